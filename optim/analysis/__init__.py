@@ -1,0 +1,1 @@
+"""Questions put to the solver, each with a frozen result."""

@@ -1,0 +1,192 @@
+"""One request, whether it came as flags, a study file or Python keywords."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from optim import limits
+from optim.errors import InputError, brief, located, unknown
+from optim.model.documents import SETTINGS, read_document
+from optim.model.model import Model
+from optim.model.ranges import Range, read_number, read_range
+from optim.model.shapes import as_table, as_text, as_texts, as_whole, by_name
+from optim.model.syntax import Node
+from optim.model.system import split_element
+from optim.solver.evaluate import Evaluator, Spread, in_turn
+from optim.solver.settings import Settings
+
+_SEARCH_EVENTS = 4_000_000  # the simulator's budget for each of many points
+_SEARCH_TOLERANCE = 1e-6
+
+
+def load(source: Any) -> Model:
+    """A model or a study, from a library name, a path or a dict."""
+    return source if isinstance(source, Model) else Model(read_document(source), _fit_clock)
+
+
+def _fit_clock(options: dict[str, Any], folder: Path, time_unit: str) -> Any:
+    from optim.analysis.fit import fit_clock
+
+    return fit_clock(options, folder, time_unit)
+
+
+class Request:
+    """A model with the settings that hold for one job. Warnings gather in `warnings`."""
+
+    def __init__(self, model: Model, given: dict[str, Any], spread: Spread) -> None:
+        self.model, self.system, self.document, self.spread = model, model._system, model._document, spread
+        self.warnings: list[str] = []
+        values = {}
+        for key in SETTINGS:
+            if (value := self.document.tables.get(key) if given.get(key) is None else given[key]) is not None:
+                with located(self.system.where(key) if given.get(key) is None else key):
+                    values[key] = as_whole(value, 0, 2**32 - 1) if key == "seed" else self._setting(key, value)
+        self.settings = Settings(**values)  # type: ignore[arg-type]
+
+    def _setting(self, key: str, source: Any) -> float:
+        value = read_number(source, self.system.constants)
+        good, wanted = {
+            "horizon": (value > 0, "a time above zero"),
+            "discount": (0 <= value < math.inf, "a rate of zero or more"),
+            "tolerance": (1e-15 <= value < 1, "a relative error from 1e-15 to below 1"),
+        }[key]
+        if not good:
+            raise InputError(f"{brief(source)} is not {wanted}.")
+        return value
+
+    def evaluator(self, measures: Iterable[str] | None = None) -> Evaluator:
+        return Evaluator(
+            self.system, self.system.measures if measures is None else measures, self.settings, self.spread
+        )
+
+    def explorer(self, measures: Iterable[str], typical: Mapping[str, float]) -> Evaluator:
+        """An evaluator for many points: where each is slow, it settles for fewer digits."""
+        evaluator = self.evaluator(measures).having(events=_SEARCH_EVENTS)
+        if evaluator.seconds(typical) > 2e-3:
+            evaluator = evaluator.having(tolerance=max(self.settings.tolerance, _SEARCH_TOLERANCE))
+            evaluator.seconds(typical)
+        return evaluator
+
+    def note_accuracy(self, evaluator: Evaluator) -> None:
+        if evaluator.converged:
+            return
+        reached, simulated = evaluator.reached, evaluator.notes.methods.get("simulation")
+        what = f"the worst term is within {reached:.1e}, relatively" if reached < 1 else "a term was seen too rarely"
+        why = f" It was simulated, because {simulated}; errors are 95% half-widths." if simulated else ""
+        self.warn(f"the tolerance of {evaluator.settings.tolerance:g} was not reached: {what}.{why}")
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def take_warnings(self) -> list[str]:
+        taken, self.warnings = self.warnings, []
+        return taken
+
+    def label(self, name: str) -> str:
+        """A parameter or a measure, with its unit where the model shows that it is a time."""
+        about = self.system.about.get(name)
+        return (f"{name}: {about}" if about and len(about) < 50 else name) + (
+            f" ({u})" if (u := self.unit(name)) else ""
+        )
+
+    def unit(self, name: str) -> str:
+        system, unit = self.system, self.system.time_unit
+        if not unit:
+            return ""
+        if name in system.measures:
+            node, kinds = system.measures[name], {term.kind for term in system.terms_of([name])}
+            if node.kind == "term" and node.value.is_passage:
+                return unit
+            return f"per {unit}" if node.kind in ("sum", "term") and kinds & {"rate", "entries"} else ""
+        for clock in system.clocks.values():
+            for key, node in clock.distribution.arguments.items() if clock.distribution else ():
+                if node == Node("name", name) and key not in ("shape", "k", "mu", "sigma"):
+                    return f"per {unit}" if key in ("rate", "theta") else unit
+        return ""
+
+
+class Section:
+    """The options of one analysis: those `given`, over those of the file's table `name`."""
+
+    def __init__(
+        self, request: Request, name: str, keys: Collection[str], given: Mapping[str, Any], table: Any = None
+    ) -> None:
+        self.request, self.system, self.name = request, request.system, name
+        self.given = {key: value for key, value in given.items() if value is not None}
+        with located(self.system.where(name)):
+            self.table = as_table(request.document.tables.get(name, {}) if table is None else table, keys)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self.given.get(key, self.table.get(key, default))
+
+    def where(self, key: str) -> str:
+        return key if key in self.given else f"{self.system.where(self.name)}.{key}"
+
+    def at(self, key: str) -> AbstractContextManager[None]:
+        return located(self.where(key))
+
+    def _in_use(self, key: str, names: Iterable[str], also: Iterable[Node]) -> list[str]:
+        """A model's own defaults may name parameters that a study or a flag has put out of use; those lapse."""
+        names = list(names)
+        if key not in self.given and self.name in self.request.document.inherited:
+            idle = self.system.parameters.keys() - self.system.used(names, also)
+            names = [name for name in names if split_element(name)[0] not in idle]
+        self.system.check_used(names, also)
+        return names
+
+    def ranges(self, key: str, also: Iterable[Node] = ()) -> dict[str, Range]:
+        with self.at(key):
+            table, found = by_name(self.get(key, {})), {}
+            for name in self._in_use(key, table, also):
+                present = self.system.present(name)
+                with located(name):
+                    found[name] = read_range(table[name], self.system.constants, present)
+        return found
+
+    def policies(self, key: str, also: Iterable[Node] = ()) -> dict[str, dict[str, float]]:
+        """Named sets of parameter values."""
+        found = {}
+        with self.at(key):
+            for title, entry in as_table(self.get(key, {})).items():
+                with located(title):
+                    table = by_name(entry)
+                    if len(self._in_use(key, table, also)) == len(table):
+                        for name in table:
+                            self.system.present(name)
+                        found[title] = {name: read_number(table[name], self.system.constants) for name in table}
+        return found
+
+    def measures(self, key: str, default: Iterable[str] = (), others: Collection[str] = ()) -> list[str]:
+        with self.at(key):
+            names = list(dict.fromkeys(as_texts(self.get(key)))) or list(default)
+            for name in names:
+                if name not in self.system.measures and name not in others:
+                    raise unknown("measure", name, [*self.system.measures, *others])
+        return names
+
+    def path(self, key: str) -> Path | None:
+        if (value := self.get(key)) is None:
+            return None
+        with self.at(key):
+            path = value if isinstance(value, Path) else Path(as_text(value))
+        return path if key in self.given else self.request.document.folders[self.name,] / path
+
+
+@contextmanager
+def opened(model: Any, settings: dict[str, Any]) -> Iterator[Request]:
+    """`settings` are the keywords that every verb takes."""
+    as_table(settings, (*SETTINGS, "workers", "scheduler"))
+    model = load(model)
+    with located("workers"):
+        count = as_whole(1 if settings.get("workers") is None else settings["workers"], 1, limits.WORKERS)
+    with ExitStack() as stack:
+        spread: Spread = in_turn
+        if settings.get("scheduler") or count > 1:
+            from optim.solver import workers
+
+            address = settings.get("scheduler")
+            spread = stack.enter_context(workers.cluster(as_text(address)) if address else workers.processes(count))
+        yield Request(model, settings, spread)

@@ -1,0 +1,41 @@
+"""What all results share: their fields are the JSON keys."""
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON: infinities are text, and what is undefined is None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(float(value))
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return jsonable(value.tolist())
+    if is_dataclass(value):
+        items = ((each, getattr(value, each.name)) for each in fields(value) if not each.name.startswith("_"))
+        return {each.name: jsonable(item) for each, item in items if item is not None or each.default is not None}
+    return str(value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A field whose default is None is left out of the JSON where it does not apply."""
+
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        content = jsonable(self)
+        return content | {"warnings": content.pop("warnings")}
+
+
+def private() -> Any:
+    """A field for what pictures and tables need. It is no part of the interface."""
+    return field(default=None, repr=False)

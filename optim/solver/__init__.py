@@ -1,0 +1,1 @@
+"""From a model and parameter sets to measures with errors."""
