@@ -32,6 +32,10 @@ class Clock:
         """Whether its age matters."""
         return self.distribution is not None and not self.distribution.memoryless
 
+    def singles_out(self, named: "Clock") -> bool:
+        """Whether, in this clock's rules, the `named` clock means only the copy with the same index."""
+        return self.each is not None and self.each == named.each
+
     @property
     def nodes(self) -> list[Node]:
         return list(self.distribution.arguments.values()) if self.distribution else []

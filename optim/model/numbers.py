@@ -10,9 +10,9 @@ import numpy as np
 
 from optim.errors import InputError, located
 from optim.model.arithmetic import Scope, Value, as_number, as_truth, single
-from optim.model.dynamics import TRUE, Clock
+from optim.model.dynamics import TRUE, Clock, Rule
 from optim.model.laws import Law
-from optim.model.space import Ring, Space, Timer
+from optim.model.space import Space, Timer
 from optim.model.symmetry import reads_state
 from optim.model.syntax import Node
 from optim.model.system import System
@@ -49,13 +49,14 @@ def read_numbers(system: System, space: Space, parameters: Scope) -> Numbers:
     parts = []
     for ring in space.rings:
         clock = system.clocks[ring.rule.clock]
+        scope = space.scope(system, parameters, ring.states).for_copy(ring.copy)
         rate = 1.0 if clock.instant or clock.general else rates.get(clock.name)
         if rate is None and reads_state(system, clock.nodes):
-            rate = clock_law(clock, space.scope(system, parameters, ring.states).for_copy(ring.copy)).args[0]
+            rate = clock_law(clock, scope).args[0]
         elif rate is None:
             rate = rates[clock.name] = clock_law(clock, parameters).args[0]
         rate = rate if ring.count is None else rate * ring.count[:, None]
-        for branch, chance in zip(ring.branches, _chances(system, space, ring, parameters)):
+        for branch, chance in zip(ring.branches, chances(ring.rule, scope)):
             value = rate if chance is None else rate * chance
             by_state = branch.pick is not None and np.ndim(value) == 2 and len(value) > 1
             parts.append((branch.edges, value[branch.pick] if by_state else value))
@@ -76,23 +77,23 @@ def read_numbers(system: System, space: Space, parameters: Scope) -> Numbers:
     return Numbers(weight, laws, law_of)
 
 
-def _chances(system: System, space: Space, ring: Ring, parameters: Scope) -> list[Any]:
-    if len(ring.branches) == 1 and ring.branches[0].outcome.p == TRUE:
+def chances(rule: Rule, scope: Scope) -> list[Any]:
+    """The checked probability of each outcome; None for one that is certain."""
+    if len(rule.outcomes) == 1 and rule.outcomes[0].p == TRUE:
         return [None]
-    scope = space.scope(system, parameters, ring.states).for_copy(ring.copy)
-    with located(ring.rule.where):
-        chances = [as_number(single(branch.outcome.p, scope)) for branch in ring.branches]
-        for chance in chances:
+    with located(rule.where):
+        values = [as_number(single(outcome.p, scope)) for outcome in rule.outcomes]
+        for chance in values:
             if not -1e-12 <= chance.min() <= chance.max() <= 1 + 1e-12:
                 worst = chance.min() if chance.min() < 0 else chance.max()
                 raise InputError(f"p is {worst:g}, but a probability lies between 0 and 1.")
-        total = np.asarray(sum(chances))
+        total = np.asarray(sum(values))
         if np.abs(total - 1).max() > 1e-9:
             worst = total.flat[np.abs(total - 1).argmax()]
             raise InputError(
                 f'the probabilities sum to {worst:.10g}, not 1. Mend one; "1 / 3" and "1 - p" are allowed.'
             )
-    return [np.maximum(chance, 0) / total for chance in chances]
+    return [np.maximum(chance, 0) / total for chance in values]
 
 
 def _timer_laws(
@@ -152,7 +153,7 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
         value = values(term.of, None)
         if term.kind != "average":
             return Reward(inside=as_truth(value))
-        return Reward(steady=_finite(np.where(space.net.passing[:, None], 0.0, value), term))
+        return Reward(steady=finite(np.where(space.net.passing[:, None], 0.0, value), term))
     spans = [branch.edges for ring, branch in space.branches() if ring.rule.clock in term.clocks]
     edges = np.concatenate([np.empty(0, np.int32), *(np.arange(s.start, s.stop, dtype=np.int32) for s in spans)])
     lumps = np.ones((len(edges), 1))
@@ -162,11 +163,11 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
             counted = lumps.any(axis=1)
             edges, lumps = edges[counted], lumps[counted]
     if term.weight is not None:
-        lumps = _finite(lumps * values(term.weight, space.net.src[edges]), term)
+        lumps = finite(lumps * values(term.weight, space.net.src[edges]), term)
     return Reward(edges=edges, lumps=lumps)
 
 
-def _finite(value: np.ndarray, term: Term) -> np.ndarray:
+def finite(value: np.ndarray, term: Term) -> np.ndarray:
     if not np.isfinite(value).all():
         raise InputError(
             f"{term.where}: what {term.kind}() adds up is not finite in some state. Guard it with if-else."

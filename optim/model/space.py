@@ -117,7 +117,7 @@ def assemble(
             left, entered = src[branch.edges], dst[branch.edges]
             for index, timer in enumerate(timers):
                 copy = timer.copy if timer.running_copy is None else timer.running_copy[left]
-                meant = np.asarray(copy == ring.copy) | (clock.each is None or clock.each != timer.clock.each)
+                meant = np.asarray(copy == ring.copy) | (not clock.singles_out(timer.clock))
                 runs_next = runs[entered, index]
                 if timer.running_copy is not None and moved_to is not None:
                     runs_next = runs_next & (moved_to[branch.edges, index] == timer.running_copy[entered])

@@ -15,7 +15,7 @@ from optim.model.laws import Law
 from optim.model.numbers import Numbers, Reward
 from optim.model.space import Net
 from optim.solver.chain import ZERO_TIME
-from optim.solver.graphs import add_up, fan_out, reachable
+from optim.solver.graphs import add_up, fan_out, reachable, sets_of
 
 # The age that an edge hands on, if the node was entered with age a and left after time t.
 NONE, GROWN, HELD, NEW = range(4)  # none, a + t, a, t
@@ -98,6 +98,10 @@ class Process:
     def sets(self) -> int:
         """How many parameter sets move differently."""
         return max([self.weight.shape[1], *(np.size(array) for law in self.laws for array in law.arrays)])
+
+    def of_sets(self, sets: slice) -> "Process":
+        """Some parameter sets of a Markov process, without its pays."""
+        return Process(self.graph, sets_of(self.weight, sets), [], self.law_of, [])
 
     @cached_property
     def exponential_rate(self) -> np.ndarray:

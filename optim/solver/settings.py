@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-EVENTS = 200_000_000  # the simulator's budget for one answer
+EVENTS = 100_000_000  # the simulator's budget for one answer
 
 
 @dataclass(frozen=True)
