@@ -20,3 +20,5 @@ SAMPLES = 2**20
 SAMPLE_CELLS = 50_000_000  # evaluations times inputs in one sensitivity study
 WORKERS = 256
 BATCH = 100_000_000  # parameter sets in one call of solve
+TRAJECTORIES = 10_000  # of Morris
+DETAIL_STATES = 300

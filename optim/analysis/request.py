@@ -11,10 +11,10 @@ from optim.errors import InputError, brief, located, unknown
 from optim.model.documents import SETTINGS, read_document
 from optim.model.model import Model
 from optim.model.ranges import Range, read_number, read_range
-from optim.model.shapes import as_table, as_text, as_texts, as_whole, by_name
+from optim.model.shapes import as_items, as_table, as_text, as_texts, as_whole, by_name
 from optim.model.syntax import Node
 from optim.model.system import split_element
-from optim.solver.evaluate import Evaluator, Spread, in_turn
+from optim.solver.evaluate import Columns, Evaluator, Spread, in_turn
 from optim.solver.settings import Settings
 
 _SEARCH_EVENTS = 4_000_000  # the simulator's budget for each of many points
@@ -38,6 +38,9 @@ class Request:
     def __init__(self, model: Model, given: dict[str, Any], spread: Spread) -> None:
         self.model, self.system, self.document, self.spread = model, model._system, model._document, spread
         self.warnings: list[str] = []
+        self.decided: Collection[str] = ()  # parameters that an optimiser has already set
+        for name, fit in model._fits.items():
+            self.warnings += [f"clocks.{name}: {message}" for message in fit.warnings]
         values = {}
         for key in SETTINGS:
             if (value := self.document.tables.get(key) if given.get(key) is None else given[key]) is not None:
@@ -84,6 +87,44 @@ class Request:
     def take_warnings(self) -> list[str]:
         taken, self.warnings = self.warnings, []
         return taken
+
+    def parameter_names(self) -> list[str]:
+        """Of single numbers: a list gives one for each element."""
+        values = self.model.parameters.items()
+        return [
+            f"{name}{at}"
+            for name, value in values
+            for at in ([f"[{k}]" for k in range(len(value))] if isinstance(value, list) else [""])
+        ]
+
+    def fitted(self, count: int) -> Columns:
+        """Joint draws of the parameters that were fitted to field data, and have not been set since."""
+        draws = {}
+        for index, (clock, fit) in enumerate(self.model._fits.items()):
+            estimates = fit.fits[fit.family]["parameters"]
+            for key, column in fit._draws(count, self.settings.seed + index).items():
+                if self.system.present(f"{clock}.{key}") == estimates[key]:
+                    draws[f"{clock}.{key}"] = column
+        return draws
+
+    def usual_goal(self) -> tuple[str, str]:
+        for key, name in (("maximize", "profit"), ("minimize", "cost"), ("maximize", "availability")):
+            if name in self.system.measures:
+                return key, name
+        raise InputError(f"{self.system.where('optimize')}: there is no goal. Give --maximize or --minimize.")
+
+    def main_measure(self) -> str:
+        """The file's goal, or else the measure that is most likely to be one."""
+        table = self.document.tables.get("optimize")
+        goals = [table.get(key) for key in ("maximize", "minimize")] if isinstance(table, dict) else []
+        names = [name for goal in goals for name in as_items(goal) if isinstance(name, str)]
+        names += ["profit", "cost", "availability", *reversed(self.system.measures)]
+        return next(name for name in names if name in self.system.measures)
+
+    def is_interval(self, name: str) -> bool:
+        """Whether the parameter is the whole time of a deterministic clock."""
+        laws = (clock.distribution for clock in self.system.clocks.values())
+        return any(law and law.arguments.get("value") == Node("name", name) for law in laws)
 
     def label(self, name: str) -> str:
         """A parameter or a measure, with its unit where the model shows that it is a time."""
@@ -142,6 +183,8 @@ class Section:
             table, found = by_name(self.get(key, {})), {}
             for name in self._in_use(key, table, also):
                 present = self.system.present(name)
+                if name in self.request.decided and not 0 < abs(present) < math.inf and "%" in str(table[name]):
+                    continue  # the best policy has switched it off
                 with located(name):
                     found[name] = read_range(table[name], self.system.constants, present)
         return found
@@ -158,6 +201,20 @@ class Section:
                             self.system.present(name)
                         found[title] = {name: read_number(table[name], self.system.constants) for name in table}
         return found
+
+    def scenarios(self, varied: Collection[str]) -> dict[str, dict[str, float]]:
+        """Without any, there is one that has no name and changes nothing."""
+        found = self.policies("scenarios") or {"": {}}
+        for title, changes in found.items():
+            if both := sorted(changes.keys() & set(varied)):
+                raise InputError(
+                    f"{self.where('scenarios')}: {title} sets {both[0]}, which is varied. Keep one of the two."
+                )
+        return found
+
+    def title(self) -> str | None:
+        with self.at("title"):
+            return as_text(self.get("title", "")) or None
 
     def measures(self, key: str, default: Iterable[str] = (), others: Collection[str] = ()) -> list[str]:
         with self.at(key):

@@ -1,10 +1,11 @@
 """Model and study files as documents: plain tables, a study laid over its model."""
 
+import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from optim import limits
 from optim.bundled import library
 from optim.errors import InputError, brief, located, unknown
 from optim.model.shapes import as_table, as_text, by_name
+from optim.model.syntax import NAME
 from optim.model.system import split_element
 from optim.model.text import decode, read_bytes
 from optim.version import FORMAT
@@ -33,6 +35,21 @@ class Document:
     folders: dict[tuple[str, ...], Path] = field(default_factory=dict)
     changed: tuple[str, ...] = ()  # parameters that the top layer sets
     inherited: frozenset[str] = frozenset()  # analyses that only a lower layer asked for
+
+    def mentioned(self, more: Iterable[str]) -> set[str]:
+        """The names in the expressions of its settings and analyses, such as a budget in a constraint."""
+        names, waiting = set(), [*more, *(self.tables.get(key) for key in (*SETTINGS, *ANALYSES))]
+        while waiting:
+            item = waiting.pop()
+            names |= set(re.findall(NAME, item)) if isinstance(item, str) else set()
+            waiting += (
+                [v for key, v in item.items() if key != "title"]
+                if isinstance(item, dict)
+                else item
+                if isinstance(item, list)
+                else []
+            )
+        return names
 
     def overlay(self, changes: Mapping[str, Any], origin: str, folder: Path = Path()) -> "Document":
         tables, origins, folders = dict(self.tables), {(): origin, **self.origins}, dict(self.folders)
@@ -109,6 +126,8 @@ def read_document(source: Any, folder: Path = Path(), above: tuple[Path, ...] = 
             raise InputError(f"{origin} builds on itself, or on more than {limits.STUDY_DEPTH} other files.")
         above = (*above, path.resolve())
         with located(origin):
+            if path.suffix.lower() == ".json":
+                return _from_results(path)
             tables = _parse(decode(read_bytes(path, limits.MODEL_BYTES)))
     else:
         raise InputError(f"{brief(source)} is not a model. Give a library name, a path or a dict.")
@@ -120,6 +139,17 @@ def read_document(source: Any, folder: Path = Path(), above: tuple[Path, ...] = 
         with located(f"{origin}: model"):
             base = read_document(as_text(tables.pop("model")), folder, above)
     return base.overlay(tables, origin, folder)
+
+
+def _from_results(path: Path) -> Document:
+    """The study that a results.json records."""
+    try:
+        content = json.loads(decode(read_bytes(path, limits.TABLE_BYTES)))
+        version, study, inherited = content["format"], content["study"], frozenset(content["inherited"])
+    except (json.JSONDecodeError, KeyError, TypeError):
+        raise InputError("this is not a results.json that pm-optim wrote. Models and studies are TOML files.") from None
+    _check_format(version)
+    return replace(Document().overlay(as_table(study, KEYS), str(path), path.parent), inherited=inherited)
 
 
 def _check_format(version: Any) -> None:

@@ -1,13 +1,14 @@
 """The model that users hold: a system, with the settings and analyses that its file asks for."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from optim.errors import InputError, located, unknown
 from optim.model.documents import Document
+from optim.model.syntax import Node
 from optim.model.system import System, split_element
 
 # From a clock's { fit = ... } table, the folder of its file and the model's unit of time to a fit.
@@ -46,7 +47,8 @@ class Model:
         system = self._system
         return f"<Model {self.title!r}: {len(system.clocks)} clocks; measures {', '.join(system.measures)}>"
 
-    def _changed(self, changes: dict[str, Any], origin: str) -> "Model":
+    def _changed(self, changes: dict[str, Any], origin: str, constraints: Iterable[str] = ()) -> "Model":
+        """A parameter that only the `constraints` read is in use too."""
         for name in changes.get("parameters", {}):
             if split_element(name)[0] not in self._system.parameters:
                 raise InputError(f"{origin}: {unknown('parameter', name, self._system.parameters)}")
@@ -58,11 +60,14 @@ class Model:
         system.cache, system.origins = self._system.cache, document.origins  # the structure is the same
         system.read_parameters(document.tables.get("parameters", {}))
         model._document, model._system = replace(document, inherited=self._document.inherited), system
-        model._check_changes()
+        model._check_changes(constraints)
         return model
 
-    def _check_changes(self) -> None:
-        system, used = self._system, self._system.used()
+    def _check_changes(self, constraints: Iterable[str] = ()) -> None:
+        if not self._document.changed:
+            return
+        system = self._system
+        used = system.used(also=[Node("name", name) for name in self._document.mentioned(constraints)])
         for name in self._document.changed:
             owner = split_element(name)[0]
             if owner not in used:

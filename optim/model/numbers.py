@@ -34,6 +34,11 @@ class Reward:
     edges: np.ndarray | None = None
     lumps: np.ndarray | None = None  # (len(edges), sets), at each use of these edges
     inside: np.ndarray | None = None  # (states, sets): 1 at each move from outside these states into them
+    outside: np.ndarray | None = None  # if given, only moves from these states count
+
+    @property
+    def sources(self) -> np.ndarray:
+        return ~self.inside if self.outside is None else self.outside  # type: ignore[operator]
 
 
 def clock_law(clock: Clock, scope: Scope) -> Law:

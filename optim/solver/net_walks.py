@@ -34,7 +34,7 @@ class _Tables(NamedTuple):
     law_of: np.ndarray
     fate: np.ndarray  # (states,) what entering it does to the run
     steady: np.ndarray  # (states, pays)
-    inside: np.ndarray  # (states, pays): 1 or 0 for entries(), and 0 throughout for other pays
+    inside: np.ndarray  # (states, pays): a move from a state marked -1 to one marked 1 pays 1
     running_sum: np.ndarray  # (edges,) of the chances within each run of edges
     dst: np.ndarray  # -1 for a ring that is the target
     carry: np.ndarray
@@ -67,8 +67,10 @@ class NetWalker:
             fate[~reachable(net.size, net.dst[live], net.src[live], ends)], fate[arrived] = _LOST, _ARRIVED
         steady, inside, lumps = (np.zeros((size, len(rewards))) for size in (net.size, net.size, len(dst)))
         for pay, reward in enumerate(rewards):
-            for table, rows, part in ((steady, ..., reward.steady), (inside, ..., reward.inside)):
-                table[rows, pay] = 0 if part is None else part[:, 0]
+            if reward.steady is not None:
+                steady[:, pay] = reward.steady[:, 0]
+            if reward.inside is not None:
+                inside[:, pay] = 1.0 * reward.inside[:, 0] - reward.sources[:, 0]
             if reward.lumps is not None:
                 lumps[reward.edges, pay] = reward.lumps[:, 0]
         is_steady = np.array([reward.steady is not None for reward in rewards])
@@ -171,7 +173,7 @@ def _walk(
             if rate < np.inf:
                 if seen >= 0:
                     for pay in range(pays):
-                        paid[pay] += worth * (inside[state, pay] > inside[seen, pay])
+                        paid[pay] += worth * (inside[state, pay] - inside[seen, pay] == 2)
                 seen, stay, tie = state, exponential / rate, -1.0
                 for timer in range(timers):
                     law = law_of[state, timer]

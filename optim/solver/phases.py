@@ -34,8 +34,8 @@ class Phased:
 
     def reward(self, reward: Reward) -> Reward:
         if reward.edges is None or reward.lumps is None:
-            steady, inside = (None if part is None else part[self.state] for part in (reward.steady, reward.inside))
-            return Reward(steady=steady, inside=inside)
+            parts = {key: getattr(reward, key) for key in ("steady", "inside", "outside")}
+            return Reward(**{key: part[self.state] for key, part in parts.items() if part is not None})
         which, edges = fan_out(self.behind, reward.edges)
         return Reward(edges=edges, lumps=reward.lumps[which])
 

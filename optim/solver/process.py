@@ -147,9 +147,9 @@ class Plan:
         pays = []
         for reward, (edges, amounts) in zip(rewards, lumps):
             if reward.inside is not None:
-                inside = reward.inside[graph.state]
+                inside, sources = reward.inside[graph.state], reward.sources[graph.state]
                 edges = np.flatnonzero((graph.src < graph.origin) & (graph.dst < graph.origin))
-                amounts = inside[graph.dst[edges]] & ~inside[graph.src[edges]]
+                amounts = inside[graph.dst[edges]] & sources[graph.src[edges]]
                 counted = amounts.any(axis=1)
                 edges, amounts = edges[counted], amounts[counted].astype(float)
             pays.append(Pay(None if reward.steady is None else reward.steady[graph.state], edges, amounts))

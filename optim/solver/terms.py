@@ -1,6 +1,6 @@
 """The values of terms, for parameter sets that may differ in structure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,8 @@ from optim.solver.process import Cut, NotApplicable
 from optim.solver.regenerative import long_run
 from optim.solver.routes import Mixed, Route, routes, seconds_for, shared
 from optim.solver.settings import Settings
+
+Asked = Sequence[Term | Reward]  # a ready reward needs listed states
 
 _SECONDS_PER_EVENT = 3e-8
 
@@ -84,7 +86,7 @@ class Case:
         assert self.space
         return read_numbers(self.system, self.space, self.parameters)
 
-    def averages(self, terms: list[Term]) -> list[Estimate]:
+    def averages(self, terms: Asked) -> list[Estimate]:
         """Terms per unit of time, under the horizon and the discount."""
         settings = self.settings
         if settings.finite:
@@ -103,7 +105,7 @@ class Case:
                 return Estimate(time, np.where((time > 0) & (time < np.inf), returns.error * time * time, 0))
         return self._simulator([], term).passage()
 
-    def trace(self, terms: list[Term], times: np.ndarray, target: Term | None = None, pointwise: bool = False) -> Trace:
+    def trace(self, terms: Asked, times: np.ndarray, target: Term | None = None, pointwise: bool = False) -> Trace:
         """The terms at, and up to, rising `times`. With a `target`, the one row is the chance of not having met it."""
         from optim.solver.transient import over_time
 
@@ -121,7 +123,7 @@ class Case:
         return self._simulator(terms, target).over_time(times, discount)
 
     def routes(
-        self, terms: list[Term], target: Term | None = None, over_time: bool = False, discount: float = 0.0
+        self, terms: Asked, target: Term | None = None, over_time: bool = False, discount: float = 0.0
     ) -> Iterator[Route]:
         if self.space is None or self.settings.simulate:
             return iter(())
@@ -160,9 +162,12 @@ class Case:
         self.notes.methods.setdefault(route.method, route.reason)
         return found
 
-    def _rewards(self, terms: list[Term]) -> list[Reward]:
+    def _rewards(self, terms: Asked) -> list[Reward]:
         assert self.space
-        return [read_reward(self.system, self.space, term, self.parameters) for term in terms]
+        space, parameters = self.space, self.parameters
+        return [
+            each if isinstance(each, Reward) else read_reward(self.system, space, each, parameters) for each in terms
+        ]
 
     def _cut(self, target: Term) -> Cut:
         (reward,) = self._rewards([target])
@@ -177,7 +182,7 @@ class Case:
     def _note_simulation(self) -> None:
         self.notes.methods.setdefault("simulation", self.refusals[-1] if self.refusals else "it was asked for")
 
-    def _simulator(self, terms: list[Term], target: Term | None = None) -> Any:
+    def _simulator(self, terms: Any, target: Term | None = None) -> Any:
         from optim.solver.simulation import Simulation
 
         self._one_at_a_time()

@@ -1,0 +1,128 @@
+"""Measures over a grid of parameters, for one or several scenarios."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optim import limits
+from optim.analysis.request import Request, Section, opened
+from optim.analysis.result import Result, private
+from optim.digits import figure
+from optim.errors import InputError, located, unknown, warn
+from optim.model.shapes import as_items
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KEYS = ("title", "vary", "scenarios", "of", "against", "decimal")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep(Result):
+    title: str | None = None
+    rows: list[dict[str, Any]]
+    errors: list[dict[str, float]]  # for each row
+    method: str
+    _axes: dict[str, np.ndarray] = private()
+    _scenarios: list[str] = private()
+    _values: dict[str, np.ndarray] = private()  # by measure: (2, scenarios, grid), the values and their errors
+    _labels: dict[str, str] = private()
+
+    def _layout(self, of: str) -> tuple[str, np.ndarray, dict[str, np.ndarray]]:
+        """The first parameter down the side; for each scenario and value of the others, a column and its errors."""
+        if of not in self._values:
+            raise unknown("measure", of, self._values)
+        side, *others = self._axes
+        table = np.moveaxis(self._values[of].reshape(2, len(self._scenarios), len(self._axes[side]), -1), 2, 3)
+        settings = [""]
+        for name in others:
+            settings = [
+                f"{before}, {name} = {figure(value, most=9)}" for before in settings for value in self._axes[name]
+            ]
+        titles = [
+            f"{scenario}{setting}".removeprefix(", ") or of for scenario in self._scenarios for setting in settings
+        ]
+        return side, self._axes[side], dict(zip(titles, table.reshape(2, len(titles), -1).swapaxes(0, 1)))
+
+    def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        from optim.plots.curves import family
+
+        of = of or next(iter(self._values))
+        side, points, columns = self._layout(of)
+        return family(
+            ax, self._labels[side], points, self._labels[of], {title: both[0] for title, both in columns.items()}
+        )
+
+
+def sweep(
+    model: Any,
+    *,
+    vary: Any = None,
+    scenarios: Any = None,
+    of: Any = None,
+    against: Any = None,
+    decimal: str | None = None,
+    **settings: Any,
+) -> Any:
+    """The grid of `vary`, as `rows`. With `against`, a printed table is checked instead: see `mismatches`."""
+    given = {"vary": vary, "scenarios": scenarios, "of": of, "against": against, "decimal": decimal}
+    with opened(model, settings) as request:
+        result = swept(request, given, {} if vary or against is not None else first_table(request, "sweep"))
+    warn(result.warnings)
+    return result
+
+
+def first_table(request: Request, name: str) -> Any:
+    tables = as_items(request.document.tables.get(name))
+    if len(tables) > 1:
+        request.warn(f"the file has {len(tables)} [[{name}]] sections, and this is the first; `run` does them all.")
+    return tables[0] if tables else {}
+
+
+def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
+    section = Section(request, "sweep", KEYS, given, table)
+    if section.get("against") is not None:
+        from optim.analysis.against import checked
+
+        return checked(request, section)
+    ranges = section.ranges("vary")
+    scenarios = section.scenarios(ranges)
+    measures = section.measures("of", request.system.measures)
+    with section.at("vary"):
+        if not ranges:
+            raise InputError(
+                "there is nothing to sweep. Give a parameter and its points, such as --vary T=100:2000:20."
+            )
+        axes = {name: span.points() for name, span in ranges.items()}
+        if (count := math.prod(map(len, axes.values())) * len(scenarios)) > limits.GRID_POINTS:
+            raise InputError(f"the grid has {count:,} points, past the limit of {limits.GRID_POINTS:,}. Take fewer.")
+    grid = {name: points.ravel() for name, points in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
+    evaluator, size = (
+        request.evaluator(measures).having(events=request.settings.events // min(count, 25)),
+        count // len(scenarios),
+    )
+    rows, errors, values = [], [], []
+    for title, changes in scenarios.items():
+        columns = {name: np.full(size, value) for name, value in changes.items()} | grid
+        with located(f"{section.where('scenarios')}: {title}" if title else section.where("vary")):
+            found = evaluator(columns)
+        shown = ({"scenario": np.full(size, title, object)} if title else {}) | columns | found.values
+        for target, source in ((rows, shown), (errors, found.errors)):
+            target += [dict(zip(source, row)) for row in zip(*(column.tolist() for column in source.values()))]
+        values.append(found)
+    request.note_accuracy(evaluator)
+    return Sweep(
+        title=section.title(),
+        rows=rows,
+        errors=errors,
+        method=evaluator.method,
+        _axes=axes,
+        _scenarios=list(scenarios),
+        _values={
+            name: np.array([[v.values[name] for v in values], [v.errors[name] for v in values]]) for name in measures
+        },
+        _labels={name: request.label(name) for name in (*axes, *measures)},
+        warnings=request.take_warnings(),
+    )
