@@ -1,13 +1,13 @@
 """Where a measure crosses a level: the cut-off points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.analysis.sweep import first_table
 from optim.errors import InputError, warn
 from optim.model.ranges import Range, read_number
@@ -28,9 +28,9 @@ class Breakeven(Result):
     roots: list[float]  # of the first scenario
     errors: list[float]
     scenarios: dict[str, dict[str, list[float]]] | None = None  # the roots and errors of each
-    _points: np.ndarray = private()
-    _curves: dict[str, np.ndarray] = private()
-    _labels: tuple[str, str] = private()
+    _points: np.ndarray = field(default=UNSET, repr=False)
+    _curves: dict[str, np.ndarray] = field(default=UNSET, repr=False)
+    _labels: tuple[str, str] = field(default=UNSET, repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from optim.plots.curves import crossings

@@ -1,13 +1,13 @@
 """Reliability, point availability and every measure, over time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optim import limits
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.errors import InputError, unknown, warn
 from optim.model.ranges import read_range
 from optim.solver.estimate import Estimate
@@ -27,8 +27,8 @@ class Curve(Result):
     errors: dict[str, dict[str, np.ndarray]]  # of `at`, and of `up_to`
     method: str
     long_run: dict[str, float] | None = None  # in a run
-    _labels: dict[str, str] = private()
-    _constant: set[str] = private()  # the measures that no horizon changes
+    _labels: dict[str, str] = field(default=UNSET, repr=False)
+    _constant: set[str] = field(default=UNSET, repr=False)  # the measures that no horizon changes
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
         from optim.plots.curves import over_time

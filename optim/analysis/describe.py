@@ -1,12 +1,12 @@
 """What a model holds, and which method would solve it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optim.analysis.request import Request
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.errors import NoAnswer
 from optim.model.arithmetic import as_truth, single
 from optim.model.documents import ANALYSES
@@ -36,7 +36,7 @@ class Description(Result):
     method: str
     methods: dict[str, str]
     analyses: list[str]
-    _diagram: Any = private()  # (names, whether each is up, whether it is passed through, arrows), if it is small
+    _diagram: Any = field(default=UNSET, repr=False)  # (names, whether each is up, whether it is passed through, arrows), if it is small
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from optim.plots.diagram import state_diagram

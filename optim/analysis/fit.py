@@ -1,6 +1,6 @@
 """Life distributions from field data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from optim.analysis.field.likelihood import FITTED, Estimated
 from optim.analysis.field.lives import OPTIONS, Lives, read_lives
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.digits import figure
 from optim.errors import NoAnswer, located, warn
 from optim.model.families import FAMILIES
@@ -29,8 +29,8 @@ class Fit(Result):
     oldest: float
     columns: dict[str, str]
     time_unit: str
-    _lives: Lives = private()
-    _estimated: Estimated = private()
+    _lives: Lives = field(default=UNSET, repr=False)
+    _estimated: Estimated = field(default=UNSET, repr=False)
 
     def _draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
         from optim.analysis.sampling import unit_points

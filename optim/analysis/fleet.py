@@ -1,12 +1,12 @@
 """One optimum for each row of a table of assets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optim.analysis.request import Request, Section
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.analysis.search.decision import Decisions
 from optim.analysis.search.posing import read_by
 from optim.analysis.search.problem import Problem, pick_rows
@@ -25,9 +25,9 @@ class Fleet(Result):
     status: str  # infeasible only if every asset is
     advice: str
     assets: list[Any]
-    _problem: Problem = private()
-    _inputs: Columns = private()
-    _labels: list[str] = private()
+    _problem: Problem = field(default=UNSET, repr=False)
+    _inputs: Columns = field(default=UNSET, repr=False)
+    _labels: list[str] = field(default=UNSET, repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each asset's best value of the first parameter, against its goal."""

@@ -1,13 +1,13 @@
 """The best policy: for one goal, for several, or for each asset of a fleet."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.analysis.search.advice import Adviser
 from optim.analysis.search.best import find_best
 from optim.analysis.search.decision import Decisions, by_row, judged, policy_columns, whole_where_listed
@@ -44,9 +44,9 @@ class Optimum(Result):
     nominal: dict[str, Any] | None = None
     best_ci: dict[str, list[float]] | None = None
     saving_ci: dict[str, list[float]] | None = None
-    _problem: Problem = private()
-    _policies: Policies = private()
-    _draw: Any = private()
+    _problem: Problem = field(default=UNSET, repr=False)
+    _policies: Policies = field(default=UNSET, repr=False)
+    _draw: Any = field(default=UNSET, repr=False)
 
     def plot(self, ax: "Axes | None" = None, *, along: str | None = None) -> "Axes":
         """The goal around the optimum: a contour map for two continuous parameters, else a curve `along` one."""
@@ -62,8 +62,8 @@ class Front(Result):
     front: list[dict[str, float]]
     optimizer: str
     method: str
-    _problem: Problem = private()
-    _labels: dict[str, str] = private()
+    _problem: Problem = field(default=UNSET, repr=False)
+    _labels: dict[str, str] = field(default=UNSET, repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The first two goals against each other, coloured by a third or else by the first parameter."""

@@ -45,10 +45,10 @@ class Request:
         for key in SETTINGS:
             if (value := self.document.tables.get(key) if given.get(key) is None else given[key]) is not None:
                 with located(self.system.where(key) if given.get(key) is None else key):
-                    values[key] = as_whole(value, 0, 2**32 - 1) if key == "seed" else self._setting(key, value)
+                    values[key] = as_whole(value, 0, 2**32 - 1) if key == "seed" else self.setting(key, value)
         self.settings = Settings(**values)  # type: ignore[arg-type]
 
-    def _setting(self, key: str, source: Any) -> float:
+    def setting(self, key: str, source: Any) -> float:
         value = read_number(source, self.system.constants)
         good, wanted = {
             "horizon": (value > 0, "a time above zero"),

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+UNSET: Any = None  # the default of a field with a leading underscore: those serve pictures, and are no part of the interface
+
 
 def jsonable(value: Any) -> Any:
     """Strict JSON: infinities are text, and what is undefined is None."""
@@ -34,8 +36,3 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         content = jsonable(self)
         return content | {"warnings": content.pop("warnings")}
-
-
-def private() -> Any:
-    """A field for what pictures and tables need. It is no part of the interface."""
-    return field(default=None, repr=False)

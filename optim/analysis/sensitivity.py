@@ -1,7 +1,7 @@
 """Which inputs a measure, or the optimum itself, hangs on."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from optim import limits
 from optim.analysis import indices
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.errors import InputError, NoAnswer, unknown, warn
 from optim.model.guards import structural
 from optim.model.ranges import Range, read_range
@@ -32,8 +32,8 @@ class Sensitivity(Result):
     quantiles: dict[str, dict[str, float]] | None = None
     base: dict[str, float] | None = None  # the tornado's middle: each measure at the present values
     surrogate: dict[str, dict[str, float]] | None = None
-    _ranges: dict[str, Range] = private()
-    _labels: dict[str, str] = private()
+    _ranges: dict[str, Range] = field(default=UNSET, repr=False)
+    _labels: dict[str, str] = field(default=UNSET, repr=False)
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
         from optim.plots import rankings

@@ -1,14 +1,15 @@
 """Measures over a grid of parameters, for one or several scenarios."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optim import limits
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import Result, private
+from optim.analysis.result import UNSET, Result
 from optim.digits import figure
 from optim.errors import InputError, located, unknown, warn
 from optim.model.shapes import as_items
@@ -16,7 +17,7 @@ from optim.model.shapes import as_items
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KEYS = ("title", "vary", "scenarios", "of", "against", "decimal")
+KEYS = ("title", "vary", "scenarios", "horizons", "of", "against", "decimal")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,10 +26,10 @@ class Sweep(Result):
     rows: list[dict[str, Any]]
     errors: list[dict[str, float]]  # for each row
     method: str
-    _axes: dict[str, np.ndarray] = private()
-    _scenarios: list[str] = private()
-    _values: dict[str, np.ndarray] = private()  # by measure: (2, scenarios, grid), the values and their errors
-    _labels: dict[str, str] = private()
+    _axes: dict[str, np.ndarray] = field(default=UNSET, repr=False)
+    _scenarios: list[str] = field(default=UNSET, repr=False)
+    _values: dict[str, np.ndarray] = field(default=UNSET, repr=False)  # by measure: (2, scenarios, grid), the values and their errors
+    _labels: dict[str, str] = field(default=UNSET, repr=False)
 
     def _layout(self, of: str) -> tuple[str, np.ndarray, dict[str, np.ndarray]]:
         """The first parameter down the side; for each scenario and value of the others, a column and its errors."""
@@ -81,6 +82,18 @@ def first_table(request: Request, name: str) -> Any:
     return tables[0] if tables else {}
 
 
+def _scenarios(section: Section, varied: Collection[str]) -> dict[str, tuple[dict[str, float], float]]:
+    """Each scenario's changes and its horizon: with `horizons`, every scenario comes once for each."""
+    scenarios, horizon = section.scenarios(varied), section.request.settings.horizon
+    with section.at("horizons"):
+        horizons = {f"horizon {each}": section.request.setting("horizon", each) for each in as_items(section.get("horizons"))}
+    return {
+        ", ".join(filter(None, (title, span))): (changes, length)
+        for title, changes in scenarios.items()
+        for span, length in (horizons or {"": horizon}).items()
+    }
+
+
 def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
     section = Section(request, "sweep", KEYS, given, table)
     if section.get("against") is not None:
@@ -88,7 +101,7 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
 
         return checked(request, section)
     ranges = section.ranges("vary")
-    scenarios = section.scenarios(ranges)
+    scenarios = _scenarios(section, ranges)
     measures = section.measures("of", request.system.measures)
     with section.at("vary"):
         if not ranges:
@@ -104,7 +117,8 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
         count // len(scenarios),
     )
     rows, errors, values = [], [], []
-    for title, changes in scenarios.items():
+    for title, (changes, horizon) in scenarios.items():
+        evaluator = evaluator if horizon == evaluator.settings.horizon else evaluator.having(horizon=horizon)
         columns = {name: np.full(size, value) for name, value in changes.items()} | grid
         with located(f"{section.where('scenarios')}: {title}" if title else section.where("vary")):
             found = evaluator(columns)
@@ -112,7 +126,7 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
         for target, source in ((rows, shown), (errors, found.errors)):
             target += [dict(zip(source, row)) for row in zip(*(column.tolist() for column in source.values()))]
         values.append(found)
-    request.note_accuracy(evaluator)
+        request.note_accuracy(evaluator)
     return Sweep(
         title=section.title(),
         rows=rows,
