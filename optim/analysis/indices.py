@@ -10,7 +10,7 @@ from optim.analysis.surrogate import fit_surrogates, points_needed
 from optim.model.ranges import Range
 from optim.solver.evaluate import Columns, Evaluation
 
-_SECONDS = 12  # of solving, past which a surrogate stands in
+_SECONDS = 6  # of solving, past which a surrogate stands in
 _LEVELS = 4
 
 

@@ -17,7 +17,7 @@ from optim.model.system import split_element
 from optim.solver.evaluate import Columns, Evaluator, Spread, in_turn
 from optim.solver.settings import Settings
 
-_SEARCH_EVENTS = 4_000_000  # the simulator's budget for each of many points
+_SEARCH_EVENTS = 2_000_000  # the simulator's budget for each of many points
 _SEARCH_TOLERANCE = 1e-6
 
 

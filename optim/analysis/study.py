@@ -22,6 +22,7 @@ from optim.model.shapes import as_items
 from optim.model.system import split_element
 
 _DETAILED_STATES = 30
+_EVENTS = 20_000_000  # the simulator's budget for one answer, among the many of a run
 
 
 def analyses(request: Request) -> tuple[dict[str, Any], list[str]]:
@@ -41,6 +42,7 @@ def analyses(request: Request) -> tuple[dict[str, Any], list[str]]:
                 raise
             notes.append(f"{label} was left out: {error}")
 
+    request.settings = replace(request.settings, events=_EVENTS)
     results["show"] = shown = description(request)
     detail = "formula" in tables and 0 < (shown.n_states or 0) <= _DETAILED_STATES
     attempt("solve", "solving", lambda: solution(request, detail=detail))

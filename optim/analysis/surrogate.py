@@ -22,7 +22,7 @@ class Surrogate(NamedTuple):
 
 
 def points_needed(inputs: int, seconds: float) -> int:
-    return int(np.clip(10 / seconds, min(1.6 * comb(inputs + 2, 2) + 16, 400), 2000)) + _FRESH
+    return int(np.clip(4 / seconds, min(1.6 * comb(inputs + 2, 2) + 16, 400), 2000)) + _FRESH
 
 
 def fit_surrogates(

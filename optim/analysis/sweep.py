@@ -113,7 +113,7 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
             raise InputError(f"the grid has {count:,} points, past the limit of {limits.GRID_POINTS:,}. Take fewer.")
     grid = {name: points.ravel() for name, points in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
     evaluator, size = (
-        request.evaluator(measures).having(events=request.settings.events // min(count, 25)),
+        request.evaluator(measures).having(events=request.settings.events // min(count, 20)),
         count // len(scenarios),
     )
     rows, errors, values = [], [], []

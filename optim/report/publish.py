@@ -14,7 +14,7 @@ from optim.analysis.request import Request
 from optim.analysis.result import jsonable
 from optim.model.documents import ANALYSES, SETTINGS
 from optim.report.chapters import chapter
-from optim.report.exhibits import Chapter, Picture, shown
+from optim.report.exhibits import Picture, shown
 from optim.report.folder import write_all
 from optim.report.headline import headline
 from optim.report.table_files import table_bytes
@@ -88,7 +88,7 @@ def _with_whole_paths(section: Any, folder: Path) -> Any:
 def publish(request: Request, results: dict[str, Any], content: dict[str, Any], folder: Path) -> None:
     import jinja2
 
-    chapters, files, taken = [chapter(result, name) for name, result in _each(results)], {}, set[str]()
+    files, taken = {}, set[str]()
 
     def unique(kind: str, name: str) -> str:
         stem = f"{kind}/" + re.sub(r"[^\w.-]+", "_", name)[:60]
@@ -98,8 +98,8 @@ def publish(request: Request, results: dict[str, Any], content: dict[str, Any], 
         taken.add(stem.casefold())
         return stem
 
-    def illustrated(part: Chapter) -> dict[str, Any]:
-        images, tables = [], []
+    def illustrated(name: str, result: Any) -> dict[str, Any]:
+        part, images, tables = chapter(result, name), [], []
         for picture in part.pictures:
             stem, drawn = unique("figures", picture.name), _drawn(picture)
             files.update({f"{stem}.{kind}": data for kind, data in drawn.items()})
@@ -115,8 +115,10 @@ def publish(request: Request, results: dict[str, Any], content: dict[str, Any], 
                 tables.append(
                     (replace(table, rows=table.rows[:_ROWS_ON_THE_PAGE]), more * (len(table.rows) > _ROWS_ON_THE_PAGE))
                 )
-        return {"title": part.title, "words": part.words, "images": images, "tables": tables}
+        return {"title": part.title, "words": part.words, "images": images, "tables": tables, "notes": result.warnings}
 
+    elsewhere = {note for name, result in _each(results) if name != "optimize" for note in result.warnings}
+    elsewhere -= set(getattr(results.get("optimize"), "warnings", ()))
     advice, cards = headline(request, results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("optim.report", "."), autoescape=True, trim_blocks=True
@@ -125,7 +127,8 @@ def publish(request: Request, results: dict[str, Any], content: dict[str, Any], 
         title=request.model.title,
         advice=advice,
         cards=cards,
-        chapters=list(map(illustrated, chapters)),
+        chapters=[illustrated(*each) for each in _each(results)],
+        notes=[note for note in content["warnings"] if note not in elsewhere],
         content=content,
         settings=request.settings,
         optimizer=getattr(results.get("optimize"), "optimizer", ""),

@@ -34,6 +34,9 @@ class Kernel:
         self.atoms: list[tuple[int, float]] = [(self.graph.origin, 0.0)]
         self._known: dict[int, list[tuple[float, int]]] = {self.graph.origin: [(0.0, 0)]}
         self._steps: dict[Any, Step] = {}
+        fixed = np.array([*(law.fixed for law in process.laws), False])[process.law_of].any(axis=0)
+        # Only an aged deterministic clock can tie, and so make what lies ahead jump at an exact age.
+        self._may_jump = (self.graph.aged & fixed).any(axis=1)
 
     def _atom(self, node: int, age: float) -> int | None:
         """None if there are too many to keep apart."""
@@ -101,7 +104,7 @@ class Kernel:
                 if graph.aged[node, timer] == (kind == GROWN):  # the age handed on is the clock's whole time
                     self._land(step, dst, chance, np.full(len(ages), own), True, ahead)
                 else:
-                    self._land(step, dst, chance, race.cutoff[0] + ages * (kind == GROWN), exact, ahead)
+                    self._land(step, dst, chance, race.cutoff[0] + ages * (kind == GROWN), exact and self._may_jump[dst], ahead)
             else:
                 part = mass[1 + race.spread.index(clock - 1) if clock else 0] * weight
                 spread_out[dst, kind] = spread_out.get((dst, kind), 0) + part

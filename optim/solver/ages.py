@@ -31,18 +31,18 @@ def long_run(process: Process, tolerance: float) -> tuple[list[Estimate], Estima
         solution = _Solution(kernel, meshes)
         shares = solution.error_shares()
         relative = sum((share.sum(axis=0) for share in shares.values()), np.zeros(len(solution.rates) + 1))
-        if relative.max() <= 0.8 * tolerance or max(len(mesh.points) for mesh in meshes.values()) > _MOST_POINTS:
+        common = relative[0] + relative[-1] + tolerance / 20 + 1e-12  # of the time, the atoms and the quadrature
+        if relative[1:-1].max(initial=0) + common <= tolerance or max(len(mesh.points) for mesh in meshes.values()) > _MOST_POINTS:
             break
         worst = {node: share.max(axis=1) for node, share in shares.items()}
         ranked = np.sort(np.concatenate(list(worst.values())))
-        allowed = ranked[np.searchsorted(np.cumsum(ranked), 0.3 * tolerance)] * 0.999
+        allowed = ranked[np.searchsorted(np.cumsum(ranked), 0.2 * tolerance)] * 0.999
         finer = meshes | {node: meshes[node].refined(worst[node] / allowed) for node in worst}
         if all(finer[node] is meshes[node] for node in meshes):
             break
         meshes = finer
     if not relative.max() <= _USELESS:
         raise NotApplicable("collocation of the carried age does not settle")
-    common = relative[0] + relative[-1] + tolerance / 20 + 1e-12  # of the time, the atoms and the quadrature
     errors = solution.gross * (relative[:-1] + common)
     totals = [Estimate(np.array([rate]), np.array([error])) for rate, error in zip(solution.rates[1:], errors[1:])]
     return totals, Estimate(solution.visits[:1], solution.visits[:1] * common)

@@ -14,6 +14,7 @@ from optim.analysis.search.verdict import verdict
 from optim.errors import InputError, NoAnswer, located
 from optim.solver.evaluate import Columns, Evaluation, Evaluator
 
+_FINAL_EVENTS = 20_000_000  # the simulator's budget for each policy that is reported
 _ACTIVE = -1e-6  # the excess above which a constraint counts as reached
 
 
@@ -41,7 +42,8 @@ class Decisions:
     def _final_evaluator(self) -> Evaluator:
         """Every measure; to the full tolerance, unless that would be slow over all the rows and samples."""
         quick = self.rows * self.problem.draws == 1
-        return self.request.evaluator() if quick else self.problem.evaluator.having(self.request.system.measures)
+        evaluator = self.problem.evaluator.having(self.request.system.measures)
+        return evaluator.having(tolerance=self.request.settings.tolerance, events=_FINAL_EVENTS) if quick else evaluator
 
     def _compared(self, title: str, policy: dict[str, float]) -> tuple[Score, Evaluation]:
         points = policy_columns(self.problem, policy, self.held, self.rows)
