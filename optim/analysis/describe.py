@@ -49,7 +49,7 @@ class Description(Result):
 def description(request: Request) -> Description:
     system, tables, evaluator = request.system, request.document.tables, request.evaluator()
     evaluator.seconds()
-    clocks = {}
+    clocks, used = {}, system.used(also=[Node("name", name) for name in request.document.mentioned(())])
     for name, clock in system.clocks.items():
         traits = [word for word in ("resume", "always") if getattr(clock, word)] + [f"each {clock.each}"] * bool(
             clock.each
@@ -61,7 +61,7 @@ def description(request: Request) -> Description:
         source=tables.get("source", ""),
         time_unit=system.time_unit,
         parameters={
-            name: {"value": value, "about": system.about[name]} for name, value in request.model.parameters.items()
+            name: {"value": value, "about": system.about[name], "used": name in used} for name, value in request.model.parameters.items()
         },
         clocks=clocks,
         variables=tables.get("variables", {}),

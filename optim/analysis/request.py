@@ -18,7 +18,7 @@ from optim.solver.evaluate import Columns, Evaluator, Spread, in_turn
 from optim.solver.settings import Settings
 
 _SEARCH_EVENTS = 2_000_000  # the simulator's budget for each of many points
-_SEARCH_TOLERANCE = 1e-6
+_SEARCH_TOLERANCE = {False: 1e-6, True: 1e-5}  # in the long run, and over a horizon
 
 
 def load(source: Any) -> Model:
@@ -68,7 +68,7 @@ class Request:
         """An evaluator for many points: where each is slow, it settles for fewer digits."""
         evaluator = self.evaluator(measures).having(events=_SEARCH_EVENTS)
         if evaluator.seconds(typical) > 2e-3:
-            evaluator = evaluator.having(tolerance=max(self.settings.tolerance, _SEARCH_TOLERANCE))
+            evaluator = evaluator.having(tolerance=max(self.settings.tolerance, _SEARCH_TOLERANCE[self.settings.finite]))
             evaluator.seconds(typical)
         return evaluator
 

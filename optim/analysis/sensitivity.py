@@ -80,7 +80,7 @@ def ranking(request: Request, given: dict[str, Any], goal: dict[str, Any] | None
         evaluate = evaluator = request.explorer(
             of, {name: span.quantile(np.array([0.5]))[0] for name, span in ranges.items()}
         )
-        seconds = evaluator.seconds()
+        seconds = evaluator.seconds() if evaluator.inner(ranges) else 1e-7
 
     def guarded(points: Columns) -> Evaluation:
         try:

@@ -17,6 +17,7 @@ from optim.model.shapes import as_items
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SECONDS = 2
 KEYS = ("title", "vary", "scenarios", "horizons", "of", "against", "decimal")
 
 
@@ -112,13 +113,12 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
         if (count := math.prod(map(len, axes.values())) * len(scenarios)) > limits.GRID_POINTS:
             raise InputError(f"the grid has {count:,} points, past the limit of {limits.GRID_POINTS:,}. Take fewer.")
     grid = {name: points.ravel() for name, points in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
-    evaluator, size = (
-        request.evaluator(measures).having(events=request.settings.events // min(count, 20)),
-        count // len(scenarios),
-    )
+    size, events = count // len(scenarios), request.settings.events // min(count, 20)
     rows, errors, values = [], [], []
     for title, (changes, horizon) in scenarios.items():
-        evaluator = evaluator if horizon == evaluator.settings.horizon else evaluator.having(horizon=horizon)
+        evaluator = request.evaluator(measures).having(horizon=horizon, events=events)
+        if evaluator.settings.finite and evaluator.seconds() * count > _SECONDS:  # marching in time pays dearly for digits
+            evaluator = evaluator.having(tolerance=max(request.settings.tolerance, 1e-5))
         columns = {name: np.full(size, value) for name, value in changes.items()} | grid
         with located(f"{section.where('scenarios')}: {title}" if title else section.where("vary")):
             found = evaluator(columns)

@@ -76,7 +76,7 @@ def _description(result: Any, name: str) -> Chapter:
             key, key.capitalize(), [key[:-1], heading], [[a, written(b)] for a, b in getattr(result, key).items()], ()
         )
 
-    rows = [[key, written(entry["value"]), entry["about"]] for key, entry in result.parameters.items()]
+    rows = [[key, written(entry["value"]), entry["about"] + " (not in use)" * (not entry["used"])] for key, entry in result.parameters.items()]
     moves = [list(each.values()) for each in result.transitions]
     tables = [
         Table("parameters", "Parameters", ["parameter", "value", "about"], rows),
@@ -145,7 +145,7 @@ def _with_half_width(entry: dict[str, Any], key: str) -> list[Any]:
     if entry[key] is None:
         return [None, None]
     half = entry[f"{key}_ci"][1] - entry[key]
-    return [Measured(entry[key], max(half / 20, 5e-5)), Measured(half, 5e-5, 2)]
+    return [Measured(entry[key], places=3), Measured(half, places=3)]
 
 
 def _sweep(result: Any, name: str) -> Chapter:
@@ -234,12 +234,12 @@ def _fit(result: Any, name: str) -> Chapter:
     unit = f" Lives are in {result.time_unit}." if result.time_unit else ""
     words = [
         f"{result.failures:,} failures and {result.censored:,} suspensions were read, from the columns {columns}.{unit}",
-        f"Best by AIC: {result.best}",
+        f"{'Best by AIC' if len(result.fits) > 1 else 'Fitted'}: {result.best}",
     ]
     rows = []
     for family, entry in result.fits.items():
         for at, (key, value) in enumerate(entry["parameters"].items()):
-            first = [None] * 2 if at else [Measured(entry["loglik"], 0.004), Measured(entry["aic"], 0.004)]
+            first = [None] * 2 if at else [Measured(entry["loglik"], places=2), Measured(entry["aic"], places=2)]
             rows.append(
                 [
                     family,

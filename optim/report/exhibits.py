@@ -13,11 +13,12 @@ class Measured(NamedTuple):
     value: float
     error: float = 0.0
     most: int = 7
+    places: int | None = None  # decimals, where these are fixed
 
 
 def shown(cell: Any) -> str:
     if isinstance(cell, Measured):
-        return figure(*cell)
+        return figure(*cell[:3]) if cell.places is None else f"{cell.value:z.{cell.places}f}"
     if isinstance(cell, float):
         return figure(cell, most=7)
     return "" if cell is None else str(cell)

@@ -1,6 +1,6 @@
 """The one question that every analysis asks: these measures, at these parameter sets."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -99,13 +99,16 @@ class Evaluator:
             found[name] = np.ravel(result.value), np.ravel(error)
         return found
 
-    def _terms(self, block: Columns) -> list[Estimate]:
-        """Parameters that only the arithmetic outside the terms reads need no new solve."""
-        total = len(next(iter(block.values()), [0]))
-        if (names := frozenset(block)) not in self._inner:
+    def inner(self, changed: Collection[str]) -> list[str]:
+        """Those of the parameters that a term depends on. The others need no new solve."""
+        if (names := frozenset(changed)) not in self._inner:
             nodes = [*self.system.dynamic_nodes(), *(node for term in self.terms for node in term.nodes)]
             self._inner[names] = self.system.reads(nodes, names)
-        inner = {name: column for name, column in block.items() if split_element(name)[0] in self._inner[names]}
+        return [name for name in changed if split_element(name)[0] in self._inner[names]]
+
+    def _terms(self, block: Columns) -> list[Estimate]:
+        total = len(next(iter(block.values()), [0]))
+        inner = {name: block[name] for name in self.inner(block)}
         sets, back = total if inner else 1, slice(None)
         seconds = self.seconds({name: column[0] for name, column in inner.items()}) if sets > 1 else 1.0
         if sets > 1 and seconds > 5e-5:

@@ -21,10 +21,11 @@ from optim.solver.graphs import components, reachable
 from optim.solver.process import Cut
 from optim.solver.simulation import ARRIVALS, CLOCK_TIME, CUT_SHORT, EVENTS, LONGEST, LOST, RUNS, Tally
 
+_PARTS = 32  # tasks for the threads
 _CELLS = 32  # parabolas to each doubling of the hazard
 _LOWEST = -40  # the table starts at a hazard of 2 ** _LOWEST
 _GOES_ON, _ARRIVED, _LOST = range(3)
-MOST_AT_ONE_INSTANT = 1_000_000
+_MOST_AT_ONE_INSTANT = 1_000_000
 _GOLDEN, _MIX_1, _MIX_2 = (np.uint64(k) for k in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
@@ -99,15 +100,17 @@ class NetWalker:
         pays, timers = self.tables.steady.shape[1], self.tables.law_of.shape[1]
         tally = Tally.empty(self.groups, marks.shape[1], pays)
 
-        def walk_group(group: int) -> bool:
-            streams = np.random.SeedSequence([seed, group]).generate_state(timers + 2, np.uint64)
-            out = tally.total[group], tally.at[group], tally.counts[group]
-            scratch = np.zeros(pays), np.zeros(timers), np.zeros(timers), np.zeros(timers)
-            return _walk(self.tables, streams, marks[group], runs, float(discount), most_events, *out, *scratch)
+        streams = np.random.SeedSequence(seed).generate_state(self.groups * (timers + 2), np.uint64)
+        by_group = streams.reshape(self.groups, -1), marks, tally.total, tally.at, tally.counts
+
+        def walk_part(part: int) -> bool:
+            these = slice(part * self.groups // _PARTS, (part + 1) * self.groups // _PARTS)
+            scratch = np.zeros((4, max(pays, timers) + 16))  # padded, so that threads share no cache line
+            return _walk_groups(self.tables, *(each[these] for each in by_group), runs, float(discount), most_events, scratch)
 
         pool = ThreadPoolExecutor(threads())
         try:
-            if not walk_group(0) or not all(pool.map(walk_group, range(1, self.groups))):
+            if not all(pool.map(walk_part, range(_PARTS))):
                 raise InputError(ZERO_TIME)
         finally:
             pool.shutdown(cancel_futures=True)
@@ -139,6 +142,28 @@ def _age_at(ages: np.ndarray, law: int, hazard: float) -> float:
     cell = min(max((bits >> 47) - (1023 + _LOWEST) * _CELLS, 0), ages.shape[1] - 1)
     share = (bits & (2**47 - 1)) * 2.0**-47
     return ages[law, cell, 0] + share * (ages[law, cell, 1] + share * ages[law, cell, 2])
+
+
+@compiled
+def _walk_groups(
+    tables: Any,
+    streams: np.ndarray,
+    marks: np.ndarray,
+    total: np.ndarray,
+    at: np.ndarray,
+    counts: np.ndarray,
+    runs: int,
+    discount: float,
+    most_events: int,
+    scratch: np.ndarray,
+) -> bool:
+    pays, timers = total.shape[2], streams.shape[1] - 2
+    for group in range(len(streams)):
+        out = total[group], at[group], counts[group]
+        held = scratch[0, :pays], scratch[1, :timers], scratch[2, :timers], scratch[3, :timers]
+        if not _walk(tables, streams[group], marks[group], runs, discount, most_events, *out, *held):
+            return False
+    return True
 
 
 @compiled
@@ -216,7 +241,7 @@ def _walk(
                 else:
                     exponential = -math.log(_uniform(streams, timers))
             idle = idle + 1 if stay == 0 else 0
-            if idle > MOST_AT_ONE_INSTANT:
+            if idle > _MOST_AT_ONE_INSTANT:
                 return False
             if (events := events + (stay > 0)) > most_events:
                 counts[CUT_SHORT] += 1

@@ -56,6 +56,11 @@ class Profile:
         ended = self.gathered(columns=slice(len(self.onward)))(np.array([span])).sum()
         return bool(ended + self.at_cutoff[: len(self.onward)].sum() * (self.cutoff <= span) < 1 - 1e-10)
 
+    def with_first_moment(self) -> Piecewise:
+        """The integrals of the density, and then of the density times the time."""
+        both = np.concatenate([self.density, self.density * self.sampled.time[..., None]], axis=2)
+        return Piecewise(self.sampled.panels, both, True)
+
     def gathered(self, weights: np.ndarray | float = 1.0, columns: slice = slice(None)) -> Piecewise:
         """The integral of the density times `weights` (panels, nodes), which leaves out the cutoff."""
         return Piecewise(self.sampled.panels, self.density[..., columns] * np.asarray(weights)[..., None], True)

@@ -6,6 +6,7 @@ FFT. Halving the grid gives Richardson's extrapolation and the error.
 """
 
 import heapq
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,9 +41,7 @@ class Renewal:
             self.nodes += [other for other in profiles[node].onward.tolist() if other not in self.nodes]
         self.pays = profiles[origin].level.shape[-1]
         self.instants = self._instants()
-        self.moments = {
-            node: [profiles[node].gathered(w) for w in (1.0, profiles[node].sampled.time)] for node in self.nodes
-        }
+        self.moments = {node: profiles[node].with_first_moment() for node in self.nodes}
         # Only these can outlast the grid. In the others, what is missing from 1 is rounding, and must not leak.
         self._outlasts = {node: profiles[node].outlasts(span) for node in self.nodes}
         number = {node: index for index, node in enumerate(self.nodes)}
@@ -120,15 +119,15 @@ class Renewal:
         for level in range(_LEVELS):
             values.append(self._read(self._convolved(masses, cells >> level), step * 2**level, times))
             masses = {node: tuple(map(_halved, parts)) for node, parts in masses.items()}  # type: ignore[misc]
-        best, second, third = (fine + (fine - rough) / 3 for fine, rough in zip(values, values[1:]))
+        best, second, third = (fine + (fine - rough) / 3 for fine, rough in pairwise(values))
         return best, np.maximum(1.5 * np.abs(best - second), 0.2 * np.abs(second - third))
 
     def _shared_out(self, node: int, step: float, cells: int) -> tuple[np.ndarray, np.ndarray]:
         """(columns, points): each column's mass on the grid, and the part of it that comes at the cutoff."""
-        profile, (zeroth, first) = self.profiles[node], self.moments[node]
-        end = max(zeroth.edges.max(initial=0), profile.cutoff if profile.at_cutoff.any() else 0)
+        profile, moments = self.profiles[node], self.moments[node]
+        end = max(moments.edges.max(initial=0), profile.cutoff if profile.at_cutoff.any() else 0)
         grid = step * np.arange(int(min(end / step + 3, cells + 1)))
-        mass, moment = zeroth(grid), first(grid)
+        mass, moment = np.split(moments(grid), 2, axis=1)
         mass[0] = moment[0] = 0
         mass = np.diff(mass, axis=0)
         upper = np.diff(moment, axis=0) / step - mass * np.arange(len(mass))[:, None]

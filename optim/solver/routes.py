@@ -88,6 +88,6 @@ def seconds_for(route: Route, over_time: bool) -> float:
     if route.method == "ages":
         return 0.1 if over_time else 0.015 * (1 + int(graph.aged.any(axis=1).sum()))
     if over_time:
-        return 1e-5 * edges + 3e-9 * min(graph.origin, 1000) ** 3 if route.method == "markov" else 2e-3 * edges
+        return 1e-5 * edges + 3e-9 * min(graph.origin, 1000) ** 3 if route.method == "markov" else 5e-3 * edges
     blocks = sum(3e-4 + 8e-6 * len(block.nodes) ** 2.5 for block in periods_of(graph).blocks)
-    return blocks + edges * (2e-8 if edges < 200 else 1e-6) + 2e-6 * len(route.process.laws)
+    return blocks + edges * (2e-8 if edges < 200 else 3e-6) + 2e-6 * len(route.process.laws)

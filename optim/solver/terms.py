@@ -23,7 +23,7 @@ from optim.solver.settings import Settings
 
 Asked = Sequence[Term | Reward]  # a ready reward needs listed states
 
-_SECONDS_PER_EVENT = 3e-8
+_SECONDS_PER_EVENT = 4e-8
 
 
 @dataclass

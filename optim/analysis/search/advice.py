@@ -55,7 +55,7 @@ class Adviser:
                 text += f"; {name} is at the {place} end of its range"
         for constraint, cost in found.get("binding", {}).items():
             text += f"; the constraint {constraint} binds"
-            text += f", at a cost of {self.amount(goal, cost, most=3)} in {goal}" if cost > 0 else ""
+            text += f", and without it {goal} would be {self.amount(goal, cost, most=3)} better" if cost > 0 and goal not in best else ""
         return text + "."
 
     def _gain(self, policy: str, saving: float, level: float) -> str:

@@ -1,0 +1,85 @@
+"""The simulator beside SimPy, and the time that the library's curves and runs take."""
+
+import math
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from harness import Row, alone, best_of, require
+
+import optim
+from optim.bundled import library
+from optim.solver.settings import Settings
+from optim.solver.simulation import EVENTS
+from optim.solver.terms import Case
+
+
+def events(name: str, time: float) -> tuple[float, float]:
+    """Seconds for a million rings, and the availability, from 256 runs of this length."""
+    system = optim.load(name)._system
+    walker = Case(system, system.constants, Settings())._simulator(system.terms_of(["availability"])).walker
+    seconds, tally = best_of(lambda: walker.walk(1, np.full((256, 1), time), 1, 0.0, 10**9))
+    return seconds / tally.sum(EVENTS) * 1e6, tally.total.mean() / time
+
+
+def _station_in_simpy(time: float) -> tuple[int, float]:
+    import simpy
+
+    world, rng, sigma = simpy.Environment(), random.Random(1), math.sqrt(math.log1p((25 / 60) ** 2))
+    crew, seen = simpy.Resource(world), {"events": 0, "running": 3, "up": 0.0, "since": 0.0}
+
+    def change(step: int) -> None:
+        seen["up"] += (world.now - seen["since"]) * (seen["running"] >= 2)
+        seen["events"], seen["running"], seen["since"] = seen["events"] + 1, seen["running"] + step, world.now
+
+    def pump() -> Iterator[Any]:
+        while True:
+            yield world.timeout(rng.weibullvariate(900, 2))
+            change(-1)
+            with crew.request() as turn:
+                yield turn
+                yield world.timeout(rng.lognormvariate(math.log(60) - sigma**2 / 2, sigma))
+            change(1)
+
+    for _ in range(3):
+        world.process(pump())
+    world.run(time)
+    return int(seen["events"]), seen["up"] / time
+
+
+def simulation() -> Iterator[Row]:
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    (pump, _), _ = alone(events, "pump", 2e7)
+    (single, _), _ = alone(events, "pump-station", 1e7)
+    del os.environ["NUMBA_NUM_THREADS"]
+    ((ours, share), less), (_, more) = alone(events, "pump-station", 1e7), alone(events, "pump-station", 1e8)
+    yield Row("a million events of pump, on one core", pump, "5 million a second", 0.2, 1)
+    yield Row("  growth: peak memory", less, "ten times the events", more, unit="MB")
+    seconds, (count, theirs) = best_of(lambda: _station_in_simpy(3e7), 2)
+    require(abs(share - theirs) < 1e-3, "the station's availability")
+    yield Row("a million events of pump-station, one core", single, "SimPy", seconds / count * 1e6)
+    yield Row("a million events of pump-station", ours, "SimPy", seconds / count * 1e6, 30)
+
+
+def curves() -> Iterator[Row]:
+    for name in library("models"):
+        model = optim.load(name)
+        span = 5 * model.parameters.get("T", 0) or 3 * optim.solve(model, of="mtsf", tolerance=0.01).measures["mtsf"]
+        seconds, found = best_of(lambda: optim.curve(model, times=np.linspace(0, span, 200)), 2)
+        yield Row(f"200-point curve of {name}", seconds, f"2 s ({found.method})", 2, 1)
+
+
+def runs() -> Iterator[Row]:
+    seconds, found = best_of(lambda: optim.solve("warm-standby-patience"))
+    require(found.converged, "the warm standby")
+    yield Row("one point of warm-standby-patience", seconds, "1 s", 1, 1)
+    for name in ("warm-standby-patience", *library("studies")):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "optim", "run", name, "--out", folder]
+            allowed = 90 if name == "warm-standby-patience" else 20
+            yield Row(f"run {name}", best_of(lambda: subprocess.run(command, check=True, capture_output=True), 1)[0], f"{allowed} s", allowed, 1)
