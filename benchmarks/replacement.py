@@ -114,7 +114,7 @@ def fit() -> Iterator[Row]:
     def relife() -> float:
         from relife.lifetime_models import Weibull
 
-        return Weibull().fit(time, event=event).shape
+        return Weibull().fit(time, event=event).get_params()[0]
 
     def surpyval() -> float:
         from surpyval import Weibull

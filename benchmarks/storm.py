@@ -45,7 +45,7 @@ def program_from(text: str) -> Any:
 
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "model.prism").write_text(text)
-        return stormpy.parse_prism_program(str(path), True)
+        return stormpy.parse_prism_program(str(path), prism_compatibility=True)
 
 
 def theirs(units: int) -> tuple[float, float]:

@@ -120,7 +120,27 @@ class Weibull(Family):
         if np.min(shape) < 0.02:  # the gamma function overflows
             return None
         hazard = (x / scale) ** shape
-        return np.where(hazard < 1e-17, x, self.mean(*args) * special().gammainc(1 / shape, hazard))
+        if np.size(hazard) < 1500:
+            return np.where(hazard < 1e-17, x, self.mean(*args) * special().gammainc(1 / shape, hazard))
+        # On long arrays the incomplete gamma function's own series is several times quicker than SciPy's call.
+        x, shape, scale, hazard = np.broadcast_arrays(x, shape, scale, hazard)
+        result = x * _kummer(1 / shape, np.minimum(hazard, 1), 18)
+        late = np.nonzero((hazard > 1) & (hazard <= 8))
+        result[late] = x[late] * _kummer(1 / shape[late], hazard[late], 42)
+        late = np.nonzero(hazard > 8)
+        result[late] = self.mean(shape[late], scale[late]) * special().gammainc(1 / shape[late], hazard[late])
+        return result
+
+
+def _kummer(a: Array, z: Array, terms: int) -> Array:
+    """exp(-z) times the sum over n of z^n / ((a + 1) ... (a + n)), as one fraction."""
+    top, bottom, factor = np.ones_like(z), np.ones_like(z), a + terms
+    for _ in range(terms):
+        bottom *= factor
+        top *= z
+        top += bottom
+        factor -= 1
+    return np.exp(-z) * top / bottom
 
 
 class Gamma(Family):

@@ -21,8 +21,7 @@ Columns = dict[str, np.ndarray]
 # Applies solve_terms(system, chunk, terms, settings) to each chunk, wherever it likes, and keeps the order.
 Spread = Callable[[System, list[Columns], list[Term], Settings], Iterable[tuple[list[Estimate], Notes]]]
 
-_BLOCK = 65_536  # sets in memory at once
-_CHUNK = 8_192  # sets that fit the processor's cache
+_CHUNK = 16_384  # sets that fit the processor's cache
 _CHUNK_SECONDS = 0.25
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
@@ -73,11 +72,16 @@ class Evaluator:
     def __call__(self, changes: Columns) -> Evaluation:
         sets = len(next(iter(changes.values()), [0]))
         values, errors = ({name: np.empty(sets) for name in self.measures} for _ in range(2))
-        for low in range(0, sets, _BLOCK):
-            block = {name: column[low : low + _BLOCK] for name, column in changes.items()}
+        if sets > _CHUNK:
+            # Once it has freed one large block, glibc keeps freed memory for reuse. Otherwise every chunk's arrays
+            # come as fresh pages, which takes as long as the arithmetic on them.
+            np.empty(30_000_000, np.uint8)
+        step = _CHUNK if self.spread is in_turn else 16 * _CHUNK  # workers need several chunks at a time
+        for low in range(0, sets, step):
+            block = {name: column[low : low + step] for name, column in changes.items()}
             estimates = dict(zip(self.terms, self._terms(block))) if self.terms else {}
             for name, (value, error) in self.combine(self.system.values(block), estimates).items():
-                values[name][low : low + _BLOCK], errors[name][low : low + _BLOCK] = value, error
+                values[name][low : low + step], errors[name][low : low + step] = value, error
         return Evaluation(values, errors)
 
     @np.errstate(all="ignore")
@@ -85,8 +89,10 @@ class Evaluator:
         """Each measure's value and error, from those of the terms."""
         scope = {**parameters, **{Node("term", term): estimate for term, estimate in estimates.items()}}
         for estimate in estimates.values():
-            relative = np.where(estimate.error == np.inf, np.inf, estimate.error / np.abs(estimate.value))
-            self.reached = float(np.fmax.reduce(relative, axis=None, initial=self.reached))
+            relative = np.abs(estimate.error / estimate.value)
+            if not (worst := relative.max()) < np.inf:  # some are 0 / 0, or inf / inf
+                worst = np.fmax.reduce(np.where(estimate.error == np.inf, np.inf, relative), axis=None, initial=0)
+            self.reached = max(self.reached, float(worst))
         for name in self.system.measures_behind(self.measures):
             with located(self.system.where("measures", name)):
                 scope[name] = as_number(single(self.system.measures[name], scope))

@@ -100,7 +100,7 @@ def _refined(
     around = np.clip(at + np.array([[-1], [0], [1]]), 0, count - 1)
     x, f = points[around], merit[row, around]
     cheap, sawtooth = lavish(problem, rows), problem.evaluator.settings.finite and rows == 1
-    rounds = [(32, 16), (4, 32)] if cheap else [(8, 2)] * 2 if sawtooth else [(1, 2)] * 2 if problem.noisy else []
+    rounds = [(32, 24), (4, 96)] if cheap else [(8, 2)] * 2 if sawtooth else [(1, 2)] * 2 if problem.noisy else []
     for round_, (most, steps) in enumerate(rounds):
         kept = _promising(row, f, most, everything=cheap and round_ == 0)
         row, (x, f) = row[kept], _zoomed(merit_at, row[kept], x[:, kept], f[:, kept], steps)
@@ -113,7 +113,7 @@ def _refined(
 
         digits = problem.evaluator.settings.tolerance
         tolerances = {"xrtol": 1e-10 if problem.seconds < QUICK else 1e-6, "xatol": 1e-14 * np.ptp(points)}
-        tolerances["frtol"] = min(1e-11, digits) if problem.seconds < QUICK else digits / 20
+        tolerances["frtol"] = min(2e-11, digits) if problem.seconds < QUICK else digits / 20
         known = [f[0, open_], f[1, open_], f[2, open_]]  # SciPy starts by asking for these three, in this order
 
         def ask(values: np.ndarray, which: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def _stretch(problem: Problem, held: Columns, name: str, line: Line) -> np.ndarr
     f = np.array([np.where(passed, line.best_merit[row], line.merit[row, inner]), line.merit[row, outer]])
     if name in problem.continuous and len(row):
         merit_at, columns = merit_along(problem, held, name), np.arange(len(row))
-        for steps in [64, 64] if lavish(problem, rows) else [2] * (6 if problem.seconds < QUICK else 3):
+        for steps in [128] if lavish(problem, rows) else [2] * (6 if problem.seconds < QUICK else 3):
             grid = np.linspace(x[0], x[1], steps + 1)
             values = np.concatenate([f[:1], merit_at(grid[1:-1], row), f[1:]])
             around = np.maximum((values > limit[row]).argmax(axis=0), 1) + np.array([[-1], [0]])
