@@ -18,7 +18,9 @@ EDGES += [(7, 3, "theta"), (8, 1, "alpha")]
 
 def _standby_sets(count: int) -> tuple[optim.Model, dict[str, np.ndarray]]:
     model, rng = optim.load("cold-standby-duplicate"), np.random.default_rng(0)
-    return model, {name: rng.uniform(0.5 * model.parameters[name], 1.5 * model.parameters[name], count) for name in RATES}
+    return model, {
+        name: rng.uniform(0.5 * model.parameters[name], 1.5 * model.parameters[name], count) for name in RATES
+    }
 
 
 def standby_alone(count: int) -> float:
@@ -48,13 +50,18 @@ def standby() -> Iterator[Row]:
     commands = "".join(f"[] s={src} -> r{RATES.index(rate)} : (s'={dst});\n" for src, dst, rate in EDGES)
     constants = "".join(f"const double r{index};\n" for index in range(len(RATES)))
     program = program_from(f"ctmc\n{constants}module m\ns : [0..8] init 0;\n{commands}endmodule")
-    query = stormpy.parse_properties_for_prism_program("LRA=? [s<5]", program)
-    chain = stormpy.build_parametric_model(program, query)
+    query = stormpy.parse_properties("LRA=? [s<5]", program)
+    chain = stormpy.build_model[stormpy.RationalFunction](program, query)
     maker, symbols = stormpy.pars.ModelInstantiator(chain), {each.name: each for each in chain.collect_all_parameters()}
 
+    settings = stormpy.Environment()
+
     def one(row: int) -> float:
-        point = {symbols[f"r{index}"]: stormpy.RationalRF(float(sets[name][row])) for index, name in enumerate(RATES)}
-        return stormpy.model_checking(maker.instantiate(point), query[0]).at(0)
+        point = {
+            symbols[f"r{index}"]: stormpy.RationalFunctionCoefficient(float(sets[name][row]))
+            for index, name in enumerate(RATES)
+        }
+        return stormpy.model_checking(maker.instantiate(point), query[0], environment=settings)[0]
 
     theirs, values = best_of(lambda: [one(row) for row in range(2000)], 1)
     require(np.allclose(values, found.measures["availability"][:2000], rtol=1e-4), "Storm's availability")
@@ -68,7 +75,11 @@ def pump_alone(count: int) -> float:
 
 def _pump_sets(count: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(0)
-    return {"T": rng.uniform(100, 2000, count), "shape": rng.uniform(1, 4, count), "scale": rng.uniform(500, 1500, count)}
+    return {
+        "T": rng.uniform(100, 2000, count),
+        "shape": rng.uniform(1, 4, count),
+        "scale": rng.uniform(500, 1500, count),
+    }
 
 
 def pump() -> Iterator[Row]:
@@ -97,14 +108,18 @@ def sobol() -> Iterator[Row]:
     model = optim.load("single-unit-pm")
     names, values = list(model.parameters), np.array(list(model.parameters.values()))
     problem = {"num_vars": 10, "names": names, "bounds": np.outer(values, [0.8, 1.2]).tolist()}
-    profit = optim.solve(model, dict(zip(names, sample(problem, 16384, calc_second_order=False, seed=2).T))).measures["profit"]
+    profit = optim.solve(model, dict(zip(names, sample(problem, 16384, calc_second_order=False, seed=2).T))).measures[
+        "profit"
+    ]
 
     def alone_with_a_free_model() -> np.ndarray:
         sample(problem, 16384, calc_second_order=False, seed=2)
         return analyze(problem, profit, calc_second_order=False, seed=2)["ST"]
 
     def whole(samples: int) -> dict:
-        return optim.sensitivity(model, of="profit", vary=dict.fromkeys(names, "20%"), samples=samples).indices["profit"]
+        return optim.sensitivity(model, of="profit", vary=dict.fromkeys(names, "20%"), samples=samples).indices[
+            "profit"
+        ]
 
     (ours, found), (theirs, totals) = best_of(lambda: whole(16384)), best_of(alone_with_a_free_model)
     require(np.allclose([found[name]["total"] for name in names], totals, atol=0.005), "Sobol indices")

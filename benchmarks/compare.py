@@ -1,6 +1,6 @@
 """Run pm-optim beside its peers, check both answers, and print the ratios.
 
-    pip install ".[peers]" && python benchmarks/compare.py [GROUP ...]
+pip install ".[peers]" && python benchmarks/compare.py [GROUP ...]
 """
 
 import subprocess

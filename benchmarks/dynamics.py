@@ -82,4 +82,10 @@ def runs() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "optim", "run", name, "--out", folder]
             allowed = 90 if name == "warm-standby-patience" else 20
-            yield Row(f"run {name}", best_of(lambda: subprocess.run(command, check=True, capture_output=True), 1)[0], f"{allowed} s", allowed, 1)
+            yield Row(
+                f"run {name}",
+                best_of(lambda: subprocess.run(command, check=True, capture_output=True), 1)[0],
+                f"{allowed} s",
+                allowed,
+                1,
+            )

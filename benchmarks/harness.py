@@ -40,7 +40,9 @@ def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
         f"import json, re, {function.__module__} as module; result = module.{function.__name__}(*{arguments!r}); "
         r"print(json.dumps([result, int(re.search(r'VmHWM:\s*(\d+)', open('/proc/self/status').read())[1]) / 1024]))"
     )
-    output = subprocess.check_output([sys.executable, "-W", "ignore", "-c", program], cwd=Path(__file__).parent, text=True)
+    output = subprocess.check_output(
+        [sys.executable, "-W", "ignore", "-c", program], cwd=Path(__file__).parent, text=True
+    )
     return tuple(json.loads(output.splitlines()[-1]))
 
 

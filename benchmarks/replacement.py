@@ -35,7 +35,9 @@ def _repyability(shape: float, scale: float, cf: float) -> float:
     from repyability.non_repairable import NonRepairable
     from surpyval import Weibull
 
-    return NonRepairable(Weibull.from_params([scale, shape]), planned_cost=1, unplanned_cost=cf).find_optimal_replacement()
+    return NonRepairable(
+        Weibull.from_params([scale, shape]), planned_cost=1, unplanned_cost=cf
+    ).find_optimal_replacement()
 
 
 def _reliability(shape: float, scale: float, cf: float) -> float:
@@ -60,12 +62,18 @@ def age() -> Iterator[Row]:
 
 def _assets(count: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(0)
-    return {"shape": rng.uniform(1.5, 6, count), "scale": 10 ** rng.uniform(2, 4, count), "cf": rng.uniform(3, 40, count)}
+    return {
+        "shape": rng.uniform(1.5, 6, count),
+        "scale": 10 ** rng.uniform(2, 4, count),
+        "cf": rng.uniform(3, 40, count),
+    }
 
 
 def fleet_alone(count: int) -> float:
     assets = _assets(count)
-    seconds, found = best_of(lambda: optim.optimize("age-replacement", vary={"T": (1, 30000)}, compare={}, each=assets), 2)
+    seconds, found = best_of(
+        lambda: optim.optimize("age-replacement", vary={"T": (1, 30000)}, compare={}, each=assets), 2
+    )
     costs = np.array([asset.measures["cost"] for asset in found.assets])
     require(np.abs(costs / _least_cost(**assets) - 1).max() < 1e-6, "the fleet's costs")
     return seconds
@@ -80,7 +88,13 @@ def fleet() -> Iterator[Row]:
             some = np.array(list(_assets(10_000).values()))[:, : 30 if name == "reliability" else 1000]
             theirs, ages = best_of(lambda: np.ravel([peer(*asset) for asset in some.T.tolist()]), 1)
             wrong = int((~(np.abs(_cost(ages, *some) / _least_cost(*some) - 1) < 1e-6)).sum())
-            yield Row("10,000 assets", ours, f"{name}, {wrong} wrong of {len(ages)}", theirs * 10_000 / len(ages), None if wrong else 20)
+            yield Row(
+                "10,000 assets",
+                ours,
+                f"{name}, {wrong} wrong of {len(ages)}",
+                theirs * 10_000 / len(ages),
+                None if wrong else 20,
+            )
 
 
 def _lives(count: int) -> dict[str, np.ndarray]:

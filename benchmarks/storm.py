@@ -53,14 +53,18 @@ def theirs(units: int) -> tuple[float, float]:
 
     text = "ctmc\nformula failed = " + " + ".join(f"(u{i}=2 ? 1 : 0)" for i in range(units)) + ";\n"
     for i, (wear, fail, fix) in enumerate(_rates(units).T):
-        steps = f"[] u{i}=0 -> {wear} : (u{i}'=1); [] u{i}=1 -> {fail} : (u{i}'=2); [] u{i}=2 -> {fix}/failed : (u{i}'=0);"
+        steps = (
+            f"[] u{i}=0 -> {wear} : (u{i}'=1); [] u{i}=1 -> {fail} : (u{i}'=2); [] u{i}=2 -> {fix}/failed : (u{i}'=0);"
+        )
         text += f"module m{i} u{i} : [0..2] init 0; {steps} endmodule\n"
-    stormpy.set_settings(["--precision", "1e-9"])
+    settings = stormpy.Environment()  # its quick methods, not its slower sound ones
+    settings.solver().native().precision = stormpy.Rational(1e-9)
     began = time.perf_counter()
     program = program_from(text + 'label "short" = failed >= 3;')
-    query = stormpy.parse_properties_for_prism_program('LRA=? ["short"]', program)
+    query = stormpy.parse_properties('LRA=? ["short"]', program)
     chain = stormpy.build_model(program, query)
-    return stormpy.model_checking(chain, query[0]).at(chain.initial_states[0]), time.perf_counter() - began
+    value = stormpy.model_checking(chain, query[0], environment=settings)[chain.initial_states[0]]
+    return value, time.perf_counter() - began
 
 
 def chain() -> Iterator[Row]:

@@ -6,7 +6,9 @@ from scipy import linalg, optimize, special
 
 def age_replacement_cost(T, shape=2.5, scale=1000, cp=1, cf=5):
     hazard = (T / scale) ** shape
-    return (cp - (cf - cp) * np.expm1(-hazard)) / (scale * special.gamma(1 + 1 / shape) * special.gammainc(1 / shape, hazard))
+    return (cp - (cf - cp) * np.expm1(-hazard)) / (
+        scale * special.gamma(1 + 1 / shape) * special.gammainc(1 / shape, hazard)
+    )
 
 
 def best_age(shape=2.5, scale=1000, cf=5):
@@ -58,8 +60,13 @@ class PhaseChain:
                 else:
                     ends = []
                     for option in states[state][name]:
-                        lasting = [c != name and c not in option["restart"] and (clocks[c][2] or c in states[option["to"]]) for c in names]
-                        ends.append((option["to"], tuple(p * keep for p, keep in zip(phases, lasting)), option["p"], name))
+                        lasting = [
+                            c != name and c not in option["restart"] and (clocks[c][2] or c in states[option["to"]])
+                            for c in names
+                        ]
+                        ends.append(
+                            (option["to"], tuple(p * keep for p, keep in zip(phases, lasting)), option["p"], name)
+                        )
                 for to, after, p, rung in ends:
                     nodes += [] if (to, after) in nodes else [(to, after)]
                     moves.append((nodes.index((state, phases)), nodes.index((to, after)), p * k / mean, rung))

@@ -18,7 +18,9 @@ def test_block_replacement_against_the_renewal_function(shape, T):
 @pytest.mark.parametrize(("shape", "T"), [(2.5, 800), (0.5, 3000), (4, 5000)])
 def test_minimal_repair_follows_the_cumulative_hazard(shape, T):
     failures = (T / 1000) ** shape
-    agrees(optim.solve("minimal-repair", {"shape": shape, "T": T}), "cost", (2 * failures + 3) / (T + 12 * failures + 30))
+    agrees(
+        optim.solve("minimal-repair", {"shape": shape, "T": T}), "cost", (2 * failures + 3) / (T + 12 * failures + 30)
+    )
 
 
 def test_interrupted_work_is_picked_up_again():
@@ -36,22 +38,51 @@ def test_hidden_wear_out_under_a_calendar():
 
 def test_a_rare_failure_keeps_its_digits():
     down = 10 * (1e-8 / 3 - 1e-16 / 10)  # the mean of (10 - life)+, by its series
-    agrees(optim.solve(standby("weibull(shape=2, scale=1e5)", "deterministic(10)")), "unavailability", down / (1e5 * math.gamma(1.5) + down))
+    agrees(
+        optim.solve(standby("weibull(shape=2, scale=1e5)", "deterministic(10)")),
+        "unavailability",
+        down / (1e5 * math.gamma(1.5) + down),
+    )
 
 
 def test_two_units_that_never_start_together():
-    clocks = {"a": "weibull(shape=2, mean=50)", "b": "lognormal(mean=80, sd=30)", "fix_a": "uniform(low=0, high=20)", "fix_b": "deterministic(15)"}
-    states = {"both": {"a": "only_b", "b": "only_a"}, "only_a": {"a": "none", "fix_b": "both"}, "only_b": {"b": "none", "fix_a": "both"}}
+    clocks = {
+        "a": "weibull(shape=2, mean=50)",
+        "b": "lognormal(mean=80, sd=30)",
+        "fix_a": "uniform(low=0, high=20)",
+        "fix_b": "deterministic(15)",
+    }
+    states = {
+        "both": {"a": "only_b", "b": "only_a"},
+        "only_a": {"a": "none", "fix_b": "both"},
+        "only_b": {"b": "none", "fix_a": "both"},
+    }
     states["none"] = {"fix_a": "only_a", "fix_b": "only_b"}
-    agrees(optim.solve({"clocks": clocks, "states": states, "measures": {"y": "average(none)"}}), "y", 10 / 60 * 15 / 95)
+    agrees(
+        optim.solve({"clocks": clocks, "states": states, "measures": {"y": "average(none)"}}), "y", 10 / 60 * 15 / 95
+    )
 
 
 def test_a_tie_between_a_calendar_and_a_cycle_is_exact():
-    clocks = {"work": "deterministic(0.7)", "rest": "deterministic(0.3)", "look": {"after": "deterministic(0.1 * 17)", "always": True}}
-    model = {"clocks": clocks, "states": {"up": {"work": "down"}, "down": {"rest": "up"}}, "measures": {"y": "rate(look, when=down)"}}
+    clocks = {
+        "work": "deterministic(0.7)",
+        "rest": "deterministic(0.3)",
+        "look": {"after": "deterministic(0.1 * 17)", "always": True},
+    }
+    model = {
+        "clocks": clocks,
+        "states": {"up": {"work": "down"}, "down": {"rest": "up"}},
+        "measures": {"y": "rate(look, when=down)"},
+    }
     agrees(optim.solve(model), "y", 3 / 17)  # of ten looks, those at .7, .8 and .9: the state moves first
 
 
 def test_minimal_repair_for_ever_has_no_long_run():
     with pytest.raises(optim.NoAnswer, match="does not settle"):
-        optim.solve({"clocks": {"life": "weibull(shape=2.5, scale=10)"}, "states": {"up": {"life": {"to": "up", "keep": ["life"]}}}, "measures": {"y": "rate(life)"}})
+        optim.solve(
+            {
+                "clocks": {"life": "weibull(shape=2.5, scale=10)"},
+                "states": {"up": {"life": {"to": "up", "keep": ["life"]}}},
+                "measures": {"y": "rate(life)"},
+            }
+        )

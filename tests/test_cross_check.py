@@ -20,7 +20,15 @@ def drawn(seed):
     states = {}
     for at, state in enumerate(names):
         clocks[f"e{at}"] = (1, rng.uniform(3, 12), False)
-        states[state] = {f"e{at}": [{"to": names[(at + 1) % len(names)], "p": 1, "restart": ["a", "b"] * (at == len(names) - 1 or seed % 4 == 0)}]}
+        states[state] = {
+            f"e{at}": [
+                {
+                    "to": names[(at + 1) % len(names)],
+                    "p": 1,
+                    "restart": ["a", "b"] * (at == len(names) - 1 or seed % 4 == 0),
+                }
+            ]
+        }
         for clock, share in (("a", 1 if at == 0 else 0.6), ("b", 0.5 * (seed % 4 != 1))):
             if rng.random() < share:
                 restart = [other for other in "ab" if rng.random() < 0.4 or seed % 4 == 0]
@@ -30,7 +38,10 @@ def drawn(seed):
 
 def model(seed, law):
     clocks, states, up = drawn(seed)
-    texts = {name: {"after": law(name, k, mean) if k > 1 else f"exponential(mean={mean})", "resume": resume} for name, (k, mean, resume) in clocks.items()}
+    texts = {
+        name: {"after": law(name, k, mean) if k > 1 else f"exponential(mean={mean})", "resume": resume}
+        for name, (k, mean, resume) in clocks.items()
+    }
     return optim.load({"clocks": texts, "states": states, "labels": {"up": up}, "measures": MEASURES})
 
 
@@ -66,7 +77,9 @@ def test_against_the_chain_of_phases(seed, law):
 
 
 def test_the_draws_reach_every_method():
-    methods = {optim.solve(model(seed, law), tolerance=0.05).method for seed in range(24) for law in (erlang, disguised)}
+    methods = {
+        optim.solve(model(seed, law), tolerance=0.05).method for seed in range(24) for law in (erlang, disguised)
+    }
     assert methods == {"markov", "semi-markov", "regenerative", "ages", "simulation"}
 
 
@@ -87,6 +100,9 @@ def test_any_distributions_against_the_simulator(seed):
 
     system = model(seed, law)
     for settings in ({}, {"horizon": 17}):
-        exact, simulated = optim.solve(system, tolerance=3e-3, **settings), optim.simulate(system, tolerance=5e-3, seed=2, **settings)
+        exact, simulated = (
+            optim.solve(system, tolerance=3e-3, **settings),
+            optim.simulate(system, tolerance=5e-3, seed=2, **settings),
+        )
         for name, value in exact.measures.items():
             assert abs(value - simulated.measures[name]) <= 2.2 * (simulated.errors[name] + exact.errors[name])

@@ -45,7 +45,13 @@ def test_random_arithmetic_agrees_with_python():
 
 @pytest.mark.parametrize(
     ("text", "points"),
-    [("100:300:3", [100, 200, 300]), ("1:100:3:log", [1, 10, 100]), ("1..3", [1, 2, 3]), ("8, 2*5", [8, 10]), ([3, "1"], [3, 1])],
+    [
+        ("100:300:3", [100, 200, 300]),
+        ("1:100:3:log", [1, 10, 100]),
+        ("1..3", [1, 2, 3]),
+        ("8, 2*5", [8, 10]),
+        ([3, "1"], [3, 1]),
+    ],
 )
 def test_ranges_of_points(text, points):
     assert read_range(text, {}).points().tolist() == points
@@ -66,7 +72,11 @@ PIECES = [
 @pytest.mark.parametrize("seed", range(4))
 def test_any_text_gives_an_answer_or_an_input_error(seed):
     rng, outcomes = random.Random(seed), set()
-    base = {"parameters": {"x": 2, "list": [1, 2]}, "clocks": {"c": "exponential(rate=x)"}, "states": {"up": {"c": "up"}}}
+    base = {
+        "parameters": {"x": 2, "list": [1, 2]},
+        "clocks": {"c": "exponential(rate=x)"},
+        "states": {"up": {"c": "up"}},
+    }
     for _ in range(700):
         text = "".join(rng.choices(PIECES, k=rng.randint(1, 6)))
         for attempt in (

@@ -30,7 +30,12 @@ def log(seed, count=40, shape=2.5):
 def weibull_estimate(time, event, count=1):
     """By the root of the likelihood equation."""
     x = time / time.max()
-    shape = optimize.brentq(lambda k: 1 / k + np.log(x[event]).mean() - (count * x**k * np.log(x)).sum() / (count * x**k).sum(), 0.01, 2000, xtol=1e-13)
+    shape = optimize.brentq(
+        lambda k: 1 / k + np.log(x[event]).mean() - (count * x**k * np.log(x)).sum() / (count * x**k).sum(),
+        0.01,
+        2000,
+        xtol=1e-13,
+    )
     return {"shape": shape, "scale": time.max() * ((count * x**shape).sum() / event.sum()) ** (1 / shape)}
 
 
@@ -59,11 +64,17 @@ def test_each_family_is_at_the_peak_of_scipys_likelihood(family):
 def test_any_unit_shape_and_size(unit, shape, count):
     data = log(0, count, shape)
     data["time"] *= unit
-    assert optim.fit(data, family="weibull").fits["weibull"]["parameters"] == pytest.approx(weibull_estimate(**data), rel=1e-6)
+    assert optim.fit(data, family="weibull").fits["weibull"]["parameters"] == pytest.approx(
+        weibull_estimate(**data), rel=1e-6
+    )
 
 
 def test_six_failures_in_1700_units():
-    data = {"time": np.array([230, 334, 423, 990, 1009, 1510, 50, 450, 950, 1650.0]), "event": np.arange(10) < 6, "count": np.array([1] * 6 + [600, 800, 280, 14])}
+    data = {
+        "time": np.array([230, 334, 423, 990, 1009, 1510, 50, 450, 950, 1650.0]),
+        "event": np.arange(10) < 6,
+        "count": np.array([1] * 6 + [600, 800, 280, 14]),
+    }
     found = optim.fit(data)
     assert (found.failures, found.censored) == (6, 1694)
     assert found.fits["weibull"]["parameters"] == pytest.approx(weibull_estimate(**data), rel=1e-5)

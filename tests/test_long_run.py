@@ -38,7 +38,12 @@ def test_each_distribution_against_quadrature(life):
 
 @pytest.mark.parametrize("life", LIVES.values(), ids=LIVES)
 def test_scipy_distributions_as_clocks(life):
-    agrees(optim.solve(optim.load("age-replacement").with_clocks(life=life)), "cost", replacement_cost(life.sf), slack=1e-11)
+    agrees(
+        optim.solve(optim.load("age-replacement").with_clocks(life=life)),
+        "cost",
+        replacement_cost(life.sf),
+        slack=1e-11,
+    )
 
 
 @pytest.mark.parametrize("count", [20, 20_000])
@@ -67,7 +72,11 @@ def test_cold_standby_with_a_fixed_repair(lam):
 
 def test_a_gamma_of_tiny_shape_that_runs_on():
     survives = 1.3**-0.02
-    agrees(optim.solve(standby("exponential(rate=0.3)", "gamma(shape=0.02, scale=1)")), "availability", 1 / (survives + 0.3 * 0.02))
+    agrees(
+        optim.solve(standby("exponential(rate=0.3)", "gamma(shape=0.02, scale=1)")),
+        "availability",
+        1 / (survives + 0.3 * 0.02),
+    )
 
 
 def test_a_billion_fast_events_under_one_slow_timer():
@@ -79,10 +88,17 @@ def test_a_billion_fast_events_under_one_slow_timer():
 
 def test_periodic_absorbing_and_reducible_at_once():
     clocks = {"settle": "weibull(shape=2, mean=5)", "shift": "deterministic(7)", "clean": "deterministic(3)"}
-    states = {"new": {"settle": [{"to": "up", "p": 0.6}, {"to": "scrap", "p": 0.4}]}, "up": {"shift": "down"}, "down": {"clean": "up"}, "scrap": {}}
+    states = {
+        "new": {"settle": [{"to": "up", "p": 0.6}, {"to": "scrap", "p": 0.4}]},
+        "up": {"shift": "down"},
+        "down": {"clean": "up"},
+        "scrap": {},
+    }
     measures = {"stops": "entries(down)", "never": "time_to(scrap)", "left": "time_to(not new)"}
     found = optim.solve({"clocks": clocks, "states": states, "measures": measures}, detail=True)
-    assert found.measures == pytest.approx({"availability": 0.42, "unavailability": 0.58, "mtsf": 0, "stops": 0.06, "never": math.inf, "left": 5})
+    assert found.measures == pytest.approx(
+        {"availability": 0.42, "unavailability": 0.58, "mtsf": 0, "stops": 0.06, "never": math.inf, "left": 5}
+    )
     assert found.sojourn == pytest.approx({"new": 5, "up": 7, "down": 3, "scrap": math.inf})
     assert found.jumps["new"] == pytest.approx({"up": 0.6, "scrap": 0.4})
 
@@ -99,18 +115,36 @@ def test_ties_go_by_the_order_of_the_clocks():
 def test_instant_steps_and_every_kind_of_term():
     model = {
         "clocks": {"fault": "gamma(shape=3, mean=7)", "sort": "instant", "repair": "uniform(low=0, high=6)"},
-        "states": {"up": {"fault": "triage"}, "triage": {"sort": [{"to": "shop", "p": 0.25}, {"to": "up", "p": 0.75}]}, "shop": {"repair": "up"}},
-        "measures": {"outages": "entries(not up)", "serious": "rate(sort, to=shop)", "bill": "rate(fault, repair, weight=36 if shop else -2)", "first": "time_to_first(repair)"},
+        "states": {
+            "up": {"fault": "triage"},
+            "triage": {"sort": [{"to": "shop", "p": 0.25}, {"to": "up", "p": 0.75}]},
+            "shop": {"repair": "up"},
+        },
+        "measures": {
+            "outages": "entries(not up)",
+            "serious": "rate(sort, to=shop)",
+            "bill": "rate(fault, repair, weight=36 if shop else -2)",
+            "first": "time_to_first(repair)",
+        },
     }
     found, simulated = optim.solve(model), optim.simulate(model, tolerance=0.01)
-    for name, want in {"availability": 28 / 31, "mtsf": 28, "outages": 1 / 31, "serious": 1 / 31, "bill": 28 / 31, "first": 31}.items():
+    for name, want in {
+        "availability": 28 / 31,
+        "mtsf": 28,
+        "outages": 1 / 31,
+        "serious": 1 / 31,
+        "bill": 28 / 31,
+        "first": 31,
+    }.items():
         agrees(found, name, want)
         assert abs(simulated.measures[name] - want) < 2 * simulated.errors[name]
 
 
 def test_arrays_broadcast_and_may_differ_in_structure():
     T, scale = np.array([100, 500, np.inf]), np.array([[800], [1200]])
-    np.testing.assert_allclose(optim.solve("pump", {"T": T, "scale": scale}).measures["profit"], pump(T, scale)["profit"], rtol=1e-12)
+    np.testing.assert_allclose(
+        optim.solve("pump", {"T": T, "scale": scale}).measures["profit"], pump(T, scale)["profit"], rtol=1e-12
+    )
 
 
 def test_derived_parameters_follow_until_they_are_set():
@@ -121,6 +155,8 @@ def test_derived_parameters_follow_until_they_are_set():
 
 def test_details_of_kadyans_system():
     found = optim.solve("single-unit-pm", detail=True)
-    assert found.sojourn == pytest.approx({"normal": 1 / 0.3, "partial": 1 / 5.21, "failed": 1 / 2.1, "serviced": 1 / 2.7})
+    assert found.sojourn == pytest.approx(
+        {"normal": 1 / 0.3, "partial": 1 / 5.21, "failed": 1 / 2.1, "serviced": 1 / 2.7}
+    )
     assert found.jumps["partial"] == pytest.approx({"failed": 0.21 / 5.21, "serviced": 5 / 5.21})
     assert found.share["normal"] + found.share["partial"] == pytest.approx(0.891564, abs=1e-6)

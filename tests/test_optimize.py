@@ -30,7 +30,10 @@ def test_the_best_replacement_age(scale, optimizer):
     assert (found.position["T"], found.recommended, found.optimizer[:5]) == ("interior", "optimum", optimizer[:5])
 
 
-@pytest.mark.parametrize(("changes", "high", "position"), [({"shape": 0.7}, 3e3, "upper"), ({"shape": 1}, 1e6, "upper"), ({"shape": 1, "cp": 0}, 3e3, "flat")])
+@pytest.mark.parametrize(
+    ("changes", "high", "position"),
+    [({"shape": 0.7}, 3e3, "upper"), ({"shape": 1}, 1e6, "upper"), ({"shape": 1, "cp": 0}, 3e3, "flat")],
+)
 def test_without_wear_out_no_pm_is_best(changes, high, position):
     found = optim.optimize(optim.load("age-replacement").with_parameters(**changes), vary={"T": (50, high)})
     assert (found.position["T"], found.recommended) == (position, "no PM")
@@ -56,7 +59,9 @@ def test_a_plateau_is_not_a_precise_optimum():
 def test_a_narrow_basin_beats_a_wide_one(size, optimizer):
     names = "abc"[:size]
     text = " + ".join(f"exp(-(({x} - 3) / 1.5)^2) + 1.3 * exp(-(({x} - 8.3) / 0.15)^2)" for x in names)
-    found = optim.optimize(closed(text, **dict.fromkeys(names, 1)), maximize="y", vary=dict.fromkeys(names, "0:10"), optimizer=optimizer)
+    found = optim.optimize(
+        closed(text, **dict.fromkeys(names, 1)), maximize="y", vary=dict.fromkeys(names, "0:10"), optimizer=optimizer
+    )
     assert list(found.best.values()) == pytest.approx([8.3] * size, abs=1e-4)
 
 
@@ -81,8 +86,12 @@ def test_a_narrow_feasible_window_is_found():
 def test_an_infeasible_problem_says_how_near_it_gets(cli):
     done = cli("optimize", "pump", "--subject-to", "availability >= 0.999", "--json")
     most = -optimize.minimize_scalar(lambda T: -pump(T)["availability"], bounds=(100, 1000)).fun
-    assert (done.status, done.json["status"], done.json["measures"]["availability"]) == (1, "infeasible", pytest.approx(most))
-    assert f"{most:.5f}" in done.err
+    assert (done.status, done.json["status"], done.json["measures"]["availability"]) == (
+        1,
+        "infeasible",
+        pytest.approx(most),
+    )
+    assert f"{most:.6f}" in done.err
 
 
 def test_constraints_on_parameters_are_checked_before_solving():
@@ -101,9 +110,18 @@ def test_a_curved_constraint_on_three_parameters():
 
 
 def test_an_integer_and_a_time_together():
-    model = {"model": "pump", "parameters": {"fitters": 2, "repair_time": "48 / fitters"}, "measures": {"net": "profit - 0.004 * fitters^2"}}
+    model = {
+        "model": "pump",
+        "parameters": {"fitters": 2, "repair_time": "48 / fitters"},
+        "measures": {"net": "profit - 0.004 * fitters^2"},
+    }
     found = optim.optimize(model, maximize="net", vary={"T": "50:3000", "fitters": "1..6"})
-    best = [-optimize.minimize_scalar(lambda T, n=n: 0.004 * n**2 - pump(T, repair_time=48 / n)["profit"], bounds=(50, 1500)).fun for n in range(1, 7)]
+    best = [
+        -optimize.minimize_scalar(
+            lambda T, n=n: 0.004 * n**2 - pump(T, repair_time=48 / n)["profit"], bounds=(50, 1500)
+        ).fun
+        for n in range(1, 7)
+    ]
     assert (found.best["fitters"], found.measures["net"]) == (1 + np.argmax(best), pytest.approx(max(best)))
 
 
@@ -135,7 +153,11 @@ def test_uncertain_inputs_by_their_mean_and_by_a_quantile():
 
 
 def test_noise_is_called_flat():
-    model = {"model": "pump-station", "parameters": {"x": 0}, "clocks": {"repair": "lognormal(mean=60 + 1e-3 * x^2, sd=25)"}}
+    model = {
+        "model": "pump-station",
+        "parameters": {"x": 0},
+        "clocks": {"repair": "lognormal(mean=60 + 1e-3 * x^2, sd=25)"},
+    }
     found = optim.optimize(model, maximize="availability", vary={"x": (-1, 1)}, tolerance=0.01)
     assert (found.method, found.position["x"]) == ("simulation", "flat")
 
@@ -153,7 +175,11 @@ def test_a_fleet_goes_back_into_a_spreadsheet(cli):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("asset,scale\nA,900\nB,tbd", "row 3, column scale.*tbd"), ("asset,scale\nA,900\nB,-4\nC,1", "row 3.*scale is -4"), ("asset,shape,scal\nA,2,900", "scal.*scale")],
+    [
+        ("asset,scale\nA,900\nB,tbd", "row 3, column scale.*tbd"),
+        ("asset,scale\nA,900\nB,-4\nC,1", "row 3.*scale is -4"),
+        ("asset,shape,scal\nA,2,900", "scal.*scale"),
+    ],
 )
 def test_a_bad_fleet_names_its_row(text, words):
     Path("fleet.csv").write_text(text)

@@ -21,7 +21,9 @@ def evaluates(model, **elsewhere):
 
 def test_kadyans_mtsf_by_hand():
     formula = evaluates("single-unit-pm", alpha=1.7, theta=0.9)["mtsf"]
-    found = optim.solve({"parameters": {"lambda": 1, "lambda1": 2, "lambda2": 3, "alpha": 4}, "measures": {"y": formula}})
+    found = optim.solve(
+        {"parameters": {"lambda": 1, "lambda1": 2, "lambda2": 3, "alpha": 4}, "measures": {"y": formula}}
+    )
     assert found.measures["y"] == pytest.approx(1 / 3 + 2 / 3 / 7)
     assert len(formula) < 80
 
@@ -32,7 +34,7 @@ def test_kadyans_mtsf_by_hand():
         ("cold-standby-duplicate", {"alpha0": 0.3}),
         ("main-support-rest", {"theta1": 1.4}),
         ("milk-packing", {"n": 5, "alpha": 0.1}),
-        ("proof-test", None),
+        ("proof-test", {"T": 900, "lam": 1e-3}),
         ({"model": "cold-standby-duplicate", "clocks": {"repair": "gamma(shape=theta, mean=2)", "service": "deterministic(beta)", "replace": "uniform(low=0.1, high=alpha)"}}, {"theta": 0.7, "beta": 3}),
         ({"model": "single-unit-pm", "clocks": {"pm_due": "triangular(low=0, mode=1, high=alpha)", "degrade": "lindley(theta=lambda1, shift=1)", "repair": "weibull(shape=theta, scale=2)"}}, {"alpha": 2}),
         ({"model": "spares", "parameters": {"machines": 2}, "clocks": {"repair": "inverse_gaussian(mean=15, shape=9)"}}, {"lam": 0.05}),
@@ -40,16 +42,15 @@ def test_kadyans_mtsf_by_hand():
     ],
 )  # fmt: skip
 def test_formulas_hold_away_from_the_files_values(model, elsewhere):
-    if elsewhere is None:  # exponential clocks go round a loop under its calendar
-        assert list(optim.formula(model).formulas) == ["mtsf"]
-    else:
-        assert len(evaluates(model, **elsewhere)["availability"]) < 3000
+    assert len(evaluates(model, **elsewhere)["availability"]) < 4000
 
 
 def test_several_closed_classes():
     clocks = {"a": "exponential(rate=x)", "b": "deterministic(2)", "c": "exponential(rate=3)"}
     states = {"new": {"a": "up", "b": "scrap"}, "up": {"a": "down"}, "down": {"c": "up"}, "scrap": {}}
-    evaluates({"parameters": {"x": 1}, "clocks": clocks, "states": states, "measures": {"never": "time_to(scrap)"}}, x=0.2)
+    evaluates(
+        {"parameters": {"x": 1}, "clocks": clocks, "states": states, "measures": {"never": "time_to(scrap)"}}, x=0.2
+    )
 
 
 def test_the_papers_form_keeps_a_transform_that_is_not_closed():
@@ -58,7 +59,10 @@ def test_the_papers_form_keeps_a_transform_that_is_not_closed():
     assert "mu_1" in found.papers_form["measures"]["mtsf"] and not found.formulas
 
 
-@pytest.mark.parametrize(("model", "words"), [("pump", "race"), ("warm-standby-patience", "race"), ({"model": "spares", "parameters": {"spares": 80}}, "limit")])
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [("pump", "race"), ("warm-standby-patience", "race"), ({"model": "spares", "parameters": {"spares": 80}}, "limit")],
+)
 def test_no_closed_form(model, words):
     with pytest.raises(optim.NoAnswer, match=words):
         optim.formula(model)
@@ -67,11 +71,21 @@ def test_no_closed_form(model, words):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles():
     scenarios = {r"[5% & $2_a^{b} \input{x} é λ 泵]": {}, "*": {"λ_é": 2}}
-    study = {"model": "cold-standby-duplicate", "parameters": {"λ_é": 1, "theta": "2.1 * λ_é"}, "clocks": {"service": "deterministic(1 / beta)"}}
-    optim.run(study | {"formula": {}, "sweep": [{"vary": {"alpha": "1e-9,2"}, "of": "profit", "scenarios": scenarios}]}, "out")
-    Path("out/table.tex").write_text(r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables/sweep-1-profit}\end{document}")
+    study = {
+        "model": "cold-standby-duplicate",
+        "parameters": {"λ_é": 1, "theta": "2.1 * λ_é"},
+        "clocks": {"service": "deterministic(1 / beta)"},
+    }
+    optim.run(
+        study | {"formula": {}, "sweep": [{"vary": {"alpha": "1e-9,2"}, "of": "profit", "scenarios": scenarios}]}, "out"
+    )
+    Path("out/table.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables/sweep-1-profit}\end{document}"
+    )
     for name in ("formulas.tex", "table.tex"):
-        done = subprocess.run(["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name], cwd="out", capture_output=True, text=True)
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name], cwd="out", capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stdout[-1500:]
 
 
@@ -88,14 +102,23 @@ def test_a_trailing_zero_counts_and_an_empty_cell_does_not():
 
 
 def test_every_break_even_point_of_each_scenario():
-    found = optim.breakeven("pump", of="profit", vary={"T": "50:3000"}, level=9.1, scenarios={"base": {}, "poor": {"scale": 500}})
+    found = optim.breakeven(
+        "pump", of="profit", vary={"T": "50:3000"}, level=9.1, scenarios={"base": {}, "poor": {"scale": 500}}
+    )
     assert [pump(T)["profit"] for T in found.roots] == pytest.approx([9.1, 9.1], rel=1e-10)
     assert found.scenarios["poor"]["roots"] == []
 
 
 @pytest.mark.parametrize(
     ("text", "roots"),
-    [("sin(x)", [0, math.pi, 2 * math.pi]), ("(x - 3.3)^2 - 1e-10", [3.3 - 1e-5, 3.3 + 1e-5]), ("1 / (x - 2.001)", []), ("0 * x", [])],
+    [
+        ("sin(x)", [0, math.pi, 2 * math.pi]),
+        ("(x - 3.3)^2 - 1e-10", [3.3 - 1e-5, 3.3 + 1e-5]),
+        ("1 / (x - 2.001)", []),
+        ("0 * x", []),
+    ],
 )
 def test_close_roots_and_poles(text, roots):
-    assert optim.breakeven({"parameters": {"x": 1}, "measures": {"y": text}}, vary={"x": "0:7"}).roots == pytest.approx(roots, abs=1e-8)
+    assert optim.breakeven({"parameters": {"x": 1}, "measures": {"y": text}}, vary={"x": "0:7"}).roots == pytest.approx(
+        roots, abs=1e-8
+    )

@@ -26,7 +26,9 @@ def test_identical_units_are_lumped():
 
 def test_sweeping_the_structure():
     rows = optim.sweep(exponential_station(), vary={"n": "2..5", "crews": [1, 2]}).rows
-    assert [row["unavailability"] for row in rows] == pytest.approx([queue(n, c)[n - 1 :].sum() for n in range(2, 6) for c in (1, 2)])
+    assert [row["unavailability"] for row in rows] == pytest.approx(
+        [queue(n, c)[n - 1 :].sum() for n in range(2, 6) for c in (1, 2)]
+    )
 
 
 def test_erlang_copies_are_split_into_phases():
@@ -44,7 +46,12 @@ def test_a_large_chain_of_independent_units(slowest):
     model = {
         "parameters": dict(zip("abc", rates.T.tolist())),
         "variables": {"unit": {"start": 0, "size": 9}},
-        "clocks": {"step": {"after": "exponential(rate=a[i] if unit[i] == 0 else b[i] if unit[i] == 1 else c[i])", "each": "unit"}},
+        "clocks": {
+            "step": {
+                "after": "exponential(rate=a[i] if unit[i] == 0 else b[i] if unit[i] == 1 else c[i])",
+                "each": "unit",
+            }
+        },
         "rules": [{"on": "step", "then": "unit[i] = (unit[i] + 1) % 3"}],
         "measures": {"first": "average(unit[0] == 2)", "all": "average(count(unit == 2) == 9)"},
     }
@@ -69,6 +76,11 @@ def test_mistakes_name_their_place(name, old, new, words):
 
 
 def test_a_variable_without_bound_is_named():
-    model = {"variables": {"jobs": 0}, "clocks": {"c": "exponential(rate=1)"}, "rules": [{"on": "c", "then": "jobs += 1"}], "measures": {"y": "average(jobs)"}}
+    model = {
+        "variables": {"jobs": 0},
+        "clocks": {"c": "exponential(rate=1)"},
+        "rules": [{"on": "c", "then": "jobs += 1"}],
+        "measures": {"y": "average(jobs)"},
+    }
     with pytest.raises(optim.NoAnswer, match="jobs grows"):
         optim.solve(model)

@@ -18,7 +18,9 @@ def test_sobol_indices_of_the_ishigami_function():
 
 def test_distributions_as_inputs_and_a_repeatable_seed():
     def study():
-        return optim.sensitivity(PLANE, vary={"a": "normal(mean=0, sd=1)", "b": "normal(mean=4, sd=2)"}, seed=0).to_dict()
+        return optim.sensitivity(
+            PLANE, vary={"a": "normal(mean=0, sd=1)", "b": "normal(mean=4, sd=2)"}, seed=0
+        ).to_dict()
 
     assert study() == study()
     assert study()["indices"]["y"]["a"]["first"] == pytest.approx(9 / 13, abs=0.01)
@@ -27,7 +29,10 @@ def test_distributions_as_inputs_and_a_repeatable_seed():
 
 def test_morris_on_a_plane():
     found = optim.sensitivity(PLANE, method="morris", vary={"a": "0:1", "b": "0:2"}).indices["y"]
-    assert found == {"a": pytest.approx({"mu_star": 3, "sigma": 0}, abs=1e-6), "b": pytest.approx({"mu_star": 2, "sigma": 0}, abs=1e-6)}
+    assert found == {
+        "a": pytest.approx({"mu_star": 3, "sigma": 0}, abs=1e-6),
+        "b": pytest.approx({"mu_star": 2, "sigma": 0}, abs=1e-6),
+    }
 
 
 @pytest.mark.parametrize("text", ["(a + 0.1) - a", "1 / floor(a)"])
@@ -40,7 +45,9 @@ def test_rounding_and_infinity_get_no_indices(text):
 def test_tornado_and_elasticities():
     found = optim.sensitivity("pump", of="cost", method="tornado", vary={"scale": "20%"}).indices["cost"]["scale"]
     slope = math.log(pump(500, 1000.01)["cost"] / pump(500, 999.99)["cost"]) / 2e-5
-    assert found == pytest.approx({"low": pump(500, 800)["cost"], "high": pump(500, 1200)["cost"], "elasticity": slope}, rel=1e-6)
+    assert found == pytest.approx(
+        {"low": pump(500, 800)["cost"], "high": pump(500, 1200)["cost"], "elasticity": slope}, rel=1e-6
+    )
 
 
 def test_a_derived_input_follows_while_another_is_moved():
@@ -52,7 +59,9 @@ def test_a_derived_input_follows_while_another_is_moved():
 def test_how_the_optimum_moves():
     found = optim.sensitivity("replacement-moving-optimum", method="tornado").indices["best.T"]
     assert (found["cf"]["low"], found["scale"]["elasticity"]) == pytest.approx((best_age(cf=3), 1), rel=1e-3)
-    found = optim.sensitivity("age-replacement", decide={"T": "50:3000"}, vary={"scale": "20%", "cp": "0.01%"}, samples=128)
+    found = optim.sensitivity(
+        "age-replacement", decide={"T": "50:3000"}, vary={"scale": "20%", "cp": "0.01%"}, samples=512
+    )
     assert found.indices["best.T"]["scale"]["total"] == pytest.approx(1, abs=0.02)
 
 
@@ -60,7 +69,9 @@ def test_a_surrogate_is_declared_and_right():
     vary = {"T": "400:1200", "shape": "20%", "cf": "50%"}
     found = optim.sensitivity("minimal-repair", vary=vary)
     formula = "(cf * (T / 1000)^shape + 3) / (T + 12 * (T / 1000)^shape + 30)"
-    want = optim.sensitivity({"parameters": {"T": 800, "shape": 2.5, "cf": 2}, "measures": {"cost": formula}}, vary=vary)
+    want = optim.sensitivity(
+        {"parameters": {"T": 800, "shape": 2.5, "cf": 2}, "measures": {"cost": formula}}, vary=vary
+    )
     assert 0 < found.surrogate["cost"]["error"] < 0.01 and want.surrogate is None
     for name in vary:
         assert found.indices["cost"][name]["total"] == pytest.approx(want.indices["cost"][name]["total"], abs=0.005)

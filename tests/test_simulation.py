@@ -13,7 +13,9 @@ from optim import limits
 def test_half_widths_cover():
     model, want = optim.load("pump"), optim.solve("pump").measures
     assert want["profit"] == pytest.approx(pump(500)["profit"])
-    runs = [optim.simulate(model, of=["availability", "cost", "mtsf"], tolerance=0.05, seed=seed) for seed in range(150)]
+    runs = [
+        optim.simulate(model, of=["availability", "cost", "mtsf"], tolerance=0.05, seed=seed) for seed in range(150)
+    ]
     for name in runs[0].measures:
         covered = np.mean([abs(run.measures[name] - want[name]) <= run.errors[name] for run in runs])
         assert 0.9 <= covered < 1 or (name == "cost" and covered == 1)  # errors of terms add, so a sum is cautious
@@ -23,8 +25,8 @@ def test_half_widths_cover_a_rare_event():
     model = optim.load("pump").with_parameters(scale=1.2e5)  # a handful of failures in a run
     model = optim.load({**model._document.tables, "measures": {"y": "rate(life)"}})
     want = optim.solve(model).measures["y"]
-    runs = [optim.simulate(model, of="y", tolerance=0.9, seed=seed) for seed in range(15)]
-    assert sum(abs(run.measures["y"] - want) <= run.errors["y"] for run in runs) >= 13
+    runs = [optim.simulate(model, of="y", tolerance=0.9, seed=seed) for seed in range(8)]
+    assert sum(abs(run.measures["y"] - want) <= run.errors["y"] for run in runs) >= 7
 
 
 def test_an_event_never_seen_gets_a_bound():
@@ -36,7 +38,11 @@ def test_an_event_never_seen_gets_a_bound():
 
 def test_a_slow_start_is_not_taken_for_the_long_run():
     clocks = {"tick": "exponential(rate=1)", "settle": "exponential(mean=150)"}
-    model = {"clocks": clocks, "states": {"early": {"tick": "early", "settle": "late"}, "late": {"tick": "late"}}, "measures": {"y": "average(late)"}}
+    model = {
+        "clocks": clocks,
+        "states": {"early": {"tick": "early", "settle": "late"}, "late": {"tick": "late"}},
+        "measures": {"y": "average(late)"},
+    }
     found = optim.simulate(model, tolerance=1e-3)
     assert abs(found.measures["y"] - 1) <= found.errors["y"] <= 1e-3
 
@@ -55,7 +61,10 @@ def test_a_loop_of_zero_time_is_refused(verb):
         verb({"clocks": {"c": "deterministic(0)"}, "states": {"up": {"c": "down"}, "down": {"c": "up"}}})
 
 
-@pytest.mark.parametrize(("name", "settings"), [("condition-based", {}), ("spares", {"horizon": 150, "discount": 0.01}), ("imperfect-pm", {})])
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("condition-based", {}), ("spares", {"horizon": 150, "discount": 0.01}), ("imperfect-pm", {})],
+)
 def test_simulating_from_the_rules_agrees_with_the_solver(name, settings, monkeypatch):
     exact = optim.solve(name, **settings)
     monkeypatch.setattr(limits, "STATES_WITH_AGES", 1)

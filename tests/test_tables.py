@@ -37,18 +37,37 @@ def test_files_as_people_save_them(content):
 
 
 @pytest.mark.parametrize(
-    "spelling", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%Y-%m-%dT%H:%M:%SZ", "%m/%d/%Y %I:%M %p"]
+    "spelling",
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%Y",
+        "%d-%b-%y",
+        "%B %d, %Y",
+        "%Y%m%d",
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%m/%d/%Y %I:%M %p",
+    ],
 )
 def test_dates(spelling):
     start, end = (day.strftime(spelling) for day in (datetime.date(2020, 2, 3), datetime.date(2020, 3, 25)))
-    assert lives(f"start;end\n{start};{end}\n{start};\n", as_of="2020-02-05", time_unit="h") == [(51 * 24, True), (48, False)]
+    assert lives(f"start;end\n{start};{end}\n{start};\n", as_of="2020-02-05", time_unit="h") == [
+        (51 * 24, True),
+        (48, False),
+    ]
 
 
 def test_a_workbook_with_a_cover_sheet_and_both_kinds_of_date():
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
     sheet = book.create_sheet("log")
-    for row in (["Export"], [], [None, "Installed", "Removed", "Status"], [None, datetime.datetime(2020, 2, 3), 43874.5, "F"]):
+    for row in (
+        ["Export"],
+        [],
+        [None, "Installed", "Removed", "Status"],
+        [None, datetime.datetime(2020, 2, 3), 43874.5, "F"],
+    ):
         sheet.append(row)
     book.save("log.xlsx")
     assert lives(Path("log.xlsx").read_bytes()) == [(10.5, True)]
@@ -89,7 +108,24 @@ def test_flags_settle_the_doubt():
 
 def test_any_table_gives_lives_or_an_input_error():
     rng, outcomes = random.Random(0), set()
-    pieces = [*',;\t"\n\n -.:/', "\r", "\0", "1", "0", "12", "1e999", "nan", "F", "time", "event", "count", "entry", "2020-01-31", "٣", "²"]
+    pieces = [
+        *',;\t"\n\n -.:/',
+        "\r",
+        "\0",
+        "1",
+        "0",
+        "12",
+        "1e999",
+        "nan",
+        "F",
+        "time",
+        "event",
+        "count",
+        "entry",
+        "2020-01-31",
+        "٣",
+        "²",
+    ]
     bases = [CLEAN, "start,end,count\n2020-01-01,13/02/2020,2\n", "lower;upper;entry\n1,5;2;1\n3;;0\n"]
     for _ in range(2500):
         text = list(rng.choice(bases))

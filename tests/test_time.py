@@ -9,7 +9,11 @@ import optim
 
 
 def unit(life, repair):
-    return {"clocks": {"life": life, "repair": repair}, "states": {"up": {"life": "down"}, "down": {"repair": "up"}}, "measures": {"failures": "rate(life)"}}
+    return {
+        "clocks": {"life": life, "repair": repair},
+        "states": {"up": {"life": "down"}, "down": {"repair": "up"}},
+        "measures": {"failures": "rate(life)"},
+    }
 
 
 def follows(curve, kind, name, want, within):
@@ -28,18 +32,30 @@ def test_a_stiff_chain():
 def test_corners_after_a_fixed_repair():
     times = np.array([0, 2, 5, 5.01, 10, 23, 80, 1e9])
     want = [sum(stats.poisson.pmf(n, 0.1 * (t - 5 * n)) for n in range(int(t // 5) + 1)) for t in times[:-1]]
-    follows(optim.curve(unit("exponential(rate=0.1)", "deterministic(5)"), times=times), "at", "availability", [*want, 2 / 3], 1e-5)
+    follows(
+        optim.curve(unit("exponential(rate=0.1)", "deterministic(5)"), times=times),
+        "at",
+        "availability",
+        [*want, 2 / 3],
+        1e-5,
+    )
 
 
 def test_jumps_are_sharp_and_a_ring_at_the_horizon_counts():
     model = unit("deterministic(0.7)", "deterministic(0.3)")
-    assert optim.curve(model, times=[0.6999, 0.7, 0.9999, 1, 20.7]).at["availability"] == pytest.approx([1, 0, 0, 1, 0], abs=1e-9)
+    assert optim.curve(model, times=[0.6999, 0.7, 0.9999, 1, 20.7]).at["availability"] == pytest.approx(
+        [1, 0, 0, 1, 0], abs=1e-9
+    )
     for verb in (optim.solve, optim.simulate):
         assert verb(model, horizon=1.7).measures["failures"] == pytest.approx(2 / 1.7)
 
 
 def test_a_periodic_model_over_a_huge_horizon():
-    agrees(optim.solve(unit("deterministic(7)", "deterministic(3)"), horizon=1e12 + 4), "availability", (7e11 + 4) / (1e12 + 4))
+    agrees(
+        optim.solve(unit("deterministic(7)", "deterministic(3)"), horizon=1e12 + 4),
+        "availability",
+        (7e11 + 4) / (1e12 + 4),
+    )
 
 
 @pytest.mark.parametrize("shape", [0.6, 2.5])
@@ -52,7 +68,13 @@ def test_the_renewal_function(shape):
 def test_reliability_under_age_replacement():
     model = {"model": "age-replacement", "measures": {"mtsf": "time_to_first(life)"}}
     times = np.array([100, 500, 1234, 5000])
-    follows(optim.curve(model, times=times), "at", "reliability", np.exp(-(times // 500) * 0.5**2.5 - (times % 500 / 1000) ** 2.5), 1e-8)
+    follows(
+        optim.curve(model, times=times),
+        "at",
+        "reliability",
+        np.exp(-(times // 500) * 0.5**2.5 - (times % 500 / 1000) ** 2.5),
+        1e-8,
+    )
 
 
 def test_block_replacement_to_a_horizon():
@@ -66,7 +88,9 @@ def test_horizon_and_discount_together_in_a_batch():
     lam = np.array([0, 0.02, 5])
     total = lam + 0.3
     want = lam / total * (1 - 0.05 / (total + 0.05) * np.expm1(-(total + 0.05) * 25) / math.expm1(-0.05 * 25))
-    np.testing.assert_allclose(optim.solve(model, {"lam": lam}, horizon=25, discount=0.05).measures["unavailability"], want, rtol=1e-11)
+    np.testing.assert_allclose(
+        optim.solve(model, {"lam": lam}, horizon=25, discount=0.05).measures["unavailability"], want, rtol=1e-11
+    )
 
 
 @pytest.mark.parametrize("settings", [{"horizon": 1e12}, {"discount": 1e-14}])
@@ -92,9 +116,14 @@ def test_a_large_chain_over_time():
 
 def test_the_best_tooth_of_a_sawtooth():
     model = {"parameters": {"T": 100}, "clocks": {"fault": "exponential(rate=0.002)", "test": "deterministic(T)"}}
-    model |= {"states": {"up": {"fault": "hidden", "test": "up"}, "hidden": {"test": "up"}}, "measures": {"cost": "4 * rate(test) + unavailability"}}
+    model |= {
+        "states": {"up": {"fault": "hidden", "test": "up"}, "hidden": {"test": "up"}},
+        "measures": {"cost": "4 * rate(test) + unavailability"},
+    }
     tests = np.arange(3, 50)
-    teeth = 4 * (tests - 1) / 1000 + 1 + np.expm1(-2 / tests) / (2 / tests)  # just above H / k, the last test falls outside
+    teeth = (
+        4 * (tests - 1) / 1000 + 1 + np.expm1(-2 / tests) / (2 / tests)
+    )  # just above H / k, the last test falls outside
     found = optim.optimize(model, minimize="cost", vary={"T": (20, 400)}, horizon=1000)
     assert found.measures["cost"] == pytest.approx(teeth.min(), rel=1e-6)
     assert found.best["T"] == pytest.approx(1000 / tests[teeth.argmin()], rel=1e-5)
@@ -102,6 +131,8 @@ def test_the_best_tooth_of_a_sawtooth():
 
 def test_service_stops_paying_as_the_end_nears():
     def advice(horizon):
-        return optim.optimize("pump", vary={"T": (200, 900)}, compare={"no PM": {"T": "inf"}}, horizon=horizon).recommended
+        return optim.optimize(
+            "pump", vary={"T": (200, 900)}, compare={"no PM": {"T": "inf"}}, horizon=horizon
+        ).recommended
 
     assert (advice(400), advice(1500)) == ("no PM", "optimum")

@@ -20,7 +20,9 @@ def test_local_processes_give_the_same_results():
 def test_a_cluster_gives_the_same_results_though_a_worker_is_lost():
     distributed = pytest.importorskip("distributed")
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
+        ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         lost, done = [], threading.Event()
@@ -28,7 +30,9 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_lost():
         def kill_a_busy_worker():
             while not lost and not done.wait(0.01):
                 lost.extend([address for address, tasks in client.processing().items() if tasks][:1])
-            next(nanny for nanny in cluster.workers.values() if nanny.worker_address in lost).process.process._process.kill()
+            next(
+                nanny for nanny in cluster.workers.values() if nanny.worker_address in lost
+            ).process.process._process.kill()
 
         (killer := threading.Thread(target=kill_a_busy_worker)).start()
         try:

@@ -36,7 +36,9 @@ class Description(Result):
     method: str
     methods: dict[str, str]
     analyses: list[str]
-    _diagram: Any = field(default=UNSET, repr=False)  # (names, whether each is up, whether it is passed through, arrows), if it is small
+    _diagram: Any = field(
+        default=UNSET, repr=False
+    )  # (names, whether each is up, whether it is passed through, arrows), if it is small
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from optim.plots.diagram import state_diagram
@@ -61,7 +63,8 @@ def description(request: Request) -> Description:
         source=tables.get("source", ""),
         time_unit=system.time_unit,
         parameters={
-            name: {"value": value, "about": system.about[name], "used": name in used} for name, value in request.model.parameters.items()
+            name: {"value": value, "about": system.about[name], "used": name in used}
+            for name, value in request.model.parameters.items()
         },
         clocks=clocks,
         variables=tables.get("variables", {}),

@@ -1,5 +1,6 @@
 """Closed forms of the measures."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +62,7 @@ def derived(request: Request, given: dict[str, Any]) -> Formulas:
         used = set().union(*(each.free_symbols for each in papers.values()))
         definitions = {
             s: derivation.with_transforms(value)
-            for s, value in derivation.definitions.items()
+            for s, value in sorted(derivation.definitions.items(), key=lambda item: _reading_order(item[0].text))
             if s in used or s.text[0] != "w"
         }
         space = derivation.space
@@ -84,3 +85,7 @@ def derived(request: Request, given: dict[str, Any]) -> Formulas:
         latex="\n".join(parts),
         warnings=request.take_warnings(),
     )
+
+
+def _reading_order(symbol: str) -> tuple[int, list[int]]:
+    return "pmw".index(symbol[0]), [int(number) for number in re.findall(r"\d+", symbol)]

@@ -68,7 +68,9 @@ class Request:
         """An evaluator for many points: where each is slow, it settles for fewer digits."""
         evaluator = self.evaluator(measures).having(events=_SEARCH_EVENTS)
         if evaluator.seconds(typical) > 2e-3:
-            evaluator = evaluator.having(tolerance=max(self.settings.tolerance, _SEARCH_TOLERANCE[self.settings.finite]))
+            evaluator = evaluator.having(
+                tolerance=max(self.settings.tolerance, _SEARCH_TOLERANCE[self.settings.finite])
+            )
             evaluator.seconds(typical)
         return evaluator
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-UNSET: Any = None  # the default of a field with a leading underscore: those serve pictures, and are no part of the interface
+UNSET: Any = (
+    None  # the default of a field with a leading underscore: those serve pictures, and are no part of the interface
+)
 
 
 def jsonable(value: Any) -> Any:

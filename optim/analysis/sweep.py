@@ -29,7 +29,9 @@ class Sweep(Result):
     method: str
     _axes: dict[str, np.ndarray] = field(default=UNSET, repr=False)
     _scenarios: list[str] = field(default=UNSET, repr=False)
-    _values: dict[str, np.ndarray] = field(default=UNSET, repr=False)  # by measure: (2, scenarios, grid), the values and their errors
+    _values: dict[str, np.ndarray] = field(
+        default=UNSET, repr=False
+    )  # by measure: (2, scenarios, grid), the values and their errors
     _labels: dict[str, str] = field(default=UNSET, repr=False)
 
     def _layout(self, of: str) -> tuple[str, np.ndarray, dict[str, np.ndarray]]:
@@ -87,7 +89,9 @@ def _scenarios(section: Section, varied: Collection[str]) -> dict[str, tuple[dic
     """Each scenario's changes and its horizon: with `horizons`, every scenario comes once for each."""
     scenarios, horizon = section.scenarios(varied), section.request.settings.horizon
     with section.at("horizons"):
-        horizons = {f"horizon {each}": section.request.setting("horizon", each) for each in as_items(section.get("horizons"))}
+        horizons = {
+            f"horizon {each}": section.request.setting("horizon", each) for each in as_items(section.get("horizons"))
+        }
     return {
         ", ".join(filter(None, (title, span))): (changes, length)
         for title, changes in scenarios.items()
@@ -117,7 +121,9 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
     rows, errors, values = [], [], []
     for title, (changes, horizon) in scenarios.items():
         evaluator = request.evaluator(measures).having(horizon=horizon, events=events)
-        if evaluator.settings.finite and evaluator.seconds() * count > _SECONDS:  # marching in time pays dearly for digits
+        if (
+            evaluator.settings.finite and evaluator.seconds() * count > _SECONDS
+        ):  # marching in time pays dearly for digits
             evaluator = evaluator.having(tolerance=max(request.settings.tolerance, 1e-5))
         columns = {name: np.full(size, value) for name, value in changes.items()} | grid
         with located(f"{section.where('scenarios')}: {title}" if title else section.where("vary")):

@@ -12,7 +12,7 @@ from optim.model.arithmetic import Scope
 from optim.model.dynamics import Rule
 from optim.model.guards import structural
 from optim.model.scope import lay_out
-from optim.model.space import Branch, Ring, Space, Timer, TooManyStates, assemble, list_states
+from optim.model.space import Branch, Ring, Space, Timer, TooManyStates, assemble, list_states, with_spare_row
 from optim.model.stepping import Enabled, Stepper, ToldApart, unbounded
 from optim.model.symmetry import interchangeable
 from optim.model.system import System
@@ -247,7 +247,7 @@ class _Explorer:
         return None
 
     def _finish(self) -> Space:
-        src, dst = np.empty(self.transitions, np.int32), np.empty(self.transitions, np.int32)
+        src, dst = (with_spare_row((self.transitions,), np.int32) for _ in range(2))
         moved_to = np.empty((self.transitions, len(self.timers)), np.int16) if self.stepper.groups else None
         rings, at = [], 0
         order = {name: position for position, name in enumerate(self.system.clocks)}

@@ -12,7 +12,7 @@ from optim.errors import InputError, located
 from optim.model.arithmetic import Scope, Value, as_number, as_truth, single
 from optim.model.dynamics import TRUE, Clock, Rule
 from optim.model.laws import Law
-from optim.model.space import Space, Timer
+from optim.model.space import Space, Timer, with_spare_row
 from optim.model.symmetry import reads_state
 from optim.model.syntax import Node
 from optim.model.system import System
@@ -65,7 +65,8 @@ def read_numbers(system: System, space: Space, parameters: Scope) -> Numbers:
             value = rate if chance is None else rate * chance
             by_state = branch.pick is not None and np.ndim(value) == 2 and len(value) > 1
             parts.append((branch.edges, value[branch.pick] if by_state else value))
-    weight = np.empty((len(space.net.src), max((np.shape(v)[-1] for _, v in parts if np.ndim(v)), default=1)))
+    sets = max((np.shape(value)[-1] for _, value in parts if np.ndim(value)), default=1)
+    weight = with_spare_row((len(space.net.src), sets), float)
     while parts:
         edges, value = parts.pop()
         weight[edges] = value

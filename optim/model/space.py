@@ -13,6 +13,20 @@ from optim.model.scope import Layout, StateScope
 from optim.model.system import System
 
 
+def with_spare_row(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """An array over edges. The solver adds an edge of its own, and in a large model a copy would cost too much."""
+    return np.empty((shape[0] + 1, *shape[1:]), dtype)[:-1]
+
+
+def appended(array: np.ndarray, value: Any) -> np.ndarray:
+    """With one more row, which is its spare one if it has that."""
+    whole = array.base
+    if whole is None or whole.shape != (len(array) + 1, *array.shape[1:]) or whole.ctypes.data != array.ctypes.data:
+        whole = np.concatenate([array, np.empty((1, *array.shape[1:]), array.dtype)])
+    whole[-1] = value
+    return whole
+
+
 class TooManyStates(NoAnswer):
     """The states cannot be listed. The simulator can still work from the rules."""
 
@@ -108,7 +122,8 @@ def assemble(
     """
     src, dst = ends
     passing = np.zeros(columns.shape[1], bool)
-    timer_of = np.full(len(src), -1, np.int16)
+    timer_of = with_spare_row(src.shape, np.int16)
+    timer_of[:] = -1
     carry = np.zeros((len(src), len(timers)), bool)
     for ring in rings:
         clock = system.clocks[ring.rule.clock]

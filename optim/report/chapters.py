@@ -76,7 +76,10 @@ def _description(result: Any, name: str) -> Chapter:
             key, key.capitalize(), [key[:-1], heading], [[a, written(b)] for a, b in getattr(result, key).items()], ()
         )
 
-    rows = [[key, written(entry["value"]), entry["about"] + " (not in use)" * (not entry["used"])] for key, entry in result.parameters.items()]
+    rows = [
+        [key, written(entry["value"]), entry["about"] + " (not in use)" * (not entry["used"])]
+        for key, entry in result.parameters.items()
+    ]
     moves = [list(each.values()) for each in result.transitions]
     tables = [
         Table("parameters", "Parameters", ["parameter", "value", "about"], rows),

@@ -104,7 +104,9 @@ class Kernel:
                 if graph.aged[node, timer] == (kind == GROWN):  # the age handed on is the clock's whole time
                     self._land(step, dst, chance, np.full(len(ages), own), True, ahead)
                 else:
-                    self._land(step, dst, chance, race.cutoff[0] + ages * (kind == GROWN), exact and self._may_jump[dst], ahead)
+                    self._land(
+                        step, dst, chance, race.cutoff[0] + ages * (kind == GROWN), exact and self._may_jump[dst], ahead
+                    )
             else:
                 part = mass[1 + race.spread.index(clock - 1) if clock else 0] * weight
                 spread_out[dst, kind] = spread_out.get((dst, kind), 0) + part

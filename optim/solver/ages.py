@@ -32,7 +32,10 @@ def long_run(process: Process, tolerance: float) -> tuple[list[Estimate], Estima
         shares = solution.error_shares()
         relative = sum((share.sum(axis=0) for share in shares.values()), np.zeros(len(solution.rates) + 1))
         common = relative[0] + relative[-1] + tolerance / 20 + 1e-12  # of the time, the atoms and the quadrature
-        if relative[1:-1].max(initial=0) + common <= tolerance or max(len(mesh.points) for mesh in meshes.values()) > _MOST_POINTS:
+        if (
+            relative[1:-1].max(initial=0) + common <= tolerance
+            or max(len(mesh.points) for mesh in meshes.values()) > _MOST_POINTS
+        ):
             break
         worst = {node: share.max(axis=1) for node, share in shares.items()}
         ranked = np.sort(np.concatenate(list(worst.values())))

@@ -10,7 +10,9 @@ _SMALL = 64  # below this, importing scipy.sparse would cost more than all the r
 def _adjacency(size: int, src: np.ndarray, dst: np.ndarray) -> object:
     from scipy.sparse import csr_array
 
-    return csr_array((np.ones(len(src), bool), (src, dst)), shape=(size, size))
+    graph = csr_array((np.ones(len(src), bool), (src, dst)), shape=(size, size))
+    graph.data = np.broadcast_to(1.0, graph.nnz)  # csgraph wants floats, and would otherwise make a real array of them
+    return graph
 
 
 def _closure(size: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from optim.solver.compiled import compiled
 
+_QUICK_BAND_WORK = 2e7  # up to which sweeps are not even tried
 _BAND_WORK = 3e10
 _BAND_CELLS = 6e7
 _COARSEST = 200
@@ -25,8 +26,11 @@ class LargeChain:
 
     def stationary(self, weight: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
         """The weights, and a relative error that holds for each of them."""
-        if self._band is None:
-            return _iterate(_Level.of(self.size, self.src, self.dst, weight), tolerance)
+        if self._band is None or self.size * self._band[1] ** 2 > _QUICK_BAND_WORK:
+            level = _Level.of(self.size, self.src, self.dst, weight)
+            weights, error = _iterate(level, tolerance, persist=self._band is None)
+            if self._band is None or error <= tolerance:
+                return weights, error
         return _solve_banded(*self._band, self.src, self.dst, weight), 0.0
 
     @cached_property
@@ -162,7 +166,7 @@ def _sweep(
         x[node, 1] = max(second * share + damping * x[node, 1], _TINY)
 
 
-def _iterate(level: _Level, tolerance: float) -> tuple[np.ndarray, float]:
+def _iterate(level: _Level, tolerance: float, persist: bool) -> tuple[np.ndarray, float]:
     """Run two far-apart starts until they agree in every node.
 
     A small step proves nothing: a slow mode keeps whatever the start gave it. Two starts give it different
@@ -177,7 +181,7 @@ def _iterate(level: _Level, tolerance: float) -> tuple[np.ndarray, float]:
         for turn in range(5):
             level.sweep(x, damping=0.0 if turn < 4 else 0.02)
         gaps.append(_gap(x))
-    if gaps[-1] > wanted:
+    if gaps[-1] > wanted and persist:
         ladder = _Ladder(level, x[:, 0])
         cycles = int(np.clip(_SWEEP_WORK / (40 * len(level.src)), 20, 600))
         mixer = _Mixer()

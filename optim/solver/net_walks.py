@@ -106,7 +106,9 @@ class NetWalker:
         def walk_part(part: int) -> bool:
             these = slice(part * self.groups // _PARTS, (part + 1) * self.groups // _PARTS)
             scratch = np.zeros((4, max(pays, timers) + 16))  # padded, so that threads share no cache line
-            return _walk_groups(self.tables, *(each[these] for each in by_group), runs, float(discount), most_events, scratch)
+            return _walk_groups(
+                self.tables, *(each[these] for each in by_group), runs, float(discount), most_events, scratch
+            )
 
         pool = ThreadPoolExecutor(threads())
         try:

@@ -13,7 +13,7 @@ import numpy as np
 from optim.errors import InputError
 from optim.model.laws import Law
 from optim.model.numbers import Numbers, Reward
-from optim.model.space import Net
+from optim.model.space import Net, appended
 from optim.solver.chain import ZERO_TIME
 from optim.solver.graphs import add_up, fan_out, reachable, sets_of
 
@@ -133,11 +133,7 @@ class Plan:
 
     def fill(self, numbers: Numbers, rewards: list[Reward], discount: float) -> Process:
         graph, size = self.graph, len(numbers.weight)
-        ones = np.ones((1, numbers.weight.shape[1]))
-        if self.behind is None:
-            weight = np.concatenate([numbers.weight, ones])
-        else:
-            weight = np.concatenate([numbers.weight, ones])[self.behind]
+        weight = appended(numbers.weight, 1)[slice(None) if self.behind is None else self.behind]
         lumps = [self._lumps(reward, size) for reward in rewards]
         if self.passing.any():
             graph, weight, lumps = _fold(graph, self.passing, weight, lumps)
@@ -182,13 +178,14 @@ def plan(net: Net, cut: Cut, silent: np.ndarray) -> Plan:
 def _plan(net: Net, cut: Cut, silent: np.ndarray) -> Plan:
     size, runs = net.size, net.runs & ~silent
     runs &= runs[~net.passing].any(axis=0)
-    src, dst = np.append(net.src, np.int32(size)), np.append(net.dst, np.int32(0))
-    timer = np.append(net.timer, np.int16(-1))
+    src, dst = appended(net.src, size), appended(net.dst, 0)
+    timer = appended(net.timer, -1)
     behind, state = None, np.arange(size, dtype=np.int32)
     if cut.states is not None or cut.edges is not None or silent.any():
         if cut.states is not None:
             dst = np.where((cut.states & ~net.passing)[dst], np.int32(size), dst)
         if cut.edges is not None:
+            dst = dst.copy()
             dst[cut.edges] = size
         live = timer < 0
         live[~live] = runs[src[~live], timer[~live]]
@@ -197,7 +194,7 @@ def _plan(net: Net, cut: Cut, silent: np.ndarray) -> Plan:
         number = np.cumsum(found, dtype=np.int32) - 1
         src, dst, timer, state = number[src[behind]], number[dst[behind]], timer[behind], state[found[:size]]
     graph = Graph(state, np.zeros_like(runs[state]), runs[state], src, dst, timer, np.zeros(len(src), np.int8))
-    if runs.any():
+    if graph.runs.any():
         carry = np.vstack([net.carry, np.zeros_like(runs[:1])])[slice(None) if behind is None else behind]
         counting = np.vstack([graph.runs & ~net.passing[state, None], np.zeros_like(runs[:1])])
         carry &= (dst < len(state))[:, None] & _can_ring_later(graph, carry)[dst]

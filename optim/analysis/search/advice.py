@@ -55,7 +55,11 @@ class Adviser:
                 text += f"; {name} is at the {place} end of its range"
         for constraint, cost in found.get("binding", {}).items():
             text += f"; the constraint {constraint} binds"
-            text += f", and without it {goal} would be {self.amount(goal, cost, most=3)} better" if cost > 0 and goal not in best else ""
+            text += (
+                f", and without it {goal} would be {self.amount(goal, cost, most=3)} better"
+                if cost > 0 and goal not in best
+                else ""
+            )
         return text + "."
 
     def _gain(self, policy: str, saving: float, level: float) -> str:

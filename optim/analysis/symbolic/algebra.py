@@ -1,5 +1,6 @@
 """The long run of a chain of periods, by fraction-free elimination."""
 
+from functools import reduce
 from math import comb
 from typing import Any
 
@@ -41,41 +42,58 @@ class _Atoms:
         return value.xreplace({symbol: atom for atom, symbol in self.symbols.items()})
 
 
-def _stationary(nodes: list[int], links: dict[tuple[int, int], Any]) -> dict[int, Any]:
-    """Weights of an irreducible chain, as polynomials without a common factor."""
+def _stationary(nodes: list[int], links: dict[tuple[int, int], Any], chances: bool = False) -> dict[int, Any]:
+    """Weights of an irreducible chain, as polynomials without a common factor.
+
+    If the links are `chances`, it is used that each node's sum to 1, as the papers do.
+    """
     if len(nodes) == 1:
         return {nodes[0]: sympy.Integer(1)}
-    at = {node: index for index, node in enumerate(nodes)}
-    links = {(at[src], at[dst]): weight for (src, dst), weight in links.items() if src in at and src != dst}
+    at, size = {node: index for index, node in enumerate(nodes)}, len(nodes)
+    links = {(at[src], at[dst]): weight for (src, dst), weight in links.items() if src in at}
     ring, weights = sympy.sring(list(links.values()), domain=sympy.QQ)
-    rows, counts = [[ring.zero] * len(nodes) for _ in nodes], np.zeros((len(nodes), len(nodes)))
+    inflow, leaving, counts = [[ring.zero] * size for _ in nodes], [ring.zero] * size, np.zeros((size, size))
     for (src, dst), weight in zip(links, weights):
-        rows[dst][src], rows[src][src] = weight, rows[src][src] - weight
-        counts[dst, src], counts[src, src] = -len(weight), counts[src, src] + len(weight)
+        inflow[dst][src], leaving[src] = weight, leaving[src] + weight
+        counts[dst, src] -= len(weight)
+        counts[src, src] += len(weight)
     # By the matrix-tree theorem, a weight has at most as many terms as its node has spanning trees.
-    trees = max(np.linalg.det(np.delete(np.delete(counts, k, 0), k, 1)) for k in range(len(nodes)))
-    degree = (len(nodes) - 1) * max(sum(powers) for weight in weights for powers in weight.monoms())
+    trees = max(np.linalg.det(np.delete(np.delete(counts, k, 0), k, 1)) for k in range(size))
+    degree = (size - 1) * max(sum(powers) for weight in weights for powers in weight.monoms())
     if min(trees, comb(max(degree + ring.ngens - 1, 0), degree)) > _MOST_TERMS:
         raise NoAnswer(TOO_LARGE)
-    solution = DomainMatrix(rows, (len(nodes),) * 2, ring.to_domain()).to_sparse().nullspace().to_list()[0]
-    common = min(solution, key=len)
-    for weight in solution:
-        common = common.gcd(weight)
-    unit = solution[0].exquo(common).LC
-    return {node: (weight.exquo(common) / unit).as_expr() for node, weight in zip(nodes, solution)}
+
+    def balanced(outflow: list[Any]) -> list[Any]:
+        rows = [
+            [weight - outflow[dst] * (src == dst) for src, weight in enumerate(inflow[dst])] for dst in range(1, size)
+        ]
+        solution = DomainMatrix(rows, (size - 1, size), ring.to_domain()).to_sparse().nullspace().to_list()[0]
+        common = reduce(lambda first, second: first.gcd(second), sorted(solution, key=len))
+        solution = [weight.exquo(common) for weight in solution]
+        return [weight / (solution[0].coeff(1) or solution[0].LC) for weight in solution]
+
+    solution = balanced(leaving)
+    if chances:
+        for whole in (total for total in leaving if not total.is_ground):
+            solution = [weight if weight % whole else weight.exquo(whole) for weight in solution]
+        solution = min(solution, balanced([ring.one] * size), key=lambda each: sum(map(len, each)))
+    return {node: weight.as_expr() for node, weight in zip(nodes, solution)}
 
 
 def _compact(visits: dict[int, Any], amounts: dict[int, Any]) -> Any:
     """The shorter way to write the sum of visits times amounts."""
 
     def tidy(value: Any) -> Any:
-        return sympy.factor(value) if len(sympy.Add.make_args(value)) <= _MOST_TO_FACTOR else value
+        short = len(sympy.Add.make_args(value)) <= _MOST_TO_FACTOR
+        return min(value, sympy.factor(value), key=sympy.count_ops) if short else value
 
     parts = sympy.Add(*(tidy(visits[node]) * amount for node, amount in amounts.items()))
-    return min(parts, tidy(sympy.expand(parts)), key=sympy.count_ops)
+    alike = {amount: sum(visits[node] for node in amounts if amounts[node] == amount) for amount in amounts.values()}
+    grouped = sympy.Add(*(tidy(total) * amount for amount, total in alike.items()))
+    return min(grouped, parts, sympy.factor_terms(parts), tidy(sympy.expand(parts)), key=sympy.count_ops)
 
 
-def long_run(first: dict[int, Any], periods: dict[int, Period], pays: int) -> list[tuple[Any, Any]]:
+def long_run(first: dict[int, Any], periods: dict[int, Period], pays: int, chances: bool) -> list[tuple[Any, Any]]:
     """(numerator, denominator) of each pay's rate; with no pays, of the mean time until the periods are left."""
     atoms, origin = _Atoms(), max(periods, default=0) + 1
     links: dict[tuple[int, int], Any] = {}
@@ -89,7 +107,8 @@ def long_run(first: dict[int, Any], periods: dict[int, Period], pays: int) -> li
     classes = [np.flatnonzero(label == which).tolist() for which in sorted(set(label[[origin, *periods]]) - left)]
 
     def ratios(nodes: list[int]) -> list[tuple[Any, Any]]:
-        visits, inside = _stationary(nodes, links), [node for node in nodes if node != origin]
+        inside = [node for node in nodes if node != origin]
+        visits = _stationary([origin] * (origin in nodes) + inside, links, chances)
         cycle = _compact(visits, {node: atoms(periods[node].stay) for node in inside})
         if not pays:
             return [(cycle, _compact(visits, {origin: 1}))]

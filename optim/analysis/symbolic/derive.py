@@ -65,7 +65,7 @@ class Derivation:
             first, periods = self.periods.of(terms, term if term.is_passage else None)
             if papers_form:
                 periods = {state: self._named(state, period) for state, period in periods.items()}
-            found = algebra.long_run(first, periods, len(terms))
+            found = algebra.long_run(first, periods, len(terms), papers_form)
             self._ratios |= {(each, papers_form): ratio for each, ratio in zip(terms or [term], found)}
         return self._ratios[term, papers_form]
 
@@ -74,7 +74,8 @@ class Derivation:
         own = self.numbering[state]
 
         def named(letter: str, tex: str, index: str, value: Any) -> Any:
-            value = sympy.factor_terms(value / period.scale)
+            value = value / period.scale
+            value = min(sympy.factor_terms(value), sympy.factor(value), key=sympy.count_ops)
             if value.is_Rational:
                 return value
             stem = f"{letter}_{index.replace(',', '_')}"

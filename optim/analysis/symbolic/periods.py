@@ -151,7 +151,8 @@ class Periods:
             here[state] = _occupancy(rate, [(weight, here[src]) for src, weight in before[state]])
             time, ring = (1 / (rate or ONE), ZERO) if timer is None else self._integrals(entry, timer, here[state])
             scale = 1 / time if len(order) == 1 else ONE
-            time, ring = (ONE, ring * scale) if len(order) == 1 else (time, ring)
+            if len(order) == 1:  # the same as ring * scale, and shorter once the transform is written out
+                time, ring = ONE, rate / (1 / ring - 1) if ring != 0 and rate != 0 else ring * scale
             stay += time
             pays = [pay + time * self._steady(index, state) for index, pay in enumerate(pays)]
             for move, inner in moves[state]:
