@@ -61,7 +61,7 @@ def standby() -> Iterator[Row]:
             symbols[f"r{index}"]: stormpy.RationalFunctionCoefficient(float(sets[name][row]))
             for index, name in enumerate(RATES)
         }
-        return stormpy.model_checking(maker.instantiate(point), query[0], environment=settings)[0]
+        return stormpy.model_checking(maker.instantiate(point), query[0], environment=settings)[0].value
 
     theirs, values = best_of(lambda: [one(row) for row in range(2000)], 1)
     require(np.allclose(values, found.measures["availability"][:2000], rtol=1e-4), "Storm's availability")

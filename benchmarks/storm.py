@@ -63,7 +63,7 @@ def theirs(units: int) -> tuple[float, float]:
     program = program_from(text + 'label "short" = failed >= 3;')
     query = stormpy.parse_properties('LRA=? ["short"]', program)
     chain = stormpy.build_model(program, query)
-    value = stormpy.model_checking(chain, query[0], environment=settings)[chain.initial_states[0]]
+    value = stormpy.model_checking(chain, query[0], environment=settings)[chain.initial_states[0]].value
     return value, time.perf_counter() - began
 
 

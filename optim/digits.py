@@ -14,7 +14,7 @@ def figure(value: float, error: float = 0.0, most: int = 6) -> str:
     if 0.99 < value < 1 - 1e-13:
         digits = max(most, min(most, 3) - 1 - math.floor(math.log10(1 - value)))
     if error > 0:
-        digits = min(digits, magnitude + 1 - math.ceil(math.log10(min(2 * error, 1e300))))
+        digits = min(digits, magnitude + 1 - math.ceil(math.log10(min(error, 1e300))))
     digits = max(digits, 1)
     if -5 < magnitude < 9:
         text = f"{round(value, digits - 1 - magnitude):.{max(digits - 1 - magnitude, 0)}f}"

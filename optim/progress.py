@@ -51,4 +51,6 @@ def advance(count: int) -> None:
     elif time.monotonic() - task.began > _PATIENCE:
         from tqdm import tqdm
 
-        task.bar = tqdm(desc=task.label, initial=task.done, unit=" solves", mininterval=1)
+        task.bar = tqdm(
+            desc=task.label, initial=task.done, bar_format="{desc}: {n} solved, {elapsed}", mininterval=1, miniters=0
+        )

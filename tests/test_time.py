@@ -96,8 +96,15 @@ def test_horizon_and_discount_together_in_a_batch():
 @pytest.mark.parametrize("settings", [{"horizon": 1e12}, {"discount": 1e-14}])
 def test_the_long_run_is_the_limit(settings):
     assert optim.solve("pump", **settings).measures["profit"] == pytest.approx(pump(500)["profit"], rel=1e-8)
-    found = optim.solve("block-replacement", tolerance=0.01, **settings)
-    assert abs(found.measures["cost"] - (1 + 5 * weibull_renewals(0.5, 2.5)) / 500) < 2 * found.errors["cost"]
+    want = (1 + 5 * weibull_renewals(0.5, 2.5)) / 500
+    agrees(optim.solve("block-replacement", **settings), "cost", want)
+    found = optim.simulate("block-replacement", tolerance=0.01, **settings)
+    assert abs(found.measures["cost"] - want) < 2 * found.errors["cost"]
+
+
+def test_a_far_horizon_with_a_carried_age():
+    want = (100_000 * (1 + 5 * weibull_renewals(0.5, 2.5)) + 5 * weibull_renewals(0.3, 2.5)) / (5e7 + 300)
+    agrees(optim.solve("block-replacement", horizon=5e7 + 300), "cost", want, rel=1e-5)
 
 
 def test_a_large_chain_over_time():

@@ -44,7 +44,7 @@ def breakeven(
 ) -> Breakeven:
     """Every value of the one parameter in `vary` at which the measure `of` crosses `level`, by default 0."""
     with opened(model, settings) as request:
-        table = {} if vary else first_table(request, "breakeven")
+        table = first_table(request, "breakeven", vary)
         result = cut_offs(request, {"of": of, "vary": vary, "level": level, "scenarios": scenarios}, table)
     warn(result.warnings)
     return result

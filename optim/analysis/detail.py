@@ -29,6 +29,7 @@ def state_details(request: Request, parameters: Scope) -> dict[str, Any]:
         )
     net = case.space.net
     states = np.flatnonzero(~net.passing).tolist()
+    states.sort(key=lambda state: case.space.columns[0, state] if case.space and system.states else 0)  # as listed
     pairs = []
     for state in states:
         onward = (net.src == state) | net.passing[net.src]
@@ -47,7 +48,7 @@ def state_details(request: Request, parameters: Scope) -> dict[str, Any]:
     times, moves = (shares, flows) if whole == request.settings else measured(Case(system, parameters, whole))
     if not all(times.values()) and "simulation" not in case.notes.methods:
         # A discount far slower than any clock counts every visit on the way to the long run alike.
-        paces = [1 / (law.due if law.fixed else law.time_at(np.float64(1))) for law in case.numbers.laws]
+        paces = [1 / law.typical for law in case.numbers.laws]
         slowest = min(pace for pace in (*paces, *case.numbers.weight.ravel(), 1.0) if pace > 0)
         early_times, early_moves = measured(Case(system, parameters, replace(whole, discount=1e-13 * slowest)))
         moves = {pair: flow if times[pair[0]] else early_moves[pair] for pair, flow in moves.items()}

@@ -1,6 +1,7 @@
 """What all results share: their fields are the JSON keys."""
 
 import math
+import reprlib
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
@@ -29,11 +30,27 @@ def jsonable(value: Any) -> Any:
     return str(value)
 
 
+def _summary(result: "Result") -> str:
+    """A line for each key, cut short, so that a notebook shows something a person can read."""
+    short = reprlib.Repr()
+    short.maxdict, short.maxlist, short.maxstring, short.maxother, short.maxlevel = 12, 3, 400, 200, 4
+    values = {each.name: getattr(result, each.name) for each in fields(result) if each.repr}
+    lines = (
+        f"\n  {name}: {short.repr(value)}"
+        for name, value in values.items()
+        if value is not None and (name != "warnings" or value)
+    )
+    return type(result).__name__ + "".join(lines)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """A field whose default is None is left out of the JSON where it does not apply."""
 
     warnings: list[str] = field(default_factory=list)
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = _summary  # type: ignore[method-assign, assignment]
 
     def to_dict(self) -> dict[str, Any]:
         content = jsonable(self)

@@ -12,7 +12,7 @@ from optim.analysis.request import Request, Section, opened
 from optim.analysis.result import UNSET, Result
 from optim.digits import figure
 from optim.errors import InputError, located, unknown, warn
-from optim.model.shapes import as_items
+from optim.model.shapes import as_items, as_table, by_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,13 +73,17 @@ def sweep(
     """The grid of `vary`, as `rows`. With `against`, a printed table is checked instead: see `mismatches`."""
     given = {"vary": vary, "scenarios": scenarios, "of": of, "against": against, "decimal": decimal}
     with opened(model, settings) as request:
-        result = swept(request, given, {} if vary or against is not None else first_table(request, "sweep"))
+        result = swept(request, given, {} if against is not None else first_table(request, "sweep", vary))
     warn(result.warnings)
     return result
 
 
-def first_table(request: Request, name: str) -> Any:
+def first_table(request: Request, name: str, vary: Any) -> Any:
+    """Of the file's sections; if `vary` is given, of those that vary the same parameters."""
     tables = as_items(request.document.tables.get(name))
+    if vary is not None:
+        with located("vary"):
+            tables = [each for each in tables if by_name(as_table(each).get("vary", {})).keys() == by_name(vary).keys()]
     if len(tables) > 1:
         request.warn(f"the file has {len(tables)} [[{name}]] sections, and this is the first; `run` does them all.")
     return tables[0] if tables else {}

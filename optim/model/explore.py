@@ -11,6 +11,7 @@ from optim.errors import NoAnswer
 from optim.model.arithmetic import Scope
 from optim.model.dynamics import Rule
 from optim.model.guards import structural
+from optim.model.probe import surely_more_than
 from optim.model.scope import lay_out
 from optim.model.space import Branch, Ring, Space, Timer, TooManyStates, assemble, list_states, with_spare_row
 from optim.model.stepping import Enabled, Stepper, ToldApart, unbounded
@@ -18,6 +19,7 @@ from optim.model.symmetry import interchangeable
 from optim.model.system import System
 
 _CELLS_AT_ONCE = 8_000_000  # successors times slots
+_PROBE_AFTER = 8_000_000  # transitions
 _STATES_KEPT = 1_000_000  # over all cached spaces of one model
 
 
@@ -32,6 +34,8 @@ def state_space(system: System, parameters: Scope) -> Space:
             spaces[key] = _build(system, parameters)
         except TooManyStates as error:
             spaces[key] = str(error)
+        except MemoryError:
+            spaces[key] = "the states are too many to list within the limit of this process's memory"
     if isinstance(spaces[key], str):
         raise TooManyStates(spaces[key])
     return spaces[key]
@@ -119,7 +123,7 @@ class _Explorer:
         self.running: list[np.ndarray] = []  # (states, timers): the copy that runs, or -1
         self.found: dict[tuple[Rule, int | None], _Found] = {}
         self.births: deque[tuple[int, np.ndarray]] = deque(maxlen=200)
-        self.transitions = 0
+        self.transitions, self.probed = 0, False
 
     def run(self) -> Space:
         start = self.layout.start[:, None].copy()
@@ -146,8 +150,12 @@ class _Explorer:
         return self._finish()
 
     def _check_size(self, steps: int) -> None:
+        hopeless = False
+        if self.transitions > _PROBE_AFTER and not self.probed:
+            self.probed = True
+            hopeless = surely_more_than(self.stepper, self.most)
         for count, limit, what in (
-            (len(self.index.keys), self.most, "states"),
+            (np.inf if hopeless else len(self.index.keys), self.most, "states"),
             (self.transitions, limits.TRANSITIONS, "transitions"),
         ):
             if count > limit:

@@ -47,6 +47,11 @@ class Law:
         """When a deterministic clock rings."""
         return np.maximum(self.args[0] - self.offset, 0)
 
+    @property
+    def typical(self) -> Array:
+        """About how long the clock runs."""
+        return self.due if self.fixed else self.time_at(np.float64(1))
+
     def map(self, change: Any) -> "Law":
         """Apply `change` to each array that is not a plain number."""
         *args, shift, age = (change(array) if np.ndim(array) else array for array in self.arrays)

@@ -29,14 +29,11 @@ def chapter(result: Any, name: str) -> Chapter:
     }[type(result).__name__](result, name)
 
 
-def _method(result: Any) -> str:
-    count = (
-        "too many states to list"
-        if result.n_states is None
-        else f"{result.n_states:,} state{'s' * (result.n_states != 1)}"
-    )
-    reasons = "; ".join(f"{method}: {reason}" for method, reason in result.methods.items())
-    return f"Method: {reasons} ({count})." if reasons else "Method: closed form."
+def _method(result: Any) -> list[str]:
+    if not result.methods:
+        return ["Method: closed form."]
+    count = "too many to list" if result.n_states is None else f"{result.n_states:,}"
+    return [*(f"Method: {method}, because {reason}." for method, reason in result.methods.items()), f"States: {count}."]
 
 
 def _solution(result: Any, name: str) -> Chapter:
@@ -58,7 +55,7 @@ def _solution(result: Any, name: str) -> Chapter:
             for end, chance in ends.items()
         ]
         tables.append(Table("jumps", "Where a stay ends", ["from", "to", "probability"], rows, ALL_TABLE_FORMATS))
-    return Chapter("Measures at the present values", [_method(result)], tables=tables)
+    return Chapter("Measures at the present values", _method(result), tables=tables)
 
 
 def _description(result: Any, name: str) -> Chapter:
@@ -99,7 +96,7 @@ def _description(result: Any, name: str) -> Chapter:
         result.about,
         result.source and f"Source: {result.source}.",
         result.time_unit and f"Unit of time: {result.time_unit}.",
-        _method(result),
+        *_method(result),
     ]
     caption = "State diagram. Down states are grey and square; the start has a thick edge."
     pictures = [Picture("diagram", caption, result.plot, FOR_PAPERS)] if result._diagram else []
@@ -234,7 +231,7 @@ def _curve(result: Any, name: str) -> Chapter:
 
 def _fit(result: Any, name: str) -> Chapter:
     columns = ", ".join(f"{title} ({role.replace('_', ' ')})" for role, title in result.columns.items())
-    unit = f" Lives are in {result.time_unit}." if result.time_unit else ""
+    unit = f" Unit of time: {result.time_unit}." if result.time_unit else ""
     words = [
         f"{result.failures:,} failures and {result.censored:,} suspensions were read, from the columns {columns}.{unit}",
         f"{'Best by AIC' if len(result.fits) > 1 else 'Fitted'}: {result.best}",

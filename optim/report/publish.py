@@ -5,6 +5,7 @@ import io
 import json
 import re
 import warnings
+from collections import Counter
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -117,8 +118,11 @@ def publish(request: Request, results: dict[str, Any], content: dict[str, Any], 
                 )
         return {"title": part.title, "words": part.words, "images": images, "tables": tables, "notes": result.warnings}
 
-    elsewhere = {note for name, result in _each(results) if name != "optimize" for note in result.warnings}
-    elsewhere -= set(getattr(results.get("optimize"), "warnings", ()))
+    said = Counter(note for _, result in _each(results) for note in result.warnings)
+    # A note on one lesser result goes with that result; the others head the page.
+    elsewhere = {note for note, count in said.items() if count == 1} - set(
+        getattr(results.get("optimize"), "warnings", ())
+    )
     advice, cards = headline(request, results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("optim.report", "."), autoescape=True, trim_blocks=True

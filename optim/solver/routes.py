@@ -61,7 +61,11 @@ def routes(
         split = _route(phased.net, phased.numbers(numbers), phased.cut(cut), in_phases, discount, [])
     if split:
         split = split._replace(reason=f"with its Erlang clocks split into phases, {split.reason}")
-    yield from sorted(filter(None, (direct, split)), key=lambda route: METHODS.index(route.method))
+    for route in sorted(filter(None, (direct, split)), key=lambda route: METHODS.index(route.method)):
+        if over_time and route.method == "ages":
+            refusals.append("an age is carried, and the question is about a finite time")
+        else:
+            yield route
 
 
 def _route(
@@ -86,7 +90,7 @@ def seconds_for(route: Route, over_time: bool) -> float:
     graph = route.process.graph
     edges = len(graph.src)
     if route.method == "ages":
-        return 0.1 if over_time else 0.015 * (1 + int(graph.aged.any(axis=1).sum()))
+        return 0.015 * (1 + int(graph.aged.any(axis=1).sum()))
     if over_time:
         return 1e-5 * edges + 3e-9 * min(graph.origin, 1000) ** 3 if route.method == "markov" else 5e-3 * edges
     blocks = sum(3e-4 + 8e-6 * len(block.nodes) ** 2.5 for block in periods_of(graph).blocks)

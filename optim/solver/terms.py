@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from optim.model.space import Space, TooManyStates
 from optim.model.system import System
 from optim.model.terms import Term
 from optim.solver.estimate import Estimate, Trace
+from optim.solver.far_horizon import from_discounts, is_far
 from optim.solver.graphs import alike
 from optim.solver.process import Cut, NotApplicable
 from optim.solver.regenerative import long_run
@@ -88,14 +89,26 @@ class Case:
 
     def averages(self, terms: Asked) -> list[Estimate]:
         """Terms per unit of time, under the horizon and the discount."""
-        settings = self.settings
-        if settings.finite:
-            total = self.trace(terms, np.array([settings.horizon])).up_to
-            return [Estimate(value[0], error[0]) for value, error in zip(total.value, total.error)]
-        for route in self.routes(terms, discount=settings.discount):
+        horizon, discount = self.settings.horizon, self.settings.discount
+        if not self.settings.finite:
+            return self._discounted(terms, discount) or self._simulator(terms).long_run()
+        if self._only_far(terms) and (
+            found := from_discounts(partial(self._discounted, terms), self.numbers.laws, horizon, discount)
+        ):
+            return found
+        total = self.trace(terms, np.array([horizon])).up_to
+        return [Estimate(value[0], error[0]) for value, error in zip(total.value, total.error)]
+
+    def _discounted(self, terms: Asked, discount: float) -> list[Estimate] | None:
+        for route in self.routes(terms, discount=discount):
             if found := self._long_run(route):
                 return found[0]
-        return self._simulator(terms).long_run()
+        return None
+
+    def _only_far(self, terms: Asked) -> bool:
+        """Whether no method can follow the model in time, but the horizon is so far that none needs to."""
+        far = self.space is not None and is_far(self.numbers.laws, self.settings.horizon)
+        return far and next(self.routes(terms, over_time=True), None) is None
 
     def passage(self, term: Term) -> Estimate:
         for route in self.routes([], term):
@@ -137,8 +150,8 @@ class Case:
         """The methods that these terms would take, and roughly how many seconds for one parameter set."""
         averages = [term for term in terms if not term.is_passage]
         questions: list[Any] = [([], term, False) for term in terms if term.is_passage]
-        seconds = 0.0
-        for question in questions + [(averages, None, self.settings.finite)] * bool(averages):
+        seconds, in_time = 0.0, self.settings.finite and not self._only_far(averages)
+        for question in questions + [(averages, None, in_time)] * bool(averages):
             route = next(self.routes(*question), None)
             if route is None:
                 self._note_simulation()

@@ -18,8 +18,6 @@ def over_time(
     """With `once`, a return to the origin ends the run. Values at an instant count only if `pointwise`."""
     if process.graph.method == "markov":
         return markov_time.trace(process, times, discount, tolerance, once)
-    if process.graph.method == "ages":
-        raise NotApplicable("an age is carried, and the question is about a finite time")
     march = _March(process, discount, max(tolerance, 1e-9), pointwise)
     found = np.empty((4, len(times), len(process.pays)))  # at, its error, the total, its error
     left = len(times)
@@ -39,7 +37,7 @@ def over_time(
 class _March:
     def __init__(self, process: Process, discount: float, tolerance: float, pointwise: bool) -> None:
         self.process, self.discount, self.tolerance, self.pointwise = process, discount, tolerance, pointwise
-        lengths = [law.due if law.fixed else law.time_at(np.float64(1)) for law in process.laws if not law.never]
+        lengths = [law.typical for law in process.laws if not law.never]
         self.period = float(max(lengths, default=0)) or 1.0
 
     def __call__(self, span: float, times: np.ndarray) -> np.ndarray:

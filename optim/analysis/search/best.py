@@ -38,10 +38,7 @@ def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto
         (name,) = problem.continuous
         line = search_line(problem, held, rows, name)
         return Found({name: line.best}, "scipy (scan, Chandrupatla)", {name: line})
-    grid = dict(
-        zip(problem.discrete, np.reshape(np.meshgrid(*problem.discrete.values(), indexing="ij"), (-1, combinations)))
-    )
-    parts = []
+    grid, parts = problem.combinations(), []
     for low in range(0, rows, step := max(1, _POLICIES_AT_ONCE // (combinations * (1, 50)[size]))):
         these = np.arange(low, min(low + step, rows))
         points = pick_rows(held, np.repeat(these, combinations)) | {n: np.tile(v, len(these)) for n, v in grid.items()}

@@ -1,5 +1,6 @@
 """The Pareto front: Optuna's NSGA-II, the optimum of each goal alone, and then local moves that push it forward."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,14 +17,15 @@ _ARCHIVE = 400
 def pareto_front(problem: Problem, store: Store | None) -> Columns:
     """In the order of the first goal, best first. Where nothing is feasible, the one policy that comes nearest."""
     ends = [find_best(replace(problem, goals=[goal]), {}, 1).best for goal in problem.goals]
-    policies = _joined([explore(problem, {}, store), *ends])
+    few = not problem.continuous and math.prod(map(len, problem.discrete.values())) <= min(2000, 10 / problem.seconds)
+    policies = _joined([explore(problem, {}, store), *ends, *([problem.combinations()] if few else [])])
     score = problem.score(policies)
     if score.violation.min() > 0:
         return pick_rows(policies, [int(score.violation.argmin())])
     policies, losses = pick_rows(policies, score.violation == 0), score.losses[:, score.violation == 0]
     rng = np.random.default_rng(problem.evaluator.settings.seed)
     rounds, brood = (40, int(np.clip(0.1 / problem.seconds, 50, 300))) if problem.seconds < QUICK else (4, 25)
-    for reach in np.geomspace(0.2, 0.002, rounds):
+    for reach in np.geomspace(0.2, 0.002, 0 if few else rounds):
         kept = _thinned(losses, _ARCHIVE)
         policies, losses = pick_rows(policies, kept), losses[:, kept]
         children = _moved(problem, pick_rows(policies, rng.integers(len(kept), size=brood)), reach, rng)

@@ -111,6 +111,12 @@ class Problem:
     def discrete(self) -> dict[str, np.ndarray]:
         return {name: np.unique(span.values) for name, span in self.space.items() if span.values is not None}
 
+    def combinations(self) -> Columns:
+        """Of the listed values."""
+        return {
+            name: grid.ravel() for name, grid in zip(self.discrete, np.meshgrid(*self.discrete.values(), indexing="ij"))
+        }
+
     def allowed(self, points: Columns) -> np.ndarray:
         """(constraints, policies): the excess of the constraints on parameters alone; 0 for the others."""
         excess = np.zeros((len(self.constraints), len(next(iter(points.values())))))

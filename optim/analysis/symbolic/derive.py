@@ -105,7 +105,13 @@ class Derivation:
         """With each moment in closed form; None if one has none."""
         moments = self.periods.moments if self.periods else {}
         closed = {symbol: moments[symbol].closed for symbol in formula.free_symbols & moments.keys()}
-        return None if None in closed.values() else formula.xreplace(closed)
+        if None in closed.values():
+            return None
+        formula = formula.xreplace(closed)
+        small = sympy.count_ops(formula) < 100 and all(
+            not p.exp.is_Number or abs(p.exp) < 5 for p in formula.atoms(sympy.Pow)
+        )
+        return min(formula, sympy.factor(formula), key=sympy.count_ops) if closed and small else formula
 
     def with_transforms(self, formula: Any) -> Any:
         """With each moment written through its clock's Laplace transform g*."""
