@@ -13,6 +13,7 @@ STATES = 6_000_000
 STATES_WITH_AGES = 200_000
 TRANSITIONS = 100_000_000
 STATE_CELLS = 200_000_000  # states times variables
+LISTING_WORK = 4_000_000_000  # states times variables times clocks
 DEPTH = 200_000  # transitions needed to reach the farthest state
 GRID_POINTS = 1_000_000
 CURVE_POINTS = 10_000

@@ -6,6 +6,7 @@ import pytest
 from references import agrees
 
 import optim
+from optim import limits
 from optim.bundled import library
 
 
@@ -70,7 +71,11 @@ def test_a_large_chain_of_independent_units(slowest):
         ("spares", "mean=15", "mean=15 + failed", "rule 1.*repair.*restart"),
     ],
 )
-def test_mistakes_name_their_place(name, old, new, words):
+@pytest.mark.parametrize("listed", [True, False])
+def test_mistakes_name_their_place(name, old, new, words, listed, monkeypatch):
+    if not listed:
+        monkeypatch.setattr(limits, "LISTING_WORK", 0)
+        words = words.replace("rule 1.*repair", "repair")
     with pytest.raises(optim.InputError, match=words):
         optim.solve(tomllib.loads(library()[name].read_text().replace(old, new)))
 

@@ -78,3 +78,28 @@ def test_forty_pumps_that_cannot_be_listed():
     found = optim.solve("pump-station", {"n": 40, "crews": 40}, of="repairs", tolerance=0.02)
     assert found.n_states is None
     assert abs(found.measures["repairs"] - 40 / (900 * 0.886226925 + 60)) <= 2 * found.errors["repairs"]
+
+
+EXPRESSIONS = [
+    "count(unit == 2) + sum(unit * size) / max(unit, 1) - min(unit + 3)",
+    "(0 < unit[0] <= 2) * 7 % 4 + (not unit[1] or unit[2]) + (unit[0] and 3) - -unit[1] ^ 2 // 3",
+    "sqrt(abs(unit[0] - 2)) + exp(-unit[1]) * log(2 + unit[2]) + sin(unit[0]) + cos(unit[1]) + gamma(1 + unit[2])",
+    "floor(unit[0] / 2) + ceil(unit[1] / 2) + (size[unit[2]] if unit[0] != unit[1] else worn[unit[0]]) + count(unit)",
+]
+
+
+def test_every_operation_means_the_same_without_listing(monkeypatch):
+    model = {
+        "parameters": {"size": [1, 2, 5]},
+        "variables": {"unit": {"start": [0, 1, 2]}},
+        "clocks": {"tick": "deterministic(1)"},
+        "rules": [{"on": "tick", "then": "unit = (unit + size) % 3; unit[unit[0]] = (unit[1] * 2 + unit[2]) % 3"}],
+        "labels": {"worn": "unit > 0"},
+        "measures": {
+            f"y{k}": f"average({text}) + rate(tick, when=unit[0], to=unit[1], weight={text})"
+            for k, text in enumerate(EXPRESSIONS)
+        },
+    }
+    want = optim.solve(model, horizon=9).measures
+    monkeypatch.setattr(limits, "STATES_WITH_AGES", 0)
+    assert optim.simulate(model, horizon=9, tolerance=0.5).measures == pytest.approx(want, rel=1e-7)

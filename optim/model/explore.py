@@ -131,7 +131,7 @@ class _Explorer:
         self.index.make_room(start, [])
         self.index.number(start)
         self.blocks.append(start)
-        queue, done, steps = deque([start]), 0, 0
+        queue, done, steps, work = deque([start]), 0, 0, 0
         copies = sum(self.layout.size(clock.each) for clock in self.system.clocks.values())
         width = max(64, _CELLS_AT_ONCE // (len(start) * max(copies, 1)))
         while queue:
@@ -141,6 +141,9 @@ class _Explorer:
             block = block[:, :width].astype(np.int32)
             new = self._expand(block, done)
             done, steps = done + block.shape[1], steps + 1
+            work += 0 if self.stepper.groups else max(block.shape[1], 256) * copies * len(start)
+            if work > limits.LISTING_WORK:
+                raise TooManyStates("its copies are too many for the limit of work in listing its states")
             if new.size:
                 self.blocks.append(new.astype(np.min_scalar_type(-int(np.abs(new).max()) - 1)))
                 queue.append(self.blocks[-1])

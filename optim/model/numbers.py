@@ -159,7 +159,7 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
         value = values(term.of, None)
         if term.kind != "average":
             return Reward(inside=as_truth(value))
-        return Reward(steady=finite(np.where(space.net.passing[:, None], 0.0, value), term))
+        return Reward(steady=_finite(np.where(space.net.passing[:, None], 0.0, value), term))
     spans = [branch.edges for ring, branch in space.branches() if ring.rule.clock in term.clocks]
     edges = np.concatenate([np.empty(0, np.int32), *(np.arange(s.start, s.stop, dtype=np.int32) for s in spans)])
     lumps = np.ones((len(edges), 1))
@@ -169,11 +169,11 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
             counted = lumps.any(axis=1)
             edges, lumps = edges[counted], lumps[counted]
     if term.weight is not None:
-        lumps = finite(lumps * values(term.weight, space.net.src[edges]), term)
+        lumps = _finite(lumps * values(term.weight, space.net.src[edges]), term)
     return Reward(edges=edges, lumps=lumps)
 
 
-def finite(value: np.ndarray, term: Term) -> np.ndarray:
+def _finite(value: np.ndarray, term: Term) -> np.ndarray:
     if not np.isfinite(value).all():
         raise InputError(
             f"{term.where}: what {term.kind}() adds up is not finite in some state. Guard it with if-else."

@@ -1,32 +1,22 @@
-"""The compiled event loop, for models whose states are listed.
-
-A timer is drawn as the cumulative hazard at which it will ring, and a table turns that into an age. So the loop
-knows no distribution, and minimal repair only adds to the hazard. Each timer has a random stream of its own,
-which keeps runs in step across policies.
-"""
+"""The compiled event loop for models whose states are listed."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optim.errors import InputError
-from optim.model.laws import TIE, Law
 from optim.model.numbers import Numbers, Reward
 from optim.model.space import Net
 from optim.solver.chain import ZERO_TIME
-from optim.solver.compiled import compiled, threads
+from optim.solver.compiled import compiled
 from optim.solver.graphs import components, reachable
 from optim.solver.process import Cut
 from optim.solver.simulation import ARRIVALS, CLOCK_TIME, CUT_SHORT, EVENTS, LONGEST, LOST, RUNS, Tally
+from optim.solver.walking import age_table, in_threads, is_past, later, rings_sooner, time_left, uniform, worth_of
 
-_PARTS = 32  # tasks for the threads
-_CELLS = 32  # parabolas to each doubling of the hazard
-_LOWEST = -40  # the table starts at a hazard of 2 ** _LOWEST
 _GOES_ON, _ARRIVED, _LOST = range(3)
 _MOST_AT_ONE_INSTANT = 1_000_000
-_GOLDEN, _MIX_1, _MIX_2 = (np.uint64(k) for k in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
 class _Tables(NamedTuple):
@@ -45,7 +35,7 @@ class _Tables(NamedTuple):
 
 
 class NetWalker:
-    cost = 1
+    cost, fewest = 1, 0
 
     def __init__(self, net: Net, numbers: Numbers, rewards: list[Reward], target: Cut | None) -> None:
         self.ends_at_target = target is not None
@@ -77,7 +67,7 @@ class NetWalker:
         is_steady = np.array([reward.steady is not None for reward in rewards])
         spans = np.array([np.ptp(steady, axis=0), np.abs(lumps).max(axis=0, initial=0)])
         self.spans = np.where(spans > 0, spans, [is_steady, ~is_steady])
-        highest = 30 if net.carry[rung, net.timer[rung]].any() else 6
+        kept = bool(net.carry[rung, net.timer[rung]].any())
         self.tables = _Tables(
             starts,
             np.where(net.passing, np.inf, totals[:: timers + 1]),
@@ -90,7 +80,7 @@ class NetWalker:
             np.ascontiguousarray(net.carry[edges]),
             lumps[edges],
             np.array([law.due if law.fixed else np.nan for law in numbers.laws], float),
-            np.array([_age_table(law, highest) for law in numbers.laws]) if numbers.laws else np.zeros((0, 1, 3)),
+            np.array([age_table(law, kept) for law in numbers.laws]) if numbers.laws else np.zeros((0, 1, 3)),
         )
         label = components(net.size, net.src[live], net.dst[live])
         left = label[net.src[live & (label[net.src] != label[net.dst])]]
@@ -100,50 +90,13 @@ class NetWalker:
         pays, timers = self.tables.steady.shape[1], self.tables.law_of.shape[1]
         tally = Tally.empty(self.groups, marks.shape[1], pays)
 
-        streams = np.random.SeedSequence(seed).generate_state(self.groups * (timers + 2), np.uint64)
-        by_group = streams.reshape(self.groups, -1), marks, tally.total, tally.at, tally.counts
-
-        def walk_part(part: int) -> bool:
-            these = slice(part * self.groups // _PARTS, (part + 1) * self.groups // _PARTS)
+        def walk_part(*part: np.ndarray) -> bool:
             scratch = np.zeros((4, max(pays, timers) + 16))  # padded, so that threads share no cache line
-            return _walk_groups(
-                self.tables, *(each[these] for each in by_group), runs, float(discount), most_events, scratch
-            )
+            return _walk_groups(self.tables, *part, runs, float(discount), most_events, scratch)
 
-        pool = ThreadPoolExecutor(threads())
-        try:
-            if not all(pool.map(walk_part, range(_PARTS))):
-                raise InputError(ZERO_TIME)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        if not all(in_threads(walk_part, seed, timers + 2, marks, tally)):
+            raise InputError(ZERO_TIME)
         return tally
-
-
-def _age_table(law: Law, highest: int) -> np.ndarray:
-    """The coefficients of a parabola through the ends and the middle of each cell."""
-    hazards = np.outer(2.0 ** np.arange(_LOWEST, highest), 1 + np.arange(2 * _CELLS) / (2 * _CELLS))
-    hazards = np.append(hazards, 2.0**highest)
-    ages = np.zeros_like(hazards) if law.fixed or law.never else np.clip(law.time_at(hazards), 0, 1e290)
-    low, middle, high = ages[:-1:2], ages[1::2], ages[2::2]
-    return np.column_stack([low, 4 * middle - 3 * low - high, 2 * (low + high) - 4 * middle])
-
-
-@compiled
-def _uniform(streams: np.ndarray, which: int) -> float:
-    """SplitMix64 (Steele, Lea and Flood 2014), strictly between 0 and 1."""
-    streams[which] += _GOLDEN
-    z = streams[which]
-    z = (z ^ (z >> np.uint64(30))) * _MIX_1
-    z = (z ^ (z >> np.uint64(27))) * _MIX_2
-    return (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@compiled
-def _age_at(ages: np.ndarray, law: int, hazard: float) -> float:
-    bits = np.float64(hazard).view(np.int64)  # the exponent and the first 5 bits of the mantissa number the cell
-    cell = min(max((bits >> 47) - (1023 + _LOWEST) * _CELLS, 0), ages.shape[1] - 1)
-    share = (bits & (2**47 - 1)) * 2.0**-47
-    return ages[law, cell, 0] + share * (ages[law, cell, 1] + share * ages[law, cell, 2])
 
 
 @compiled
@@ -194,7 +147,7 @@ def _walk(
         for pay in range(pays):
             paid[pay] = 0.0
         state, seen, mark, events, idle = 0, -1, 0, 0, 0
-        now, lost_digits, worth, exponential = 0.0, 0.0, 1.0, -math.log(_uniform(streams, timers))
+        now, lost_digits, worth, exponential = 0.0, 0.0, 1.0, -math.log(uniform(streams, timers))
         while state >= 0 and fate[state] != _ARRIVED and (fate[state] != _LOST or marks[-1] < np.inf):
             stay, winner, rate = 0.0, -1, rates[state]
             if rate < np.inf:
@@ -206,19 +159,12 @@ def _walk(
                     law = law_of[state, timer]
                     if law < 0:
                         continue
-                    fixed = due[law] >= 0
                     if left[timer] < 0:
-                        age = due[law]
-                        if not fixed:
-                            hazard[timer] -= math.log(_uniform(streams, timer))
-                            age = _age_at(ages, law, hazard[timer])
-                        left[timer], ring_age[timer] = max(age - ring_age[timer], 0.0), age
-                    margin = TIE * max(tie, due[law]) if fixed and tie >= 0 else 0.0
-                    if left[timer] < stay - margin:
-                        stay, winner, tie = left[timer], timer, due[law] if fixed else -1.0
-                while mark < len(marks) and (now + stay > marks[mark] * (1 + TIE) or stay == np.inf):
-                    part = max(marks[mark] - now, 0.0)
-                    part = -worth * math.expm1(-discount * part) / discount if discount > 0 else part
+                        left[timer] = time_left(streams, timer, due[law], ages, law, hazard, ring_age)
+                    if rings_sooner(left[timer], due[law], stay, tie):
+                        stay, winner, tie = left[timer], timer, due[law]
+                while mark < len(marks) and is_past(marks[mark], now, stay):
+                    part = worth_of(max(marks[mark] - now, 0.0), worth, discount)
                     for pay in range(pays):
                         total[mark, pay] += paid[pay] + steady[state, pay] * part
                         at[mark, pay] += steady[state, pay]
@@ -226,22 +172,18 @@ def _walk(
                 if mark == len(marks):
                     counts[LOST] += stay == np.inf
                     break
-                part = stay
-                if discount > 0:
-                    part = -worth * math.expm1(-discount * stay) / discount
-                    worth -= discount * part
+                part = worth_of(stay, worth, discount)
+                worth -= discount * part
                 for pay in range(pays):
                     paid[pay] += steady[state, pay] * part
                 for timer in range(timers):
                     if law_of[state, timer] >= 0:
                         left[timer] = max(left[timer] - stay, 0.0)
-                step = stay - lost_digits  # compensated, so that a ring at the horizon is still found there
-                later = now + step
-                now, lost_digits, longest = later, (later - now) - step, max(longest, stay)
+                (now, lost_digits), longest = later(now, lost_digits, stay), max(longest, stay)
                 if winner >= 0:
                     exponential, left[winner] = max(exponential - rate * stay, 1e-300), -1.0
                 else:
-                    exponential = -math.log(_uniform(streams, timers))
+                    exponential = -math.log(uniform(streams, timers))
             idle = idle + 1 if stay == 0 else 0
             if idle > _MOST_AT_ONE_INSTANT:
                 return False
@@ -250,7 +192,7 @@ def _walk(
                 break
             edge, last = first[state, winner + 1], first[state, winner + 2] - 1
             if edge < last:
-                draw = _uniform(streams, timers + 1)
+                draw = uniform(streams, timers + 1)
                 while edge < last and running_sum[edge] < draw:
                     edge += 1
             for pay in range(pays):

@@ -6,7 +6,7 @@ blocks of one node.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -184,7 +184,7 @@ def _lone_nodes(process: Process, periods: Periods, precision: float) -> np.ndar
             rate = process.exponential_rate[nodes]
             width = max([rate.shape[1] if rate.any() else 1, *(np.size(a) for law in laws for a in law.arrays)])
             if len(nodes) > 1:
-                laws = [law.map(lambda array, count=len(nodes): np.tile(array, count)) for law in laws]
+                laws = [law.map(partial(np.tile, reps=len(nodes))) for law in laws]
             rates = np.broadcast_to(rate, (len(nodes), width)).ravel() if rate.any() else np.float64(0)
             found.append((nodes, timers, width, Race(laws, rates, len(nodes) * width).ending(precision)))
     each = np.zeros(
@@ -239,7 +239,7 @@ def _integrate(race: Race, chain: Subordinated, block: Block, sampled: Sampled) 
     due[:, :, 1:] = race.at_cutoff.T[:, None]
     row = np.append(np.repeat(sampled.panels.row, sampled.time.shape[1]), np.arange(race.rows))
     time = np.append(sampled.time, np.where(due.any(axis=(1, 2)), race.cutoff[0], 0))
-    total = chain.integrate(
-        block.starts, row, time, np.vstack([weights.reshape(-1, 2 * kinds), due.reshape(-1, 2 * kinds)])
-    )
+    weights = np.vstack([weights.reshape(-1, 2 * kinds), due.reshape(-1, 2 * kinds)])
+    parts = np.array_split(block.starts, min(1 + len(block.starts) * len(block.nodes) // 2000, len(block.starts)))
+    total = np.concatenate([chain.integrate(starts, row, time, weights) for starts in parts], axis=2)  # to bound memory
     return total.reshape(race.rows, 2, kinds, *total.shape[2:]).transpose(1, 2, 3, 4, 0)

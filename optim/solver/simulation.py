@@ -40,6 +40,7 @@ class Walker(Protocol):
     groups: int
     ends_at_target: bool
     cost: int  # what one event takes from the budget
+    fewest: int  # the events that a run needs to get round all the clocks
     spans: np.ndarray  # (2, pays): the range of each pay per unit of time, and its largest lump
 
     def walk(self, seed: int, marks: np.ndarray, runs: int, discount: float, most_events: int) -> Tally:
@@ -59,8 +60,8 @@ def mean_and_width(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Simulation:
     def __init__(self, walker: Walker, settings: Settings) -> None:
         self.walker, self.settings, self.groups = walker, settings, walker.groups
-        self.budget = max(settings.events / walker.cost / self.groups, 400)  # events for each group
-        self.fewest = min(_FEWEST_EVENTS, self.budget / 4)
+        self.budget = max(settings.events / walker.cost / self.groups, 400, 4 * walker.fewest)  # events for each group
+        self.fewest = max(min(_FEWEST_EVENTS, self.budget / 4), walker.fewest)
 
     def _walk(self, marks: np.ndarray, runs: int, discount: float, most_events: float) -> Tally:
         marks = np.ascontiguousarray(np.broadcast_to(marks, (self.groups, marks.shape[-1])))
