@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from references import agrees, weibull_renewals
+from scipy import stats
 from test_long_run import standby
 
 import optim
@@ -86,3 +87,30 @@ def test_minimal_repair_for_ever_has_no_long_run():
                 "measures": {"y": "rate(life)"},
             }
         )
+
+
+@pytest.mark.parametrize(
+    ("steps", "spread"), [(365, 0), (4000, 0), (30, 0.02), (100, 0.02), (400, 0.003), (2000, 0.15)]
+)
+def test_the_ripple_of_many_nearly_equal_lives_is_not_smoothed_away(steps, spread):
+    T, counts = steps + 0.3, np.arange(1, 2 * steps)
+    life = f"normal(mean=1, sd={spread})" if spread else "deterministic(1)"
+    failures = stats.norm.cdf(T, counts, max(spread, 1e-9) * counts**0.5).sum()
+    model = optim.load("block-replacement").with_clocks(life=life).with_parameters(T=T)
+    found = optim.solve(model, tolerance=1e-6)
+    assert abs(found.measures["cost"] - (1 + 5 * failures) / T) <= 2 * found.errors["cost"] < 0.02
+
+
+@pytest.mark.parametrize("T", [3, 47])
+@pytest.mark.parametrize(
+    ("life", "law"),
+    [
+        ("uniform(low=200, high=1001)", stats.uniform(200, 801)),
+        ("weibull(shape=20, scale=1000)", stats.weibull_min(20, scale=1000)),
+        ("weibull(shape=6, scale=100)", stats.weibull_min(6, scale=100)),
+    ],
+)
+def test_many_tests_within_one_life(life, law, T):
+    clocks = {"life": life, "test": {"after": f"deterministic({T})", "always": True}}
+    found = optim.solve({"clocks": clocks, "states": {"up": {"life": "hidden"}, "hidden": {"test": "up"}}})
+    agrees(found, "unavailability", 1 - law.mean() / (T * law.sf(T * np.arange(500)).sum()), rel=1e-7, slack=1e-10)

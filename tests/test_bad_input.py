@@ -20,7 +20,11 @@ PUMP = library()["pump"].read_text()
         ("[measures]", "[mesures]", "'mesures'.*'measures'"),
         ("uniform(low=2, high=6)", "exponential(4)", "clocks.service.*rate=.*mean="),
         ("low=2", "low=-2", "clocks.service.*low is -2"),
-        ('repair = "running"', 'repair = [{ to = "running", p = 0.5 }, { to = "serviced", p = 0.4 }]', "failed.repair.*0.9"),
+        (
+            'repair = "running"',
+            'repair = [{ to = "running", p = 0.5 }, { to = "serviced", p = 0.4 }]',
+            "failed.repair.*0.9",
+        ),
         ("value = 10,", 'value = "2 * revenue",', "circular.*revenue"),
         ("value = 2.5", "value = 2,5", "line 6.*point"),
         ("value = 10,", "value = \"open('made', 'w')\",", "parameters.revenue"),
@@ -74,7 +78,28 @@ def test_new_copies_a_study_and_overwrites_nothing(cli):
     assert cli("new", "mine").status == 2 and "pump-log" in Path("mine.toml").read_text()
 
 
-ODD = [0, -1, 1.5, 1e308, float("inf"), float("nan"), True, "", "x", "T", "1:2", "up", [], [1], ["life"], [[]], [{}], {}, {"a": 1}, {"value": []}]
+ODD = [
+    0,
+    -1,
+    1.5,
+    1e308,
+    float("inf"),
+    float("nan"),
+    True,
+    "",
+    "x",
+    "T",
+    "1:2",
+    "up",
+    [],
+    [1],
+    ["life"],
+    [[]],
+    [{}],
+    {},
+    {"a": 1},
+    {"value": []},
+]
 
 
 def places(node):

@@ -96,10 +96,14 @@ def test_a_journal_of_format_1_resumes():
     shutil.copy(STORED / "journal.log", "journal.log")
     best = optim.optimize(STORED / "study.toml", storage="journal.log").best
     assert best == pytest.approx(json.loads((STORED / "results.json").read_text())["optimize"]["best"], rel=1e-4)
-    assert Path("journal.log").read_text().count('"values":[') == (STORED / "journal.log").read_text().count('"values":[')
+    assert Path("journal.log").read_text().count('"values":[') == (STORED / "journal.log").read_text().count(
+        '"values":['
+    )
 
 
-@pytest.mark.parametrize(("name", "old"), [("model.toml", "format = 1"), ("results.json", '"format": 1'), ("journal.log", '"format":1')])
+@pytest.mark.parametrize(
+    ("name", "old"), [("model.toml", "format = 1"), ("results.json", '"format": 1'), ("journal.log", '"format":1')]
+)
 def test_a_later_format_is_refused(name, old):
     Path(name).write_text((STORED / name).read_text().replace(old, old[:-1] + "2"))
     with pytest.raises(optim.InputError, match="Upgrade"):

@@ -38,7 +38,9 @@ def written(tmp_path_factory):
 def test_the_files(written):
     out, content = written
     assert json.loads((out / "results.json").read_text()) == content
-    assert content["tornado"]["base"]["profit"] == pytest.approx(content["optimize"]["measures"]["profit"])  # at the optimum
+    assert content["tornado"]["base"]["profit"] == pytest.approx(
+        content["optimize"]["measures"]["profit"]
+    )  # at the optimum
     assert (out / "notes.txt").read_text() == "mine"
     assert (out / "tables/sweep-1-profit.md").read_text().startswith("| T | \\_base | =\\$1\\|\\$x^ |")
     assert all(name in (out / "figures/sweep-1-profit.svg").read_text() for name in ("_base", "=$1|$x^"))
@@ -55,7 +57,10 @@ def test_in_a_browser(written, width):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("no Chromium is installed")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
-        page, requests = driver.chromium.launch(executable_path=browser).new_page(viewport={"width": width, "height": 800}), []
+        page, requests = (
+            driver.chromium.launch(executable_path=browser).new_page(viewport={"width": width, "height": 800}),
+            [],
+        )
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address := (written[0] / "report.html").as_uri())
         assert page.inner_text("h1") == TITLE
@@ -66,7 +71,11 @@ def test_in_a_browser(written, width):
 
 
 def test_a_model_without_analyses_says_what_was_assumed():
-    tables = {key: value for key, value in optim.load("pump")._document.tables.items() if key not in ("optimize", "sensitivity")}
+    tables = {
+        key: value
+        for key, value in optim.load("pump")._document.tables.items()
+        if key not in ("optimize", "sensitivity")
+    }
     content = optim.run(tables)
     assert content["optimize"]["best"]["T"] == pytest.approx(485.4, abs=0.1)
     assert "T" not in content["sensitivity"]["vary"]
@@ -104,7 +113,18 @@ def test_the_library_loads_and_describes_itself(cli, name):
     assert {"optimize", "sensitivity"} <= set(shown["analyses"])
 
 
-@pytest.mark.parametrize("name", ["kadyan-tables", "kadyan-wear-out", "pump-trade-off", "pump-field-data", "proof-test-target", "replacement-uncertain-life", "inspection-threshold"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "kadyan-tables",
+        "kadyan-wear-out",
+        "pump-trade-off",
+        "pump-field-data",
+        "proof-test-target",
+        "replacement-uncertain-life",
+        "inspection-threshold",
+    ],
+)
 def test_studies_run(name):
     content = optim.run(name, "out")
     assert content["optimize"]["status"] == "optimal" and not any("left out" in note for note in content["warnings"])
@@ -113,7 +133,11 @@ def test_studies_run(name):
 
 def test_every_kind_of_result_plots():
     results = [
-        optim.optimize({"parameters": {"a": 1, "b": 1}, "measures": {"y": "(a - 2)^2 + b"}}, minimize="y", vary={"a": "0:5", "b": "1:100"}),
+        optim.optimize(
+            {"parameters": {"a": 1, "b": 1}, "measures": {"y": "(a - 2)^2 + b"}},
+            minimize="y",
+            vary={"a": "0:5", "b": "1:100"},
+        ),
         optim.sensitivity("pump", method="morris"),
         optim.breakeven("pump-service-interval"),
     ]

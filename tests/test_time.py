@@ -143,3 +143,11 @@ def test_service_stops_paying_as_the_end_nears():
         ).recommended
 
     assert (advice(400), advice(1500)) == ("no PM", "optimum")
+
+
+@pytest.mark.parametrize("cycles", [50, 700, 20_000])
+def test_a_lasting_ripple_is_not_taken_for_the_long_run(cycles):
+    found = optim.curve(
+        unit("uniform(low=6.999, high=7.001)", "deterministic(3)"), times=[10 * cycles + 8.5], of="availability"
+    )
+    assert abs(found.at["availability"][0]) <= found.errors["at"]["availability"][0] + 1e-9

@@ -90,12 +90,12 @@ def traced(request: Request, given: dict[str, Any]) -> Curve:
     evaluator.notes.add(case.notes)
     # Against each curve's own height: a value that starts at 0 has no relative error there.
     shares = [
-        np.nanmax(error) / np.nanmax(np.abs(value))
+        (float(np.nan_to_num(np.nanmax(error) / np.nanmax(np.abs(value)))), name)
         for table in tables.values()
-        for value, error in table.values()
+        for name, (value, error) in table.items()
         if np.isfinite(value).any()
     ]
-    evaluator.reached = float(np.fmax.reduce(shares, initial=0.0))
+    evaluator.reached, evaluator.worst = max(shares, default=(0.0, ""))
     request.note_accuracy(evaluator)
     values, errors = (
         {

@@ -78,9 +78,9 @@ class Request:
         if evaluator.converged:
             return
         reached, simulated = evaluator.reached, evaluator.notes.methods.get("simulation")
-        what = f"the worst term is within {reached:.1e}, relatively" if reached < 1 else "a term was seen too rarely"
+        what = f"is within {reached:.1e}, relatively" if reached < 1 else "has only a bound: its event is too rare"
         why = f" It was simulated, because {simulated}; errors are 95% half-widths." if simulated else ""
-        self.warn(f"the tolerance of {evaluator.settings.tolerance:g} was not reached: {what}.{why}")
+        self.warn(f"the tolerance of {evaluator.settings.tolerance:g} was not reached: {evaluator.worst} {what}.{why}")
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

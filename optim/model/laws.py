@@ -52,6 +52,11 @@ class Law:
         """About how long the clock runs."""
         return self.due if self.fixed else self.time_at(np.float64(1))
 
+    @property
+    def sharp(self) -> bool:
+        """For one parameter set: whether it rings at nearly the same age every time."""
+        return bool(self.fixed or np.ptp(self.time_at(np.array([0.3, 1.4]))) < 0.2 * self.typical)
+
     def map(self, change: Any) -> "Law":
         """Apply `change` to each array that is not a plain number."""
         *args, shift, age = (change(array) if np.ndim(array) else array for array in self.arrays)

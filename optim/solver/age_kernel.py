@@ -14,7 +14,7 @@ from optim.solver.age_mesh import ORDER, TO_MODES, Mesh
 from optim.solver.process import GROWN, HELD, NEW, NONE, Process
 from optim.solver.race import RULES, Race
 
-_MOST_ATOMS = 300
+_MOST_ATOMS = 1_500
 
 
 @dataclass
@@ -34,9 +34,11 @@ class Kernel:
         self.atoms: list[tuple[int, float]] = [(self.graph.origin, 0.0)]
         self._known: dict[int, list[tuple[float, int]]] = {self.graph.origin: [(0.0, 0)]}
         self._steps: dict[Any, Step] = {}
-        fixed = np.array([*(law.fixed for law in process.laws), False])[process.law_of].any(axis=0)
-        # Only an aged deterministic clock can tie, and so make what lies ahead jump at an exact age.
-        self._may_jump = (self.graph.aged & fixed).any(axis=1)
+        sharp = np.array([*(law.sharp or bool(law.kinks()) or law.shift > 0 for law in process.laws), False])[
+            process.law_of
+        ].any(axis=0)
+        # Under smooth aged clocks, what lies ahead is smooth too, and a long train of atoms may be interpolated.
+        self._may_jump = (self.graph.aged & sharp).any(axis=1)
 
     def _atom(self, node: int, age: float) -> int | None:
         """None if there are too many to keep apart."""

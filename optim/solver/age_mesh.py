@@ -15,6 +15,7 @@ _SHARES = (1 - np.cos(np.pi * np.arange(ORDER) / (ORDER - 1))) / 2
 _SHARES[[0, -1]] = 1e-5, 1 - 1e-5
 TO_MODES = np.linalg.inv(chebyshev.chebvander(2 * _SHARES - 1, ORDER - 1))
 _NARROWEST = 1e-6  # relative width of a panel whose ends are still told from ties
+_GRADING = 4
 _MOST_KINKS = 24
 _LAST_HAZARD, _LAST_KEPT_HAZARD = 700.0, 1e5
 
@@ -25,6 +26,7 @@ class Mesh:
 
     edges: np.ndarray
     kinks: np.ndarray
+    step: float  # about how much older a loop brings the age back to this node; inf if none does
     open_ended: bool  # whether minimal repair can take the age past the last edge
 
     @cached_property
@@ -57,7 +59,21 @@ class Mesh:
                 shares += list(1 - 6.0**-steps / pieces) if high in self.kinks else []
             added += list(low * (high / low) ** np.array(shares))
         edges = _merged(self.edges, np.array(added), _NARROWEST)
-        return replace(self, edges=edges) if len(edges) > len(self.edges) else self
+        return replace(self, edges=edges).graded() if len(edges) > len(self.edges) else self
+
+    def graded(self) -> "Mesh":
+        """No panel is much wider than the one above it, nor next to a kink much wider than the step.
+
+        Were only its top point to step out of a panel, any ripple from above would leave no trace in its modes.
+        """
+        edges, above = [self.edges[-1]], 0.0
+        for low in self.edges[-2::-1]:
+            above = 0.0 if edges[-1] in self.kinks else above
+            while edges[-1] - low > 1.5 * (most := _GRADING * max(above, self.step, _NARROWEST * edges[-1])):
+                edges.append(edges[-1] - (above := most))
+            above = edges[-1] - low
+            edges.append(low)
+        return replace(self, edges=np.array(edges[::-1]))
 
 
 def _merged(kept: np.ndarray, more: np.ndarray, gap: float) -> np.ndarray:
@@ -102,14 +118,27 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
     nodes = sorted({dst for _, dst, _ in moves})
     kinks = _inherited_kinks(moves, {node: (_kinks(old[node]), _kinks(young[node])) for node in nodes}, oldest)
     typical = np.array([_end(law, level) for law in process.laws for level in (0.01, 1, 12) if not law.never])
-    meshes = {}
+    stays = {n: min([1 / process.exponential_rate[n, 0], *(float(law.typical) for law in young[n])]) for n in nodes}
+    meshes, steps = {}, _shortest_loops(moves, stays)
     for node in nodes:
         end = oldest[node]
         edges = _merged(np.array([0, end]), kinks[node], _NARROWEST)
         edges = _merged(edges, typical[(typical < end) & (typical > 1e-9 * min(end, typical.max()))], 0.6)
         edges = _merged(edges, edges[1:2] / 30, 0.5)
-        meshes[node] = Mesh(edges, np.append(kinks[node], end), end in open_ends)
+        meshes[node] = Mesh(edges, np.append(kinks[node], end), steps[node], end in open_ends).graded()
     return meshes
+
+
+def _shortest_loops(moves: list[tuple[int, int, int]], stays: dict[int, float]) -> dict[int, float]:
+    """By node, the least that an age grows on a way back to it."""
+    at = {node: index for index, node in enumerate(stays)}
+    growth = np.full((len(at), len(at)), np.inf)
+    for src, dst, kind in moves:
+        if kind != NEW and src in at:
+            growth[at[src], at[dst]] = min(growth[at[src], at[dst]], stays[src] if kind == GROWN else 0)
+    for via in range(len(at)):
+        growth = np.minimum(growth, growth[:, [via]] + growth[via])
+    return {node: float(growth[index, index] or growth[growth > 0].min(initial=np.inf)) for node, index in at.items()}
 
 
 def _inherited_kinks(

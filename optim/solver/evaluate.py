@@ -42,7 +42,7 @@ class Evaluator:
     def __init__(self, system: System, measures: Iterable[str], settings: Settings, spread: Spread = in_turn) -> None:
         self.system, self.measures, self.settings, self.spread = system, list(measures), settings, spread
         self.terms = system.terms_of(self.measures)
-        self.notes, self.reached = Notes(), 0.0
+        self.notes, self.reached, self.worst = Notes(), 0.0, ""
         self._seconds: float | None = None
         self._inner: dict[frozenset[str], set[str]] = {}
 
@@ -88,11 +88,12 @@ class Evaluator:
     def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, tuple[Any, Any]]:
         """Each measure's value and error, from those of the terms."""
         scope = {**parameters, **{Node("term", term): estimate for term, estimate in estimates.items()}}
-        for estimate in estimates.values():
+        for term, estimate in estimates.items():
             relative = np.abs(estimate.error / estimate.value)
             if not (worst := relative.max()) < np.inf:  # some are 0 / 0, or inf / inf
                 worst = np.fmax.reduce(np.where(estimate.error == np.inf, np.inf, relative), axis=None, initial=0)
-            self.reached = max(self.reached, float(worst))
+            if worst > self.reached:
+                self.reached, self.worst = float(worst), term.where.rpartition("measures.")[2]
         for name in self.system.measures_behind(self.measures):
             with located(self.system.where("measures", name)):
                 scope[name] = as_number(single(self.system.measures[name], scope))

@@ -76,14 +76,15 @@ class Renewal:
                 raise NotApplicable(f"deterministic clocks ring at more than {_MOST_INSTANTS:,} instants")
         return {node: np.array(pairs).T for node, pairs in found.items() if pairs}
 
-    def march(self, times: np.ndarray, tolerance: float, pointwise: bool) -> Marched:
+    def march(self, times: np.ndarray, tolerance: float, pointwise: float | None) -> Marched:
+        """If the values at an instant count too, `pointwise` is the fewest cells to try."""
         exact = self._from_instants(times)
-        cells = min(2**11, self.most_cells)
+        cells = min(2 ** int(np.clip(np.ceil(np.log2(1 + (pointwise or 0))), 11, 18)), self.most_cells)
         while True:
             value, error = self._on_grids(times, cells)
             value = value + exact
             scale = np.abs(value).max(axis=1, keepdims=True)
-            worst = np.nan_to_num(error / scale)[0 if pointwise else 1 :].max()
+            worst = np.nan_to_num(error / scale)[1 if pointwise is None else 0 :].max()
             # Past 2**16 cells a grid is slow, and is used only for what it takes to have six digits.
             most = min(self.most_cells, 2**16 if worst * (cells / 2**16) ** 2 < 1e-6 else 2**18)
             if worst <= 0.7 * tolerance or cells >= most:

@@ -101,7 +101,7 @@ class RuleWalker:
             np.empty((0, 1, 3)),
         )
         self.cost = 1 + len(rows) // 6 + (len(assembler.code) - before) // 60
-        self.groups, self.fewest = 128 if len(rows) < 100 else 32, 3 * len(rows)
+        self.groups, self.fewest = 128 if len(rows) < 100 else 32 if len(rows) < 600 else 16, 3 * len(rows)
         steady = np.array([term.kind == "average" or term.is_passage for term in self.terms])
         self.spans = np.array([steady, ~steady], float)
 

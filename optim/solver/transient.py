@@ -8,6 +8,7 @@ from optim.solver.process import NotApplicable, Process
 from optim.solver.regenerative import long_run
 
 _RATIO = 16  # of the latest time on one grid to the earliest
+_FINEST = 2**18  # cells
 _PERIODS = 60  # after this many of the longest period, it is worth asking whether the process has settled
 _PROBES = 0.5 + 0.5 * np.sort(np.append(np.arange(1, 16) * 0.6180339887 % 1, 1))  # in step with no period
 
@@ -39,6 +40,12 @@ class _March:
         self.process, self.discount, self.tolerance, self.pointwise = process, discount, tolerance, pointwise
         lengths = [law.typical for law in process.laws if not law.never]
         self.period = float(max(lengths, default=0)) or 1.0
+        self.beats = [float(law.typical) for law in process.laws if law.sharp and 0 < law.typical < np.inf]
+
+    def cells_to_see_ripples(self, span: float) -> float:
+        """Each step on a grid blurs a little. On too coarse a one, a lasting ripple dies out at every level alike."""
+        cells = [2 * (span / beat) ** 1.5 for beat in self.beats] or [0]
+        return max(min(cells), min(max(cells), 2**14))
 
     def __call__(self, span: float, times: np.ndarray) -> np.ndarray:
         from optim.solver.period_profile import profiles
@@ -46,7 +53,7 @@ class _March:
 
         periods = profiles(self.process, 1.1 * span, min(self.tolerance, 1e-8) / 100)
         renewal = Renewal(periods, self.process.graph.origin, span, self.discount)
-        at, total = renewal.march(times, self.tolerance, self.pointwise)
+        at, total = renewal.march(times, self.tolerance, self.cells_to_see_ripples(span) if self.pointwise else None)
         return np.array([at.value, at.error, total.value, total.error])
 
     def from_long_run(self, times: np.ndarray) -> np.ndarray | None:
@@ -76,6 +83,9 @@ class _March:
             if (off[0] <= wanted * np.abs(best[2, 0])).all() and (
                 not self.pointwise or (level_error <= 10 * wanted * np.abs(rate)).all()
             ):
+                return best
+            rippling = np.abs(np.diff(at, axis=0)).sum(axis=0) > 1.5 * np.ptp(at, axis=0) + 10 * wanted * np.abs(rate)
+            if self.pointwise and rippling.any() and self.cells_to_see_ripples(times[-1]) > _FINEST:
                 return best
             span *= _RATIO
         return None
