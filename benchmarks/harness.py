@@ -21,7 +21,8 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         ratio = self.theirs / self.ours
         verdict = "" if self.must is None else f"  {'ok' if ratio >= self.must else 'SHORT'} (must: {self.must:.2g})"
-        return f"{self.work:<44}{self.ours:9.3g} {self.unit:<3}{self.peer:<34}{self.theirs:9.3g} {self.unit:<3}{ratio:8.3g}x{verdict}"
+        ours, theirs = (f"{amount:9.3g} {self.unit:<3}" for amount in (self.ours, self.theirs))
+        return f"{self.work:<44}{ours}{self.peer:<34}{theirs}{ratio:8.3g}x{verdict}"
 
 
 def best_of(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:

@@ -101,6 +101,7 @@ def test_doubt_is_never_settled_in_silence(content, words):
 
 
 def test_flags_settle_the_doubt():
+    assert lives("time;event\n4 432,517;1") == [(4432.517, True)]
     assert lives("time;event\n1.234;1", decimal="comma") == [(1234, True)]
     assert lives("start,end\n01/02/2020,03/02/2020", dates="day-first") == [(2, True)]
     assert lives("time,why\n1,leak\n2,planned\n", event="why", failure="Leak") == [(1, True), (2, False)]

@@ -38,6 +38,8 @@ def checked(request: Request, section: Section) -> Check:
         inputs = {name: table.numbers(index, infinite=True) for name, index in columns.items() if name not in measures}
         system.check_used(inputs)
         printed = {name: table.numbers(columns[name], infinite=True, empty=np.nan) for name in measures}
+        if all(np.isnan(column).all() for column in printed.values()):
+            raise InputError(f"the column {measures[0]} is empty, so there is nothing to check.")
         evaluator = request.evaluator(measures)
         found = evaluator(inputs)
     request.note_accuracy(evaluator)

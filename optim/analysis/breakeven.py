@@ -95,7 +95,7 @@ def _scan(span: Range, seconds: float) -> np.ndarray:
         raise InputError(f"a break-even point is sought between two finite ends, not in {span.text}.")
     count = int(np.clip(1 / seconds, 16, 2000))
     start = span.low or span.high * 1e-4
-    ratios = np.geomspace(start, span.high, count // 2)[1:-1] if span.low >= 0 and span.high > 10 * start else []
+    ratios: Any = np.geomspace(start, span.high, count // 2)[1:-1] if span.low >= 0 and span.high > 10 * start else []
     return np.unique(np.append(np.linspace(span.low, span.high, count), ratios))
 
 

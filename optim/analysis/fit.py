@@ -60,7 +60,8 @@ class Fit(Result):
 
 def fit(data: Any, *, family: Any = None, **options: Any) -> Fit:
     """`data` is a path, a dict of columns or a DataFrame. The options are the command's flags: `time`, `event`,
-    `failure`, `start`, `end`, `as_of`, `lower`, `upper`, `count`, `entry_age`, `time_unit`, `dates`, `decimal`, `sheet`.
+    `failure`, `start`, `end`, `as_of`, `lower`, `upper`, `count`, `entry_age`, `time_unit`, `dates`, `decimal`
+    and `sheet`.
     """
     result = fitted(data, family, as_table(options, OPTIONS))
     warn(result.warnings)
@@ -117,7 +118,8 @@ def _estimates(names: list[str], lives: Lives, notes: list[str], read: str) -> l
     # If one instant fits every row, a spike there beats any distribution with a spread.
     if lives.lower.max() <= lives.upper.min() and names != ["exponential"]:
         raise NoAnswer(
-            f"{read}; all failures could lie at one instant, so no spread can be estimated. Only --family exponential can be tried."
+            f"{read}; all failures could lie at one instant, so no spread can be estimated. "
+            "Only --family exponential can be tried."
         )
     found = []
     for name in dict.fromkeys(names):
@@ -146,6 +148,6 @@ def _note_wear_out(fits: dict[str, dict[str, Any]], lives: Lives, notes: list[st
         return
     if low <= 1:
         notes.append(
-            f"the data do not show wear-out: the Weibull shape lies between {figure(low, most=2)} and {figure(high, most=2)}, "
-            "and unless it is above 1, replacing by age gains nothing."
+            f"the data do not show wear-out: the Weibull shape lies between {figure(low, most=2)} and "
+            f"{figure(high, most=2)}, and unless it is above 1, replacing by age gains nothing."
         )

@@ -48,11 +48,11 @@ def derived(request: Request, given: dict[str, Any]) -> Formulas:
             if derivation.periods:
                 derivation.check(name, in_symbols := derivation.measure(name, papers_form=True))
                 papers[name] = in_symbols
-        except NoAnswer as reason:
-            reasons |= {} if name in closed else {name: str(reason)}
+        except NoAnswer as error:
+            reasons |= {} if name in closed else {name: str(error)}
     for reason in dict.fromkeys(reasons.values()):
         request.warn(
-            f"there is no closed form for {', '.join(name for name in reasons if reasons[name] == reason)}: {reason}."
+            f"no formula is given for {', '.join(name for name in reasons if reasons[name] == reason)}: {reason}."
         )
     if not closed and not papers:
         raise NoAnswer(" ".join(request.take_warnings()))

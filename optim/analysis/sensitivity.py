@@ -143,7 +143,7 @@ def _fitted(request: Request) -> dict[str, Range]:
     ranges = {}
     for name, draws in request.fitted(512).items():
         inverse = _quantiles_of(draws)
-        ranges[name] = Range("as fitted", *inverse(np.array([0.05, 0.95])).tolist(), inverse=inverse)
+        ranges[name] = Range("as fitted", float(inverse(0.05)), float(inverse(0.95)), inverse=inverse)
     return ranges
 
 

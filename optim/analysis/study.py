@@ -81,7 +81,8 @@ def _assumed_decision(request: Request, notes: list[str]) -> dict[str, Any]:
         return {}
     (key, goal), name, value = request.usual_goal(), names[0], system.present(names[0])
     notes.append(
-        f"the file has no [optimize] section, so this was assumed: {key} {goal} over {name} from {figure(value / 10)} to "
+        f"the file has no [optimize] section, so this was assumed: {key} {goal} over {name} "
+        f"from {figure(value / 10)} to "
         f'{figure(value * 10)}, with "today" for {name} = {figure(value)} and "no PM" for {name} = inf.'
     )
     return {

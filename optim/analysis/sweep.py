@@ -122,7 +122,7 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
             raise InputError(f"the grid has {count:,} points, past the limit of {limits.GRID_POINTS:,}. Take fewer.")
     grid = {name: points.ravel() for name, points in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
     size, events = count // len(scenarios), request.settings.events // min(count, 20)
-    rows, errors, values = [], [], []
+    rows, errors, values = list[Any](), list[Any](), []
     for title, (changes, horizon) in scenarios.items():
         evaluator = request.evaluator(measures).having(horizon=horizon, events=events)
         if (

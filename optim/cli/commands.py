@@ -28,6 +28,7 @@ def answer(command: str, options: dict[str, Any], as_json: bool) -> Answer:
         return _run(_model(options), out, options)
     if out:
         check_writable(Path(out))
+    result: Any
     if command == "fit":
         options.pop("seed")
         result, model = optim.fit(data := options.pop("data"), **options), None

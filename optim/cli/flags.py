@@ -73,7 +73,8 @@ COMMANDS = {
     "fit": (
         "data",
         "life distributions from field data",
-        "time start end as-of lower upper event failure count entry-age family time-unit dates decimal sheet seed json out",
+        "time start end as-of lower upper event failure count entry-age family "
+        "time-unit dates decimal sheet seed json out",
     ),
     "formula": ("model", "closed forms of the measures", f"of latex {_USUAL}"),
     "list": (None, "the library's models and studies", "json"),
@@ -99,7 +100,7 @@ def parser() -> argparse.ArgumentParser:
             command.add_argument(subject, metavar=subject.upper(), help=_HELP[subject])
         for flag in flags.split():
             metavar, words, options = _FLAGS[flag]
-            command.add_argument(f"--{flag}", help=words, **options, **({"metavar": metavar} if metavar else {}))
+            command.add_argument(f"--{flag}", help=words, **(options | {"metavar": metavar} if metavar else options))
     return top
 
 

@@ -120,6 +120,7 @@ def positions(name: str, length: int, position: Value, guards: tuple[Value, ...]
     """`position` as valid indices into the list `name`."""
     if is_list(position) or not isinstance(position, np.ndarray | np.generic):
         raise InputError(f"the index into {name} must be a whole number that parameters and variables fix.")
+    position = np.asarray(position)
     bad = ~((position >= 0) & (position < length) & (position == np.floor(position)))
     if bad.any():
         used = reduce(np.logical_and, guards, bad)

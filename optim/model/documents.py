@@ -167,7 +167,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"brackets are nested deeper than the limit of {limits.NESTING}.") from None
     except ValueError as error:
         raise InputError(f"not valid TOML: {error}.{_hint(text, str(error))}") from None
-    level = [tables]
+    level: list[Any] = [tables]
     for _ in range(limits.NESTING):
         inner = (item.values() if isinstance(item, dict) else item for item in level)
         level = [item for items in inner for item in items if isinstance(item, dict | list)]

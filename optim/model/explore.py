@@ -198,8 +198,8 @@ class _Explorer:
         found = self.found.setdefault((rule, copy), _Found())
         pick = np.flatnonzero(enabled.rings)
         found.states.append((pick + first).astype(np.int32))
-        if enabled.count is not None:
-            found.count.append(enabled.count[pick])
+        if enabled.alike is not None:
+            found.count.append(enabled.alike[pick])
         pieces = []
         for position, outcome in enumerate(rule.outcomes):
             guard = stepper.holds(stepper.guards[outcome], stepper.scope(block, copy), enabled.rings)

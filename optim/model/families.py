@@ -390,4 +390,5 @@ class Frozen(Family):
         return self.distribution.ppf(share)
 
 
-FAMILIES: dict[str, Family] = {kind.name: kind() for kind in (*Family.__subclasses__(), Erlang) if kind.name}
+_KINDS: list[type[Family]] = [*Family.__subclasses__(), Erlang]
+FAMILIES = {kind.name: kind() for kind in _KINDS if kind.name}

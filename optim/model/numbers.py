@@ -62,7 +62,7 @@ def read_numbers(system: System, space: Space, parameters: Scope) -> Numbers:
             rate = rates[clock.name] = clock_law(clock, parameters).args[0]
         rate = rate if ring.count is None else rate * ring.count[:, None]
         for branch, chance in zip(ring.branches, chances(ring.rule, scope)):
-            value = rate if chance is None else rate * chance
+            value: Value = rate if chance is None else rate * chance
             by_state = branch.pick is not None and np.ndim(value) == 2 and len(value) > 1
             parts.append((branch.edges, value[branch.pick] if by_state else value))
     sets = max((np.shape(value)[-1] for _, value in parts if np.ndim(value)), default=1)

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, typographic signs."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from optim.model.sheets import Exact
 
 BLANKS = {"", "-", "—", "n/a", "na", "#n/a", "nan", "null", "none"}
-_SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'", "²": "?", "³": "?", "¹": "?"})
 _NUMERIC = re.compile(r"[-+]?(?:[0-9][0-9., ']*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?(?i:inf|infinity)")
 _DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
+    grouped = rf"[1-9][0-9]{{0,2}}(?P<gap>[{other} '])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
+    grouped += rf"|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}"  # lakhs and crores
     return re.compile(rf"[-+]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
@@ -29,7 +31,13 @@ class Ambiguous(Exception):
 
 def _tidy(cell: str) -> str:
     """Also without what spreadsheets put round a number to keep it as text."""
-    return cell.translate(_SIGNS).strip().removeprefix("'").removeprefix('="').removesuffix('"')
+    return (
+        unicodedata.normalize("NFKC", cell.translate(_SIGNS))
+        .strip()
+        .removeprefix("'")
+        .removeprefix('="')
+        .removesuffix('"')
+    )
 
 
 def looks_numeric(cell: str) -> bool:

@@ -82,10 +82,10 @@ def read_range(source: object, scope: Scope, present: float | None = None) -> Ra
             raise InputError(f"{brief(text)} needs two whole numbers, the lower one first. For an interval, write a:b.")
         _check_count(high - low + 1)
         return Range(text, low, high, np.arange(low, high + 1))
-    items = expression(f"[{text.removeprefix('[').removesuffix(']') if text[:1] == '[' else text}]").args
-    for item in items:
-        check(item, scope)
-    return _listed([read_number(single(item, scope).item(), scope) for item in items])
+    nodes = expression(f"[{text.removeprefix('[').removesuffix(']') if text[:1] == '[' else text}]").args
+    for node in nodes:
+        check(node, scope)
+    return _listed([read_number(single(node, scope).item(), scope) for node in nodes])
 
 
 def _check_count(count: float) -> None:

@@ -20,7 +20,7 @@ def as_table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
 
 def by_name(value: Any) -> dict[str, Any]:
     """A table keyed by parameter, where TOML has split `life.shape = ...` at the dot."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, item in as_table(value).items():
         if isinstance(item, Mapping) and item and not {"value", "about"} & item.keys():
             flat |= {f"{key}.{part}": inner for part, inner in item.items()}

@@ -24,7 +24,7 @@ class Enabled(NamedTuple):
     copy: int | None
     runs: np.ndarray  # the states in which the clock runs under this rule
     rings: np.ndarray  # those of them in which no instant step goes before it
-    count: np.ndarray | None  # by state, the interchangeable copies that it stands for
+    alike: np.ndarray | None  # by state, the interchangeable copies that it stands for
 
 
 class Stepper:
@@ -106,7 +106,7 @@ class Stepper:
     def _copies(self, clock: Clock, count: np.ndarray | None) -> list[int | None]:
         if clock.each is None:
             return [None]
-        return list(range(self.layout.size(clock.each))) if count is None else np.flatnonzero(count.any(1)).tolist()
+        return [*(range(self.layout.size(clock.each)) if count is None else np.flatnonzero(count.any(1)).tolist())]
 
     def _run_lengths(self, columns: np.ndarray, group: list[str]) -> np.ndarray:
         """(copies, states): for the first of equal copies how many there are, for the others 0."""

@@ -13,6 +13,7 @@ from optim import limits
 from optim.errors import InputError, brief
 
 CONSTANTS = {"inf": math.inf, "pi": math.pi, "true": 1.0, "false": 0.0}
+CONDITIONS = ("compare", "and", "or", "not")  # the kinds of node that give 0 or 1
 KEYWORDS = {"and", "or", "not", "if", "else"}
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"

@@ -10,7 +10,7 @@ from optim.errors import InputError, located, unknown
 from optim.model import dynamics
 from optim.model.arithmetic import Value, as_list, as_number, check, evaluate, is_list
 from optim.model.shapes import as_table, as_text, as_texts, check_name, in_order
-from optim.model.syntax import Node, expression, names_in
+from optim.model.syntax import CONDITIONS, Node, expression, names_in
 from optim.model.terms import Term, read_terms, terms_in
 from optim.model.units import SECONDS, unit_values
 from optim.model.words import check_words, words_held
@@ -85,6 +85,11 @@ class System:
                 )
                 waiting += [table[name] for table in tables if name in table]
         return found
+
+    def is_condition(self, node: Node | None) -> bool:
+        if node is not None and node.kind == "name":
+            return node.value in self.states or self.is_condition(self.labels.get(node.value))
+        return node is not None and node.kind in CONDITIONS
 
     def dynamic_nodes(self) -> list[Node]:
         """The expressions that decide how the system moves."""

@@ -65,9 +65,8 @@ class Table:
 
     def fault(self, index: int, position: int, what: str) -> InputError:
         cell = self.texts(index)[position]
-        return InputError(
-            f"row {self.rows[position]}, column {self.header[index]}: {brief(cell) if cell else 'the empty cell'} {what}"
-        )
+        shown = brief(cell) if cell else "the empty cell"
+        return InputError(f"row {self.rows[position]}, column {self.header[index]}: {shown} {what}")
 
     def is_numeric(self, index: int) -> bool:
         """Whether most of what it holds looks like numbers."""

@@ -94,7 +94,7 @@ def _close_up(ax: Axes, values: np.ndarray, sign: int, best: float, levels: list
     worst = min(losses.max(), max(1.5 * np.quantile(losses, 0.7), 0.04 * abs(best)))
     top, bottom = max(worst, 1.15 * marks.max()), min(losses.min(), marks.min())
     if top - bottom > 1e-9 * abs(best):
-        ax.set_ylim(sorted(best + sign * np.array([bottom - 0.07 * (top - bottom), top + 0.03 * (top - bottom)])))
+        ax.set_ylim(*sorted(best + sign * np.array([bottom - 0.07 * (top - bottom), top + 0.03 * (top - bottom)])))
     else:
         ax.set_ylim(best - 0.05 * (abs(best) or 1), best + 0.05 * (abs(best) or 1))
 

@@ -1,6 +1,7 @@
 """The state diagram."""
 
 from itertools import combinations
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,7 @@ from optim.plots.canvas import INK, MAIN, literal, prepared
 
 Arrows = dict[tuple[int, int], list[str]]
 _BEND = 0.17
+_MARGIN = np.array([0.75, 0.45])  # inches, as are all places
 
 
 def state_diagram(ax: Axes | None, names: list[str], up: list[bool], passing: list[bool], arrows: Arrows) -> Axes:
@@ -18,17 +20,21 @@ def state_diagram(ax: Axes | None, names: list[str], up: list[bool], passing: li
     ax = prepared(ax)
     size = np.array([7.0, np.clip(1.6 + 0.42 * len(names), 2.2, 8)])
     ax.figure.set_size_inches(*size)  # type: ignore[union-attr]
-    places = _layout(len(names), [pair for pair in arrows if pair[0] != pair[1]], size - [1.5, 0.9]) + [0.75, 0.45]
+    places = _layout(len(names), [pair for pair in arrows if pair[0] != pair[1]], size - 2 * _MARGIN) + _MARGIN
     ax.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal")
     ax.axis("off")
     font, boxes = 10 if len(names) < 14 and max(map(len, names)) < 14 else 7.5, []
     for state, (name, place) in enumerate(zip(names, places)):
-        box = {"boxstyle": "round,pad=0.5,rounding_size=0.9" if up[state] else "square,pad=0.5", "edgecolor": INK}
+        box: dict[str, Any] = {
+            "boxstyle": "round,pad=0.5,rounding_size=0.9" if up[state] else "square,pad=0.5",
+            "edgecolor": INK,
+        }
         box |= {"facecolor": "white" if up[state] else "#d5d9de", "linestyle": "--" if passing[state] else "-"}
         words = "\n".join(literal(part, 34) for part in (name.split(" ") if "=" in name else [name]))
         boxes.append(
             ax.text(
-                *place,
+                place[0],
+                place[1],
                 words,
                 ha="center",
                 va="center",
@@ -36,22 +42,28 @@ def state_diagram(ax: Axes | None, names: list[str], up: list[bool], passing: li
                 bbox=box | {"linewidth": 1 + (state == 0)},
                 zorder=3,
             )
-        )  # type: ignore[dict-item]
+        )
     taken = [(place, 0.15 + 0.04 * min(len(name), 20)) for place, name in zip(places, names)]
     for (src, dst), clocks in arrows.items():
         start, end, words = places[src], places[dst], ", ".join(clocks)
-        ends = {"patchA": boxes[src].get_bbox_patch(), "patchB": boxes[dst].get_bbox_patch()}
-        style = {"arrowstyle": "-|>", "mutation_scale": 12, "color": "#59626e", "linewidth": 0.9, "zorder": 4}
+        ends: dict[str, Any] = {"patchA": boxes[src].get_bbox_patch(), "patchB": boxes[dst].get_bbox_patch()}
+        style: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 12,
+            "color": "#59626e",
+            "linewidth": 0.9,
+            "zorder": 4,
+        }
         if src == dst:
             side = 1 if start[1] >= size[1] / 2 else -1
-            corners = start + [-0.13, 0.14 * side], start + [0.13, 0.14 * side]
+            left, right = start + np.array([[-0.13, 0.14 * side], [0.13, 0.14 * side]])
             ax.add_patch(
-                FancyArrowPatch(*corners, connectionstyle=f"arc3,rad={-1.5 * side}", shrinkA=0, shrinkB=0, **style)
-            )  # type: ignore[arg-type]
+                FancyArrowPatch(left, right, connectionstyle=f"arc3,rad={-1.5 * side}", shrinkA=0, shrinkB=0, **style)
+            )
             spots = start + np.array([[0, 0.45 * side]])
         else:
             bend = _BEND * ((dst, src) in arrows)
-            ax.add_patch(FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={bend}", **ends, **style))  # type: ignore[arg-type]
+            ax.add_patch(FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={bend}", **ends, **style))
             along = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.27])[:, None]
             spots = start + along * (end - start) + 2 * along * (1 - along) * bend * (end - start)[::-1] * [1, -1]
         half = 0.03 * min(len(words), 40)
@@ -62,7 +74,8 @@ def state_diagram(ax: Axes | None, names: list[str], up: list[bool], passing: li
         taken.append((spot := spots[np.argmax(np.minimum(room, 0.12))], half))
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
         ax.text(
-            *spot,
+            spot[0],
+            spot[1],
             literal(words, 40),
             ha="center",
             va="center",

@@ -130,8 +130,9 @@ def _sensitivity(result: Any, name: str) -> Chapter:
         pictures.append(Picture(f"{name}-{of}", caption, partial(result.plot, of)))
     for of, entry in (result.surrogate or {}).items():
         words.append(
-            f"For {of}, a polynomial surrogate fitted to {entry['points']} solves stands in for the model. On fresh points it "
-            f"misses by {figure(100 * entry['error'], most=2)}% of the spread, and the intervals include that."
+            f"For {of}, a polynomial surrogate fitted to {entry['points']} solves stands in for the model. "
+            f"On fresh points it misses by {figure(100 * entry['error'], most=2)}% of the spread; "
+            "the intervals include that."
         )
     titles = {
         "sobol": "Which inputs the answer hangs on",
@@ -233,7 +234,7 @@ def _fit(result: Any, name: str) -> Chapter:
     columns = ", ".join(f"{title} ({role.replace('_', ' ')})" for role, title in result.columns.items())
     unit = f" Unit of time: {result.time_unit}." if result.time_unit else ""
     words = [
-        f"{result.failures:,} failures and {result.censored:,} suspensions were read, from the columns {columns}.{unit}",
+        f"{result.failures:,} failures and {result.censored:,} suspensions were read from {columns}.{unit}",
         f"{'Best by AIC' if len(result.fits) > 1 else 'Fitted'}: {result.best}",
     ]
     rows = []
@@ -273,7 +274,7 @@ def _formulas(result: Any, name: str) -> Chapter:
     ]
     words = ["Each formula was checked against the numerical solver."]
     words += (
-        [f"They hold for {listing([f'{key} = {value}' for key, value in result.fixed.items()])}."]
+        [f"They hold for {listing([f'{key} = {value}'.removesuffix('.0') for key, value in result.fixed.items()])}."]
         if result.fixed
         else []
     )

@@ -19,11 +19,9 @@ def headline(request: Request, results: dict[str, Any]) -> tuple[str, list[Card]
     elif best is None and "solve" in results:
         solved = results["solve"]
         names = [name for name in solved.measures if name != "unavailability"]
-        names = dict.fromkeys([request.main_measure(), *names])
-        cards += [
-            Card(name, _amount(request, name, solved.measures[name], solved.errors[name])) for name in list(names)[:3]
-        ]
-    if getattr(ranking := results.get("sensitivity"), "method", "") == "sobol":
+        names = list(dict.fromkeys([request.main_measure(), *names]))
+        cards += [Card(name, _amount(request, name, solved.measures[name], solved.errors[name])) for name in names[:3]]
+    if ranking := results.get("sensitivity"):
         of, indices = next(iter(ranking.indices.items()))
         top = sorted(
             ((entry["total"], name) for name, entry in indices.items() if (entry["total"] or 0) > 0.005), reverse=True

@@ -125,7 +125,7 @@ class _Solution:
         for node, entering, stays, closed in reversed(self.removed):
             for onward, block in self.moves[node].items():
                 self.ends[node] = self.ends[node] + block @ self.ends[onward]
-            visits[node] = sum(visits[other] @ block for other, block in entering.items())
+            visits[node] = np.sum([visits[other] @ block for other, block in entering.items()], axis=0)
             if stays is not None:
                 visits[node] = visits[node] @ stays if closed is None else stays * seen[closed]
             mass = np.abs(visits[node].reshape(-1, ORDER)).sum(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 from optim import limits
 from optim.model.arithmetic import ELEMENTWISE, Scope, evaluate, is_list
 from optim.model.scope import Layout, StateScope
-from optim.model.syntax import Assignment, Node, names_in
+from optim.model.syntax import CONDITIONS, Assignment, Node, names_in
 from optim.model.system import System
 from optim.solver.compiled import compiled
 
@@ -88,8 +88,8 @@ class Assembler:
         elif kind in ("and", "or"):
             half, ends = len(args) // 2, (Node("number", 0.0), Node("number", 1.0))
             first, rest = (Node(kind, None, part) if len(part) > 1 else part[0] for part in (args[:half], args[half:]))
-            rest = rest if rest.kind in ("compare", "and", "or", "not") else Node("compare", ("!=",), (rest, ends[0]))
-            self._either(first, *((rest, ends[0]) if kind == "and" else (ends[1], rest)), element)  # type: ignore[call-arg, arg-type]
+            rest = rest if rest.kind in CONDITIONS else Node("compare", ("!=",), (rest, ends[0]))
+            self._either(first, *((rest, ends[0]) if kind == "and" else (ends[1], rest)), element)
         elif kind == "compare" and len(args) > 2:
             links = (Node(kind, (sign,), args[at : at + 2]) for at, sign in enumerate(node.value))
             self._push(Node("and", None, tuple(links)), element)

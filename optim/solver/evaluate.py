@@ -87,8 +87,11 @@ class Evaluator:
     @np.errstate(all="ignore")
     def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, tuple[Any, Any]]:
         """Each measure's value and error, from those of the terms."""
-        scope = {**parameters, **{Node("term", term): estimate for term, estimate in estimates.items()}}
+        scope = dict(parameters)
         for term, estimate in estimates.items():
+            if term.kind == "average" and self.system.is_condition(term.of):  # rounding must not take a share past 1
+                estimate = Estimate(np.clip(estimate.value, 0, 1), estimate.error)
+            scope[Node("term", term)] = estimate
             relative = np.abs(estimate.error / estimate.value)
             if not (worst := relative.max()) < np.inf:  # some are 0 / 0, or inf / inf
                 worst = np.fmax.reduce(np.where(estimate.error == np.inf, np.inf, relative), axis=None, initial=0)

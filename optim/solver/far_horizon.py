@@ -30,7 +30,7 @@ def from_discounts(
     found = [discounted(rate) for rate in (0, *rates)]
     if None in found:
         return None
-    for limit, first, second in zip(*found):  # type: ignore[arg-type]
+    for limit, first, second in zip(*found):
         near, far = ((each.value - limit.value) / (rate * weight) for each, rate in zip((first, second), rates))
         error = np.abs(near - far) + first.error + limit.error + swing(laws, horizon) * np.abs(limit.value)
         if not (error <= _WORST * np.abs(limit.value + near)).all():

@@ -26,7 +26,7 @@ def _closure(size: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
 def reachable(size: int, src: np.ndarray, dst: np.ndarray, starts: np.ndarray | list[int]) -> np.ndarray:
     """Which nodes can be reached from any of `starts`."""
     if size <= _SMALL:
-        return _closure(size, src, dst)[starts].any(axis=0)
+        return np.asarray(_closure(size, src, dst)[starts].any(axis=0))
     from scipy.sparse.csgraph import breadth_first_order
 
     roots = np.full(len(starts), size, src.dtype)

@@ -30,9 +30,9 @@ def trace(process: Process, times: np.ndarray, discount: float, tolerance: float
         else:
             at, total, slack = chain.uniformised(times, discount, tolerance, once)
         parts.append((at, total + chain.first_pay[:, None], np.broadcast_to(slack, at.shape[:2])[..., None]))
-    at, total, slack = (np.concatenate(part).transpose(2, 1, 0) for part in zip(*parts))
+    at, total, relative = (np.concatenate(part).transpose(2, 1, 0) for part in zip(*parts))
     count, up_to = len(process.pays), total / weighted_time(times, discount)[:, None]
-    return Trace(*(Estimate(both[:count], both[count:] * slack) for both in (at, up_to)))
+    return Trace(*(Estimate(both[:count], both[count:] * relative) for both in (at, up_to)))
 
 
 class _Chain:
@@ -72,7 +72,7 @@ class _Chain:
         share = np.column_stack([cells - whole, np.ones(len(speed))])  # the parts of a cell, then a whole one
         ratio, chance = (speed / (speed + discount))[:, None], np.exp(-share)
         power, step = np.broadcast_to(np.eye(size), jump.shape), np.zeros_like(jump)
-        where, gathered, step_pay = np.zeros((*cells.shape, size)), 0.0, 0.0
+        where, gathered, step_pay = np.zeros((*cells.shape, size)), np.zeros(1), np.zeros(1)
         for k in range(terms):
             time_here = ratio ** (k + 1) / speed[:, None] * gammainc(k + 1, share / ratio)
             here, pay = self.start[:, None] @ power, power @ self.pays
@@ -87,7 +87,7 @@ class _Chain:
             where, worth = np.where(odd[..., None], where @ step, where), np.where(odd, worth * decay, worth)
             step_pay, step = step_pay + decay[..., None] * (step @ step_pay), step @ step
             whole, length = whole // 2, 2 * length
-        return where @ self.pays, gathered, _ROUNDING + 1e-15 * size  # type: ignore[return-value]
+        return where @ self.pays, gathered, _ROUNDING + 1e-15 * size
 
     def uniformised(
         self, times: np.ndarray, discount: float, tolerance: float, once: bool
@@ -104,7 +104,7 @@ class _Chain:
         if needed > 300 and not once:
             found, off = flows(self.process.of_sets(self.sets), tolerance / 10)
             limit, slack = found[0].use[:, 0, 0] * (np.arange(self.size) < self.size - 1), float(np.max(off))
-        where, seen, last = self.start[0], [], np.zeros(len(pays))
+        where, seen, last = self.start[0], list[np.ndarray](), np.zeros(len(pays))
         while len(seen) < needed:
             seen.append(pays @ where)
             if len(seen) % 50 == 0:

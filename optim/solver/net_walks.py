@@ -92,7 +92,7 @@ class NetWalker:
 
         def walk_part(*part: np.ndarray) -> bool:
             scratch = np.zeros((4, max(pays, timers) + 16))  # padded, so that threads share no cache line
-            return _walk_groups(self.tables, *part, runs, float(discount), most_events, scratch)
+            return _walk_groups(self.tables, part, runs, float(discount), most_events, scratch)
 
         if not all(in_threads(walk_part, seed, timers + 2, marks, tally)):
             raise InputError(ZERO_TIME)
@@ -102,16 +102,13 @@ class NetWalker:
 @compiled
 def _walk_groups(
     tables: Any,
-    streams: np.ndarray,
-    marks: np.ndarray,
-    total: np.ndarray,
-    at: np.ndarray,
-    counts: np.ndarray,
+    part: Any,
     runs: int,
     discount: float,
     most_events: int,
     scratch: np.ndarray,
 ) -> bool:
+    streams, marks, total, at, counts = part
     pays, timers = total.shape[2], streams.shape[1] - 2
     for group in range(len(streams)):
         out = total[group], at[group], counts[group]

@@ -248,10 +248,12 @@ def _follow_ages(graph: Graph, carry: np.ndarray, counting: np.ndarray) -> tuple
 
 def _with_discount(graph: Graph) -> Graph:
     if "discounted" not in graph.cache:
-        more = (np.arange(graph.origin), graph.origin, -1, NONE)
+        more: tuple[Any, ...] = (np.arange(graph.origin), graph.origin, -1, NONE)
         old = (graph.src, graph.dst, graph.timer, graph.hands_on)
-        edges = [np.append(a, np.broadcast_to(b, graph.origin).astype(a.dtype)) for a, b in zip(old, more)]
-        graph.cache["discounted"] = Graph(graph.state, graph.aged, graph.runs, *edges)
+        src, dst, timer, hands_on = (
+            np.append(a, np.broadcast_to(b, graph.origin).astype(a.dtype)) for a, b in zip(old, more)
+        )
+        graph.cache["discounted"] = Graph(graph.state, graph.aged, graph.runs, src, dst, timer, hands_on)
     return graph.cache["discounted"]
 
 

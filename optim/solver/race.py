@@ -162,8 +162,8 @@ class Race:
             return 0.0
         end = self._marks[1]
         laws = [self.laws[index] for index in self.spread]
-        earlier, hazard = (sum(law.hazard_at(law.offset + t) - law.used for law in laws) for t in (end / np.e, end))
-        power = hazard - earlier
+        earlier, hazard = (sum(law.hazard_at(law.offset + t) - law.used for law in laws) for t in (end / 2, end))
+        power = (hazard - earlier) / np.log(2)
         beyond = np.where(power > 1 + 1e-9, np.exp(np.log(end) - hazard) / (power - 1), np.inf)
         return np.where((self.rate > 0) | np.isfinite(self.cutoff[0]) | np.isinf(hazard), 0, beyond)
 

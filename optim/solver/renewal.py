@@ -180,7 +180,7 @@ class Renewal:
             x * (x - 1) * (3 - x) / 2,
             x * (x - 1) * (x - 2) / 6,
         ]
-        return sum(curves[:, :, first + k] * weight for k, weight in enumerate(weights)).swapaxes(1, 2)  # type: ignore[attr-defined]
+        return np.einsum("cpkt,kt->ctp", curves[:, :, first + np.arange(4)[:, None]], weights)
 
 
 def _halved(masses: np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ class RuleWalker:
         self.stepper, assembler = Stepper(system, layout, parameters, []), Assembler(system, layout, parameters)
         self._raise_fault(layout.start)  # mistakes of shape show in any state
         self.clocks = self.stepper.clocks
-        rows, rules, outcomes, named = [], [], list[Any](), []
+        rows, rules, outcomes, named = [], list[Any](), list[Any](), []
         for index, clock in enumerate(self.clocks):
             own = self.stepper.rules[clock.name]
             kind = _INSTANT if clock.instant else _GENERAL if clock.general else _EXPONENTIAL
@@ -111,7 +111,7 @@ class RuleWalker:
         def walk_part(*part: np.ndarray) -> tuple[int, int, np.ndarray]:
             state, work = np.zeros((2, slots + 16)), (np.zeros((4, rows + 16)), np.zeros((2, rows + 16), np.int32))
             scratch = *work, np.zeros((3, pays + 16)), np.zeros(STACK)
-            status, row = _walk_groups(self.tables, *part, runs, float(discount), most_events, state, *scratch)
+            status, row = _walk_groups(self.tables, part, runs, float(discount), most_events, (state, *scratch))
             return status, row, state[0, :slots].astype(np.int32)
 
         while True:
@@ -166,24 +166,17 @@ class RuleWalker:
 @compiled
 def _walk_groups(
     tables: Any,
-    streams: np.ndarray,
-    marks: np.ndarray,
-    total: np.ndarray,
-    at: np.ndarray,
-    counts: np.ndarray,
+    part: Any,
     runs: int,
     discount: float,
     most_events: int,
-    state: np.ndarray,
-    timing: np.ndarray,
-    flags: np.ndarray,
-    sums: np.ndarray,
-    stack: np.ndarray,
+    scratch: Any,
 ) -> tuple[int, int]:
+    streams, marks, total, at, counts = part
     for group in range(len(streams)):
         for _ in range(runs):
             own = streams[group], marks[group], total[group], at[group], counts[group]
-            status, row = _walk(tables, *own, discount, most_events, state, timing, flags, sums, stack)
+            status, row = _walk(tables, own, discount, most_events, scratch)
             if status != _FINE:
                 return status, row
     return _FINE, 0
@@ -270,20 +263,14 @@ def _outcome(tables: Any, streams: np.ndarray, rule: int, slots: np.ndarray, cop
 @compiled
 def _walk(
     tables: Any,
-    streams: np.ndarray,
-    marks: np.ndarray,
-    total: np.ndarray,
-    at: np.ndarray,
-    counts: np.ndarray,
+    own: Any,
     discount: float,
     most_events: int,
-    state: np.ndarray,
-    timing: np.ndarray,
-    flags: np.ndarray,
-    sums: np.ndarray,
-    stack: np.ndarray,
+    scratch: Any,
 ) -> tuple[int, int]:
     """One run. At a fault, state[0] is where it happened."""
+    streams, marks, total, at, counts = own
+    state, timing, flags, sums, stack = scratch
     code, numbers, rows, pays = tables.code, tables.numbers, tables.rows, tables.pays
     slots, after, left, paid, steady, inside = state[0], state[1], timing[0], sums[0], sums[1], sums[2]
     for slot in range(len(tables.start)):

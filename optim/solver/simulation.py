@@ -125,7 +125,9 @@ class Simulation:
         longest = np.minimum(tally.counts[:, LONGEST].max() or np.inf, np.asarray(time) / tally.sum(RUNS))
         return _UNSEEN * (np.multiply.outer(longest, steady) + lump) / np.asarray(time)[..., None]
 
-    def _rate(self, marks: np.ndarray, tally: Tally, unseen: np.ndarray, first: int, last: int) -> tuple:
+    def _rate(
+        self, marks: np.ndarray, tally: Tally, unseen: np.ndarray, first: int, last: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         value, width = mean_and_width(_window(marks, tally, first, last))
         return value, np.where(width > 1e-11 * np.abs(value), width, unseen)
 
@@ -168,13 +170,17 @@ class Simulation:
         reach = marks[:, 0].mean() / 4  # about where the start-up ends, and well within the budget
         if reach >= times[-1]:
             raise beyond
-        near = self.over_time(np.append(times[times < reach], reach), discount)
+        start = self.over_time(np.array([reach]), discount)
         share = (weighted_time(reach, discount) / weighted_time(times[times >= reach], discount))[:, None]
-        start, start_width = near.up_to.value[:, -1, 0], near.up_to.error[:, -1, 0]
-        level = np.broadcast_to(rate, (len(share), len(rate)))
-        far_at = _by_pay(level, width + np.abs(near.at.value[:, -1, 0] - level) + near.at.error[:, -1, 0])
-        far = _by_pay(share * start + (1 - share) * rate, share * start_width + (1 - share) * width)
-        return Trace(_joined(near.at, far_at), _joined(near.up_to, far))
+        level, unsettled = np.broadcast_to(rate, (len(share), len(rate))), np.abs(start.at.value.T[0] - rate)
+        at = _by_pay(level, np.broadcast_to(width + unsettled + start.at.error.T[0], level.shape))
+        up_to = _by_pay(
+            share * start.up_to.value.T[0] + (1 - share) * rate, share * start.up_to.error.T[0] + (1 - share) * width
+        )
+        if times[0] >= reach:
+            return Trace(at, up_to)
+        near = self.over_time(times[times < reach], discount)
+        return Trace(_joined(near.at, at), _joined(near.up_to, up_to))
 
 
 def _window(marks: np.ndarray, tally: Tally, first: int, last: int) -> np.ndarray:
@@ -186,6 +192,4 @@ def _by_pay(value: np.ndarray, width: np.ndarray) -> Estimate:
 
 
 def _joined(near: Estimate, far: Estimate) -> Estimate:
-    """Without the last time of `near`, which only served to reach `far`."""
-    pairs = (near.value, far.value), (near.error, far.error)
-    return Estimate(*(np.concatenate([first[:, :-1], second], axis=1) for first, second in pairs))
+    return Estimate(np.hstack([near.value, far.value]), np.hstack([near.error, far.error]))

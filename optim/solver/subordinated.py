@@ -31,7 +31,7 @@ class Subordinated:
         self.powers[:, 0] = np.eye(size + 1)
         for k in range(1, self.terms):
             self.powers[:, k] = self.powers[:, k - 1] @ jump
-        self.cell = normalised(np.einsum("k,rkij->rij", self._poisson(np.float64(_JUMPS_PER_CELL)), self.powers))
+        self.cell = normalised(np.einsum("k,rkij->rij", self._poisson(np.array(_JUMPS_PER_CELL)), self.powers))
 
     def _poisson(self, mean: np.ndarray) -> np.ndarray:
         chances = np.empty((self.terms, *mean.shape))

@@ -57,7 +57,7 @@ def uniform(streams: np.ndarray, which: int) -> float:
 @compiled
 def age_at(ages: np.ndarray, law: int, hazard: float) -> float:
     bits = np.float64(hazard).view(np.int64)  # the exponent and the first 5 bits of the mantissa number the cell
-    cell = min(max((bits >> 47) - (1023 + _LOWEST) * _CELLS, 0), ages.shape[1] - 1)
+    cell: Any = min(max((bits >> 47) - (1023 + _LOWEST) * _CELLS, 0), ages.shape[1] - 1)
     share = (bits & (2**47 - 1)) * 2.0**-47
     return ages[law, cell, 0] + share * (ages[law, cell, 1] + share * ages[law, cell, 2])
 

@@ -13,7 +13,7 @@ from optim.errors import NoAnswer
 from optim.model.families import FAMILIES
 
 # For each family: the power of time in each argument's unit (0 for mu, which shifts instead), and where to start.
-FITTED = {
+FITTED: dict[str, tuple[tuple[int, ...], list[tuple[float, ...]]]] = {
     "exponential": ((-1,), [(1,)]),
     "weibull": ((0, 1), [(1, 1), (4, 1)]),
     "gamma": ((0, 1), [(1, 1), (8, 0.125)]),

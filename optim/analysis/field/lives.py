@@ -1,6 +1,8 @@
 """From a maintenance log to lives: which columns mean what, and whether each row makes sense."""
 
+import difflib
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,7 +83,7 @@ class Reading:
 
 
 def read_lives(source: Any, options: dict[str, Any]) -> Reading:
-    named = {}
+    named: dict[str, str] = {}
     for key in (*COLUMNS, "time_unit", "sheet"):
         with located(key):
             named |= {key: as_text(options[key])} if options.get(key) is not None else {}
@@ -208,7 +210,7 @@ def _from_dates(table: Table, columns: dict[str, int], options: dict[str, Any], 
 
 
 def _word(cell: Any) -> str:
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(str(cell).casefold().split()))
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(unicodedata.normalize("NFKC", str(cell)).casefold().split()))
 
 
 def _failed(
@@ -227,8 +229,8 @@ def _failed(
         if failure:
             raise InputError("--failure needs the column that holds these words. Name it with --event.")
         for at in unused if "event" not in named and "lower" not in columns else ():
-            words = set(map(_word, set(table.texts(at)))) - {""}
-            if words & (_FAILED | _SUSPENDED) - {"c", "f", "s"} or 0 < 2 * len(words) <= min(len(running), 12):
+            seen = set(map(_word, set(table.texts(at)))) - {""}
+            if seen & (_FAILED | _SUSPENDED) - {"c", "f", "s"} or 0 < 2 * len(seen) <= min(len(running), 12):
                 fix = "Name it with --event, or if every life that ended is a failure, say --event none."
                 raise InputError(f"the column {brief(table.header[at])} may tell how each life ended. {fix}")
         if "event" not in named and "lower" not in columns:
@@ -247,7 +249,13 @@ def _failed(
     if failure:
         for word in (word for word in failure if _word(word) not in words):
             notes.append(f"no row has the failure word {brief(word)}; the column holds: {', '.join(words[:12])}.")
-        failed = np.isin(words, list(map(_word, failure)))[which]
+        meant = list(map(_word, failure))
+        for word in (word for word in dict.fromkeys(words[:500].tolist()) if word not in meant):
+            if near := difflib.get_close_matches(word, meant, 1, 0.85) if not re.search(r"\d", word) else ():
+                notes.append(
+                    f"{brief(word)} counts as a suspension. If it means {brief(near[0])}, add it with --failure."
+                )
+        failed = np.isin(words, meant)[which]
     else:
         yes, no = (_NO, _YES) if title in ("censored", "suspended") else (_YES, _NO)
         yes, no = (

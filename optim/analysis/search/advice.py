@@ -40,8 +40,9 @@ class Adviser:
         if all(place == "flat" for place in found["position"].values()):
             within = "the noise of the simulation" if self.problem.noisy else "the solver's error"
             return (
-                f"There is no single best {listing(list(best))}: {goal} is {judged}{self.amount(goal, level, error)} over "
-                f"a wide stretch, to within {within}. For one, set {listing([self.setting(*item) for item in best.items()])}."
+                f"There is no single best {listing(list(best))}: {goal} is {judged}"
+                f"{self.amount(goal, level, error)} over a wide stretch, to within {within}. "
+                f"For one, set {listing([self.setting(*item) for item in best.items()])}."
             )
         text = f"Set {listing([self.setting(*item) for item in best.items()])}"
         if goal not in best:

@@ -53,7 +53,7 @@ def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto
 
 
 def _row_by_row(problem: Problem, held: Columns, rows: int, optimizer: str, store: Store | None = None) -> Found:
-    points, lines = [], {}
+    points, lines = [], dict[str, Line]()
     for row in range(rows):
         fixed = {name: float(column[row]) for name, column in held.items()}
         if optimizer.startswith("optuna"):

@@ -105,7 +105,7 @@ class Decisions:
         binding = self._binding() if problem.constraints else None
         results = []
         for row in range(self.rows):
-            found = {key: table[row] for key, table in rows.items()}
+            found: dict[str, Any] = {key: table[row] for key, table in rows.items()}
             found["best"] = whole_where_listed(problem, found["best"])
             found |= {
                 "compare": {title: table[row] for title, table in compare.items()},

@@ -127,7 +127,7 @@ class Problem:
 
     def score(self, points: Columns) -> Score:
         excess = self.allowed(points)
-        ruled_out = (excess > 0).any(axis=0)
+        ruled_out = np.asarray((excess > 0).any(axis=0))
         if not ruled_out.any():
             return self.judge(points, self.evaluator)[0]
         losses, error = np.full((len(self.goals), len(ruled_out)), np.inf), np.zeros(len(ruled_out))

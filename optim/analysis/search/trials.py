@@ -87,7 +87,7 @@ def _policies(problem: Problem, held: Point, trials: list[Any]) -> Columns:
 def _opened(problem: Problem, store: Store | None) -> Any:
     import optuna
 
-    directions = ["minimize"] * len(problem.goals)
+    directions: list[Any] = ["minimize"] * len(problem.goals)
     if store is None:
         return optuna.create_study(directions=directions)
     storage, fingerprint = store

@@ -11,11 +11,10 @@ from optim.errors import NoAnswer
 from optim.model.arithmetic import Scope, evaluate
 from optim.model.guards import structural
 from optim.model.laws import Distribution
-from optim.model.syntax import Node, names_in, walk
+from optim.model.syntax import CONDITIONS, Node, names_in, walk
 from optim.model.system import System
 from optim.model.terms import terms_in
 
-_CONDITIONS = ("compare", "and", "or", "not")
 _SIGNS = {
     "+": operator.add,
     "-": operator.sub,
@@ -41,7 +40,7 @@ class Converter:
         parts = [
             part for node in (*nodes, *system.measures.values(), *system.parameters.values()) for part in walk(node)
         ]
-        choosing = [part for part in parts if part.kind in _CONDITIONS or (part.kind, part.value) == ("call", "count")]
+        choosing = [part for part in parts if part.kind in CONDITIONS or (part.kind, part.value) == ("call", "count")]
         choosing += [part.args[0 if part.kind == "if" else 1] for part in parts if part.kind in ("if", "index")]
         choosing += [Node("name", name) for name in structural(system)]
         names = system.reads(part for part in choosing if not self._reads_terms(part)) & system.parameters.keys()
@@ -70,7 +69,7 @@ class Converter:
             return np.array([self._symbol(f"{node.value}[{k}]") for k in range(len(system.constants[node.value]))])
         if kind == "name" and node.value in system.labels:
             return self(system.labels[node.value], scope)
-        if kind in ("name", *_CONDITIONS) or (kind, node.value) == ("call", "count"):
+        if kind in ("name", *CONDITIONS) or (kind, node.value) == ("call", "count"):
             if known and self._reads_terms(node):
                 raise NoAnswer("it compares results, which no single formula covers")
             value = np.asarray(evaluate(node, scope))

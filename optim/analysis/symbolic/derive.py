@@ -32,7 +32,7 @@ class Derivation:
             self.space = state_space(self.system, self.system.constants)
             if self.space.n_states > _MOST_STATES or self.space.net.size > 5 * _MOST_STATES:
                 raise NoAnswer(
-                    f"formulas are derived up to the limit of {_MOST_STATES} states, and this has {self.space.n_states:,}."
+                    f"the limit for formulas is {_MOST_STATES} states, and this model has {self.space.n_states:,}."
                 )
             self.periods = Periods(self.convert, self.space)
             self.numbering = dict(

@@ -160,7 +160,8 @@ class Periods:
                 pays = [pay + uses * self._lump(index, state, move) for index, pay in enumerate(pays)]
                 if not inner:
                     ends[move.dst] += uses
-        return Period(dict(ends), stay, pays, scale)
+        tidy = sympy.factor if len(order) > 1 else sympy.sympify
+        return Period({dst: tidy(chance) for dst, chance in ends.items()}, tidy(stay), list(map(tidy, pays)), scale)
 
     def _steady(self, index: int, state: int) -> Any:
         term = self.terms[index]
