@@ -87,8 +87,9 @@ class Simulation:
             if arrivals.sum() < 10:
                 return Estimate(value, np.array([np.inf]))
             width = mean_and_width((times - value * arrivals)[:, None] / arrivals.mean())[1]
-            if cut := tally.sum(CUT_SHORT):  # the estimate takes what remains of them to be like a new run
-                return Estimate(value, width + value * cut / arrivals.sum())
+            if cut := tally.sum(CUT_SHORT):  # what remains of them is like a new run, unless they may never end
+                stuck = runs > 1 or np.median(times[arrivals > 0]) < 0.1 * np.median(times[arrivals == 0])
+                return Estimate(value, width + value * (np.inf if stuck else cut / arrivals.sum()))
             if (growth := self._growth(tally, value, width, budget)) == 1:
                 return Estimate(value, width)
             runs *= int(min(growth, 4096))
@@ -149,7 +150,9 @@ class Simulation:
             weights, count = weighted_time(marks, discount), tally.sum(RUNS)
             value, width = mean_and_width(tally.total / runs / weights[:, None])
             at, at_width = mean_and_width(tally.at / runs)
-            growth = self._growth(tally, np.append(value[-1], 1), np.append(width[-1], 0), self.budget)
+            events = tally.sum(EVENTS) + count
+            budget = self.budget * events / (events + count * len(marks) / 16)  # recording the marks takes time too
+            growth = self._growth(tally, np.append(value[-1], 1), np.append(width[-1], 0), budget)
             if growth == 1:
                 break
             runs *= int(min(growth, 4096))
