@@ -107,6 +107,14 @@ def test_every_operation_means_the_same_without_listing(monkeypatch):
 
 def test_runs_that_may_never_arrive_give_no_finite_error(monkeypatch):
     monkeypatch.setattr(limits, "LISTING_WORK", 0)
-    rules = [{"on": "c", "when": "x == 0", "then": [{"p": 0.9, "then": "x = 1"}, {"p": 0.1, "then": "x = 2"}]}, {"on": "c"}]
-    model = {"variables": {"x": 0}, "clocks": {"c": "exponential(rate=1)"}, "rules": rules, "measures": {"y": "time_to(x == 1)"}}
+    rules = [
+        {"on": "c", "when": "x == 0", "then": [{"p": 0.9, "then": "x = 1"}, {"p": 0.1, "then": "x = 2"}]},
+        {"on": "c"},
+    ]
+    model = {
+        "variables": {"x": 0},
+        "clocks": {"c": "exponential(rate=1)"},
+        "rules": rules,
+        "measures": {"y": "time_to(x == 1)"},
+    }
     assert optim.solve(model).errors["y"] == np.inf

@@ -88,7 +88,7 @@ def response(
 
 def _close_up(ax: Axes, values: np.ndarray, sign: int, best: float, levels: list[float]) -> None:
     """A response can run off by orders of magnitude at one end, which would flatten the part that matters."""
-    if not len(values):
+    if not len(values) or not sign:
         return
     losses, marks = sign * (values - best), sign * (np.array([best, *levels]) - best)
     worst = min(losses.max(), max(1.5 * np.quantile(losses, 0.7), 0.04 * abs(best)))

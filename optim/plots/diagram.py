@@ -88,10 +88,12 @@ def state_diagram(ax: Axes | None, names: list[str], up: list[bool], passing: li
 
 
 def _layout(count: int, pairs: list[tuple[int, int]], size: np.ndarray) -> np.ndarray:
-    """Of several Kamada-Kawai layouts, stretched to fill `size`, the least tangled."""
+    """Of a ring and several Kamada-Kawai layouts, stretched to fill `size`, the least tangled."""
     if count < 3:
         return np.array([[0.5, 0.5]] if count == 1 else [[0.15, 0.5], [0.85, 0.5]]) * size
-    graph, rng, candidates = nx.Graph(pairs), np.random.default_rng(0), []
+    angles = np.pi - 2 * np.pi * np.arange(count) / count
+    ring = (1 + np.column_stack([np.cos(angles), np.sin(angles)])) / 2 * size
+    graph, rng, candidates = nx.Graph(pairs), np.random.default_rng(0), [ring]
     graph.add_nodes_from(range(count))
     for _ in range(12):
         found = nx.kamada_kawai_layout(graph, pos=dict(enumerate(rng.random((count, 2)))))

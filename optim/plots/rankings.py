@@ -15,7 +15,8 @@ _MOST_BARS = 16
 def _rows(ax: Axes, labels: list[str]) -> np.ndarray:
     rows = np.arange(len(labels))
     ax.set_yticks(rows, [literal(label, 44) for label in labels], fontsize=9)
-    ax.set_ylim(len(labels) - 0.4, -0.6)
+    spare = max(4 - len(labels), 0) / 2  # so that a few bars do not swell to fill the picture
+    ax.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
     ax.grid(False, axis="y")
     return rows
 

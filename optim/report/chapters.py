@@ -227,7 +227,12 @@ def _curve(result: Any, name: str) -> Chapter:
         if key not in result._constant and (key != "unavailability" or "availability" not in result.at)
     ]
     pictures = [Picture(f"{name}-{key}", f"{key} over time.", partial(result.plot, key), FOR_PAPERS) for key in names]
-    return Chapter("Over time", [f"Method: {result.method}."], pictures, [Table(name, "", ["time", *columns], rows)])
+    return Chapter(
+        "Over time, at the present values",
+        [f"Method: {result.method}."],
+        pictures,
+        [Table(name, "", ["time", *columns], rows)],
+    )
 
 
 def _fit(result: Any, name: str) -> Chapter:

@@ -52,7 +52,12 @@ def optimum(result: Any, name: str) -> Chapter:
     for key in list(problem.space)[:8]:
         others = ", the other decisions held at their best" * (len(problem.space) > 1)
         pictures.append(
-            Picture(f"response-{key}", f"{goal} against {key}{others}.", partial(result.plot, along=key), FOR_PAPERS)
+            Picture(
+                f"response-{key}",
+                f"{'The constraint' if goal == key else goal} against {key}{others}.",
+                partial(result.plot, along=key),
+                FOR_PAPERS,
+            )
         )
     words = [result.advice]
     if problem.samples:
