@@ -142,3 +142,11 @@ def test_every_kind_of_result_plots():
         optim.breakeven("pump-service-interval"),
     ]
     assert [result.plot().get_ylabel() for result in results] == ["b", "σ: spread of the effect", "profit (per h)"]
+
+
+def test_a_default_lapses_but_a_mistake_does_not():
+    content = optim.run({"model": "pump", "clocks": {"pm_due": "exponential(rate=0.002)"}})
+    assert "optimize" not in content and content["sensitivity"]["indices"]
+    Path("mine.toml").write_text(library()["pump"].read_text().replace('maximize = "profit"', 'maximize = "proffit"'))
+    with pytest.raises(optim.InputError, match="proffit"):
+        optim.run({"model": "mine.toml"})

@@ -16,7 +16,7 @@ from optim.analysis.search.problem import QUICK, Problem
 from optim.analysis.search.response import draw_response
 from optim.analysis.search.trials import Store
 from optim.digits import figure, listing
-from optim.errors import InputError, warn
+from optim.errors import InputError, NoAnswer, warn
 from optim.model.shapes import as_choice, as_text
 
 if TYPE_CHECKING:
@@ -120,6 +120,8 @@ def optimum(request: Request, given: dict[str, Any]) -> Any:
         return _front(request, problem, store)
     decisions = Decisions(request, problem, compare, {}, 1, optimizer, store)
     (found,) = decisions.fields()
+    if found["status"] == "optimal" and np.isnan(decisions.score.losses[0, 0]):
+        raise NoAnswer(f"{problem.goals[0].name} has no value anywhere in the range, as with 0 / 0.")
     if problem.samples:
         found["nominal"] = _nominal(decisions)
     if request.model._fits and found["status"] == "optimal":

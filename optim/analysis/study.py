@@ -16,6 +16,7 @@ from optim.analysis.request import Request
 from optim.analysis.sensitivity import ranking
 from optim.analysis.solve import solution
 from optim.analysis.sweep import swept
+from optim.bundled import bundled
 from optim.digits import figure
 from optim.errors import InputError, NoAnswer
 from optim.model.shapes import as_items
@@ -38,7 +39,7 @@ def analyses(request: Request) -> tuple[dict[str, Any], list[str]]:
             with progress.stage(label):
                 results[key] = analysis()
         except (InputError, NoAnswer) as error:
-            if key == "solve" or (section in tables and section not in request.document.inherited):
+            if key == "solve" or _is_asked_for(request, section):
                 raise
             notes.append(f"{label} was left out: {error}")
 
@@ -62,6 +63,17 @@ def analyses(request: Request) -> tuple[dict[str, Any], list[str]]:
     if "formula" in tables:
         attempt("formula", "the formulas", lambda: derived(request, {}))
     return results, notes
+
+
+def _is_asked_for(request: Request, section: str) -> bool:
+    """A section that a study inherits is only a default if it is the library's, or if changes have outdated it."""
+    document, system = request.document, request.system
+    if section not in document.inherited:
+        return section in document.tables
+    return (
+        document.folders[section,] not in map(bundled, ("models", "studies"))
+        and system.parameters.keys() <= system.used()
+    )
 
 
 def _assumed_decision(request: Request, notes: list[str]) -> dict[str, Any]:

@@ -18,6 +18,8 @@ def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if "numpy" not in sys.modules:  # a threaded BLAS sums in another order, and the output must not depend on that
+        os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are taken back then too
     try:
         from optim.cli.commands import answer

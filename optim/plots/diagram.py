@@ -1,6 +1,5 @@
 """The state diagram."""
 
-from itertools import combinations
 from typing import Any
 
 import networkx as nx
@@ -11,7 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 from optim.plots.canvas import INK, MAIN, literal, prepared
 
 Arrows = dict[tuple[int, int], list[str]]
-_BEND = 0.17
+_BEND = 0.33
 _MARGIN = np.array([0.75, 0.45])  # inches, as are all places
 
 
@@ -62,7 +61,7 @@ def state_diagram(ax: Axes | None, names: list[str], up: list[bool], passing: li
             )
             spots = start + np.array([[0, 0.45 * side]])
         else:
-            bend = _BEND * ((dst, src) in arrows)
+            bend = _BEND / max(float(np.hypot(*(end - start))), 1) * ((dst, src) in arrows)
             ax.add_patch(FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={bend}", **ends, **style))
             along = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.27])[:, None]
             spots = start + along * (end - start) + 2 * along * (1 - along) * bend * (end - start)[::-1] * [1, -1]
@@ -102,14 +101,28 @@ def _layout(count: int, pairs: list[tuple[int, int]], size: np.ndarray) -> np.nd
             places = np.column_stack([(points * turn).real, (points * turn).imag])
             places = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-9) * size
             candidates.append(np.where([places[0, 0] > size[0] / 2, places[0, 1] < size[1] / 2], size - places, places))
-    return min(candidates, key=lambda places: _tangle(places[:, 0] + 1j * places[:, 1], np.array(graph.edges)))
+    edges = np.array(graph.edges)
+    least, places = min(((_tangle(each, edges), each) for each in candidates), key=lambda pair: pair[0])
+    for _ in range(100 * count if count > 4 else 0):  # then nudge one state at a time
+        moved = places.copy()
+        moved[rng.integers(count)] += rng.normal(0, 0.6, 2)
+        if (tangle := _tangle(moved := moved.clip(0, size), edges)) < least - 0.03:
+            least, places = tangle, moved
+    return places
 
 
-def _tangle(points: np.ndarray, edges: np.ndarray) -> float:
+def _tangle(places: np.ndarray, edges: np.ndarray) -> float:
     """Crossings, states that sit on other states' arrows, and crowding."""
+    points = places[:, 0] + 1j * places[:, 1]
     start, step = points[edges[:, 0], None], np.diff(points[edges], axis=1)
     relative = (points - start) / np.where(step == 0, 1e-9, step)  # (edges, states): each edge runs from 0 to 1
     sides = relative.imag[:, edges[:, 0]] * relative.imag[:, edges[:, 1]] < -1e-12
     hidden = (relative.real > 0.02) & (relative.real < 0.98) & (np.abs(relative.imag * step) < 0.3)
-    gaps = np.array([abs(a - b) for a, b in combinations([*points, *(start + step / 2).ravel()], 2)])
-    return (sides & sides.T).sum() / 2 + 3 * hidden.sum() + (0.2 / (gaps + 0.05) ** 2).sum()
+    marks = np.append(points, start + step / 2)  # the states, and the arrows' labels
+    gaps = np.abs(marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
+    return (
+        (sides & sides.T).sum() / 2
+        + 20 * hidden.sum()
+        + 0.03 * (np.abs(step) ** 2).sum()
+        + (0.2 / (gaps + 0.05) ** 2).sum()
+    )
