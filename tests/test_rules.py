@@ -89,3 +89,17 @@ def test_a_variable_without_bound_is_named():
     }
     with pytest.raises(optim.NoAnswer, match="jobs grows"):
         optim.solve(model)
+
+
+@pytest.mark.parametrize("repair", ["lognormal(mean=60, sd=25)", "deterministic(60)"])
+def test_lumped_copies_with_one_running_repair_are_a_single_queue(repair):
+    station = optim.load("pump-station").with_clocks(life="exponential(rate=0.004)", repair=repair)
+    machines = {
+        "model": "spares",
+        "parameters": {"machines": 6, "spares": 0, "lam": 0.004},
+        "labels": {"up": "failed <= 2"},
+    }
+    found, want = optim.solve(station, {"n": 6, "k": 4}), optim.solve(optim.load(machines).with_clocks(repair=repair))
+    assert found.n_states == 7
+    for name in ("availability", "mtsf"):
+        assert found.measures[name] == pytest.approx(want.measures[name], rel=1e-9)

@@ -118,3 +118,10 @@ def test_runs_that_may_never_arrive_give_no_finite_error(monkeypatch):
         "measures": {"y": "time_to(x == 1)"},
     }
     assert optim.solve(model).errors["y"] == np.inf
+
+
+def test_an_end_beyond_the_runs_is_in_the_error():
+    clocks = {"tick": "exponential(rate=1)", "scrap": "exponential(rate=1e-13)"}
+    model = {"clocks": clocks, "states": {"up": {"tick": "up", "scrap": "gone"}, "gone": {}}}
+    found = optim.simulate(model, of="availability")
+    assert found.measures["availability"] <= found.errors["availability"]  # in the long run it is 0

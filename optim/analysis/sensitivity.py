@@ -99,7 +99,7 @@ def ranking(request: Request, given: dict[str, Any], goal: dict[str, Any] | None
         found = indices.tornado(subject, {name: system.present(name) for name in ranges}, step, derived)
     else:
         count = _samples(request, section, method, len(ranges), seconds)
-        found = getattr(indices, method)(subject, count) | {"samples": count}
+        found = (indices.sobol if method == "sobol" else indices.morris)(subject, count) | {"samples": count}
     request.note_accuracy(evaluator)
     return Sensitivity(
         method=method,

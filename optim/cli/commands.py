@@ -40,6 +40,8 @@ def answer(command: str, options: dict[str, Any], as_json: bool) -> Answer:
     if as_json:
         return result.to_dict(), ""
     text = result.latex if latex else chapter_text(chapter(result, command))
+    if hasattr(result, "assets") and not out:
+        text += "\n\nAdd --out DIR to get this table as xlsx and CSV."
     return {
         "warnings": result.warnings,
         "status": getattr(result, "status", None),

@@ -83,7 +83,6 @@ class Space:
     rings: list[Ring]
     timers: list[Timer]
     net: Net
-    lumped: bool = False
 
     @property
     def n_states(self) -> int:
@@ -142,7 +141,7 @@ def assemble(
                 resume = np.bool_(timer.clock.resume)
                 carry[branch.edges, index] = keeps_age(rang, runs[left, index], runs_next, resume, restarted, kept)
                 timer_of[branch.edges] = np.where(rang, index, timer_of[branch.edges])
-    space = Space(layout, columns, rings, timers, Net(src, dst, passing, timer_of, runs, carry), moved_to is not None)
+    space = Space(layout, columns, rings, timers, Net(src, dst, passing, timer_of, runs, carry))
     _check_time_passes(system, space)
     return space
 

@@ -45,6 +45,13 @@ class NetWalker:
         live = weight > 0
         rung = np.flatnonzero(net.timer >= 0)
         live[rung] &= law_of[net.src[rung], net.timer[rung]] >= 0
+        label = components(net.size, net.src[live], net.dst[live])
+        left = label[net.src[live & (label[net.src] != label[net.dst])]]
+        self.groups = 256 if len(np.setdiff1d(label, left)) < 2 else 8192  # one run sees only one closed class
+        transient = np.isin(label, left) & ~net.passing
+        self.pays = len(rewards)
+        if transient.any() and not target:  # one more pay tells whether runs have reached their long run at all
+            rewards = [*rewards, Reward(steady=transient[:, None].astype(float))]
         slot = net.src.astype(np.int64) * (timers + 1) + net.timer + 1
         edges = np.flatnonzero(live)[np.argsort(slot[live], kind="stable")]
         starts = np.searchsorted(slot[edges], np.arange(net.size)[:, None] * (timers + 1) + np.arange(timers + 2))
@@ -66,7 +73,7 @@ class NetWalker:
                 lumps[reward.edges, pay] = reward.lumps[:, 0]
         is_steady = np.array([reward.steady is not None for reward in rewards])
         spans = np.array([np.ptp(steady, axis=0), np.abs(lumps).max(axis=0, initial=0)])
-        self.spans = np.where(spans > 0, spans, [is_steady, ~is_steady])
+        self.spans = np.where(spans > 0, spans, [is_steady, ~is_steady])[:, : self.pays]
         kept = bool(net.carry[rung, net.timer[rung]].any())
         self.tables = _Tables(
             starts,
@@ -82,9 +89,6 @@ class NetWalker:
             np.array([law.due if law.fixed else np.nan for law in numbers.laws], float),
             np.array([age_table(law, kept) for law in numbers.laws]) if numbers.laws else np.zeros((0, 1, 3)),
         )
-        label = components(net.size, net.src[live], net.dst[live])
-        left = label[net.src[live & (label[net.src] != label[net.dst])]]
-        self.groups = 256 if len(np.setdiff1d(label, left)) < 2 else 8192  # one run sees only one closed class
 
     def walk(self, seed: int, marks: np.ndarray, runs: int, discount: float, most_events: int) -> Tally:
         pays, timers = self.tables.steady.shape[1], self.tables.law_of.shape[1]
@@ -96,7 +100,8 @@ class NetWalker:
 
         if not all(in_threads(walk_part, seed, timers + 2, marks, tally)):
             raise InputError(ZERO_TIME)
-        return tally
+        own, on_the_way = np.s_[..., : self.pays], tally.at[:, 0, self.pays :].sum() / tally.sum(RUNS)
+        return Tally(tally.total[own], tally.at[own], tally.counts, on_the_way)
 
 
 @compiled

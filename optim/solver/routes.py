@@ -10,7 +10,8 @@ from optim import limits
 from optim.model.numbers import Numbers, Reward
 from optim.model.space import Net
 from optim.solver import phases
-from optim.solver.process import Cut, NotApplicable, Process, plan
+from optim.solver.planning import plan
+from optim.solver.process import Cut, NotApplicable, Process
 from optim.solver.regenerative import periods_of
 
 METHODS = ("closed form", "markov", "semi-markov", "regenerative", "ages", "simulation")  # from simplest to last resort

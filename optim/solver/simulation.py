@@ -27,6 +27,7 @@ class Tally:
     total: np.ndarray  # (groups, marks, pays): what was paid up to each mark, discounted
     at: np.ndarray  # likewise, the pay per unit of time just after it
     counts: np.ndarray  # (groups, 7)
+    on_the_way: float = 0.0  # the share of runs that, at the first mark, were in a state they must leave for good
 
     @classmethod
     def empty(cls, groups: int, marks: int, pays: int) -> "Tally":
@@ -130,7 +131,8 @@ class Simulation:
         self, marks: np.ndarray, tally: Tally, unseen: np.ndarray, first: int, last: int
     ) -> tuple[np.ndarray, np.ndarray]:
         value, width = mean_and_width(_window(marks, tally, first, last))
-        return value, np.where(width > 1e-11 * np.abs(value), width, unseen)
+        width = np.where(width > 1e-11 * np.abs(value), width, unseen)
+        return value, width + tally.on_the_way * (self.walker.spans[0] + np.abs(value))
 
     def _settled_rate(self, marks: np.ndarray, tally: Tally, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, width = self._rate(marks, tally, unseen, 0, 2)

@@ -46,6 +46,7 @@ class Converter:
         names = system.reads(part for part in choosing if not self._reads_terms(part)) & system.parameters.keys()
         self.fixed = names | {name for name in system.parameters if np.isinf(system.constants[name]).any()}
         self.symbols: dict[str, Any] = {}
+        self._derived: dict[str, Any] = {}
 
     def _reads_terms(self, node: Node) -> bool:
         return bool(terms_in(node) or self.system.terms_of(names_in(node) & self.system.measures.keys()))
@@ -63,7 +64,9 @@ class Converter:
         if kind == "name" and node.value in system.parameters and node.value not in self.fixed:
             definition = system.parameters[node.value]
             if names_in(definition) & system.parameters.keys():
-                return self(definition, scope)
+                if node.value not in self._derived:
+                    self._derived[node.value] = self(definition, scope)
+                return self._derived[node.value]
             if system.constants[node.value].ndim < 3:
                 return self._symbol(node.value)
             return np.array([self._symbol(f"{node.value}[{k}]") for k in range(len(system.constants[node.value]))])
