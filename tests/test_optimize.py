@@ -75,7 +75,7 @@ def test_a_floor_that_binds_and_what_it_costs():
     assert found.best["T"] == pytest.approx(edge, rel=1e-7)
     assert found.measures["availability"] >= 0.9845
     assert found.binding == pytest.approx({"availability >= 0.9845": measure(edge, "cost") - free})
-    assert "availability >= 0.9845" in found.advice
+    assert "availability >= 0.9845" in found.advice and "577.9 h" in found.advice  # 578 would break it
 
 
 def test_a_narrow_feasible_window_is_found():

@@ -134,6 +134,9 @@ def test_the_best_tooth_of_a_sawtooth():
     found = optim.optimize(model, minimize="cost", vary={"T": (20, 400)}, horizon=1000)
     assert found.measures["cost"] == pytest.approx(teeth.min(), rel=1e-6)
     assert found.best["T"] == pytest.approx(1000 / tests[teeth.argmin()], rel=1e-5)
+    shorter = optim.optimize(model, minimize="cost", vary={"T": (60, 90)}, horizon=200)
+    longer = optim.optimize(model, minimize="cost", vary={"T": (82, 90)}, horizon=250)
+    assert "to 66.67:" in shorter.advice and "to 83.34:" in longer.advice  # at 83.33 the third test would count
 
 
 def test_service_stops_paying_as_the_end_nears():

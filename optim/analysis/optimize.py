@@ -45,6 +45,7 @@ class Optimum(Result):
     best_ci: dict[str, list[float]] | None = None
     saving_ci: dict[str, list[float]] | None = None
     _problem: Problem = field(default=UNSET, repr=False)
+    _rounded: dict[str, float] = field(default=UNSET, repr=False)
     _policies: Policies = field(default=UNSET, repr=False)
     _draw: Any = field(default=UNSET, repr=False)
 

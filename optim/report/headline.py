@@ -45,7 +45,7 @@ def _decision(request: Request, best: Any) -> list[Card]:
                 "Recommended", best.recommended, ", ".join(f"{key} = {figure(v, most=4)}" for key, v in policy.items())
             )
         )
-    for name, value in best.best.items() if best.recommended == "optimum" else ():
+    for name, value in best._rounded.items() if best.recommended == "optimum" else ():
         low, high = best.near_optimal[name]
         note = (
             f"nearly as good (within 1%): {figure(low, most=3)} to {_amount(request, name, high, most=3)}"

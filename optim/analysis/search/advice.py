@@ -22,7 +22,7 @@ class Adviser:
 
     def sentence(self, found: dict[str, Any], level: float, error: float, compared: dict[str, float]) -> str:
         """`found` holds the JSON keys; `compared` the goal under each compared policy."""
-        goal, best = self.goal.name, found["best"]
+        goal, best = self.goal.name, found["_rounded"]
         risk = self.problem.risk
         judged = (
             ""

@@ -54,6 +54,16 @@ class Decisions:
             self.request.warn(f'the policy "{title}" has no answer: {error}')
             return _unknown(self.problem, self.final, self.rows)
 
+    def _rounded(self) -> Columns:
+        """The optimum to the four digits that are shown, on the good side of any jump or constraint beside it."""
+        problem, point = self.problem, dict(self.verdict.best)
+        for name in problem.continuous if problem.constraints or problem.evaluator.settings.finite else ():
+            unit, span = 10 ** (np.floor(np.log10(np.abs(point[name]) + 1e-300)) - 3), problem.space[name]
+            down, up = (np.clip(turn(point[name] / unit) * unit, span.low, span.high) for turn in (np.floor, np.ceil))
+            merits = [problem.score(self.fixed | point | {name: value}).merit for value in (down, up)]
+            point[name] = np.where(merits[0] <= merits[1], down, up)
+        return point
+
     def _binding(self) -> list[dict[str, float]]:
         """For each row, the constraints that bind, with what the goal would gain without each."""
         problem, binding = self.problem, [dict[str, float]() for _ in range(self.rows)]
@@ -98,6 +108,7 @@ class Decisions:
             "position": self.verdict.position,
             "near_optimal": self.verdict.near_optimal,
             "saving": savings,
+            "_rounded": self._rounded(),
         }
         rows = {key: by_row(table, self.rows) for key, table in tables.items()}
         compare = {title: by_row(values.values, self.rows) for title, (_, values) in self.compared.items()}
