@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optim.analysis.request import Request, Section
-from optim.analysis.result import Result
+from optim.analysis.result import Result, by_row
 from optim.errors import InputError, brief, located, unknown
 from optim.model.table import read_table
 
@@ -52,11 +52,10 @@ def checked(request: Request, section: Section) -> Check:
         for row in np.flatnonzero(~agree & ~np.isnan(printed[name])).tolist():
             cell = {"measure": name, "printed": float(printed[name][row]), "computed": float(computed[name][row])}
             mismatches.append({"row": row + 1, "line": table.rows[row], **cell})
-    both = inputs | computed
     return Check(
         title=section.title(),
         checked=int(sum((~np.isnan(column)).sum() for column in printed.values())),
         mismatches=sorted(mismatches, key=lambda mismatch: mismatch["row"]),
-        rows=[dict(zip(both, row)) for row in zip(*(column.tolist() for column in both.values()))],
+        rows=by_row(inputs | computed, len(table.rows)),
         warnings=request.take_warnings(),
     )

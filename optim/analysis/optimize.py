@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import UNSET, Result
+from optim.analysis.result import UNSET, Result, by_row
 from optim.analysis.search.advice import Adviser
 from optim.analysis.search.best import find_best
-from optim.analysis.search.decision import Decisions, by_row, judged, policy_columns, whole_where_listed
+from optim.analysis.search.decision import Decisions, judged, policy_columns, whole_where_listed
 from optim.analysis.search.posing import fingerprint, optimize_section, pose, read_by
 from optim.analysis.search.problem import QUICK, Problem
 from optim.analysis.search.response import draw_response

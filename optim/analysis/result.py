@@ -12,6 +12,12 @@ UNSET: Any = (
 )
 
 
+def by_row(table: dict[str, np.ndarray], rows: int) -> list[dict[str, Any]]:
+    if not table:
+        return [{} for _ in range(rows)]
+    return [dict(zip(table, values)) for values in zip(*(column.tolist() for column in table.values()))]
+
+
 def jsonable(value: Any) -> Any:
     """Strict JSON: infinities are text, and what is undefined is None."""
     if isinstance(value, float):

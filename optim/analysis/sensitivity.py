@@ -14,7 +14,6 @@ from optim.errors import InputError, NoAnswer, unknown, warn
 from optim.model.guards import structural
 from optim.model.ranges import Range, read_range
 from optim.model.shapes import as_choice, as_whole, by_name
-from optim.model.syntax import names_in
 from optim.solver.evaluate import Columns, Evaluation
 
 if TYPE_CHECKING:
@@ -90,11 +89,7 @@ def ranking(request: Request, given: dict[str, Any], goal: dict[str, Any] | None
 
     subject = indices.Subject(guarded, ranges, seconds, request.settings.seed, request.warn)
     if method == "tornado":
-        derived = {
-            name
-            for name in ranges
-            if name in system.parameters and names_in(system.parameters[name]) & system.parameters.keys()
-        }
+        derived = {name for name in ranges if system.is_derived(name)}
         step = 0.05 if evaluator.method == "simulation" else 3e-3 if decide or seconds > 2e-3 else 1e-4
         found = indices.tornado(subject, {name: system.present(name) for name in ranges}, step, derived)
     else:
@@ -155,10 +150,9 @@ def _assumed(request: Request, decided: Iterable[str], of: list[str]) -> dict[st
     """Every plain parameter, by as much of 20% as the model allows."""
     system, ranges = request.system, {}
     skipped = {*decided, *request.decided, *structural(system), *_fitted(request)}
-    for name in (name for name in request.parameter_names() if name.split("[")[0] in system.used() - skipped):
-        if name in skipped or (
-            name in system.parameters and names_in(system.parameters[name]) & system.parameters.keys()
-        ):
+    candidates = system.used() - skipped
+    for name in request.parameter_names():
+        if name.split("[")[0] not in candidates or name in skipped or system.is_derived(name):
             continue
         for text in ("20%", "5%"):
             try:

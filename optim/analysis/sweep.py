@@ -9,7 +9,7 @@ import numpy as np
 
 from optim import limits
 from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import UNSET, Result
+from optim.analysis.result import UNSET, Result, by_row
 from optim.digits import figure
 from optim.errors import InputError, located, unknown, warn
 from optim.model.shapes import as_items, as_table, by_name
@@ -134,7 +134,7 @@ def swept(request: Request, given: dict[str, Any], table: Any) -> Any:
             found = evaluator(columns)
         shown = ({"scenario": np.full(size, title, object)} if title else {}) | columns | found.values
         for target, source in ((rows, shown), (errors, found.errors)):
-            target += [dict(zip(source, row)) for row in zip(*(column.tolist() for column in source.values()))]
+            target += by_row(source, size)
         values.append(found)
         request.note_accuracy(evaluator)
     return Sweep(

@@ -12,6 +12,7 @@ from typing import Any
 from optim import limits
 from optim.bundled import library
 from optim.errors import InputError, brief, located, unknown
+from optim.model.dynamics import CLOCK_TRAITS
 from optim.model.shapes import as_table, as_text, by_name
 from optim.model.syntax import NAME
 from optim.model.system import split_element
@@ -23,7 +24,6 @@ TABLES = ("parameters", "clocks", "states", "variables", "labels", "measures")
 SETTINGS = ("horizon", "discount", "tolerance", "seed")
 ANALYSES = ("optimize", "sensitivity", "sweep", "breakeven", "curve", "formula")
 KEYS = ("format", "model", "rules", *TEXTS, *TABLES, *SETTINGS, *ANALYSES)
-_CLOCK_TRAITS = ("resume", "always", "each", "about")
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _clock(table: dict[str, Any], name: str, entry: Any, may_add: bool) -> Any:
     if name not in table and not may_add:
         raise unknown("clock", name, table)
     old = table.get(name)
-    traits = {key: old[key] for key in _CLOCK_TRAITS if key in old} if isinstance(old, dict) else {}
+    traits = {key: old[key] for key in CLOCK_TRAITS if key in old} if isinstance(old, dict) else {}
     return traits | (entry if isinstance(entry, dict) else {"after": entry})
 
 

@@ -12,6 +12,7 @@ from optim.model.syntax import Assignment, Node, expression, names_in, number, p
 
 Where = Callable[..., str]  # from a section and a key to their place in a file
 TRUE = number(1)
+CLOCK_TRAITS = ("resume", "always", "each", "about")  # the keys of a clock besides its distribution
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def read_clocks(
     clocks = {}
     for name, entry in table.items():
         with located(place := where("clocks", name)):
-            keys = ("after", "resume", "always", "each", "about")
+            keys = ("after", *CLOCK_TRAITS)
             fields = as_table(entry, keys) if isinstance(entry, dict) else {"after": entry}
             if "after" not in fields:
                 raise InputError('the distribution is missing. Add after = "..." or fit = "...".')

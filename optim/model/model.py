@@ -8,6 +8,7 @@ from typing import Any
 
 from optim.errors import InputError, located, unknown
 from optim.model.documents import Document
+from optim.model.dynamics import CLOCK_TRAITS
 from optim.model.syntax import Node
 from optim.model.system import System, split_element
 
@@ -80,7 +81,7 @@ class Model:
         for name, entry in document.tables.get("clocks", {}).items():
             if not isinstance(entry, dict) or "fit" not in entry:
                 continue
-            traits = {key: entry[key] for key in ("resume", "always", "each", "about") if key in entry}
+            traits = {key: entry[key] for key in CLOCK_TRAITS if key in entry}
             request = {key: value for key, value in entry.items() if key not in traits}
             with located(f"{document.origins['clocks', name]}: clocks.{name}"):
                 fit = self._fitter(request, document.folders["clocks", name], tables.get("time_unit", ""))

@@ -151,6 +151,10 @@ class System:
                 others = ", ".join([other for other in self.parameters if other in used][:24]) or "none"
                 raise InputError(f"nothing uses the parameter {name}, so changing it has no effect. In use: {others}.")
 
+    def is_derived(self, name: str) -> bool:
+        """Whether `name` is a parameter that is defined by other parameters."""
+        return name in self.parameters and bool(names_in(self.parameters[name]) & self.parameters.keys())
+
     def used(self, changed: Collection[str] = (), also: Iterable[Node] = ()) -> set[str]:
         return self.reads([*self.dynamic_nodes(), *self.measures.values(), *also], changed)
 

@@ -76,7 +76,7 @@ def profiles(process: Process, span: float, precision: float) -> dict[int, Profi
         laws = [process.laws[law] for law in process.law_of[node, timers]] if len(timers) else []
         race = Race(laws, process.exponential_rate[node, 0], 1)
         sampled = race.refined(race.panels(until=span if node < graph.origin else 0), precision)
-        kinds = np.where(graph.timer[edges] < 0, 0, 1 + np.searchsorted(timers, graph.timer[edges]))
+        kinds = graph.kinds(edges, timers)
         routes = edges, kinds, np.zeros(len(edges), int), np.ones(len(edges), bool)
         here = np.ones((sampled.time.size + 1, 1))
         found[node] = _profile(process, race, sampled, np.array([node]), here, *routes)
@@ -87,7 +87,7 @@ def profiles(process: Process, span: float, precision: float) -> dict[int, Profi
         edges = np.concatenate([block.exits, block.inner])
         routes = (
             edges,
-            block.kind(graph, edges),
+            graph.kinds(edges, block.timers),
             block.local[graph.src[edges]],
             np.arange(len(edges)) < len(block.exits),
         )

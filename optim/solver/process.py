@@ -51,6 +51,10 @@ class Graph:
     def origin(self) -> int:
         return len(self.state)
 
+    def kinds(self, edges: np.ndarray, timers: np.ndarray) -> np.ndarray:
+        """0 for an exponential edge; else 1 + the position of its timer among the sorted `timers`."""
+        return np.where(self.timer[edges] < 0, 0, 1 + np.searchsorted(timers, self.timer[edges]))
+
     @cached_property
     def method(self) -> str:
         if not self.runs.any():

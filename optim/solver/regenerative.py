@@ -45,10 +45,6 @@ class Block:
         rates = add_up(cell, weight[self.inner], size * size).T.reshape(-1, size, size)
         return Subordinated(rates, add_up(self.local[graph.src[leaks]], weight[leaks], size).T)
 
-    def kind(self, graph: Graph, edges: np.ndarray) -> np.ndarray:
-        """0 for an exponential edge; else 1 + the position of its timer."""
-        return np.where(graph.timer[edges] < 0, 0, 1 + np.searchsorted(self.timers, graph.timer[edges]))
-
 
 class Periods:
     """The embedded chain of a graph: its edges are those of the lone nodes, then each block's entries by exits."""
@@ -150,7 +146,7 @@ def flows(process: Process, tolerance: float) -> tuple[list[Flows], Any]:
         for block, both in zip(periods.blocks, blocks):
             through = both[version]  # (1 + timers, entries, states, sets)
             stay[block.entries] = through[0].sum(axis=1)
-            reach = through[block.kind(graph, block.exits), :, block.local[graph.src[block.exits]]]
+            reach = through[graph.kinds(block.exits, block.timers), :, block.local[graph.src[block.exits]]]
             weights.append((reach * process.weight[block.exits, None]).transpose(1, 0, 2).reshape(-1, process.sets))
         visits, off = periods.chain.visit_rates(np.concatenate(weights), stay, tolerance)
         use = each * visits[:, None]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from optim.analysis.request import Request
+from optim.analysis.result import by_row
 from optim.analysis.search.advice import Adviser
 from optim.analysis.search.best import find_best
 from optim.analysis.search.problem import QUICK, Problem, Score, feasible, pick_rows
@@ -167,9 +168,3 @@ def _unknown(problem: Problem, evaluator: Evaluator, rows: int) -> tuple[Score, 
 
 def whole_where_listed(problem: Problem, point: dict[str, float]) -> dict[str, float]:
     return {name: int(v) if name in problem.discrete and v.is_integer() else v for name, v in point.items()}
-
-
-def by_row(table: Columns, rows: int) -> list[dict[str, Any]]:
-    if not table:
-        return [{} for _ in range(rows)]
-    return [dict(zip(table, values)) for values in zip(*(column.tolist() for column in table.values()))]

@@ -63,7 +63,7 @@ class Converter:
             return known[node.value]
         if kind == "name" and node.value in system.parameters and node.value not in self.fixed:
             definition = system.parameters[node.value]
-            if names_in(definition) & system.parameters.keys():
+            if system.is_derived(node.value):
                 if node.value not in self._derived:
                     self._derived[node.value] = self(definition, scope)
                 return self._derived[node.value]
