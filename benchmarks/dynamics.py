@@ -14,9 +14,9 @@ from harness import Row, alone, best_of, require
 
 import optim
 from optim.bundled import library
+from optim.solver.instance import Case
 from optim.solver.settings import Settings
-from optim.solver.simulation import EVENTS
-from optim.solver.terms import Case
+from optim.solver.simulation.estimators import EVENTS
 
 
 def events(name: str, time: float) -> tuple[float, float]:

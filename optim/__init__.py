@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from optim.analysis.curve import curve
     from optim.analysis.fit import fit
     from optim.analysis.formula import formula
-    from optim.analysis.optimize import optimize
+    from optim.analysis.optimize.verb import optimize
     from optim.analysis.request import load
     from optim.analysis.sensitivity import sensitivity
     from optim.analysis.solve import simulate, solve
@@ -37,7 +37,13 @@ __all__ = [
     "solve",
     "sweep",
 ]
-_HOMES = {"Model": "model.model", "load": "analysis.request", "run": "report.run", "simulate": "analysis.solve"}
+_HOMES = {
+    "Model": "model.model",
+    "load": "analysis.request",
+    "run": "report.run",
+    "optimize": "analysis.optimize.verb",
+    "simulate": "analysis.solve",
+}
 
 
 def __getattr__(name: str) -> Any:

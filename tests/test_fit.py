@@ -7,7 +7,7 @@ from references import best_age
 from scipy import optimize, stats
 
 import optim
-from optim.analysis.field.empirical import share_failed
+from optim.fitting.nonparametric import share_failed
 
 LAWS = {
     "exponential": lambda rate: stats.expon(scale=1 / rate),

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import optim
-from optim.analysis.field.lives import read_lives
+from optim.fitting.lifetime_data import read_lives
 
 CLEAN = "time,event\n1131.9,0\n343,1\n1659.5,1\n"
 

@@ -8,7 +8,7 @@ import numpy as np
 from optim.analysis.request import Request, Section
 from optim.analysis.result import Result, by_row
 from optim.errors import InputError, brief, located, unknown
-from optim.model.table import read_table
+from optim.inputs.table import read_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,8 +10,8 @@ from optim.analysis.request import Request, Section, opened
 from optim.analysis.result import UNSET, Result
 from optim.errors import InputError, unknown, warn
 from optim.model.ranges import read_range
-from optim.solver.estimate import Estimate
-from optim.solver.terms import Case
+from optim.numerics.estimate import Estimate
+from optim.solver.instance import Case
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

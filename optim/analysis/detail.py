@@ -8,10 +8,10 @@ import numpy as np
 from optim import limits
 from optim.analysis.request import Request
 from optim.errors import NoAnswer
-from optim.model.arithmetic import Scope
-from optim.model.numbers import Reward
-from optim.solver.graphs import reachable
-from optim.solver.terms import Case
+from optim.expressions.evaluate import Scope
+from optim.numerics.graphs import reachable
+from optim.solver.instance import Case
+from optim.statespace.rates import Reward
 
 
 @np.errstate(all="ignore")

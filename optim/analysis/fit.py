@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from optim.analysis.field.likelihood import FITTED, Estimated
-from optim.analysis.field.lives import OPTIONS, Lives, read_lives
 from optim.analysis.result import UNSET, Result
 from optim.digits import figure
+from optim.distributions.parametric import FAMILIES
 from optim.errors import NoAnswer, located, warn
-from optim.model.families import FAMILIES
-from optim.model.shapes import as_choice, as_table, as_text, as_texts
-from optim.model.units import seconds_in
+from optim.fitting.lifetime_data import OPTIONS, Lives, read_lives
+from optim.fitting.mle import FITTED, Estimated
+from optim.inputs.checks import as_choice, as_table, as_text, as_texts
+from optim.inputs.units import seconds_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,14 +33,14 @@ class Fit(Result):
     _estimated: Estimated = field(default=UNSET, repr=False)
 
     def _draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
-        from optim.analysis.sampling import unit_points
+        from optim.uncertainty.sampling import unit_points
 
         return self._estimated.draws(unit_points(2, count, seed))
 
     @np.errstate(all="ignore")
     def plot(self, kind: str = "probability", ax: "Axes | None" = None) -> "Axes":
         """`kind` is "probability" or "hazard". The band holds 95% of what the data leave open."""
-        from optim.analysis.field.empirical import share_failed
+        from optim.fitting.nonparametric import share_failed
         from optim.plots import fits
 
         family, (ages, shares) = FAMILIES[self.family], share_failed(self._lives)

@@ -30,8 +30,8 @@ def formula(model: Any, *, of: Any = None, **settings: Any) -> Formulas:
 
 @np.errstate(all="ignore")
 def derived(request: Request, given: dict[str, Any]) -> Formulas:
-    from optim.analysis.symbolic.derive import Derivation
-    from optim.analysis.symbolic.printing import as_text, equation
+    from optim.symbolic.derive import Derivation
+    from optim.symbolic.printing import as_text, equation
 
     names = Section(request, "formula", ("of",), given).measures("of", request.system.measures)
     if request.settings.finite or request.settings.discount:

@@ -8,11 +8,11 @@ from typing import Any
 
 from optim import limits
 from optim.errors import InputError, brief, located, unknown
-from optim.model.documents import SETTINGS, read_document
+from optim.expressions.syntax import Node
+from optim.inputs.checks import as_items, as_table, as_text, as_texts, as_whole, by_name
+from optim.model.document import SETTINGS, read_document
 from optim.model.model import Model
 from optim.model.ranges import Range, read_number, read_range
-from optim.model.shapes import as_items, as_table, as_text, as_texts, as_whole, by_name
-from optim.model.syntax import Node
 from optim.model.system import split_element
 from optim.solver.evaluate import Columns, Evaluator, Spread, in_turn
 from optim.solver.settings import Settings

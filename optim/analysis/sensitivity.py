@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optim import limits
-from optim.analysis import indices
 from optim.analysis.request import Request, Section, opened
 from optim.analysis.result import UNSET, Result
 from optim.errors import InputError, NoAnswer, unknown, warn
-from optim.model.guards import structural
+from optim.inputs.checks import as_choice, as_whole, by_name
 from optim.model.ranges import Range, read_range
-from optim.model.shapes import as_choice, as_whole, by_name
 from optim.solver.evaluate import Columns, Evaluation
+from optim.statespace.structural_zeros import structural
+from optim.uncertainty import indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -184,8 +184,8 @@ def _samples(request: Request, section: Section, method: str, inputs: int, secon
 
 
 def _after_optimising(request: Request, goal: dict[str, Any], decide: dict[str, Range], of: list[str]) -> tuple:
-    from optim.analysis.search.best import find_best
-    from optim.analysis.search.posing import optimize_section, pose
+    from optim.analysis.optimize.posing import optimize_section, pose
+    from optim.search.choose import find_best
 
     section = optimize_section(request, goal)
     if not section.get("maximize") and not section.get("minimize"):

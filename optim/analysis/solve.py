@@ -10,8 +10,8 @@ from optim import limits
 from optim.analysis.request import Request, Section, opened
 from optim.analysis.result import Result
 from optim.errors import InputError, brief, located, warn
+from optim.inputs.checks import as_table
 from optim.model.ranges import read_number
-from optim.model.shapes import as_table
 
 _SIMULATED_TOLERANCE = 1e-3
 

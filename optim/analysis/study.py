@@ -9,17 +9,17 @@ import numpy as np
 from optim import progress
 from optim.analysis.breakeven import cut_offs
 from optim.analysis.curve import traced
-from optim.analysis.describe import description
 from optim.analysis.formula import derived
-from optim.analysis.optimize import Optimum, optimum
+from optim.analysis.optimize.verb import Optimum, optimum
 from optim.analysis.request import Request
 from optim.analysis.sensitivity import ranking
+from optim.analysis.show import description
 from optim.analysis.solve import solution
 from optim.analysis.sweep import swept
 from optim.bundled import bundled
 from optim.digits import figure
 from optim.errors import InputError, NoAnswer
-from optim.model.shapes import as_items
+from optim.inputs.checks import as_items
 from optim.model.system import split_element
 
 _DETAILED_STATES = 30

@@ -12,7 +12,7 @@ from optim.analysis.request import Request, Section, opened
 from optim.analysis.result import UNSET, Result, by_row
 from optim.digits import figure
 from optim.errors import InputError, located, unknown, warn
-from optim.model.shapes import as_items, as_table, by_name
+from optim.inputs.checks import as_items, as_table, by_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

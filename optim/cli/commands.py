@@ -58,8 +58,8 @@ def _model(options: dict[str, Any]) -> Any:
 
 
 def _shown(model: Any, settings: dict[str, Any]) -> Any:
-    from optim.analysis.describe import description
     from optim.analysis.request import opened
+    from optim.analysis.show import description
 
     with opened(model, settings) as request:
         return description(request)
@@ -67,7 +67,7 @@ def _shown(model: Any, settings: dict[str, Any]) -> Any:
 
 def _publish(command: str, result: Any, model: Any, options: dict[str, Any], folder: Path) -> None:
     from optim.analysis.request import opened
-    from optim.report.publish import publish, record
+    from optim.report.render import publish, record
 
     key = result.method if command == "sensitivity" and result.method != "sobol" else command
     results = {key: [result] if command in ("sweep", "breakeven") else result}

@@ -27,8 +27,8 @@ def listed() -> tuple[dict[str, Any], str]:
 
 def copied(name: str, source: str) -> tuple[dict[str, Any], str]:
     from optim.analysis.request import load
-    from optim.model.documents import find
-    from optim.model.text import decode
+    from optim.inputs.encoding import decode
+    from optim.model.document import find
     from optim.report.folder import write_all
 
     load(original := find(source))

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from optim.errors import InputError, located, unknown
-from optim.model.documents import Document
-from optim.model.dynamics import CLOCK_TRAITS
-from optim.model.syntax import Node
+from optim.expressions.syntax import Node
+from optim.model.clocks import CLOCK_TRAITS
+from optim.model.document import Document
 from optim.model.system import System, split_element
 
 # From a clock's { fit = ... } table, the folder of its file and the model's unit of time to a fit.

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from optim import limits
+from optim.distributions.frozen import read_distribution
+from optim.distributions.parametric import FAMILIES
 from optim.errors import InputError, brief
-from optim.model.arithmetic import Scope, check, single
-from optim.model.families import FAMILIES
-from optim.model.laws import read_distribution
-from optim.model.syntax import expression
+from optim.expressions.evaluate import Scope, check, single
+from optim.expressions.syntax import expression
 
 DEFAULT_POINTS = 51
 _NOTATION = "Write 50:3000, 100:2000:20, 1:1000:4:log, 1..6, 800,1000,1200, 20% or a distribution."

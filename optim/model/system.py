@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from optim.errors import InputError, located, unknown
-from optim.model import dynamics
-from optim.model.arithmetic import Value, as_list, as_number, check, evaluate, is_list
-from optim.model.shapes import as_table, as_text, as_texts, check_name, in_order
-from optim.model.syntax import CONDITIONS, Node, expression, names_in
+from optim.expressions.evaluate import Value, as_list, as_number, check, evaluate, is_list
+from optim.expressions.syntax import CONDITIONS, Node, expression, names_in
+from optim.inputs.checks import as_table, as_text, as_texts, check_name, in_order
+from optim.inputs.units import SECONDS, unit_values
+from optim.model import clocks as dynamics
 from optim.model.terms import Term, read_terms, terms_in
-from optim.model.units import SECONDS, unit_values
 from optim.model.words import check_words, words_held
 
 BUILT_IN = {"availability": "average(up)", "unavailability": "average(not up)", "mtsf": "time_to(not up)"}

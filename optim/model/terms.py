@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from optim.errors import InputError, unknown
-from optim.model.arithmetic import check
-from optim.model.syntax import Node, rewrite, walk
+from optim.expressions.evaluate import check
+from optim.expressions.syntax import Node, rewrite, walk
 
 OVER_STATES = ("average", "entries", "time_to")
 OVER_CLOCKS = {"rate": ("when", "to", "weight"), "time_to_first": ("when", "to")}

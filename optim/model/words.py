@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from optim.errors import InputError, located, unknown
-from optim.model.dynamics import Rule, Variable
-from optim.model.syntax import Node, walk
+from optim.expressions.syntax import Node, walk
+from optim.model.clocks import Rule, Variable
 
 Words = dict[str, set[str]]
 

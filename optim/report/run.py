@@ -7,7 +7,7 @@ from optim.analysis.request import opened
 from optim.analysis.study import analyses
 from optim.errors import warn
 from optim.report.folder import check_writable
-from optim.report.publish import publish, record
+from optim.report.render import publish, record
 
 
 def run(model: Any, out: str | Path | None = None, **settings: Any) -> dict[str, Any]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from optim import progress
 from optim.errors import located
-from optim.model.arithmetic import Scope, as_number, single
-from optim.model.syntax import Node
+from optim.expressions.evaluate import Scope, as_number, single
+from optim.expressions.syntax import Node
 from optim.model.system import System, split_element
 from optim.model.terms import Term
-from optim.solver.estimate import Estimate
-from optim.solver.routes import METHODS
+from optim.numerics.estimate import Estimate
+from optim.solver.instance import Case, Notes, solve_terms
+from optim.solver.question import METHODS
 from optim.solver.settings import Settings
-from optim.solver.terms import Case, Notes, solve_terms
 
 Columns = dict[str, np.ndarray]
 # Applies solve_terms(system, chunk, terms, settings) to each chunk, wherever it likes, and keeps the order.

@@ -16,7 +16,7 @@ from typing import Any
 
 from optim.errors import InputError, NoAnswer, brief
 from optim.solver.evaluate import Columns
-from optim.solver.terms import solve_terms
+from optim.solver.instance import solve_terms
 
 _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 30  # how long a cluster may be without any worker

@@ -1,1 +1,0 @@
-"""Finding the best policy: the problem, the searches, and the verdict on what they find."""
