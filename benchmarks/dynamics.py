@@ -14,16 +14,19 @@ from harness import Row, alone, best_of, require
 
 import optim
 from optim.bundled import library
-from optim.solver.instance import Case
+from optim.solver.instance import Instance
 from optim.solver.settings import Settings
-from optim.solver.simulation.estimators import EVENTS
+from optim.solver.simulation.listed_tables import ListedSimulator
+from optim.solver.simulation.tally import EVENTS
 
 
 def events(name: str, time: float) -> tuple[float, float]:
     """Seconds for a million rings, and the availability, from 256 runs of this length."""
     system = optim.load(name)._system
-    walker = Case(system, system.constants, Settings())._simulator(system.terms_of(["availability"])).walker
-    seconds, tally = best_of(lambda: walker.walk(1, np.full((256, 1), time), 1, 0.0, 10**9))
+    instance = Instance(system, system.constants, Settings())
+    rewards = [instance.reward(term) for term in system.terms_of(["availability"])]
+    simulator = ListedSimulator(instance.space.graph, instance.rates, rewards, None)
+    seconds, tally = best_of(lambda: simulator.simulate(1, np.full((256, 1), time), 1, 0.0, 10**9))
     return seconds / tally.sum(EVENTS) * 1e6, tally.total.mean() / time
 
 

@@ -2,25 +2,45 @@
 
 import math
 
+_PLAIN_MAGNITUDES = range(-4, 9)  # the powers of ten that are written without an exponent
+_NEARLY_ONE = (0.99, 1 - 1e-13)  # past the second, what a share lacks of 1 is rounding
+_DIGITS_OF_A_SHORTFALL = 3
+_LARGEST_ERROR = 1e300
+
 
 def figure(value: float, error: float = 0.0, most: int = 6) -> str:
     """At most `most` significant digits, and none finer than the error. A share near 1 keeps what it lacks of 1."""
-    if not math.isfinite(value):
-        return "undefined" if math.isnan(value) else str(float(value))
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return str(float(value))
     if value == 0:
         return "0"
     magnitude = math.floor(math.log10(abs(value)))
+    digits = _significant_digits(value, magnitude, error, most)
+    if magnitude not in _PLAIN_MAGNITUDES:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - magnitude
+    text = f"{round(value, decimals):.{max(decimals, 0)}f}"
+    zeros_are_significant = error and digits < most
+    if "." in text and not zeros_are_significant:
+        return text.rstrip("0").rstrip(".")
+    return text
+
+
+def _significant_digits(value: float, magnitude: int, error: float, most: int) -> int:
     digits = most
-    if 0.99 < value < 1 - 1e-13:
-        digits = max(most, min(most, 3) - 1 - math.floor(math.log10(1 - value)))
+    if _NEARLY_ONE[0] < value < _NEARLY_ONE[1]:
+        nines = -1 - math.floor(math.log10(1 - value))
+        digits = max(most, nines + min(most, _DIGITS_OF_A_SHORTFALL))
     if error > 0:
-        digits = min(digits, magnitude + 1 - math.ceil(math.log10(min(error, 1e300))))
-    digits = max(digits, 1)
-    if -5 < magnitude < 9:
-        text = f"{round(value, digits - 1 - magnitude):.{max(digits - 1 - magnitude, 0)}f}"
-        return text.rstrip("0").rstrip(".") if "." in text and (not error or digits >= most) else text
-    return f"{value:.{digits}g}"
+        error_magnitude = math.ceil(math.log10(min(error, _LARGEST_ERROR)))
+        digits = min(digits, magnitude + 1 - error_magnitude)
+    return max(digits, 1)
 
 
 def listing(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    """As in "a, b and c"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"

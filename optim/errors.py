@@ -1,12 +1,22 @@
 """The two ways a request fails, and the one way it warns."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from warnings import warn as _warn
+
+_MOST_COMPARED = 5_000  # names among which a near one is sought
+_MOST_LISTED = 24
+_LONGEST_COMPARED = 100  # characters
 
 
 class InputError(ValueError):
     """The input is wrong. The message names the place and the fix."""
+
+    def __init__(self, problem: str = "", *location: str) -> None:
+        """The `location` goes from the outside in: a file, then a key or a row."""
+        super().__init__(": ".join([*location, str(problem)]))
+        self._problem = problem
+        self._location = location
 
 
 class NoAnswer(RuntimeError):
@@ -17,38 +27,51 @@ class ResultWarning(UserWarning):
     """The answer stands, with a caveat."""
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str], depth: int = 1) -> None:
+    """`depth` is how many of our own calls lie between this one and the user's line."""
     for message in messages:
-        _warn(message, ResultWarning, stacklevel=3)
+        warnings.warn(message, ResultWarning, stacklevel=depth + 2)
 
 
 @contextmanager
 def located(where: str) -> Iterator[None]:
-    """Put `where` in front of any InputError raised inside."""
+    """Put `where` in front of the location of any InputError raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(error._problem, where, *error._location) from None
     except RecursionError:
-        raise InputError(f"{where}: definitions are nested too deeply. Write fewer levels.") from None
+        raise InputError("definitions are nested too deeply. Write fewer levels.", where) from None
 
 
 def brief(value: object, width: int = 80) -> str:
     text = repr(value)
-    return text if len(text) <= width else text[: width - 3] + "..."
+    if len(text) <= width:
+        return text
+    return text[: width - 3] + "..."
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+def nearest(name: object, known: list[str]) -> str | None:
+    """The known name that was probably meant."""
     from difflib import get_close_matches
 
+    by_folded = {each.casefold(): each for each in known[:_MOST_COMPARED]}
+    folded = str(name)[:_LONGEST_COMPARED].casefold().strip()
+    for match in get_close_matches(folded, by_folded, n=1):
+        return by_folded[match]
+    return None
+
+
+def unknown(kind: str, name: object, known: Iterable[str], *location: str) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
     names = list(known)
-    folded = {each.casefold(): each for each in names[:5000]}
-    near = get_close_matches(str(name)[:100].casefold().strip(), folded, n=1)
-    if near:
-        fix = f"Did you mean {folded[near[0]]!r}?"
+    meant = nearest(name, names)
+    if meant is not None:
+        fix = f"Did you mean {meant!r}?"
+    elif len(names) > _MOST_LISTED:
+        fix = f"Choose from: {', '.join(names[:_MOST_LISTED])}, ..."
     elif names:
-        fix = "Choose from: " + ", ".join(names[:24]) + (", ..." if len(names) > 24 else ".")
+        fix = f"Choose from: {', '.join(names)}."
     else:
         fix = "None is defined; add it first."
-    return InputError(f"there is no {kind} {brief(name)}. {fix}")
+    return InputError(f"there is no {kind} {brief(name)}. {fix}", *location)

@@ -2,6 +2,7 @@
 
 MODEL_BYTES = 5_000_000
 TABLE_BYTES = 100_000_000
+UNPACKED_BYTES = 500_000_000  # of a workbook
 TABLE_ROWS = 2_000_000
 TABLE_CELLS = 12_000_000
 STUDY_DEPTH = 10  # studies that build on studies
@@ -21,5 +22,8 @@ SAMPLES = 2**20
 SAMPLE_CELLS = 50_000_000  # evaluations times inputs in one sensitivity study
 WORKERS = 256
 BATCH = 100_000_000  # parameter sets in one call of solve
+SIMULATED_LAWS = 3_000  # distributions that the clocks take, where states are not listed
 TRAJECTORIES = 10_000  # of Morris
 DETAIL_STATES = 300
+FORMULA_STATES = 40
+DRAWN_STATES = 24

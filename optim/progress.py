@@ -3,10 +3,15 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _PATIENCE = 2.0  # seconds before anything is shown
+_FORMAT = "{desc}: {n} solved, {elapsed}"
 
 
 @dataclass
@@ -14,19 +19,20 @@ class _Task:
     label: str
     began: float = field(default_factory=time.monotonic)
     done: int = 0
-    bar: Any = None
+    bar: "tqdm | None" = None
 
 
-_tasks: list[_Task] = []
+_current: ContextVar[_Task | None] = ContextVar("progress", default=None)
 
 
 @contextmanager
 def shown(label: str) -> Iterator[None]:
-    _tasks.append(task := _Task(label))
+    task = _Task(label)
+    token = _current.set(task)
     try:
         yield
     finally:
-        _tasks.pop()
+        _current.reset(token)
         if task.bar is not None:
             task.bar.close()
 
@@ -34,7 +40,7 @@ def shown(label: str) -> Iterator[None]:
 @contextmanager
 def stage(label: str) -> Iterator[None]:
     """A part of the work that gets a line of its own, if progress is being shown."""
-    if not _tasks:
+    if _current.get() is None:
         yield
         return
     with shown(label):
@@ -42,15 +48,13 @@ def stage(label: str) -> Iterator[None]:
 
 
 def advance(count: int) -> None:
-    if not _tasks:
+    task = _current.get()
+    if task is None:
         return
-    task = _tasks[-1]
     task.done += count
     if task.bar is not None:
         task.bar.update(count)
     elif time.monotonic() - task.began > _PATIENCE:
         from tqdm import tqdm
 
-        task.bar = tqdm(
-            desc=task.label, initial=task.done, bar_format="{desc}: {n} solved, {elapsed}", mininterval=1, miniters=0
-        )
+        task.bar = tqdm(desc=task.label, initial=task.done, bar_format=_FORMAT, mininterval=1, miniters=0)

@@ -1,5 +1,4 @@
 import json
-import signal
 from typing import NamedTuple
 
 import matplotlib
@@ -28,11 +27,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def cli(capsys):
     def run(*arguments):
-        before = signal.getsignal(signal.SIGTERM)
-        try:
-            status = main(list(map(str, arguments)))
-        finally:
-            signal.signal(signal.SIGTERM, before)
+        status = main(list(map(str, arguments)))
         return Outcome(status, *capsys.readouterr())
 
     return run

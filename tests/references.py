@@ -98,3 +98,8 @@ class PhaseChain:
     def at(self, time):
         alive = linalg.expm(self.generator[self.up][:, self.up] * time)[0].sum()
         return {"availability": linalg.expm(self.generator * time)[0] @ self.up, "reliability": alive}
+
+
+def standby(life, repair):
+    states = {"both": {"life": "one"}, "one": {"life": "none", "repair": "both"}, "none": {"repair": "one"}}
+    return {"clocks": {"life": life, "repair": repair}, "states": states, "labels": {"up": "not none"}}

@@ -1,1 +1,1 @@
-"""Questions put to the solver, each with a frozen result."""
+"""The analyses: each reads its options, asks the solver, and returns a result. `registry` lists them."""

@@ -1,143 +1,165 @@
 """Where a measure crosses a level: the cut-off points."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 
-from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import UNSET, Result
-from optim.analysis.sweep import first_table
-from optim.errors import InputError, warn
-from optim.model.ranges import Range, read_number
+from optim.analysis.arguments import ModelLike, Names, Number, Policies, Ranges, SettingKeywords
+from optim.analysis.declaration import Analysis
+from optim.analysis.goals import main_measure
+from optim.analysis.labels import label
+from optim.analysis.options import OF, SCENARIOS, TITLE, VARY, Options, Values, first_section
+from optim.analysis.request import Request, answer
+from optim.analysis.result import Result
+from optim.analysis.study import Run
+from optim.arrays import Columns, Floats, repeated
+from optim.errors import InputError
+from optim.inputs.checks import as_items
+from optim.inputs.option import Option
+from optim.model.ranges import read_number
+from optim.numerics.estimate import Estimate
+from optim.search import roots
+from optim.search.effort import Effort
 from optim.solver.evaluate import Evaluator
+from optim.spelling import example
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KEYS = ("title", "of", "vary", "level", "scenarios")
+_OPTIONS = (TITLE, OF, VARY, Option("level", "X", "the level to cross (0)"), SCENARIOS)
+_LARGEST_GAP = 1e300  # stands for an infinite one
+
+
+class Crossings(TypedDict):
+    roots: list[float]
+    errors: list[float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Breakeven(Result):
+    """The result of `breakeven`.
+
+    Attributes
+    ----------
+    title : that of its section in the file.
+    of, parameter, level : the measure, what it was varied by, and what it is to cross.
+    roots, errors : every crossing, rising, with its error. With scenarios, they are those of the first.
+    scenarios : the `roots` and `errors` of each.
+    """
+
     title: str | None = None
     of: str
     parameter: str
     level: float
-    roots: list[float]  # of the first scenario
+    roots: list[float]
     errors: list[float]
-    scenarios: dict[str, dict[str, list[float]]] | None = None  # the roots and errors of each
-    _points: np.ndarray = field(default=UNSET, repr=False)
-    _curves: dict[str, np.ndarray] = field(default=UNSET, repr=False)
-    _labels: tuple[str, str] = field(default=UNSET, repr=False)
+    scenarios: dict[str, Crossings] | None = None
+    _points: Floats
+    _curves: Columns
+    _labels: dict[str, str]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The measure against the parameter, with the crossings marked."""
         from optim.plots.curves import crossings
 
-        roots = [root for each in (self.scenarios or {}).values() for root in each["roots"]] or self.roots
-        return crossings(ax, self._labels[0], self._points, self._labels[1], self._curves, self.level, roots)
+        marked = [root for each in (self.scenarios or {}).values() for root in each["roots"]] or self.roots
+        x_label = self._labels[self.parameter]
+        return crossings(ax, x_label, self._points, self._labels[self.of], self._curves, self.level, marked)
 
 
 def breakeven(
-    model: Any, *, of: Any = None, vary: Any = None, level: Any = None, scenarios: Any = None, **settings: Any
+    model: ModelLike,
+    *,
+    of: Names | None = None,
+    vary: Ranges | None = None,
+    level: Number | None = None,
+    scenarios: Policies | None = None,
+    **settings: Unpack[SettingKeywords],
 ) -> Breakeven:
-    """Every value of the one parameter in `vary` at which the measure `of` crosses `level`, by default 0."""
-    with opened(model, settings) as request:
-        table = first_table(request, "breakeven", vary)
-        result = cut_offs(request, {"of": of, "vary": vary, "level": level, "scenarios": scenarios}, table)
-    warn(result.warnings)
-    return result
+    """Every value of one parameter at which a measure crosses a level.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    of : the measure. By default, the file's goal.
+    vary : the parameter, with its range.
+    level : by default, 0.
+    scenarios : by title, other values for some parameters. Each gets its own crossings.
+    **settings : horizon, discount, tolerance, seed, workers, scheduler.
+
+    Examples
+    --------
+    >>> import optim
+    >>> result = optim.breakeven("pump", of="availability", vary={"T": (50, 3000)}, level=0.98)
+    >>> len(result.roots)
+    2
+    """
+    given = {"of": of, "vary": vary, "level": level, "scenarios": scenarios}
+
+    def analyse(request: Request) -> Breakeven:
+        return run_breakeven(request, given, first_section(request, "breakeven", vary))
+
+    return answer(analyse, model, settings, _OPTIONS)
 
 
-def cut_offs(request: Request, given: dict[str, Any], table: Any) -> Breakeven:
-    section = Section(request, "breakeven", KEYS, given, table)
-    ranges, measures = section.ranges("vary"), section.measures("of", [request.main_measure()])
+def run_breakeven(request: Request, given: Values, section: object) -> Breakeven:
+    options = Options(request, "breakeven", _OPTIONS, given, section)
+    ranges = options.ranges("vary")
+    measures = options.measures("of", [main_measure(request)])
     for key, count in (("vary", len(ranges)), ("of", len(measures))):
         if count != 1:
-            raise InputError(f"{section.where(key)}: give exactly one, as in --of profit --vary price=0:1000.")
-    with section.at("level"):
-        level = read_number(section.get("level", 0), request.system.constants)
-    ((name, span),), (of,) = ranges.items(), measures
-    evaluator = request.explorer([of], {name: span.quantile(np.array([0.5]))[0]})
-    whole = span.values is not None and ".." in span.text
-    points, curves, found = span.points() if whole else _scan(span, evaluator.seconds()), {}, {}
-    for title, changes in section.scenarios(ranges).items():
+            problem = f"give exactly one, as in {example(of='profit', vary={'price': '0:1000'})}."
+            raise InputError(problem, options.where(key))
+    with options.at("level"):
+        level = read_number(options.get("level", 0), request.system.constants)
+    ((parameter, span),) = ranges.items()
+    (of,) = measures
+    evaluator = request.explorer(measures, {parameter: span.median})
+    is_whole = span.values is not None and ".." in span.text
+    points = span.points() if is_whole else roots.scan_points(span, Effort(evaluator.seconds()))
 
-        def gap(values: np.ndarray, changes: dict[str, float] = changes) -> np.ndarray:
-            result = evaluator(
-                {key: np.full(values.size, value) for key, value in changes.items()} | {name: values.ravel()}
-            )
-            return np.array([np.clip(result.values[of] - level, -1e300, 1e300), result.errors[of]]).reshape(
-                2, *values.shape
-            )
-
-        with section.at("vary"):
-            scan = gap(points)
-            found[title], curves[title or of] = _roots(gap, points, scan, evaluator, whole), scan[0] + level
-    request.note_accuracy(evaluator)
+    found: dict[str, Crossings] = {}
+    curves: Columns = {}
+    for title, changes in options.scenarios(ranges).items():
+        gap = partial(_gap, evaluator, changes, parameter, level)
+        with options.at("vary"):
+            scan = roots.Scan(points, gap(points))
+            crossings = roots.find_roots(gap, scan, evaluator.settings.tolerance, evaluator.is_statistical, is_whole)
+        found[title] = Crossings(roots=crossings.value.tolist(), errors=crossings.error.tolist())
+        curves[title or of] = scan.gap.value + level
+    request.caveats.note_accuracy(evaluator)
+    first = next(iter(found.values()))
     return Breakeven(
-        title=section.title(),
+        title=options.title(),
         of=of,
-        parameter=name,
+        parameter=parameter,
         level=level,
-        **next(iter(found.values())),
+        roots=first["roots"],
+        errors=first["errors"],
         scenarios=None if list(found) == [""] else found,
+        warnings=request.caveats.take(),
         _points=points,
         _curves=curves,
-        _labels=(request.label(name), request.label(of)),
-        warnings=request.take_warnings(),
+        _labels={name: label(request.system, name) for name in (parameter, of)},
     )
 
 
-def _scan(span: Range, seconds: float) -> np.ndarray:
-    if not np.isfinite(span.high - span.low) or span.high == span.low:
-        raise InputError(f"a break-even point is sought between two finite ends, not in {span.text}.")
-    count = int(np.clip(1 / seconds, 16, 2000))
-    start = span.low or span.high * 1e-4
-    ratios: Any = np.geomspace(start, span.high, count // 2)[1:-1] if span.low >= 0 and span.high > 10 * start else []
-    return np.unique(np.append(np.linspace(span.low, span.high, count), ratios))
+def _gap(evaluator: Evaluator, changes: dict[str, float], parameter: str, level: float, values: Floats) -> Estimate:
+    """By how much the evaluator's one measure lies above the level."""
+    (of,) = evaluator.measures
+    found = evaluator(repeated(changes, values.size) | {parameter: values.ravel()})
+    gap = np.clip(found.values[of] - level, -_LARGEST_GAP, _LARGEST_GAP)
+    return Estimate(gap.reshape(values.shape), found.errors[of].reshape(values.shape))
 
 
-def _roots(
-    gap: Callable, points: np.ndarray, scan: np.ndarray, evaluator: Evaluator, whole: bool
-) -> dict[str, list[float]]:
-    """Among whole numbers, a root is the first one past the crossing."""
-    from scipy.optimize.elementwise import find_minimum, find_root
+def _in_a_run(run: Run) -> None:
+    if run.has_section("breakeven"):
+        sections = as_items(run.request.document.tables["breakeven"])
+        run.attempt("breakeven", "the breakeven", lambda: [run_breakeven(run.request, {}, each) for each in sections])
 
-    noisy = evaluator.method == "simulation"
-    sign, size = np.sign(scan[0]), np.abs(scan[0])
-    dips = 1 + np.flatnonzero(
-        (size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]) & (sign[:-2] == sign[2:]) & (sign[1:-1] == sign[2:])
-    )
-    dips = dips[size[dips] < np.maximum(size[dips - 1], size[dips + 1]) - size[dips]]
-    if len(dips) and not whole and not noisy:  # two crossings may hide between neighbouring points
-        bracket = points[dips - 1], points[dips], points[dips + 1]
-        bottoms = find_minimum(lambda x, side: side * gap(x)[0], bracket, args=(sign[dips],), maxiter=40).x
-        order = np.argsort(points := np.append(points, bottoms[np.isfinite(bottoms)]))
-        points, scan = points[order], np.hstack([scan, gap(points[scan.shape[1] :])])[:, order]
-    clear = np.flatnonzero(np.abs(scan[0]) > scan[1])
-    change = np.flatnonzero(np.diff(np.sign(scan[0, clear])))
-    low, high = clear[change], clear[change + 1]
-    roots, errors = points[high], np.zeros(len(low))
-    if len(low) and not whole:
-        tolerances = {
-            "xrtol": 1e-3 if noisy else min(evaluator.settings.tolerance, 1e-6) / 100,
-            "xatol": 1e-15 * np.ptp(points),
-        }
-        with np.errstate(all="ignore"):
-            found = find_root(lambda x: gap(x)[0], (points[low], points[high]), tolerances=tolerances, maxiter=100)
-            slope = np.abs(scan[0, high] - scan[0, low]) / (points[high] - points[low])
-            errors = np.where(found.f_x == 0, 0, np.abs(found.bracket[1] - found.bracket[0])) + 2 * scan[1, low] / slope
-        pole = ~(np.abs(found.f_x) <= np.maximum(np.abs(scan[0, low]), np.abs(scan[0, high])))
-        roots, errors = found.x[~pole], errors[~pole]
-    ends = [
-        float(points[end])
-        for end in (0, -1)
-        if len(clear)
-        and not noisy
-        and abs(scan[0, end]) <= scan[1, end]
-        and (end % len(points) + (1 if end == 0 else -1)) in clear
-    ]
-    pairs = sorted([*zip(roots.tolist(), errors.tolist()), *((end, 0.0) for end in ends)])
-    return {"roots": [root for root, _ in pairs], "errors": [error for _, error in pairs]}
+
+ANALYSIS = Analysis(
+    breakeven, _OPTIONS, _in_a_run, places={"breakeven": 70}, filed=lambda result: {"breakeven": [result]}
+)

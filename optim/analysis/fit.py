@@ -1,41 +1,85 @@
 """Life distributions from field data."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 
-from optim.analysis.result import UNSET, Result
-from optim.digits import figure
-from optim.distributions.parametric import FAMILIES
-from optim.errors import NoAnswer, located, warn
-from optim.fitting.lifetime_data import OPTIONS, Lives, read_lives
-from optim.fitting.mle import FITTED, Estimated
-from optim.inputs.checks import as_choice, as_table, as_text, as_texts
-from optim.inputs.units import seconds_in
+from optim.analysis.arguments import Names
+from optim.analysis.declaration import Analysis
+from optim.analysis.fitted import draws_of
+from optim.analysis.request import check_keywords
+from optim.analysis.result import Result
+from optim.analysis.setting_options import SEED
+from optim.analysis.study import Run
+from optim.arrays import Floats, scalar
+from optim.errors import warn
+from optim.fitting.selection import OPTIONS, LifeFits, fit_lives
+from optim.inputs.checks import as_choice
+from optim.inputs.option import Given
+from optim.inputs.table_reader import TableLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from optim.plots.fits import FittedCurve
+
+_CURVE_POINTS = 200
+_BEFORE_THE_FIRST = 0.7  # of the first age at failure, where the probability plot starts
+_PAST_THE_OLDEST = 1.3
+_BAND_DRAWS = 512
+_BAND_SEED = 1
+_BAND_SHARES = [0.025, 0.975]
+
+
+class FamilySummary(TypedDict):
+    parameters: dict[str, float]
+    parameters_ci: dict[str, list[float]]
+    loglik: float
+    aic: float
+
+
+class FitKeywords(TypedDict, total=False):
+    time: str | None
+    start: str | None
+    end: str | None
+    as_of: str | None
+    lower: str | None
+    upper: str | None
+    event: str | None
+    failure: Names | None
+    count: str | None
+    entry_age: str | None
+    time_unit: str | None
+    dates: str | None
+    decimal: str | None
+    sheet: str | None
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit(Result):
+    """The result of `fit`.
+
+    Attributes
+    ----------
+    best : the distribution with the least AIC, as a clock is written.
+    family : its family.
+    fits : by family, the best first: `parameters`, their 95% profile intervals `parameters_ci`, `loglik` and `aic`.
+    failures, censored : how many lives ended in a failure, and how many did not.
+    oldest : the greatest age that was seen. Beyond it, a fit rests on no data.
+    columns : the title of the column that was read in each role.
+    time_unit : empty if it is not known.
+    """
+
     best: str
     family: str
-    fits: dict[str, dict[str, Any]]  # best first
+    fits: dict[str, FamilySummary]
     failures: int
     censored: int
     oldest: float
     columns: dict[str, str]
     time_unit: str
-    _lives: Lives = field(default=UNSET, repr=False)
-    _estimated: Estimated = field(default=UNSET, repr=False)
-
-    def _draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
-        from optim.uncertainty.sampling import unit_points
-
-        return self._estimated.draws(unit_points(2, count, seed))
+    _found: LifeFits
 
     @np.errstate(all="ignore")
     def plot(self, kind: str = "probability", ax: "Axes | None" = None) -> "Axes":
@@ -43,111 +87,88 @@ class Fit(Result):
         from optim.fitting.nonparametric import share_failed
         from optim.plots import fits
 
-        family, (ages, shares) = FAMILIES[self.family], share_failed(self._lives)
-        hazard = as_choice("kind of plot", kind, ("probability", "hazard")) == "hazard"
-        times = np.linspace(0, self.oldest, 201)[1:] if hazard else np.geomspace(0.7 * ages[0], 1.3 * self.oldest, 200)
+        if as_choice("kind of plot", kind, ("probability", "hazard")) == "hazard":
+            times = np.linspace(0, self.oldest, _CURVE_POINTS + 1)[1:]
+            return fits.hazard(ax, self._curve(times, cumulative=False))
+        ages, shares = share_failed(self._found.lives)
+        times = np.geomspace(_BEFORE_THE_FIRST * ages[0], _PAST_THE_OLDEST * self.oldest, _CURVE_POINTS)
+        return fits.probability(ax, self._curve(times, cumulative=True), ages, shares)
 
-        def curve(arguments: dict[str, Any]) -> np.ndarray:
-            survival = family.log_sf(times[:, None], *arguments.values())
-            return np.exp(family.log_pdf(times[:, None], *arguments.values()) - survival) if hazard else -survival
+    def _curve(self, times: Floats, cumulative: bool) -> "FittedCurve":
+        """Of the hazard."""
+        from optim.plots.fits import FittedCurve
 
-        line = curve(self.fits[self.family]["parameters"])[:, 0]
-        band = np.nanquantile(curve(self._draws(512, 1)), [0.025, 0.975], axis=1)
-        if hazard:
-            return fits.hazard(ax, self.time_unit, times, line, band, self.family)
-        return fits.probability(ax, self.time_unit, times, line, band, self.family, ages, shares)
+        best = self._found.best
+
+        def hazard(args: tuple[Floats, ...]) -> Floats:
+            log_survival = best.family.log_sf(times[:, None], args)
+            return -log_survival if cumulative else np.exp(best.family.log_pdf(times[:, None], args) - log_survival)
+
+        line = hazard(tuple(map(scalar, best.estimates.values())))[:, 0]
+        drawn = hazard(tuple(draws_of(best, _BAND_DRAWS, _BAND_SEED).values()))
+        return FittedCurve(self.family, self.time_unit, times, line, np.nanquantile(drawn, _BAND_SHARES, axis=1))
 
 
-def fit(data: Any, *, family: Any = None, **options: Any) -> Fit:
-    """`data` is a path, a dict of columns or a DataFrame. The options are the command's flags: `time`, `event`,
-    `failure`, `start`, `end`, `as_of`, `lower`, `upper`, `count`, `entry_age`, `time_unit`, `dates`, `decimal`
-    and `sheet`.
+def fit(data: TableLike, *, family: Names | None = None, **options: Unpack[FitKeywords]) -> Fit:
+    """Fit life distributions to a log of failures and suspensions, and rank them by AIC.
+
+    Columns with usual titles are found without being named.
+
+    Parameters
+    ----------
+    data : the path of a CSV, TSV or xlsx file; a dict of columns; or a DataFrame.
+    family : fit only these. By default, all.
+    time : the column of lives. Or `start` and `end`, columns of dates, with `as_of` to close an empty end.
+        Or `lower` and `upper`, the ages between which it failed.
+    event : the column that says how each life ended, or "none" if all are failures.
+    failure : the words in it that mean failure.
+    count, entry_age : the columns of the units in a row, and of the age when observation began.
+    time_unit : in which dates are measured. By default, "day".
+    dates, decimal : "day-first" or "month-first", and "point" or "comma", where the table does not settle them.
+    sheet : of a workbook.
+
+    Examples
+    --------
+    >>> import optim
+    >>> hours = [410, 520, 580, 640, 700, 730, 790, 850, 930, 1040]
+    >>> result = optim.fit({"hours": hours}, family="weibull", event="none")
+    >>> round(result.fits["weibull"]["parameters"]["shape"], 1)
+    4.4
     """
-    result = fitted(data, family, as_table(options, OPTIONS))
-    warn(result.warnings)
-    return result
+    check_keywords(options, OPTIONS)
+    found = fit_lives(data, {"family": family, **options})
+    warn(found.warnings)
+    return _as_result(found, found.warnings)
 
 
-def fit_clock(entry: dict[str, Any], folder: Path, time_unit: str) -> Fit:
-    """From a clock's { fit = ... }, in the model's unit of time."""
-    options = as_table({key.replace("-", "_"): value for key, value in entry.items()}, ("fit", "family", *OPTIONS))
-    source = options.pop("fit")
-    source = source if hasattr(source, "keys") else folder / (source if isinstance(source, Path) else as_text(source))
-    if seconds_in(time_unit):
-        options.setdefault("time_unit", time_unit)
-    return fitted(source, options.pop("family", None), options, time_unit)
-
-
-def fitted(source: Any, family: Any, options: dict[str, Any], wanted_unit: str = "") -> Fit:
-    with located("family"):
-        names = [as_choice("family that can be fitted", name, FITTED) for name in as_texts(family)] or list(FITTED)
-    reading = read_lives(source, options)
-    lives, unit, notes = reading.lives, reading.unit, reading.notes
-    wanted_unit = wanted_unit or options.get("time_unit") or ""
-    if (have := seconds_in(unit)) and (want := seconds_in(wanted_unit)) and have != want:
-        notes.append(f"the lives are given in {unit!r}, and are converted to {wanted_unit!r}.")
-        lives, unit = lives.scaled(have / want), wanted_unit
-    failures, censored = lives.failures, int(lives.count.sum()) - lives.failures
-    read = f"{failures:,} failures and {censored:,} suspensions were read from {', '.join(reading.columns.values())}"
-    if not failures:
-        raise NoAnswer(f"{read}; without a failure no distribution can be estimated. " + " ".join(notes))
-    estimates = _estimates(names, lives, notes, read)
-    best = estimates[0]
-    fits = {each.name: _summary(each) for each in estimates}
-    _note_wear_out(fits, lives, notes)
-    if failures < 10:
-        notes.append(f"with only {failures} failures the fit, and above all the choice of family, is uncertain.")
-    arguments = ", ".join(f"{name}={value:.10g}" for name, value in fits[best.name]["parameters"].items())
+def _as_result(found: LifeFits, warnings: list[str]) -> Fit:
+    summaries = {
+        name: FamilySummary(
+            parameters=dict(each.estimates),
+            parameters_ci={argument: list(ends) for argument, ends in each.intervals.items()},
+            loglik=float(each.loglik),
+            aic=float(each.aic),
+        )
+        for name, each in found.fits.items()
+    }
     return Fit(
-        best=f"{best.name}({arguments})",
-        family=best.name,
-        fits=fits,
-        failures=failures,
-        censored=censored,
-        oldest=lives.oldest,
-        columns=reading.columns,
-        time_unit=unit or wanted_unit,
-        _lives=lives,
-        _estimated=best,
-        warnings=notes,
+        best=found.best.text,
+        family=found.best.family.name,
+        fits=summaries,
+        failures=found.lives.failures,
+        censored=found.lives.suspensions,
+        oldest=found.lives.oldest,
+        columns=found.columns,
+        time_unit=found.time_unit,
+        warnings=warnings,
+        _found=found,
     )
 
 
-def _estimates(names: list[str], lives: Lives, notes: list[str], read: str) -> list[Estimated]:
-    """By AIC, the best first."""
-    # If one instant fits every row, a spike there beats any distribution with a spread.
-    if lives.lower.max() <= lives.upper.min() and names != ["exponential"]:
-        raise NoAnswer(
-            f"{read}; all failures could lie at one instant, so no spread can be estimated. "
-            "Only --family exponential can be tried."
-        )
-    found = []
-    for name in dict.fromkeys(names):
-        try:
-            found.append(Estimated(name, lives))
-        except NoAnswer as error:
-            notes.append(f"{error}, so it is left out.")
-    if not found:
-        raise NoAnswer(f"{read}, but no estimate exists: {notes[-1].removesuffix(', so it is left out.')}.")
-    return sorted(found, key=lambda each: len(each.point) - each.loglik)
+def _in_a_run(run: Run) -> None:
+    if fits := run.request.model._fits:
+        run.results["fit"] = {clock: _as_result(found, []) for clock, found in fits.items()}  # the notes warn of them
 
 
-def _summary(estimated: Estimated) -> dict[str, Any]:
-    return {
-        "parameters": {name: float(value) for name, value in estimated.parameters(estimated.point).items()},
-        "parameters_ci": estimated.intervals(),
-        "loglik": float(estimated.loglik),
-        "aic": float(2 * len(estimated.point) - 2 * estimated.loglik),
-    }
-
-
-def _note_wear_out(fits: dict[str, dict[str, Any]], lives: Lives, notes: list[str]) -> None:
-    try:
-        low, high = (fits.get("weibull") or _summary(Estimated("weibull", lives)))["parameters_ci"]["shape"]
-    except NoAnswer:
-        return
-    if low <= 1:
-        notes.append(
-            f"the data do not show wear-out: the Weibull shape lies between {figure(low, most=2)} and "
-            f"{figure(high, most=2)}, and unless it is above 1, replacing by age gains nothing."
-        )
+# The command takes a seed like every other, though a fit draws nothing.
+ANALYSIS = Analysis(fit, (*OPTIONS, SEED._replace(given=Given.FLAG)), _in_a_run, places={"fit": 50}, takes_model=False)

@@ -1,91 +1,137 @@
 """Closed forms of the measures."""
 
-import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
-from optim.analysis.request import Request, Section, opened
+from optim import latex
+from optim.analysis.arguments import ModelLike, Names, SettingKeywords
+from optim.analysis.declaration import Analysis
+from optim.analysis.options import OF, Options, Values
+from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
-from optim.errors import NoAnswer, warn
-from optim.latex import math_name, text
+from optim.analysis.study import Run
+from optim.errors import NoAnswer
+from optim.inputs.option import Given, Option, Takes
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+    from optim.symbolic.derive import Derivation
+
+_OPTIONS = (OF, Option("latex", "", "print LaTeX", Takes.NOTHING, Given.FLAG))
+_NO_TRANSFORM = "a clock's Laplace transform has no closed form; the papers' form keeps it as g*"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Formulas(Result):
+    """The result of `formula`. Each formula was checked against the numerical solver.
+
+    Attributes
+    ----------
+    formulas : by measure, in the model's own parameters.
+    papers_form : the `states` by number, the `definitions` of p, mu and w, and the `measures` in those symbols.
+    fixed : the parameters that decide the structure, at the values for which the formulas hold.
+    latex : all of it, typeset.
+    """
+
     formulas: dict[str, str]
-    papers_form: dict[str, dict[str, str]] | None = None  # states, definitions and measures
-    fixed: dict[str, Any]  # parameters that decide the structure, at the values for which the formulas hold
+    papers_form: dict[str, dict[str, str]] | None = None
+    fixed: dict[str, float | list[float]]
     latex: str
 
 
-def formula(model: Any, *, of: Any = None, **settings: Any) -> Formulas:
-    """Long-run measures in the model's own parameters, and through Laplace transforms as the papers write them."""
-    with opened(model, settings) as request:
-        result = derived(request, {"of": of})
-    warn(result.warnings)
-    return result
+class _Derived(NamedTuple):
+    """By measure."""
+
+    closed: dict[str, "Expr"]
+    in_papers_form: dict[str, "Expr"]
+    why_not_closed: dict[str, str]
+
+
+def formula(model: ModelLike, *, of: Names | None = None, **settings: Unpack[SettingKeywords]) -> Formulas:
+    """Long-run measures in the model's own parameters, and through Laplace transforms as the papers write them.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    of : the measures. By default, all.
+    **settings : tolerance, seed, workers, scheduler. A horizon or a discount is refused.
+
+    Examples
+    --------
+    >>> import optim
+    >>> unit = {
+    ...     "parameters": {"lam": 0.01, "mu": 0.5},
+    ...     "clocks": {"life": "exponential(rate=lam)", "repair": "exponential(rate=mu)"},
+    ...     "states": {"up": {"life": "down"}, "down": {"repair": "up"}},
+    ... }
+    >>> optim.formula(unit, of="availability").formulas
+    {'availability': 'mu/(lam + mu)'}
+    """
+    return answer(lambda request: run_formula(request, {"of": of}), model, settings, _OPTIONS)
 
 
 @np.errstate(all="ignore")
-def derived(request: Request, given: dict[str, Any]) -> Formulas:
+def run_formula(request: Request, given: Values) -> Formulas:
     from optim.symbolic.derive import Derivation
     from optim.symbolic.printing import as_text, equation
 
-    names = Section(request, "formula", ("of",), given).measures("of", request.system.measures)
-    if request.settings.finite or request.settings.discount:
+    measures = Options(request, "formula", _OPTIONS, given).measures("of", request.system.measures)
+    if request.settings.has_horizon or request.settings.discount:
         raise NoAnswer("formulas are derived for the long run. Leave out the horizon and the discount.")
-    derivation, closed, papers, reasons = Derivation(request), {}, {}, {}
-    for name in names:
-        try:
-            plain = derivation.measure(name, papers_form=False)
-            derivation.check(name, plain)
-            if (substituted := derivation.substituted(plain)) is not None:
-                closed[name] = substituted
-            else:
-                reasons[name] = "a clock's Laplace transform has no closed form; the papers' form keeps it as g*"
-            if derivation.periods:
-                derivation.check(name, in_symbols := derivation.measure(name, papers_form=True))
-                papers[name] = in_symbols
-        except NoAnswer as error:
-            reasons |= {} if name in closed else {name: str(error)}
-    for reason in dict.fromkeys(reasons.values()):
-        request.warn(
-            f"no formula is given for {', '.join(name for name in reasons if reasons[name] == reason)}: {reason}."
-        )
-    if not closed and not papers:
-        raise NoAnswer(" ".join(request.take_warnings()))
-    parts = [equation(math_name(name), each) for name, each in closed.items()]
-    form = None
-    if papers:
-        used = set().union(*(each.free_symbols for each in papers.values()))
-        definitions = {
-            s: derivation.with_transforms(value)
-            for s, value in sorted(derivation.definitions.items(), key=lambda item: _reading_order(item[0].text))
-            if s in used or s.text[0] != "w"
-        }
-        space = derivation.space
-        states = {
-            str(derivation.numbering[s]): space.name(request.system, s)
-            for s in np.flatnonzero(~space.net.passing).tolist()
-        }
-        form = {
-            "states": dict(sorted(states.items(), key=lambda item: int(item[0]))),
+    derivation = Derivation(request.system, request.evaluator(measures))
+    closed, in_papers_form, why_not_closed = _derive(derivation, measures)
+    for reason in dict.fromkeys(why_not_closed.values()):
+        names = ", ".join(name for name, why in why_not_closed.items() if why == reason)
+        request.caveats.add(f"no formula is given for {names}: {reason}.")
+    if not closed and not in_papers_form:
+        raise NoAnswer(" ".join(request.caveats.take()))
+
+    typeset = [equation(latex.math_name(name), each) for name, each in closed.items()]
+    papers_form = None
+    if in_papers_form:
+        states = derivation.state_names()
+        definitions = derivation.definitions(in_papers_form.values())
+        papers_form = {
+            "states": {str(number): name for number, name in states.items()},
             "definitions": {symbol.text: as_text(value) for symbol, value in definitions.items()},
-            "measures": {name: as_text(each) for name, each in papers.items()},
+            "measures": {name: as_text(each) for name, each in in_papers_form.items()},
         }
-        parts.append("States: " + "; ".join(f"{number}: {text(name)}" for number, name in form["states"].items()) + ".")
-        parts += [equation(symbol.tex, value) for symbol, value in definitions.items()]
-        parts += [equation(math_name(name), each) for name, each in papers.items()]
+        legend = "; ".join(f"{number}: {latex.text(name)}" for number, name in states.items())
+        typeset.append(f"States: {legend}.")
+        typeset += [equation(symbol.tex, value) for symbol, value in definitions.items()]
+        typeset += [equation(latex.math_name(name), each) for name, each in in_papers_form.items()]
     return Formulas(
         formulas={name: as_text(each) for name, each in closed.items()},
-        papers_form=form,
-        fixed={name: value for name, value in request.model.parameters.items() if name in derivation.convert.fixed},
-        latex="\n".join(parts),
-        warnings=request.take_warnings(),
+        papers_form=papers_form,
+        fixed={name: value for name, value in request.model.parameters.items() if name in derivation.fixed},
+        latex="\n".join(typeset),
+        warnings=request.caveats.take(),
     )
 
 
-def _reading_order(symbol: str) -> tuple[int, list[int]]:
-    return "pmw".index(symbol[0]), [int(number) for number in re.findall(r"\d+", symbol)]
+def _derive(derivation: "Derivation", measures: list[str]) -> _Derived:
+    found = _Derived({}, {}, {})
+    for name in measures:
+        try:
+            closed = derivation.closed_form(name)
+            if closed is None:
+                found.why_not_closed[name] = _NO_TRANSFORM
+            else:
+                found.closed[name] = closed
+            if derivation.has_papers_form:
+                found.in_papers_form[name] = derivation.papers_form(name)
+        except NoAnswer as error:
+            if name not in found.closed:
+                found.why_not_closed[name] = str(error)
+    return found
+
+
+def _in_a_run(run: Run) -> None:
+    if run.has_section("formula"):
+        run.attempt("formula", "the formulas", lambda: run_formula(run.request, {}))
+
+
+ANALYSIS = Analysis(formula, _OPTIONS, _in_a_run, places={"formula": 90})

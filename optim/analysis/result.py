@@ -2,26 +2,69 @@
 
 import math
 import reprlib
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TypeAlias
 
 import numpy as np
 
-UNSET: Any = (
-    None  # the default of a field with a leading underscore: those serve pictures, and are no part of the interface
-)
+from optim.analysis.notebook import as_html
+
+Json: TypeAlias = "float | str | bool | list[Json] | dict[str, Json] | None"
 
 
-def by_row(table: dict[str, np.ndarray], rows: int) -> list[dict[str, Any]]:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """What a verb returns. It cannot be changed, can be pickled, and shows as tables in a notebook.
+
+    Its attributes are the keys of the command's JSON. One that does not apply is None. Those with a leading
+    underscore serve pictures and reports, and are no part of the interface.
+
+    Attributes
+    ----------
+    warnings : the caveats that go with it.
+    """
+
+    warnings: list[str] = field(default_factory=list)
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = _summary  # type: ignore[method-assign, assignment]  # or dataclass would write its own
+
+    def to_dict(self) -> dict[str, Json]:
+        """Strict JSON, as the command prints it: infinities are text, and what is undefined is None."""
+        return {name: jsonable(value) for name, value in self._public().items()}
+
+    def _public(self) -> dict[str, object]:
+        """A field whose default is None is left out where it does not apply."""
+        values = {}
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if not each.name.startswith("_") and (value is not None or each.default is not None):
+                values[each.name] = value
+        values["warnings"] = values.pop("warnings")
+        return values
+
+    def _for_reading(self) -> dict[str, object]:
+        return {name: value for name, value in self._public().items() if value is not None}
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, self._for_reading())
+
+
+Held = Result | Sequence[Result] | Mapping[str, Result]  # what a run files under one key
+
+
+def by_row(table: Mapping[str, np.ndarray], rows: int) -> list[dict[str, float]]:
     if not table:
         return [{} for _ in range(rows)]
     return [dict(zip(table, values)) for values in zip(*(column.tolist() for column in table.values()))]
 
 
-def jsonable(value: Any) -> Any:
-    """Strict JSON: infinities are text, and what is undefined is None."""
+def jsonable(value: object) -> Json:
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(float(value))
+        if math.isfinite(value):
+            return float(value)
+        return None if math.isnan(value) else str(float(value))
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, dict):
@@ -30,34 +73,25 @@ def jsonable(value: Any) -> Any:
         return [jsonable(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return jsonable(value.tolist())
-    if is_dataclass(value):
-        items = ((each, getattr(value, each.name)) for each in fields(value) if not each.name.startswith("_"))
-        return {each.name: jsonable(item) for each, item in items if item is not None or each.default is not None}
+    if isinstance(value, Result):
+        return value.to_dict()
     return str(value)
 
 
-def _summary(result: "Result") -> str:
-    """A line for each key, cut short, so that a notebook shows something a person can read."""
-    short = reprlib.Repr()
-    short.maxdict, short.maxlist, short.maxstring, short.maxother, short.maxlevel = 12, 3, 400, 200, 4
-    values = {each.name: getattr(result, each.name) for each in fields(result) if each.repr}
-    lines = (
-        f"\n  {name}: {short.repr(value)}"
-        for name, value in values.items()
-        if value is not None and (name != "warnings" or value)
-    )
+class _Shortened(reprlib.Repr):
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxdict = 12
+        self.maxlist = 3
+        self.maxstring = 400
+        self.maxother = 200
+        self.maxlevel = 4
+
+
+def _summary(result: Result) -> str:
+    """A line for each key, cut short, so that a prompt shows something a person can read."""
+    values = {name: value for name, value in result._public().items() if value is not None}
+    if not result.warnings:
+        del values["warnings"]
+    lines = (f"\n  {name}: {_Shortened().repr(value)}" for name, value in values.items())
     return type(result).__name__ + "".join(lines)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
-    """A field whose default is None is left out of the JSON where it does not apply."""
-
-    warnings: list[str] = field(default_factory=list)
-
-    def __init_subclass__(cls) -> None:
-        cls.__repr__ = _summary  # type: ignore[method-assign, assignment]
-
-    def to_dict(self) -> dict[str, Any]:
-        content = jsonable(self)
-        return content | {"warnings": content.pop("warnings")}

@@ -1,23 +1,32 @@
 """What a model holds, and which method would solve it."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 
-from optim.analysis.request import Request
-from optim.analysis.result import UNSET, Result
+from optim import limits
+from optim.analysis.arguments import ModelLike, SettingKeywords
+from optim.analysis.caveats import Caveats
+from optim.analysis.declaration import Analysis
+from optim.analysis.request import Request, answer
+from optim.analysis.result import Result
+from optim.analysis.study import Run
 from optim.errors import NoAnswer
 from optim.expressions.evaluate import as_truth, single
-from optim.expressions.syntax import Node
-from optim.model.document import ANALYSES
-from optim.model.system import BUILT_IN
-from optim.solver.instance import Case
+from optim.expressions.tree import named
+from optim.model.clocks import Clock
+from optim.plots.diagram import Diagram, DrawnState, state_diagram
+from optim.solver.instance import Instance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DRAWN = 24  # states
+
+class ShownParameter(TypedDict):
+    value: float | list[float]
+    about: str
+    used: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,100 +35,92 @@ class Description(Result):
     about: str
     source: str
     time_unit: str
-    parameters: dict[str, dict[str, Any]]
+    parameters: dict[str, ShownParameter]
     clocks: dict[str, str]
-    variables: dict[str, Any]
+    variables: dict[str, object]
     transitions: list[dict[str, str]]
-    labels: dict[str, Any]
+    labels: dict[str, object]
     measures: dict[str, str]
     n_states: int | None
     method: str
     methods: dict[str, str]
     analyses: list[str]
-    _diagram: Any = field(
-        default=UNSET, repr=False
-    )  # (names, whether each is up, whether it is passed through, arrows), if it is small
+    _diagram: Diagram | None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from optim.plots.diagram import state_diagram
-
         if self._diagram is None:
-            raise NoAnswer(f"a diagram is drawn for up to {_MOST_DRAWN} states.")
-        return state_diagram(ax, *self._diagram)
+            raise NoAnswer(f"a diagram is drawn for up to {limits.DRAWN_STATES} states.")
+        return state_diagram(ax, self._diagram)
 
 
-def description(request: Request) -> Description:
-    system, tables, evaluator = request.system, request.document.tables, request.evaluator()
-    evaluator.seconds()
-    clocks, used = {}, system.used(also=[Node("name", name) for name in request.document.mentioned(())])
-    for name, clock in system.clocks.items():
-        traits = [word for word in ("resume", "always") if getattr(clock, word)] + [f"each {clock.each}"] * bool(
-            clock.each
-        )
-        clocks[name] = ", ".join([clock.distribution.text if clock.distribution else "instant", *traits])
+def show(model: ModelLike, **settings: Unpack[SettingKeywords]) -> Description:
+    """For the command; it is not public in Python."""
+    return answer(run_show, model, settings, ())
+
+
+def run_show(request: Request) -> Description:
+    system = request.system
+    document = request.document
+    survey = request.evaluator(system.measures)
+    survey.seconds()
+    used = system.used(also=[named(name) for name in document.mentioned()])
     return Description(
         title=request.model.title,
-        about=tables.get("about", ""),
-        source=tables.get("source", ""),
+        about=document.text("about"),
+        source=document.text("source"),
         time_unit=system.time_unit,
         parameters={
-            name: {"value": value, "about": system.about[name], "used": name in used}
+            name: ShownParameter(value=value, about=system.about(name), used=name in used)
             for name, value in request.model.parameters.items()
         },
-        clocks=clocks,
-        variables=tables.get("variables", {}),
-        transitions=_rules(tables) if system.variables else _transitions(tables),
-        labels=tables.get("labels", {}),
-        measures={name: str((BUILT_IN | tables.get("measures", {}))[name]) for name in system.measures},
-        n_states=evaluator.notes.n_states,
-        method=evaluator.method,
-        methods=evaluator.notes.methods,
-        analyses=[name for name in ANALYSES if name in tables],
+        clocks={name: _in_words(clock) for name, clock in system.clocks.items()},
+        variables={name: variable.written for name, variable in system.variables.items()},
+        transitions=system.spec.dynamics.in_words,
+        labels={name: label.written for name, label in system.spec.labels.items()},
+        measures={name: str(measure.written) for name, measure in system.spec.measures.items()},
+        n_states=survey.notes.n_states,
+        method=survey.method,
+        methods=survey.notes.methods,
+        analyses=[name for name in document.analyses if name in document.tables],
+        warnings=request.caveats.take(),
         _diagram=_diagram(request) if system.terms else None,
-        warnings=request.take_warnings(),
     )
 
 
-def _outcomes(entry: Any, key: str) -> str:
-    parts = []
-    for option in entry if isinstance(entry, list) else [entry]:
-        option = {key: option} if isinstance(option, str) else option
-        extras = [f"{word} {option[word]}".replace("'", "") for word in ("p", "restart", "keep") if word in option]
-        parts.append((option.get(key) or "no change") + (f" ({', '.join(extras)})" if extras else ""))
-    return " or ".join(parts)
+def _in_words(clock: Clock) -> str:
+    words = [clock.distribution.text if clock.distribution else "instant"]
+    if clock.resume:
+        words.append("resume")
+    if clock.always:
+        words.append("always")
+    if clock.each:
+        words.append(f"each {clock.each}")
+    return ", ".join(words)
 
 
-def _transitions(tables: dict[str, Any]) -> list[dict[str, str]]:
-    return [
-        {"state": state, "clock": clock, "leads to": _outcomes(entry, "to") if clock else "(absorbing)"}
-        for state, entries in tables.get("states", {}).items()
-        for clock, entry in (entries or {"": ""}).items()
-    ]
-
-
-def _rules(tables: dict[str, Any]) -> list[dict[str, str]]:
-    rules = tables.get("rules", [])
-    return [
-        {
-            "clock": rule["on"],
-            "when": str(rule.get("when", "always")),
-            "then": _outcomes(rule["then"] if isinstance(rule.get("then"), list) else rule, "then"),
-        }
-        for rule in (rules if isinstance(rules, list) else [rules])
-    ]
-
-
-def _diagram(request: Request) -> tuple | None:
+def _diagram(request: Request) -> Diagram | None:
     system = request.system
-    space = Case(system, system.constants, request.settings).space
-    if space is None or space.net.size > _MOST_DRAWN:
+    space = Instance(system, system.constants, request.settings).space
+    if space is None or space.graph.size > limits.DRAWN_STATES:
         return None
-    net, arrows = space.net, dict[tuple[int, int], dict[str, None]]()
+    graph = space.graph
+    arrows: dict[tuple[int, int], list[str]] = {}
     for ring, branch in space.branches():
-        for pair in zip(net.src[branch.edges].tolist(), net.dst[branch.edges].tolist()):
-            arrows.setdefault(pair, {})[ring.rule.clock] = None
-    up = np.ones(net.size, bool)
+        for move in zip(graph.src[branch.edges].tolist(), graph.dst[branch.edges].tolist()):
+            if ring.rule.clock not in arrows.setdefault(move, []):
+                arrows[move].append(ring.rule.clock)
+    is_up = np.ones(graph.size, bool)
     if "up" in (*system.labels, *system.states, *system.variables):
-        up = up & np.ravel(as_truth(single(Node("name", "up"), space.scope(system, system.constants))))
-    names = [space.name(system, state) for state in range(net.size)]
-    return names, up.tolist(), net.passing.tolist(), {pair: list(clocks) for pair, clocks in arrows.items()}
+        is_up &= np.ravel(as_truth(single(named("up"), space.scope(system, system.constants))))
+    states = [
+        DrawnState(space.name(system, state), bool(is_up[state]), bool(graph.vanishing[state]))
+        for state in range(graph.size)
+    ]
+    return Diagram(states, arrows)
+
+
+def _in_a_run(run: Run) -> None:
+    run.results["show"] = run_show(replace(run.request, caveats=Caveats()))
+
+
+ANALYSIS = Analysis(show, (), _in_a_run, places={"show": 120})

@@ -2,97 +2,152 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from optim import limits
-from optim.analysis.request import Request, Section, opened
+from optim.analysis.arguments import ModelLike, Names, SettingKeywords
+from optim.analysis.declaration import Analysis
+from optim.analysis.detail import StateDetails, state_details
+from optim.analysis.options import OF, Options
+from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
-from optim.errors import InputError, brief, located, warn
-from optim.inputs.checks import as_table
+from optim.analysis.study import Run
+from optim.arrays import Columns, Floats
+from optim.errors import InputError, brief, located
+from optim.inputs.checks import Table, as_table
+from optim.inputs.option import Given, Option, Takes
 from optim.model.ranges import read_number
+from optim.model.system import System
 
-_SIMULATED_TOLERANCE = 1e-3
+PARAMETERS = Option("parameters", given=Given.KEYWORD)
+_OPTIONS = (PARAMETERS, Option("detail", "", "also each state's share, mean stay and jumps", Takes.NOTHING), OF)
+_DETAILED_STATES = 30  # up to which a run that derives formulas gives details too
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(Result):
-    measures: dict[str, Any]
-    errors: dict[str, Any]
+    """The result of `solve` and `simulate`.
+
+    Attributes
+    ----------
+    measures : the value of each; arrays, if the parameters were.
+    errors : an estimate of each one's absolute error. From a simulation, it is a 95% half-width.
+    converged : whether the tolerance was reached.
+    method : the last resort among `methods`.
+    methods : each method that was used, and why.
+    n_states : None where they are too many to list.
+    share, sojourn, jumps : with `detail`, each state's share of time, its mean stay, and the chance of each next state.
+    """
+
+    measures: dict[str, float | Floats]
+    errors: dict[str, float | Floats]
     converged: bool
     method: str
-    methods: dict[str, str]  # each method that was used, and why
+    methods: dict[str, str]
     n_states: int | None
     share: dict[str, float] | None = None
     sojourn: dict[str, float] | None = None
     jumps: dict[str, dict[str, float]] | None = None
+    _is_statistical: bool
 
 
 def solve(
-    model: Any, parameters: Mapping[str, Any] | None = None, *, of: Any = None, detail: bool = False, **settings: Any
+    model: ModelLike,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    *,
+    of: Names | None = None,
+    detail: bool = False,
+    **settings: Unpack[SettingKeywords],
 ) -> Solution:
-    """The measures `of` (by default all). Arrays in `parameters` broadcast, and give arrays of that shape."""
-    with opened(model, settings) as request:
-        result = solution(request, parameters, of, detail)
-    warn(result.warnings)
-    return result
+    """Availability, mean time to failure and the model's other measures, each with its error.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    parameters : other values for some of them. Arrays broadcast, and give arrays of that shape.
+    of : the measures. By default, all.
+    detail : also give each state's share of time, its mean stay and its jumps.
+    **settings : horizon, discount, tolerance, seed, workers, scheduler.
+
+    Examples
+    --------
+    >>> import optim
+    >>> round(optim.solve("pump").measures["availability"], 5)
+    0.98502
+    >>> optim.solve("pump", {"T": [300, 500, 700]}).measures["profit"].shape
+    (3,)
+    """
+    return answer(lambda request: run_solve(request, parameters, of, detail), model, settings, _OPTIONS)
 
 
-def simulate(model: Any, parameters: Mapping[str, Any] | None = None, *, of: Any = None, **settings: Any) -> Solution:
-    """As `solve`, but by simulation whatever the model. The default tolerance is 1e-3."""
-    with opened(model, settings) as request:
-        asked = settings.get("tolerance") is not None or "tolerance" in request.document.tables
-        tolerance = request.settings.tolerance if asked else _SIMULATED_TOLERANCE
-        request.settings = request.evaluator().having(simulate=True, tolerance=tolerance).settings
-        result = solution(request, parameters, of)
-    warn(result.warnings)
-    return result
-
-
-def solution(request: Request, parameters: Any = None, of: Any = None, detail: bool = False) -> Solution:
-    measures = Section(request, "solve", (), {"of": of}).measures("of", request.system.measures)
+def run_solve(request: Request, parameters: object = None, of: object = None, detail: bool = False) -> Solution:
+    system = request.system
+    measures = Options(request, "solve", (), {"of": of}).measures("of", system.measures)
     with located("parameters"):
-        shape, columns = _columns(request, as_table(parameters or {}))
+        shape, columns = _as_columns(system, as_table(parameters or {}))
     evaluator = request.evaluator(measures)
     found = evaluator(columns)
-    request.note_accuracy(evaluator)
-    values, errors = (
-        {name: column.reshape(shape) if shape else column.item() for name, column in table.items()}
-        for table in (found.values, found.errors)
-    )
+    request.caveats.note_accuracy(evaluator)
     if undefined := [name for name, column in found.values.items() if np.isnan(column.min(initial=0))]:
-        request.warn(f"{', '.join(undefined)}: no value here, as with 0 / 0 or inf - inf.")
-    details = {}
+        request.caveats.add(f"{', '.join(undefined)}: no value here, as with 0 / 0 or inf - inf.")
+    details: StateDetails | None = None
     if detail:
-        from optim.analysis.detail import state_details
-
         if shape:
             raise InputError("detail is given for one parameter set. Pass numbers, not arrays.")
-        details = state_details(request, request.system.values(columns))
-    notes = evaluator.notes
-    summary = evaluator.converged, evaluator.method, notes.methods, notes.n_states
-    return Solution(values, errors, *summary, **details, warnings=request.take_warnings())
+        details = state_details(system, system.values(columns), request.settings)
+    return Solution(
+        measures=_in_shape(found.values, shape),
+        errors=_in_shape(found.errors, shape),
+        converged=evaluator.converged,
+        method=evaluator.method,
+        methods=evaluator.notes.methods,
+        n_states=evaluator.notes.n_states,
+        share=details.share if details else None,
+        sojourn=details.sojourn if details else None,
+        jumps=details.jumps if details else None,
+        warnings=request.caveats.take(),
+        _is_statistical=evaluator.is_statistical,
+    )
 
 
-def _columns(request: Request, parameters: dict[str, Any]) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
-    system, arrays = request.system, {}
+def _as_columns(system: System, parameters: Table) -> tuple[tuple[int, ...], Columns]:
+    """The shape that they broadcast to, and each of them flat."""
     system.check_used(parameters)
-    for name, value in parameters.items():
-        system.present(name)
-        try:
-            arrays[name] = np.asarray(read_number(value, system.constants) if isinstance(value, str) else value, float)
-        except (TypeError, ValueError):
-            raise InputError(f"{name}: {brief(value)} is not a number or an array of numbers.") from None
-        if np.isnan(arrays[name].min(initial=0)):
-            raise InputError(f"{name} holds a value that is not a number (nan). Remove it.")
+    arrays = {name: _as_array(system, name, value) for name, value in parameters.items()}
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise InputError(f"the shapes do not broadcast: {shapes}.") from None
     if np.prod(shape, dtype=float) > limits.BATCH:
-        raise InputError(
-            f"the arrays make more than the limit of {limits.BATCH:,} parameter sets. Solve them in parts."
-        )
+        problem = f"the arrays make more than the limit of {limits.BATCH:,} parameter sets. Solve them in parts."
+        raise InputError(problem)
     return shape, {name: np.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
+
+
+def _as_array(system: System, name: str, value: object) -> Floats:
+    system.present(name)  # refuses a whole list
+    try:
+        array = np.asarray(read_number(value, system.constants) if isinstance(value, str) else value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{brief(value)} is not a number or an array of numbers.", name) from None
+    if np.isnan(array.min(initial=0)):
+        raise InputError(f"{name} holds a value that is not a number (nan). Remove it.")
+    return array
+
+
+def _in_shape(columns: Columns, shape: tuple[int, ...]) -> dict[str, float | Floats]:
+    return {name: column.reshape(shape) if shape else column.item() for name, column in columns.items()}
+
+
+def _in_a_run(run: Run) -> None:
+    survey = run.request.evaluator(run.request.system.measures)
+    survey.seconds()
+    detail = run.has_section("formula") and 0 < (survey.notes.n_states or 0) <= _DETAILED_STATES
+    run.require("solve", "solving", lambda: run_solve(run.request, detail=detail))
+
+
+ANALYSIS = Analysis(solve, _OPTIONS, _in_a_run, places={"solve": 100})

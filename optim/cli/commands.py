@@ -1,81 +1,93 @@
 """From a command's flags to the verb that answers it."""
 
+import argparse
+import json
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-import optim
+from optim.analysis.arguments import SettingKeywords
+from optim.analysis.declaration import Analysis
+from optim.analysis.loading import load
+from optim.analysis.registry import listing_of
+from optim.analysis.request import requested
+from optim.analysis.result import Result
 from optim.cli import flags
-from optim.report.chapters import chapter
+from optim.cli.answer import Answer
+from optim.inputs.option import Given
+from optim.model.document import SETTINGS
+from optim.model.model import Model
+from optim.report.chapters import chapter_of
+from optim.report.folder import check_writable, write_all
 from optim.report.text import chapter_text, printable
 
-Answer = tuple[dict[str, Any], str]  # as JSON, and as text
+
+def answer_with_a_verb(arguments: argparse.Namespace) -> Answer:
+    keywords = {
+        option.name: flags.read_value(option, getattr(arguments, option.name))
+        for option in flags.command_named(arguments.command).options
+        if Given.KEYWORD in option.given
+    }
+    listing = listing_of(arguments.command)
+    if listing is None:
+        return _run(arguments, cast(SettingKeywords, keywords))
+    return _analyse(listing.load(), arguments, keywords)
 
 
-def answer(command: str, options: dict[str, Any], as_json: bool) -> Answer:
-    if command in ("list", "new"):
-        from optim.cli import library
+def _run(arguments: argparse.Namespace, settings: SettingKeywords) -> Answer:
+    from optim.report.run import run
 
-        return library.listed() if command == "list" else library.copied(options["name"], options["source"])
-    from optim.report.folder import check_writable
-
-    out, latex = options.pop("out"), options.pop("latex", False)
-    for key in options.keys() & {"vary", "uncertain", "decide"}:
-        options[key] = options[key] and flags.pairs(key, options[key])
-    if options.get("compare"):
-        options["compare"] = flags.policies(options["compare"])
-    if command == "run":
-        out = out or f"{Path(options['model']).stem}-report"
-        return _run(_model(options), out, options)
-    if out:
-        check_writable(Path(out))
-    result: Any
-    if command == "fit":
-        options.pop("seed")
-        result, model = optim.fit(data := options.pop("data"), **options), None
-    else:
-        model = _model(options)
-        result = _shown(model, options) if command == "show" else getattr(optim, command)(model, **options)
-    if out:
-        _publish(command, result, model or {"title": Path(data).name, "measures": {"none": 0}}, options, Path(out))
-    if as_json:
-        return result.to_dict(), ""
-    text = result.latex if latex else chapter_text(chapter(result, command))
-    if hasattr(result, "assets") and not out:
-        text += "\n\nAdd --out DIR to get this table as xlsx and CSV."
-    return {
-        "warnings": result.warnings,
-        "status": getattr(result, "status", None),
-        "advice": getattr(result, "advice", ""),
-    }, text
+    folder = Path(arguments.out or f"{Path(arguments.subject).stem}-report")
+    content = run(_model(arguments), folder, **settings)
+    decision = cast(dict[str, str], content.get("optimize", {}))
+    advice = decision.get("advice", "")
+    lines = filter(None, [advice, f"Report: {folder / 'report.html'}"])
+    output = json.dumps(content, allow_nan=False) if arguments.json else printable("\n".join(lines))
+    return Answer(output, cast(list[str], content["warnings"]), _failure(decision.get("status"), advice))
 
 
-def _model(options: dict[str, Any]) -> Any:
-    model = optim.load(options.pop("model"))
-    clocks, values = (flags.pairs(key, options.pop(key) or []) for key in ("clock", "set"))
+def _analyse(analysis: Analysis, arguments: argparse.Namespace, keywords: dict[str, object]) -> Answer:
+    if arguments.out:
+        check_writable(Path(arguments.out))
+    model = _model(arguments) if analysis.takes_model else None
+    result = analysis.verb(model or arguments.subject, **keywords)
+    if arguments.out:
+        _write_report(analysis, result, model, arguments)
+    output = json.dumps(result.to_dict(), allow_nan=False) if arguments.json else _text(result, arguments)
+    return Answer(output, result.warnings, _failure(getattr(result, "status", None), getattr(result, "advice", "")))
+
+
+def _failure(status: str | None, advice: str) -> str:
+    return advice if status == "infeasible" else ""
+
+
+def _model(arguments: argparse.Namespace) -> Model:
+    model = load(arguments.subject)
+    clocks = flags.pairs(flags.CLOCK, arguments.clock or [])
+    values = flags.pairs(flags.SET, arguments.set or [])
     if clocks:
-        model = model._changed({"clocks": clocks}, "--clock")
-    return model._changed({"parameters": values}, "--set", options.get("subject_to") or ()) if values else model
+        model = model._with_clocks(clocks, "--clock")
+    if values:
+        model = model._with_parameters(values, "--set", getattr(arguments, "subject_to", None) or ())
+    return model
 
 
-def _shown(model: Any, settings: dict[str, Any]) -> Any:
-    from optim.analysis.request import opened
-    from optim.analysis.show import description
-
-    with opened(model, settings) as request:
-        return description(request)
-
-
-def _publish(command: str, result: Any, model: Any, options: dict[str, Any], folder: Path) -> None:
-    from optim.analysis.request import opened
-    from optim.report.render import publish, record
-
-    key = result.method if command == "sensitivity" and result.method != "sobol" else command
-    results = {key: [result] if command in ("sweep", "breakeven") else result}
-    with opened(model, {name: options.get(name) for name in flags.SETTINGS[:4]}) as request:
-        publish(request, results, record(request, results, []), folder)
+def _text(result: Result, arguments: argparse.Namespace) -> str:
+    chapter = chapter_of(result, arguments.command)
+    if getattr(arguments, "latex", False):
+        return chapter.latex
+    text = chapter_text(chapter)
+    if chapter.if_written and not arguments.out:
+        text += f"\n\nAdd --out DIR to get {chapter.if_written}."
+    return text
 
 
-def _run(model: Any, out: str, options: dict[str, Any]) -> Answer:
-    content = optim.run(model, out, **options)
-    advice = content.get("optimize", {}).get("advice")
-    return content, printable("\n".join(filter(None, [advice, f"Report: {Path(out) / 'report.html'}"])))
+def _write_report(analysis: Analysis, result: Result, model: Model | None, arguments: argparse.Namespace) -> None:
+    from optim.report.record import Findings, record
+    from optim.report.render import render
+
+    results = analysis.filed(result) if analysis.filed else {arguments.command: result}
+    stand_in = {"title": Path(arguments.subject).name, "measures": {"none": 0}}  # for a report on data alone
+    settings = {name: getattr(arguments, name) for name in SETTINGS} if model else {}
+    with requested(model or stand_in, settings) as request:
+        findings = Findings(request, results, [])
+        write_all(Path(arguments.out), render(findings, record(findings)))

@@ -1,52 +1,71 @@
-"""The command: run a request, print its result, and turn each kind of failure into an exit status."""
+"""The command: answer a request, print that, and turn each kind of failure into an exit status."""
 
-import json
+import argparse
 import os
-import signal
 import sys
 import warnings
-from typing import Any
 
 from optim import progress
-from optim.cli.flags import parser
+from optim.cli.answer import Answer
+from optim.cli.flags import FlagSpelling, parser_for
+from optim.cli.process import prepared_process
 from optim.errors import InputError, NoAnswer, ResultWarning
 from optim.report.text import printable
+from optim.spelling import spelled_by
+
+_DONE = 0
+_NO_ANSWER = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 
 
 def main(argv: list[str] | None = None) -> int:
-    options = vars(parser().parse_args(argv))
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    if "numpy" not in sys.modules:  # a threaded BLAS sums in another order, and the output must not depend on that
-        os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are taken back then too
-    try:
-        from optim.cli.commands import answer
-
-        as_json = options.pop("json")
-        with warnings.catch_warnings(action="ignore", category=ResultWarning), progress.shown(options["command"]):
-            content, text = answer(options.pop("command"), options, as_json)
-        for message in content.get("warnings", ()):
-            _tell(f"warning: {message}")
-        print(json.dumps(content, allow_nan=False) if as_json else text, flush=True)
-    except InputError as error:
-        return _tell(f"error: {error}", 2)
-    except NoAnswer as error:
-        return _tell(f"no answer: {error}", 1)
-    except MemoryError:
-        return _tell("no answer: out of memory. Ask for fewer points, samples or states.", 1)
-    except KeyboardInterrupt:
-        return _tell("interrupted", 130)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        return _tell(f"no answer: {error}", 1)
-    best: dict[str, Any] = content.get("optimize", content)
-    return _tell(f"no answer: {best['advice']}", 1) if best.get("status") == "infeasible" else 0
+    words = sys.argv[1:] if argv is None else argv
+    with prepared_process():
+        try:
+            return _print(_answer(parser_for(words).parse_args(words)))
+        except InputError as error:
+            return _tell(f"error: {error}", _BAD_INPUT)
+        except BrokenPipeError:  # the reader has gone, so let the rest go nowhere
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _NO_ANSWER
+        except (NoAnswer, OSError) as error:
+            return _tell(f"no answer: {error}", _NO_ANSWER)
+        except MemoryError:
+            return _tell("no answer: out of memory. Ask for fewer points, samples or states.", _NO_ANSWER)
+        except KeyboardInterrupt:
+            return _tell("interrupted", _INTERRUPTED)
 
 
-def _tell(message: str, status: int = 0) -> int:
+def _answer(arguments: argparse.Namespace) -> Answer:
+    with (
+        spelled_by(FlagSpelling()),
+        warnings.catch_warnings(action="ignore", category=ResultWarning),  # they are printed with the answer
+        progress.shown(arguments.command),
+    ):
+        if arguments.command in ("list", "new"):
+            return _from_the_library(arguments)
+        from optim.cli.commands import answer_with_a_verb
+
+        return answer_with_a_verb(arguments)
+
+
+def _from_the_library(arguments: argparse.Namespace) -> Answer:
+    from optim.cli import library
+
+    if arguments.command == "list":
+        return library.list_library(arguments.json)
+    source = getattr(arguments, "from")
+    return library.copy_model(arguments.subject, "pump" if source is None else source, arguments.json)
+
+
+def _print(answer: Answer) -> int:
+    for message in answer.warnings:
+        _tell(f"warning: {message}", _DONE)
+    print(answer.output, flush=True)
+    return _tell(f"no answer: {answer.failure}", _NO_ANSWER) if answer.failure else _DONE
+
+
+def _tell(message: str, status: int) -> int:
     print(f"pm-optim: {printable(message)}", file=sys.stderr)
     return status

@@ -1,0 +1,1 @@
+"""Distributions: the families, a distribution as it is written, and one with its numbers."""

@@ -1,394 +1,522 @@
-"""The distribution families. Each is its log survival, its log density and the inverse of its cumulative hazard.
+"""The families that a model can name. Each docstring gives the survival function S or the density f.
 
-Methods take times x > 0 and the family's standard arguments, the first of its `forms`; all broadcast.
+The formulas are the textbook ones, rearranged where the plain form would lose digits in a tail.
 """
 
 import math
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-Array = Any
+from optim.arrays import Bools, Floats
+from optim.distributions import incomplete_gamma
+from optim.distributions.family import (
+    COUNT,
+    NON_NEGATIVE,
+    NON_NEGATIVE_OR_INFINITE,
+    POSITIVE,
+    POSITIVE_OR_INFINITE,
+    REAL,
+    Args,
+    Argument,
+    Family,
+    Form,
+    Symbols,
+    Unit,
+    Written,
+    register,
+    require,
+)
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
+_SHAPE = Argument("shape")
+_SCALE = Argument("scale", POSITIVE, Unit.TIME)
+_RATE = Argument("rate", POSITIVE, Unit.PER_TIME)
+_MEAN = Argument("mean", POSITIVE, Unit.TIME)
+_SD = Argument("sd", POSITIVE, Unit.TIME)
+_LOW = Argument("low", REAL, Unit.TIME)
+_HIGH = Argument("high", REAL, Unit.TIME)
 
-def special() -> Any:
+
+def _special() -> ModuleType:
     import scipy.special  # a Markov model never pays for this import
 
     return scipy.special
 
 
-class Family:
-    name = ""
-    forms: tuple[tuple[str, ...], ...] = ()  # the sets of arguments that a user may give
-    signed: ClassVar[tuple[str, ...]] = ()  # arguments of any sign; the rest must be positive
-    ordered = False  # the arguments are points in time, in rising order
+def _sympy() -> ModuleType:
+    import sympy
 
-    def standard(self, **given: Array) -> tuple[Array, ...]:
-        return tuple(given[name] for name in self.forms[0])
-
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        raise NotImplementedError
-
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        raise NotImplementedError
-
-    def mean(self, *args: Array) -> Array | None:
-        return None
-
-    def limited_mean(self, x: Array, *args: Array) -> Array | None:
-        """E[min(X, x)], where a closed form keeps its digits."""
-        return None
-
-    def log_laplace(self, s: Array, *args: Array) -> Array | None:
-        """log E[exp(-s X)], where a closed form keeps its digits."""
-        return None
-
-    def kinks(self, *args: Array) -> tuple[Array, ...]:
-        """Times at which the density is not smooth."""
-        return args if self.ordered else ()
-
-    def quantile(self, share: Array, *args: Array) -> Array:
-        """Of an uncertain value, which unlike a clock may be negative."""
-        return self.time_at(-np.log1p(-share), *args)
-
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        """The time at which the cumulative hazard reaches `hazard`; by bisection in log time unless overridden."""
-        low = np.full(np.broadcast(hazard, *args).shape, -700.0)
-        width = 1400.0
-        for _ in range(60):
-            width /= 2
-            low += width * (-self.log_sf(np.exp(low + width), *args) < hazard)
-        return np.exp(low + width / 2)
+    return sympy
 
 
+@register
 class Deterministic(Family):
-    name, forms = "deterministic", (("value",),)
+    """Always the same time."""
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
+    name = "deterministic"
+    arguments = (Argument("value", NON_NEGATIVE_OR_INFINITE, Unit.TIME),)
+    is_deterministic = True
+
+    def never_rings(self, args: Args) -> Bools:
+        return np.isinf(args[0])
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
         return args[0] + 0 * hazard
 
-    def mean(self, *args: Array) -> Array:
+    def mean(self, args: Args) -> Floats:
         return args[0]
 
+    def mean_formula(self, written: Symbols) -> "Expr":
+        return written["value"]
 
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        return _sympy().exp(-s * written["value"])
+
+
+@register
 class Exponential(Family):
-    name, forms = "exponential", (("rate",), ("mean",))
+    """S(x) = exp(-rate x)."""
 
-    def standard(self, **given: Array) -> tuple[Array, ...]:
-        return (given["rate"] if "rate" in given else 1 / given["mean"],)
+    name = "exponential"
+    arguments = (Argument("rate", NON_NEGATIVE, Unit.PER_TIME),)
+    other_forms = ((Argument("mean", POSITIVE_OR_INFINITE, Unit.TIME),),)
+    fit_starts = ((1,),)
+    is_memoryless = True
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        return -args[0] * x
+    def standard(self, written: Written) -> Args:
+        if "mean" in written:
+            return (1 / written["mean"],)
+        return (written["rate"],)
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        return np.log(args[0]) - args[0] * x
+    def never_rings(self, args: Args) -> Bools:
+        return args[0] == 0
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        return hazard / args[0]
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        (rate,) = args
+        return -rate * x
 
-    def mean(self, *args: Array) -> Array:
-        return 1 / args[0]
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
+        (rate,) = args
+        return np.log(rate) - rate * x
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        (rate,) = args
+        return hazard / rate
+
+    def mean(self, args: Args) -> Floats:
+        (rate,) = args
+        return 1 / rate
+
+    def mean_formula(self, written: Symbols) -> "Expr":
+        if "mean" in written:
+            return written["mean"]
+        return 1 / written["rate"]
+
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        return 1 / (1 + s * self.mean_formula(written))
 
 
+@register
 class Weibull(Family):
-    name, forms = "weibull", (("shape", "scale"), ("shape", "mean"))
+    """S(x) = exp(-(x / scale) ** shape). The hazard rises if shape > 1."""
 
-    def standard(self, **given: Array) -> tuple[Array, ...]:
-        shape = given["shape"]
-        return shape, given["scale"] if "scale" in given else given["mean"] / special().gamma(1 + 1 / shape)
+    name = "weibull"
+    arguments = (_SHAPE, _SCALE)
+    other_forms = ((_SHAPE, _MEAN),)
+    fit_starts = ((1, 1), (4, 1))
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
+    _SMALLEST_SHAPE = 0.02  # below it, gamma(1 + 1 / shape) nears overflow
+    _NEGLIGIBLE_HAZARD = 1e-17
+    _LONG_ARRAY = 1_500  # tuned: from this length on, the series is quicker than SciPy's call
+
+    def standard(self, written: Written) -> Args:
+        shape = written["shape"]
+        if "mean" in written:
+            return shape, written["mean"] / _special().gamma(1 + 1 / shape)
+        return shape, written["scale"]
+
+    def log_sf(self, x: Floats, args: Args) -> Floats:
         shape, scale = args
         return -((x / scale) ** shape)
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
         shape, scale = args
         z = np.log(x / scale)
         return np.log(shape / scale) + (shape - 1) * z - np.exp(shape * z)
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
         shape, scale = args
         return scale * hazard ** (1 / shape)
 
-    def mean(self, *args: Array) -> Array:
+    def mean(self, args: Args) -> Floats:
         shape, scale = args
-        return scale * special().gamma(1 + 1 / shape)
+        return scale * _special().gamma(1 + 1 / shape)
 
-    def limited_mean(self, x: Array, *args: Array) -> Array | None:
+    def limited_mean(self, x: Floats, args: Args) -> Floats | None:
+        """The mean, times the regularised incomplete gamma function P(1 / shape, hazard)."""
         shape, scale = args
-        if np.min(shape) < 0.02:  # the gamma function overflows
+        if np.min(shape) < self._SMALLEST_SHAPE:
             return None
         hazard = (x / scale) ** shape
-        if np.size(hazard) < 1500:
-            return np.where(hazard < 1e-17, x, self.mean(*args) * special().gammainc(1 / shape, hazard))
-        # On long arrays the incomplete gamma function's own series is several times quicker than SciPy's call.
+        if np.size(hazard) < self._LONG_ARRAY:
+            exact = self.mean(args) * _special().gammainc(1 / shape, hazard)
+            return np.where(hazard < self._NEGLIGIBLE_HAZARD, x, exact)
         x, shape, scale, hazard = np.broadcast_arrays(x, shape, scale, hazard)
-        result = x * _kummer(1 / shape, np.minimum(hazard, 1), 18)
-        late = np.nonzero((hazard > 1) & (hazard <= 8))
-        result[late] = x[late] * _kummer(1 / shape[late], hazard[late], 42)
-        late = np.nonzero(hazard > 8)
-        result[late] = self.mean(shape[late], scale[late]) * special().gammainc(1 / shape[late], hazard[late])
+        near, far = incomplete_gamma.SERIES_REACH
+        result = x * incomplete_gamma.kummer_series(1 / shape, np.minimum(hazard, near), near)
+        later = np.nonzero((hazard > near) & (hazard <= far))
+        result[later] = x[later] * incomplete_gamma.kummer_series(1 / shape[later], hazard[later], far)
+        late = np.nonzero(hazard > far)
+        result[late] = self.mean((shape[late], scale[late])) * _special().gammainc(1 / shape[late], hazard[late])
         return result
 
-
-def _kummer(a: Array, z: Array, terms: int) -> Array:
-    """exp(-z) times the sum over n of z^n / ((a + 1) ... (a + n)), as one fraction."""
-    top, bottom, factor = np.ones_like(z), np.ones_like(z), a + terms
-    for _ in range(terms):
-        bottom *= factor
-        top *= z
-        top += bottom
-        factor -= 1
-    return np.exp(-z) * top / bottom
+    def mean_formula(self, written: Symbols) -> "Expr":
+        if "mean" in written:
+            return written["mean"]
+        return written["scale"] * _sympy().gamma(1 + 1 / written["shape"])
 
 
+@register
 class Gamma(Family):
-    name, forms = "gamma", (("shape", "scale"), ("shape", "rate"), ("shape", "mean"))
+    """S(x) = Q(shape, x / scale), the regularised upper incomplete gamma function."""
 
-    def standard(self, **given: Array) -> tuple[Array, ...]:
-        shape = given["shape"] if "shape" in given else given["k"]
-        if "mean" in given:
-            return shape, given["mean"] / shape
-        return shape, given["scale"] if "scale" in given else 1 / given["rate"]
+    name = "gamma"
+    arguments: Form = (_SHAPE, _SCALE)
+    other_forms: tuple[Form, ...] = ((_SHAPE, _RATE), (_SHAPE, _MEAN))
+    fit_starts: tuple[tuple[float, ...], ...] = ((1, 1), (8, 0.125))
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        shape, z = np.broadcast_arrays(args[0], x / args[1])
-        result = np.empty(z.shape)
-        early = z < shape + 1
-        result[early] = np.log1p(-special().gammainc(shape[early], z[early]))
-        result[~early] = np.log(special().gammaincc(shape[~early], z[~early]))
-        far = (result < -600) & np.isfinite(z)
-        if far.any():  # past the range of floats: Legendre's continued fraction
-            shape, z = shape[far], z[far]
-            tail = np.zeros_like(z)
-            for k in range(30, 0, -1):
-                tail = k * (k - shape) / (z + 2 * k + 1 - shape - tail)
-            result[far] = shape * np.log(z) - z - special().gammaln(shape) - np.log(z + 1 - shape - tail)
-        return result
+    def standard(self, written: Written) -> Args:
+        shape = written[self.arguments[0].name]
+        if "mean" in written:
+            return shape, written["mean"] / shape
+        if "rate" in written:
+            return shape, 1 / written["rate"]
+        return shape, written["scale"]
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
+    def phases(self, args: Args) -> tuple[Floats, Floats]:
         shape, scale = args
-        return (shape - 1) * np.log(x / scale) - x / scale - special().gammaln(shape) - np.log(scale)
+        return shape, 1 / scale
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        shape, scale = args
+        return incomplete_gamma.log_upper(shape, x / scale)
+
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
+        shape, scale = args
+        return (shape - 1) * np.log(x / scale) - x / scale - _special().gammaln(shape) - np.log(scale)
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
         shape, scale, hazard = np.broadcast_arrays(*args, hazard)
-        z = np.empty(hazard.shape)
-        early, far = hazard < 0.5, hazard > 705
-        z[early] = special().gammaincinv(shape[early], -np.expm1(-hazard[early]))
-        z[~early] = special().gammainccinv(shape[~early], np.exp(-hazard[~early]))
-        if far.any():
-            shape, hazard = shape[far], hazard[far]
-            guess = hazard + shape + np.sqrt(2 * shape * hazard)
-            for _ in range(5):  # Newton; the hazard rate is close to 1 - (shape - 1) / z out here
-                guess += (hazard + self.log_sf(guess, shape, 1.0)) / (1 - (shape - 1) / guess)
-            z[far] = guess
-        return scale * z
+        return scale * incomplete_gamma.inverse_log_upper(shape, hazard)
 
-    def mean(self, *args: Array) -> Array:
-        return args[0] * args[1]
-
-    def limited_mean(self, x: Array, *args: Array) -> Array:
+    def mean(self, args: Args) -> Floats:
         shape, scale = args
-        return shape * scale * special().gammainc(shape + 1, x / scale) + x * special().gammaincc(shape, x / scale)
+        return shape * scale
 
-    def log_laplace(self, s: Array, *args: Array) -> Array:
-        return -args[0] * np.log1p(s * args[1])
+    def limited_mean(self, x: Floats, args: Args) -> Floats:
+        shape, scale = args
+        if_earlier = shape * scale * _special().gammainc(shape + 1, x / scale)
+        return if_earlier + x * _special().gammaincc(shape, x / scale)
+
+    def log_laplace(self, s: Floats, args: Args) -> Floats:
+        shape, scale = args
+        return -shape * np.log1p(s * scale)
+
+    def mean_formula(self, written: Symbols) -> "Expr":
+        if "mean" in written:
+            return written["mean"]
+        shape, scale = self.standard(written)
+        return shape * scale
+
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        shape, scale = self.standard(written)
+        return (1 + s * scale) ** -shape
 
 
+@register
 class Erlang(Gamma):
-    name, forms = "erlang", (("k", "rate"), ("k", "mean"))  # type: ignore[assignment]
+    """k exponential phases in a row. Its standard arguments are those of the gamma."""
+
+    name = "erlang"
+    arguments = (Argument("k", COUNT), _RATE)
+    other_forms = ((Argument("k", COUNT), _MEAN),)
+    fit_starts = ()
 
 
+@register
 class Lognormal(Family):
-    name, forms, signed = "lognormal", (("mu", "sigma"), ("mean", "sd")), ("mu",)
+    """S(x) = Phi((mu - log x) / sigma)."""
 
-    def standard(self, **given: Array) -> tuple[Array, ...]:
-        if "mu" in given:
-            return given["mu"], given["sigma"]
-        variance = np.log1p((given["sd"] / given["mean"]) ** 2)
-        return np.log(given["mean"]) - variance / 2, np.sqrt(variance)
+    name = "lognormal"
+    arguments = (Argument("mu", REAL, Unit.LOG_TIME), Argument("sigma"))
+    other_forms = ((_MEAN, _SD),)
+    fit_starts = ((0, 1),)
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        return special().log_ndtr((args[0] - np.log(x)) / args[1])
+    def standard(self, written: Written) -> Args:
+        if "mu" in written:
+            return written["mu"], written["sigma"]
+        variance = np.log1p((written["sd"] / written["mean"]) ** 2)
+        return np.log(written["mean"]) - variance / 2, np.sqrt(variance)
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        mu, sigma = args
+        return _special().log_ndtr((mu - np.log(x)) / sigma)
+
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
         mu, sigma = args
         log_x = np.log(x)
         return -0.5 * ((log_x - mu) / sigma) ** 2 - log_x - (np.log(sigma) + _LOG_ROOT_2PI)
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        return np.exp(args[0] - args[1] * special().ndtri_exp(-hazard))
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        mu, sigma = args
+        return np.exp(mu - sigma * _special().ndtri_exp(-hazard))
 
-    def mean(self, *args: Array) -> Array:
-        return np.exp(args[0] + args[1] ** 2 / 2)
+    def mean(self, args: Args) -> Floats:
+        mu, sigma = args
+        return np.exp(mu + sigma**2 / 2)
 
-    def limited_mean(self, x: Array, *args: Array) -> Array:
+    def limited_mean(self, x: Floats, args: Args) -> Floats:
         mu, sigma = args
         z = (np.log(x) - mu) / sigma
-        return np.exp(mu + sigma**2 / 2 + special().log_ndtr(z - sigma)) + x * special().ndtr(-z)
+        if_earlier = np.exp(mu + sigma**2 / 2 + _special().log_ndtr(z - sigma))
+        return if_earlier + x * _special().ndtr(-z)
+
+    def mean_formula(self, written: Symbols) -> "Expr":
+        if "mean" in written:
+            return written["mean"]
+        return _sympy().exp(written["mu"] + written["sigma"] ** 2 / 2)
 
 
-class Normal(Family):
-    """Conditioned on being positive."""
-
-    name, forms, signed = "normal", (("mean", "sd"),), ("mean",)
-
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        mean, sd = args
-        return special().log_ndtr((mean - x) / sd) - special().log_ndtr(mean / sd)
-
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        mean, sd = args
-        return -0.5 * ((x - mean) / sd) ** 2 - np.log(sd) - _LOG_ROOT_2PI - special().log_ndtr(mean / sd)
-
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        mean, sd = args
-        return np.maximum(mean - sd * special().ndtri_exp(special().log_ndtr(mean / sd) - hazard), 0)
-
-    def quantile(self, share: Array, *args: Array) -> Array:
-        return args[0] + args[1] * special().ndtri(share)
-
-
-class Uniform(Family):
-    name, forms, ordered = "uniform", (("low", "high"),), True
-
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        low, high = args
-        return np.log1p(-np.clip((x - low) / (high - low), 0, 1))
-
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        low, high = args
-        return np.where((x >= low) & (x <= high), -np.log(high - low), -np.inf)
-
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        low, high = args
-        return low - (high - low) * np.expm1(-hazard)
-
-    def mean(self, *args: Array) -> Array:
-        return (args[0] + args[1]) / 2
-
-
-class Triangular(Family):
-    name, forms, ordered = "triangular", (("low", "mode", "high"),), True
-
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        low, mode, high = args
-        rising = np.log1p(-((x - low) ** 2) / ((high - low) * (mode - low)))
-        falling = np.log((high - x) ** 2 / ((high - low) * (high - mode)))
-        return np.where(x <= low, 0.0, np.where(x >= high, -np.inf, np.where(x < mode, rising, falling)))
-
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        low, mode, high = args
-        height = np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
-        return np.where((x > low) & (x < high), np.log(2 * height / (high - low)), -np.inf)
-
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        low, mode, high = args
-        rising = low + np.sqrt(-np.expm1(-hazard) * (high - low) * (mode - low))
-        return np.where(rising < mode, rising, high - np.sqrt(np.exp(-hazard) * (high - low) * (high - mode)))
-
-    def mean(self, *args: Array) -> Array:
-        return sum(args) / 3
-
-
+@register
 class Loglogistic(Family):
-    name, forms = "loglogistic", (("shape", "scale"),)
+    """S(x) = 1 / (1 + (x / scale) ** shape). The mean is infinite unless shape > 1."""
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        return -np.logaddexp(0, args[0] * np.log(x / args[1]))
+    name = "loglogistic"
+    arguments = (_SHAPE, _SCALE)
+    fit_starts = ((2, 1),)
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        shape, scale = args
+        return -np.logaddexp(0, shape * np.log(x / scale))
+
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
         shape, scale = args
         z = np.log(x / scale)
         return np.log(shape / scale) + (shape - 1) * z - 2 * np.logaddexp(0, shape * z)
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        return args[1] * np.exp((hazard + np.log(-np.expm1(-hazard))) / args[0])
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        shape, scale = args
+        log_odds = hazard + np.log(-np.expm1(-hazard))
+        return scale * np.exp(log_odds / shape)
 
-    def mean(self, *args: Array) -> Array:
+    def mean(self, args: Args) -> Floats:
         shape, scale = args
         return np.where(shape > 1, scale / np.sinc(1 / shape), np.inf)
 
+    def mean_formula(self, written: Symbols) -> "Expr":
+        sympy = _sympy()
+        shape = written["shape"]
+        return written["scale"] * sympy.pi / (shape * sympy.sin(sympy.pi / shape))
 
+
+@register
+class Normal(Family):
+    """S(x) = Phi((mean - x) / sd) / Phi(mean / sd): as a clock, it is conditioned on being positive."""
+
+    name = "normal"
+    arguments = (Argument("mean", REAL, Unit.TIME), _SD)
+    fit_starts = ((1, 1),)
+
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        mean, sd = args
+        return _special().log_ndtr((mean - x) / sd) - _special().log_ndtr(mean / sd)
+
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
+        mean, sd = args
+        return -0.5 * ((x - mean) / sd) ** 2 - np.log(sd) - _LOG_ROOT_2PI - _special().log_ndtr(mean / sd)
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        mean, sd = args
+        log_positive = _special().log_ndtr(mean / sd)
+        return np.maximum(mean - sd * _special().ndtri_exp(log_positive - hazard), 0)
+
+    def quantile(self, share: Floats, args: Args) -> Floats:
+        mean, sd = args
+        return mean + sd * _special().ndtri(share)
+
+
+class _Bounded(Family):
+    """Its arguments are points in time from `low` to `high`, and its mean is theirs."""
+
+    def check(self, written: Written) -> None:
+        require(written["high"] > written["low"], "high", written["high"], "above low (or use deterministic)")
+
+    def check_as_clock(self, written: Written) -> None:
+        require(written["low"] >= 0, "low", written["low"], "zero or more")
+
+    def kinks(self, args: Args) -> Args:
+        return args
+
+    def mean(self, args: Args) -> Floats:
+        return sum(args[1:], args[0]) / len(args)
+
+    def mean_formula(self, written: Symbols) -> "Expr":
+        points = self.standard(written)
+        return sum(points) / len(points)
+
+
+def _uniform_laplace(s: "Expr", low: "Expr", high: "Expr") -> "Expr":
+    exp = _sympy().exp
+    if low == high:
+        return exp(-s * low)
+    return (exp(-s * low) - exp(-s * high)) / (s * (high - low))
+
+
+@register
+class Uniform(_Bounded):
+    """f(x) = 1 / (high - low)."""
+
+    name = "uniform"
+    arguments = (_LOW, _HIGH)
+
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        low, high = args
+        return np.log1p(-np.clip((x - low) / (high - low), 0, 1))
+
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
+        low, high = args
+        return np.where((x >= low) & (x <= high), -np.log(high - low), -np.inf)
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        low, high = args
+        return low - (high - low) * np.expm1(-hazard)
+
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        return _uniform_laplace(s, written["low"], written["high"])
+
+
+@register
+class Triangular(_Bounded):
+    """f rises in a straight line from `low` to `mode`, and falls in one to `high`."""
+
+    name = "triangular"
+    arguments = (_LOW, Argument("mode", REAL, Unit.TIME), _HIGH)
+
+    def check(self, written: Written) -> None:
+        super().check(written)
+        low, mode, high = self.standard(written)
+        require((mode >= low) & (mode <= high), "mode", mode, "between low and high")
+
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        low, mode, high = args
+        rising = np.log1p(-((x - low) ** 2) / ((high - low) * (mode - low)))
+        falling = np.log((high - x) ** 2 / ((high - low) * (high - mode)))
+        inside = np.where(x < mode, rising, falling)
+        return np.where(x <= low, 0.0, np.where(x >= high, -np.inf, inside))
+
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
+        low, mode, high = args
+        height = np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
+        return np.where((x > low) & (x < high), np.log(2 * height / (high - low)), -np.inf)
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        low, mode, high = args
+        rising = low + np.sqrt(-np.expm1(-hazard) * (high - low) * (mode - low))
+        falling = high - np.sqrt(np.exp(-hazard) * (high - low) * (high - mode))
+        return np.where(rising < mode, rising, falling)
+
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        low, mode, high = self.standard(written)
+        return 2 * (_uniform_laplace(s, low, mode) - _uniform_laplace(s, mode, high)) / (s * (high - low))
+
+
+@register
 class Gompertz(Family):
-    name, forms = "gompertz", (("shape", "rate"),)
+    """S(x) = exp(-shape (exp(rate x) - 1))."""
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        return -args[0] * np.expm1(args[1] * x)
+    name = "gompertz"
+    arguments = (_SHAPE, _RATE)
+    fit_starts = ((1, 0.5), (0.02, 3))
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        return np.log(args[0] * args[1]) + args[1] * x + self.log_sf(x, *args)
+    def log_sf(self, x: Floats, args: Args) -> Floats:
+        shape, rate = args
+        return -shape * np.expm1(rate * x)
 
-    def time_at(self, hazard: Array, *args: Array) -> Array:
-        return np.log1p(hazard / args[0]) / args[1]
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
+        shape, rate = args
+        return np.log(shape * rate) + rate * x + self.log_sf(x, args)
+
+    def time_at(self, hazard: Floats, args: Args) -> Floats:
+        shape, rate = args
+        return np.log1p(hazard / shape) / rate
 
 
+@register
 class InverseGaussian(Family):
-    name, forms = "inverse_gaussian", (("mean", "shape"),)
+    """f(x) = sqrt(shape / (2 pi x^3)) exp(-shape (x / mean - 1)^2 / (2 x))."""
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
+    name = "inverse_gaussian"
+    arguments = (_MEAN, Argument("shape", POSITIVE, Unit.TIME))
+    fit_starts = ((1, 1), (3, 10))
+
+    def log_sf(self, x: Floats, args: Args) -> Floats:
         mean, shape = args
         root = np.sqrt(shape / (2 * x))
-        near, far = root * (x / mean - 1), root * (x / mean + 1)
+        near = root * (x / mean - 1)
+        far = root * (x / mean + 1)
         # With scaled error functions, exp(2 shape / mean) never has to be formed.
-        first, second = special().erfcx(np.abs(near)), special().erfcx(far)
-        early = np.log1p(-0.5 * np.exp(-(near**2)) * (first + second))
-        return np.where(near < 0, early, np.log(0.5 * np.maximum(first - second, 0)) - near**2)
+        first = _special().erfcx(np.abs(near))
+        second = _special().erfcx(far)
+        before_mean = np.log1p(-0.5 * np.exp(-(near**2)) * (first + second))
+        after_mean = np.log(0.5 * np.maximum(first - second, 0)) - near**2
+        return np.where(near < 0, before_mean, after_mean)
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
         mean, shape = args
         return 0.5 * np.log(shape) - 1.5 * np.log(x) - _LOG_ROOT_2PI - shape * (x / mean - 1) ** 2 / (2 * x)
 
-    def mean(self, *args: Array) -> Array:
+    def mean(self, args: Args) -> Floats:
         return args[0]
 
+    def mean_formula(self, written: Symbols) -> "Expr":
+        return written["mean"]
 
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        sympy = _sympy()
+        mean, shape = self.standard(written)
+        return sympy.exp(shape / mean * (1 - sympy.sqrt(1 + 2 * mean**2 * s / shape)))
+
+
+@register
 class Lindley(Family):
-    name, forms = "lindley", (("theta",),)
+    """f(x) = theta^2 (1 + x) exp(-theta x) / (1 + theta): a mixture of one phase and of two."""
 
-    def log_sf(self, x: Array, *args: Array) -> Array:
+    name = "lindley"
+    arguments = (Argument("theta", POSITIVE, Unit.PER_TIME),)
+
+    def log_sf(self, x: Floats, args: Args) -> Floats:
         (theta,) = args
         z = theta * x
-        failed = (-theta * np.expm1(-z) + special().gammainc(2, z)) / (1 + theta)  # a mixture of two Erlangs
+        failed = (-theta * np.expm1(-z) + _special().gammainc(2, z)) / (1 + theta)
         return np.where(z < 1, np.log1p(-failed), np.log1p(z / (1 + theta)) - z)
 
-    def log_pdf(self, x: Array, *args: Array) -> Array:
+    def log_pdf(self, x: Floats, args: Args) -> Floats:
         (theta,) = args
         return 2 * np.log(theta) - np.log1p(theta) + np.log1p(x) - theta * x
 
-    def mean(self, *args: Array) -> Array:
+    def mean(self, args: Args) -> Floats:
         (theta,) = args
         return (theta + 2) / (theta * (theta + 1))
 
+    def mean_formula(self, written: Symbols) -> "Expr":
+        return self.mean(self.standard(written))
 
-class Frozen(Family):
-    """A frozen continuous distribution of `scipy.stats`, conditioned on being positive."""
-
-    forms = ((),)
-
-    def __init__(self, distribution: Any) -> None:
-        self.distribution = distribution
-        arguments = [*map(str, distribution.args), *(f"{key}={value}" for key, value in distribution.kwds.items())]
-        self.name = f"scipy.stats.{distribution.dist.name}({', '.join(arguments)})"
-        self.log_positive = float(distribution.logsf(0))
-
-    def log_sf(self, x: Array, *args: Array) -> Array:
-        return self.distribution.logsf(x) - self.log_positive
-
-    def log_pdf(self, x: Array, *args: Array) -> Array:
-        return self.distribution.logpdf(x) - self.log_positive
-
-    def mean(self, *args: Array) -> Array | None:
-        mean = np.float64(self.distribution.mean())
-        return mean if self.log_positive == 0 and mean > 0 else None
-
-    def kinks(self, *args: Array) -> tuple[Array, ...]:
-        return tuple(np.float64(end) for end in self.distribution.support() if 0 < end < np.inf)
-
-    def quantile(self, share: Array, *args: Array) -> Array:
-        return self.distribution.ppf(share)
-
-
-_KINDS: list[type[Family]] = [*Family.__subclasses__(), Erlang]
-FAMILIES = {kind.name: kind() for kind in _KINDS if kind.name}
+    def laplace_formula(self, s: "Expr", written: Symbols) -> "Expr":
+        theta = written["theta"]
+        return theta**2 * (s + theta + 1) / ((theta + 1) * (s + theta) ** 2)

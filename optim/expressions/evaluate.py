@@ -3,19 +3,23 @@
 A value broadcasts to (states, parameter sets). A list has a third axis in front: its elements.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
+from optim.arrays import Ints, scalar
 from optim.errors import InputError, unknown
-from optim.expressions.syntax import Node, walk
+from optim.expressions.functions import ELEMENTWISE, FUNCTIONS, REDUCTIONS
+from optim.expressions.tree import Node, walk
 
-Value = Any  # a NumPy scalar or array, or a type that follows NumPy's protocols
-Scope = Mapping[Any, Value]  # by name; words and terms are looked up by their node
+Value = np.ndarray  # of numbers or truth values; or a type that follows NumPy's protocols, as an Estimate does
+Scope = Mapping[str, Value]  # a word is looked up with its quote in front, and a term by its key
+Guards = tuple[Value, ...]  # the conditions under which a value is used: elsewhere a bad index is no fault
 
-SIGNS: dict[str, np.ufunc] = {
+WORD_MARK = "'"
+_LIST_AXES = 3
+_OPERATORS: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -29,30 +33,32 @@ SIGNS: dict[str, np.ufunc] = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
-ELEMENTWISE = ("abs", "sqrt", "exp", "log", "sin", "cos", "floor", "ceil", "gamma")
-REDUCTIONS: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum, "sum": np.add, "count": np.add}
 
 
 def check(node: Node, names: Collection[str], *, words: bool = False) -> None:
     """Refuse unknown names and functions, and calls with the wrong arguments."""
     for part in walk(node):
-        if part.kind == "name" and part.value not in names:
-            raise unknown("name", part.value, names)
+        if part.kind == "name" and part.name not in names:
+            raise unknown("name", part.name, names)
         if part.kind == "word" and not words:
-            raise InputError(f"the word {part.value!r} has no meaning here. Leave out the inner quotes for a name.")
+            raise InputError(f"the word {part.name!r} has no meaning here. Leave out the inner quotes for a name.")
         if part.kind == "keyword":
-            raise InputError(f"this function takes no {part.value}=. To compare, write '=='.")
+            raise InputError(f"this function takes no {part.name}=. To compare, write '=='.")
         if part.kind == "list" and (part is not node or not part.args):
             raise InputError("a list must be a parameter of its own, with at least one element.")
         if part.kind == "call":
-            if part.value not in (*ELEMENTWISE, *REDUCTIONS):
-                raise unknown("function", part.value, (*ELEMENTWISE, *REDUCTIONS))
-            if not part.args or (part.value in ELEMENTWISE and len(part.args) > 1):
-                raise InputError(f"{part.value}() takes one argument, not {len(part.args)}.")
+            _check_call(part)
+
+
+def _check_call(call: Node) -> None:
+    if call.name not in FUNCTIONS:
+        raise unknown("function", call.name, FUNCTIONS)
+    if not call.args or (call.name in ELEMENTWISE and len(call.args) > 1):
+        raise InputError(f"{call.name}() takes one argument, not {len(call.args)}.")
 
 
 def is_list(value: Value) -> bool:
-    return getattr(value, "ndim", 0) == 3
+    return getattr(value, "ndim", 0) == _LIST_AXES
 
 
 def as_number(value: Value) -> Value:
@@ -63,10 +69,11 @@ def as_truth(value: Value) -> Value:
     return value if value.dtype == np.bool_ else np.not_equal(value, 0)
 
 
-def as_list(elements: list[Value]) -> np.ndarray:
+def as_list(elements: list[Value]) -> Value:
     if any(is_list(element) for element in elements):
         raise InputError("a list cannot hold lists.")
-    return np.stack(np.broadcast_arrays(*(np.atleast_2d(as_number(element)) for element in elements)))
+    tables = [np.atleast_2d(as_number(element)) for element in elements]
+    return np.stack(np.broadcast_arrays(*tables))
 
 
 def single(node: Node, scope: Scope) -> Value:
@@ -77,34 +84,23 @@ def single(node: Node, scope: Scope) -> Value:
     return value
 
 
-def evaluate(node: Node, scope: Scope, guards: tuple[Value, ...] = ()) -> Value:
-    """`guards` are the conditions under which the value is used: elsewhere a bad index is no fault."""
-    kind, args = node.kind, node.args
-    if kind == "name":
-        return scope[node.value]
+def evaluate(node: Node, scope: Scope, guards: Guards = ()) -> Value:
+    kind = node.kind
+    if kind == "name" or kind == "term":
+        return scope[node.name]
     if kind == "number":
-        return np.float64(node.value)
-    if kind in ("word", "term"):
-        return scope[node]
-    if kind in ("and", "or"):
-        result = as_truth(evaluate(args[0], scope, guards))
-        for arg in args[1:]:
-            more = as_truth(evaluate(arg, scope, (*guards, result if kind == "and" else ~result)))
-            result = _apply(np.logical_and if kind == "and" else np.logical_or, result, more)
-        return result
+        return scalar(node.number)
+    if kind == "word":
+        return scope[WORD_MARK + node.name]
+    if kind == "and" or kind == "or":
+        return _connective(node, scope, guards)
     if kind == "if":
-        test = as_truth(evaluate(args[0], scope, guards))
-        yes, no = evaluate(args[1], scope, (*guards, test)), evaluate(args[2], scope, (*guards, ~test))
-        return _apply(np.where, test, yes, no)
-    values = [evaluate(arg, scope, guards) for arg in args]
-    if kind in ("sum", "product"):
-        result = as_number(values[0])
-        for sign, value in zip(node.value, values[1:]):
-            result = _apply(SIGNS[sign], result, as_number(value))
-        return result
+        return _conditional(node, scope, guards)
+    values = [evaluate(arg, scope, guards) for arg in node.args]
+    if kind == "sum" or kind == "product":
+        return _arithmetic(node.signs, values)
     if kind == "compare":
-        tests = [_apply(SIGNS[sign], left, right) for sign, left, right in zip(node.value, values, values[1:])]
-        return reduce(lambda left, right: _apply(np.logical_and, left, right), tests)
+        return _comparison(node.signs, values)
     if kind == "not":
         return ~as_truth(values[0])
     if kind == "negate":
@@ -112,50 +108,93 @@ def evaluate(node: Node, scope: Scope, guards: tuple[Value, ...] = ()) -> Value:
     if kind == "power":
         return _apply(np.power, as_number(values[0]), as_number(values[1]))
     if kind == "index":
-        return _element(args[0].value, values[0], values[1], guards)
-    return as_list(values) if kind == "list" else _call(node.value, values)
+        return _element(node.args[0].name, values[0], values[1], guards)
+    if kind == "list":
+        return as_list(values)
+    return _call(node.name, values)
 
 
-def positions(name: str, length: int, position: Value, guards: tuple[Value, ...] = ()) -> np.ndarray:
+def positions(name: str, length: int, position: Value, guards: Guards = ()) -> Ints:
     """`position` as valid indices into the list `name`."""
     if is_list(position) or not isinstance(position, np.ndarray | np.generic):
         raise InputError(f"the index into {name} must be a whole number that parameters and variables fix.")
     position = np.asarray(position)
-    bad = ~((position >= 0) & (position < length) & (position == np.floor(position)))
-    if bad.any():
-        used = reduce(np.logical_and, guards, bad)
-        if used.any():
-            value = np.broadcast_to(position, used.shape)[used].flat[0]
+    is_bad = ~((position >= 0) & (position < length) & (position == np.floor(position)))
+    if is_bad.any():
+        is_used = reduce(np.logical_and, guards, is_bad)
+        if is_used.any():
+            value = np.broadcast_to(position, is_used.shape)[is_used].flat[0]
             raise InputError(f"{name}[{value:g}] is out of range: the indices of {name} run from 0 to {length - 1}.")
-        position = np.where(bad, 0, position)
+        position = np.where(is_bad, 0, position)
     return np.asarray(position).astype(np.intp)
 
 
-def _element(name: str, elements: Value, position: Value, guards: tuple[Value, ...]) -> Value:
+def _connective(node: Node, scope: Scope, guards: Guards) -> Value:
+    is_and = node.kind == "and"
+    combine = np.logical_and if is_and else np.logical_or
+    result = as_truth(evaluate(node.args[0], scope, guards))
+    for arg in node.args[1:]:
+        undecided = result if is_and else ~result
+        operand = as_truth(evaluate(arg, scope, (*guards, undecided)))
+        result = _apply(combine, result, operand)
+    return result
+
+
+def _conditional(node: Node, scope: Scope, guards: Guards) -> Value:
+    test = as_truth(evaluate(node.args[0], scope, guards))
+    yes = evaluate(node.args[1], scope, (*guards, test))
+    no = evaluate(node.args[2], scope, (*guards, ~test))
+    try:
+        return np.where(test, yes, no)
+    except ValueError:
+        raise _unequal_lists(test, yes, no) from None
+
+
+def _arithmetic(signs: tuple[str, ...], values: list[Value]) -> Value:
+    result = as_number(values[0])
+    for sign, value in zip(signs, values[1:]):
+        result = _apply(_OPERATORS[sign], result, as_number(value))
+    return result
+
+
+def _comparison(signs: tuple[str, ...], values: list[Value]) -> Value:
+    links = [_apply(_OPERATORS[sign], left, right) for sign, left, right in zip(signs, values, values[1:])]
+    result = links[0]
+    for link in links[1:]:
+        result = _apply(np.logical_and, result, link)
+    return result
+
+
+def _element(name: str, elements: Value, position: Value, guards: Guards) -> Value:
     if not is_list(elements):
         raise InputError(f"{name} is not a list, so it takes no index.")
-    at = positions(name, len(elements), position, guards)
-    if at.ndim == 0:
-        return elements[int(at)]
-    return np.take_along_axis(elements, np.atleast_2d(at)[None], axis=0)[0]
+    index = positions(name, len(elements), position, guards)
+    if index.ndim == 0:
+        return elements[int(index)]
+    return np.take_along_axis(elements, np.atleast_2d(index)[None], axis=0)[0]
 
 
-def _apply(function: Any, *values: Value) -> Value:
+def _apply(operator: Callable[[Value, Value], Value], left: Value, right: Value) -> Value:
     try:
-        return function(*values)
+        return operator(left, right)
     except ValueError:
-        lengths = " and ".join(str(len(value)) for value in values if is_list(value))
-        raise InputError(f"lists of {lengths} elements cannot be combined. Make them equally long.") from None
+        raise _unequal_lists(left, right) from None
+
+
+def _unequal_lists(*values: Value) -> InputError:
+    lengths = " and ".join(str(len(value)) for value in values if is_list(value))
+    return InputError(f"lists of {lengths} elements cannot be combined. Make them equally long.")
 
 
 def _call(name: str, values: list[Value]) -> Value:
-    if name == "gamma":
-        from scipy.special import gamma
-
-        return gamma(as_number(values[0]))
     if name in ELEMENTWISE:
-        return getattr(np, name)(as_number(values[0]))
-    if name == "count":
-        values = [as_truth(value) for value in values]
-    combine = REDUCTIONS[name]
-    return reduce(combine, [combine.reduce(v, axis=0, dtype=float) if is_list(v) else as_number(v) for v in values])
+        return ELEMENTWISE[name].on_arrays(as_number(values[0]))
+    reduction = REDUCTIONS[name]
+    parts = []
+    for value in values:
+        if reduction.of_conditions:
+            value = as_truth(value)
+        if is_list(value):
+            value = reduction.combine.reduce(value, axis=0, dtype=float)
+        parts.append(as_number(value))
+    return reduce(reduction.combine, parts)

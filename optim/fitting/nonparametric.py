@@ -1,46 +1,70 @@
-"""The share failed by each age, estimated without any distribution."""
+"""The share failed by each age, estimated without any distribution.
+
+With exact failures, S(t) = product over ages a <= t of (1 - failures at a / units at risk at a).
+Kaplan and Meier 1958, Journal of the American Statistical Association 53, 457-481.
+
+With failures in intervals, the probability p_j of each age is self-consistent:
+
+    p_j is proportional to p_j * sum over lives of ([j in its interval] / P(interval) + [j before entry] / P(entered))
+
+Turnbull 1976, Journal of the Royal Statistical Society B 38, 290-295.
+"""
 
 import numpy as np
 
+from optim.arrays import Floats
 from optim.fitting.lifetime_data import Lives
 
-_MOST_STEPS = 2_000
+_MOST_AGES = 2_000
+_ITERATIONS = 500  # tuned: enough for a plot
+_LEAST_PROBABILITY = 1e-12
 
 
-def share_failed(lives: Lives) -> tuple[np.ndarray, np.ndarray]:
-    """Kaplan and Meier's estimate at the middle of each step, or Turnbull's where failures lie in intervals."""
-    ended = np.isfinite(lives.upper)
-    if (lives.lower[ended] < lives.upper[ended]).any():
+def share_failed(lives: Lives) -> tuple[Floats, Floats]:
+    """Ages, and the share failed by each."""
+    if (lives.has_failed & (lives.lower < lives.upper)).any():
         return _turnbull(lives)
-    ages, step = np.unique(lives.upper[ended], return_inverse=True)
+    return _kaplan_meier(lives)
 
-    def before(times: np.ndarray) -> np.ndarray:
+
+def _kaplan_meier(lives: Lives) -> tuple[Floats, Floats]:
+    """At the middle of each step."""
+    ages, step_of_failure = np.unique(lives.upper[lives.has_failed], return_inverse=True)
+
+    def units_before_each_age(times: Floats) -> Floats:
         order = np.argsort(times)
-        return np.append(0, np.cumsum(lives.count[order]))[np.searchsorted(times[order], ages)]
+        running_count = np.append(0, np.cumsum(lives.count[order]))
+        return running_count[np.searchsorted(times[order], ages)]
 
-    failing = np.bincount(step, lives.count[ended])
-    alive = np.cumprod(1 - failing / np.maximum(before(lives.entry) - before(lives.lower), failing))
-    return ages, 1 - (alive + np.append(1, alive[:-1])) / 2
+    failing = np.bincount(step_of_failure, lives.count[lives.has_failed])
+    at_risk = units_before_each_age(lives.entry) - units_before_each_age(lives.lower)
+    survival_after = np.cumprod(1 - failing / np.maximum(at_risk, failing))
+    survival_before = np.append(1, survival_after[:-1])
+    return ages, 1 - (survival_after + survival_before) / 2
 
 
-def _turnbull(lives: Lives) -> tuple[np.ndarray, np.ndarray]:
-    """Self-consistency (Turnbull 1976, JRSS B 38, 290-295), with the chances placed at the intervals' upper ends."""
-    ages = np.unique(lives.upper[np.isfinite(lives.upper)])
-    ages = np.append(ages[:: -(1 + len(ages) // _MOST_STEPS)][::-1], np.inf)
+def _turnbull(lives: Lives) -> tuple[Floats, Floats]:
+    """With the probabilities placed at the intervals' upper ends, and one at infinity."""
+    ages = np.unique(lives.upper[lives.has_failed])
+    stride = 1 + len(ages) // _MOST_AGES
+    ages = np.append(ages[::-stride][::-1], np.inf)  # counted from the oldest, which must stay
+
+    # Each life as positions among these ages; equal ones are merged.
     last = np.searchsorted(ages, lives.upper)
-    first, entered = (
-        np.minimum(np.searchsorted(ages, lives.lower, "right"), last),
-        np.searchsorted(ages, lives.entry, "right"),
-    )
-    (first, last, entered), which = np.unique([first, last, np.minimum(entered, first)], axis=1, return_inverse=True)
-    count, size = np.bincount(which.ravel(), lives.count), len(ages) + 1
-    chance = np.full(len(ages), 1 / len(ages))
-    for _ in range(500):
-        below = np.append(0, np.cumsum(chance))
-        seen, unseen = (
-            count / np.maximum(part, 1e-12) for part in (below[last + 1] - below[first], 1 - below[entered])
-        )
-        steps = np.bincount(first, seen, size) - np.bincount(last + 1, seen, size) - np.bincount(entered, unseen, size)
-        chance = chance * np.maximum(np.cumsum(steps)[:-1] + unseen.sum(), 0)
-        chance /= chance.sum()
-    return ages[:-1], np.cumsum(chance)[:-1]
+    first = np.minimum(np.searchsorted(ages, lives.lower, "right"), last)
+    entry = np.minimum(np.searchsorted(ages, lives.entry, "right"), first)
+    (first, last, entry), group = np.unique([first, last, entry], axis=1, return_inverse=True)
+    count = np.bincount(group.ravel(), lives.count)
+
+    edges = len(ages) + 1
+    probability = np.full(len(ages), 1 / len(ages))
+    for _ in range(_ITERATIONS):
+        below = np.append(0, np.cumsum(probability))
+        seen = count / np.maximum(below[last + 1] - below[first], _LEAST_PROBABILITY)
+        truncated = count / np.maximum(1 - below[entry], _LEAST_PROBABILITY)
+        changes = np.bincount(first, seen, edges) - np.bincount(last + 1, seen, edges)
+        changes = changes - np.bincount(entry, truncated, edges)
+        weight = np.cumsum(changes)[:-1] + truncated.sum()
+        probability = probability * np.maximum(weight, 0)
+        probability /= probability.sum()
+    return ages[:-1], np.cumsum(probability)[:-1]

@@ -1,0 +1,1 @@
+"""What users hand over: values, options, text files, and tables as people save them."""

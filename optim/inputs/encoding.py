@@ -5,6 +5,11 @@ from pathlib import Path
 
 from optim.errors import InputError
 
+MEGABYTE = 1_000_000
+_BYTES_INSPECTED = 200
+_BYTE_ORDER_MARK = "\ufeff"
+_END_OF_FILE_MARK = "\x1a"  # from DOS
+
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
@@ -13,26 +18,31 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}. Check the path.") from None
     if len(data) > limit:
-        raise InputError(f"the file is larger than the limit of {limit // 1_000_000} MB.")
+        raise InputError(f"the file is larger than the limit of {limit // MEGABYTE} MB.")
     return data
 
 
 def decode(data: bytes) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, as text with plain line feeds."""
-    head = data[:200]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif head.count(0) > len(head) // 4:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
+    for encoding in _possible_encodings(data[:_BYTES_INSPECTED]):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            text = text.lstrip(_BYTE_ORDER_MARK).rstrip(_END_OF_FILE_MARK)
+            return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("this is not a text file in a known encoding. Save it as UTF-8.")
+
+
+def _possible_encodings(head: bytes) -> list[str]:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if head.count(0) <= len(head) // 4:
+        return ["utf-8", "cp1252"]
+    # UTF-16 without a mark: every other byte of Latin text is zero.
+    if head[1::2].count(0) > head[::2].count(0):
+        return ["utf-16-le"]
+    return ["utf-16-be"]

@@ -3,40 +3,76 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from optim import limits
-from optim.distributions.frozen import read_distribution
-from optim.distributions.parametric import FAMILIES
+from optim.arrays import Floats
+from optim.distributions.family import families
+from optim.distributions.spec import DistributionSpec, read_distribution
 from optim.errors import InputError, brief
 from optim.expressions.evaluate import Scope, check, single
+from optim.expressions.functions import FUNCTIONS
 from optim.expressions.syntax import expression
 
 DEFAULT_POINTS = 51
+END_SHARES = (0.05, 0.95)  # the quantiles that stand for the ends of a distribution
+WIDE_RATIO = 10  # of its ends, past which a range is better covered by ratios than by differences
+_LEAST_SHARE = 1e-12  # a distribution may have no finite value at 0 or 1
+_MOST_VALUES_SHOWN = 50
 _NOTATION = "Write 50:3000, 100:2000:20, 1:1000:4:log, 1..6, 800,1000,1200, 20% or a distribution."
 
 
 @dataclass(frozen=True, eq=False)
 class Range:
-    """An interval, listed `values`, or a distribution, whose ends are then its 5% and 95% points."""
+    """An interval, listed `values`, or a distribution with its `inverse`, the quantile function."""
 
     text: str
     low: float
     high: float
-    values: np.ndarray | None = None
-    inverse: Callable[[np.ndarray], np.ndarray] | None = None
+    values: Floats | None = None
+    inverse: Callable[[Floats], Floats] | None = None
 
-    def points(self) -> np.ndarray:
-        return np.linspace(self.low, self.high, DEFAULT_POINTS) if self.values is None else self.values
+    @classmethod
+    def uncertain(cls, text: str, inverse: Callable[[Floats], Floats]) -> "Range":
+        low, high = inverse(np.array(END_SHARES)).tolist()
+        return cls(text, low, high, inverse=inverse)
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
+    @property
+    def median(self) -> float:
+        return float(self.quantile(np.array([0.5]))[0])
+
+    @property
+    def is_wide(self) -> bool:
+        return self.low > 0 and self.high > WIDE_RATIO * self.low
+
+    def points(self) -> Floats:
+        if self.values is None:
+            return np.linspace(self.low, self.high, DEFAULT_POINTS)
+        return self.values
+
+    def quantile(self, share: Floats) -> Floats:
         if self.inverse is not None:
             with np.errstate(all="ignore"):
-                return self.inverse(np.clip(share, 1e-12, 1 - 1e-12))
+                return self.inverse(np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE))
         if self.values is not None:
-            return np.sort(self.values)[np.minimum((share * len(self.values)).astype(int), len(self.values) - 1)]
+            position = np.minimum((share * len(self.values)).astype(int), len(self.values) - 1)
+            return np.sort(self.values)[position]
         return self.low + (self.high - self.low) * share
+
+    def from_unit(self, share: Floats) -> Floats:
+        """From [0, 1] to the interval, by ratios if it is wide."""
+        if self.is_wide:
+            value = self.low * (self.high / self.low) ** share
+        else:
+            value = self.low + (self.high - self.low) * share
+        return np.where(share >= 1, self.high, np.maximum(value, self.low))
+
+    def to_unit(self, value: float) -> float:
+        if self.is_wide:
+            return float(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
 
 
 @np.errstate(all="ignore")
@@ -62,30 +98,35 @@ def read_range(source: object, scope: Scope, present: float | None = None) -> Ra
         _check_count(len(items))
         return _listed([read_number(item, scope) for item in items])
     if hasattr(source, "ppf"):
-        return _uncertain(source, scope)
-    if not isinstance(source, str):
-        return _listed([read_number(source, scope)])
-    text = source.strip()
-    call = re.match(r"(\w+)\s*\(", text)
-    if call and (re.search(r"\w\s*=[^=]", text) or call[1].lower() in FAMILIES.keys() - {"gamma"}):
-        return _uncertain(text, scope)
+        return _distribution(source, scope)
+    if isinstance(source, str):
+        return _from_text(source.strip(), scope, present)
+    return _listed([read_number(source, scope)])
+
+
+def _from_text(text: str, scope: Scope, present: float | None) -> Range:
+    if _is_distribution(text):
+        return _distribution(text, scope)
     if text.endswith("%"):
-        share = read_number(text[:-1].lstrip("±"), scope) / 100
-        if not present or not np.isfinite(present) or not share > 0:
-            raise InputError(f"{brief(text)} needs a positive share of a finite value other than 0. Give low:high.")
-        return _interval(text, present - abs(present) * share, present + abs(present) * share)
+        return _percentage(text, scope, present)
     if ":" in text:
         return _spaced(text, scope)
     if ".." in text:
-        low, high = (read_number(end, scope) for end in text.split("..", 1))
-        if low % 1 != 0 or high % 1 != 0 or low > high:
-            raise InputError(f"{brief(text)} needs two whole numbers, the lower one first. For an interval, write a:b.")
-        _check_count(high - low + 1)
-        return Range(text, low, high, np.arange(low, high + 1))
-    nodes = expression(f"[{text.removeprefix('[').removesuffix(']') if text[:1] == '[' else text}]").args
+        return _integers(text, scope)
+    items = text[1:].removesuffix("]") if text.startswith("[") else text
+    nodes = expression(f"[{items}]").args
     for node in nodes:
         check(node, scope)
     return _listed([read_number(single(node, scope).item(), scope) for node in nodes])
+
+
+def _is_distribution(text: str) -> bool:
+    """gamma(3) is a function, and gamma(shape=3, ...) a distribution."""
+    call = re.match(r"(\w+)\s*\(", text)
+    if not call:
+        return False
+    has_keyword = bool(re.search(r"\w\s*=[^=]", text))
+    return has_keyword or call[1].lower() in families().keys() - FUNCTIONS.keys()
 
 
 def _check_count(count: float) -> None:
@@ -95,7 +136,9 @@ def _check_count(count: float) -> None:
 
 def _listed(values: list[float]) -> Range:
     _check_count(len(values))
-    text = ",".join(f"{value:g}" for value in values[:50]) + (",..." if len(values) > 50 else "")
+    text = ",".join(f"{value:g}" for value in values[:_MOST_VALUES_SHOWN])
+    if len(values) > _MOST_VALUES_SHOWN:
+        text += ",..."
     return Range(text, min(values), max(values), np.array(values))
 
 
@@ -108,38 +151,60 @@ def _interval(text: str, low: float, high: float) -> Range:
     return Range(text, low, high)
 
 
+def _percentage(text: str, scope: Scope, present: float | None) -> Range:
+    share = read_number(text[:-1].lstrip("±"), scope) / 100
+    if not present or not np.isfinite(present) or not share > 0:
+        raise InputError(f"{brief(text)} needs a positive share of a finite value other than 0. Give low:high.")
+    reach = abs(present) * share
+    return _interval(text, present - reach, present + reach)
+
+
+def _integers(text: str, scope: Scope) -> Range:
+    low, high = (read_number(end, scope) for end in text.split("..", 1))
+    if low % 1 != 0 or high % 1 != 0 or low > high:
+        raise InputError(f"{brief(text)} needs two whole numbers, the lower one first. For an interval, write a:b.")
+    _check_count(high - low + 1)
+    return Range(text, low, high, np.arange(low, high + 1))
+
+
 def _spaced(text: str, scope: Scope) -> Range:
+    """low:high, low:high:count or low:high:count:log."""
     parts = [part.strip() for part in text.split(":")]
-    geometric = len(parts) == 4 and parts[3].lower() == "log"
-    if len(parts) > 3 + geometric or not all(parts):
+    by_ratios = len(parts) == 4 and parts[-1].lower() == "log"
+    if by_ratios:
+        parts.pop()
+    if len(parts) > 3 or not all(parts):
         raise InputError(f"cannot read the range {brief(text)}. {_NOTATION}")
-    whole = _interval(text, read_number(parts[0], scope), read_number(parts[1], scope))
+    interval = _interval(text, read_number(parts[0], scope), read_number(parts[1], scope))
     if len(parts) == 2:
-        return whole
+        return interval
     count = read_number(parts[2], scope)
     if count % 1 != 0 or count < 2:
         raise InputError(f"in {brief(text)} the third part counts the points: give a whole number, 2 or more.")
     _check_count(count)
-    if geometric and whole.low <= 0:
+    if not by_ratios:
+        values = np.linspace(interval.low, interval.high, int(count))
+    elif interval.low > 0:
+        values = np.geomspace(interval.low, interval.high, int(count))
+    else:
         raise InputError(f"{brief(text)}: even ratios need positive ends.")
-    values = (np.geomspace if geometric else np.linspace)(whole.low, whole.high, int(count))
-    return Range(text, whole.low, whole.high, _as_typed(values))
+    return Range(text, interval.low, interval.high, _as_typed(values))
 
 
-def _as_typed(values: np.ndarray) -> np.ndarray:
+def _as_typed(values: Floats) -> Floats:
     """0.3 for 0.30000000000000004, and 100 for 99.99999999999997."""
     return np.array([float(f"{value:.15g}") for value in values.tolist()])
 
 
-def _uncertain(source: object, scope: Scope) -> Range:
+def _distribution(source: object, scope: Scope) -> Range:
     distribution = read_distribution(source)
     for node in distribution.arguments.values():
         check(node, scope)
-
-    def inverse(share: np.ndarray) -> np.ndarray:
-        return np.reshape(distribution.quantile(share, scope), np.shape(share))
-
-    low, high = inverse(np.array([0.05, 0.95]))
-    if not np.isfinite(high - low):
+    span = Range.uncertain(distribution.text, partial(_quantile, distribution, scope))
+    if not np.isfinite(span.high - span.low):
         raise InputError(f"{brief(distribution.text)} has no finite spread.")
-    return Range(distribution.text, float(low), float(high), inverse=inverse)
+    return span
+
+
+def _quantile(distribution: DistributionSpec, scope: Scope, share: Floats) -> Floats:
+    return np.reshape(distribution.quantile(share, scope), np.shape(share))

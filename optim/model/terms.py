@@ -1,79 +1,78 @@
-"""Terms: the expectations that measures are built from."""
+"""Reading the terms in a measure: the expectations that it is built from."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 from optim.errors import InputError, unknown
 from optim.expressions.evaluate import check
-from optim.expressions.syntax import Node, rewrite, walk
+from optim.expressions.tree import Node, Term, rewrite, walk
 
-OVER_STATES = ("average", "entries", "time_to")
-OVER_CLOCKS = {"rate": ("when", "to", "weight"), "time_to_first": ("when", "to")}
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    kind: str
-    of: Node | None = None
-    clocks: frozenset[str] = frozenset()
-    when: Node | None = None
-    to: Node | None = None
-    weight: Node | None = None
-    where: str = field(default="", repr=False)
-
-    @property
-    def is_passage(self) -> bool:
-        """Whether it is a time until something first happens."""
-        return self.kind.startswith("time_to")
-
-    @property
-    def nodes(self) -> list[Node]:
-        return [node for node in (self.of, self.when, self.to, self.weight) if node]
+_OVER_STATES = ("average", "entries", "time_to")
+_OVER_CLOCKS = {"rate": ("when", "to", "weight"), "time_to_first": ("when", "to")}  # with their options
 
 
-def terms_in(node: Node) -> list[Term]:
-    return [part.value for part in walk(node) if part.kind == "term"]
+class TermReader:
+    """Equal calls, in whichever measure, share one term."""
 
+    def __init__(self, names: Collection[str], clocks: Collection[str]) -> None:
+        self._names = names
+        self._clocks = clocks
+        self._terms: dict[Node, Term] = {}
 
-def read_terms(
-    node: Node, inside: Collection[str], clocks: Collection[str], seen: dict[Node, Term], where: str
-) -> Node:
-    """`node` with each call of a term replaced by its Term. Equal calls share one, through `seen`."""
+    def read(self, node: Node, measure: str, where: str) -> Node:
+        """`node` with each call of a term replaced by that term."""
 
-    def replace(part: Node) -> Node | None:
-        if part.kind != "call" or part.value not in (*OVER_STATES, *OVER_CLOCKS):
-            return None
-        if part not in seen:
-            seen[part] = _term(part, clocks, where)
-            for inner in seen[part].nodes:
-                check(inner, inside, words=True)
-        return Node("term", seen[part])
+        def as_term(part: Node) -> Node | None:
+            if not _is_term(part):
+                return None
+            if part not in self._terms:
+                self._terms[part] = replace(self._term(part), measure=measure, where=where)
+            term = self._terms[part]
+            return Node("term", name=term.key, term=term)
 
-    return rewrite(node, replace)
+        return rewrite(node, as_term)
 
-
-def _term(call: Node, clocks: Collection[str], where: str) -> Term:
-    kind = call.value
-    if any(
-        part.value in (*OVER_STATES, *OVER_CLOCKS) for arg in call.args for part in walk(arg) if part.kind == "call"
-    ):
-        raise InputError(f"{kind}() cannot hold another term. Combine terms outside, as in average(a) / rate(b).")
-    if kind in OVER_STATES:
-        if len(call.args) != 1:
-            raise InputError(f"{kind}() takes one condition. Join several with 'or'.")
-        return Term(kind, call.args[0], where=where)
-    named, options = [], {}
-    for arg in call.args:
-        if arg.kind == "keyword":
-            if arg.value not in OVER_CLOCKS[kind] or arg.value in options:
-                raise unknown(f"further option of {kind}()", arg.value, OVER_CLOCKS[kind])
-            options[arg.value] = arg.args[0]
-        elif arg.kind not in ("name", "word"):
-            raise InputError(f"{kind}() takes names of clocks, as in {kind}(repair, service).")
-        elif arg.value not in clocks:
-            raise unknown("clock", arg.value, clocks)
+    def _term(self, call: Node) -> Term:
+        kind = call.name
+        if any(map(_is_term, walk(*call.args))):
+            raise InputError(f"{kind}() cannot hold another term. Combine terms outside, as in average(a) / rate(b).")
+        key = f"#{len(self._terms)}"
+        if kind in _OVER_CLOCKS:
+            term = self._over_clocks(call, key)
+        elif len(call.args) == 1:
+            term = Term(kind, key, of=call.args[0])
         else:
-            named.append(arg.value)
-    if not named:
-        raise InputError(f"{kind}() needs at least one clock.")
-    return Term(kind, None, frozenset(named), options.get("when"), options.get("to"), options.get("weight"), where)
+            raise InputError(f"{kind}() takes one condition. Join several with 'or'.")
+        for node in term.nodes:
+            check(node, self._names, words=True)
+        return term
+
+    def _over_clocks(self, call: Node, key: str) -> Term:
+        kind = call.name
+        clocks = set()
+        options: dict[str, Node] = {}
+        for arg in call.args:
+            if arg.kind == "keyword":
+                if arg.name not in _OVER_CLOCKS[kind] or arg.name in options:
+                    raise unknown(f"further option of {kind}()", arg.name, _OVER_CLOCKS[kind])
+                options[arg.name] = arg.args[0]
+            elif arg.kind not in ("name", "word"):
+                raise InputError(f"{kind}() takes names of clocks, as in {kind}(repair, service).")
+            elif arg.name not in self._clocks:
+                raise unknown("clock", arg.name, self._clocks)
+            else:
+                clocks.add(arg.name)
+        if not clocks:
+            raise InputError(f"{kind}() needs at least one clock.")
+        return Term(
+            kind,
+            key,
+            clocks=frozenset(clocks),
+            when=options.get("when"),
+            to=options.get("to"),
+            weight=options.get("weight"),
+        )
+
+
+def _is_term(node: Node) -> bool:
+    return node.kind == "call" and (node.name in _OVER_STATES or node.name in _OVER_CLOCKS)

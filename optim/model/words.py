@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from optim.errors import InputError, located, unknown
-from optim.expressions.syntax import Node, walk
-from optim.model.clocks import Rule, Variable
+from optim.expressions.tree import Node, walk
+from optim.model.spec import Rule, Variable
 
 Words = dict[str, set[str]]
 
@@ -12,41 +12,57 @@ Words = dict[str, set[str]]
 def words_held(variables: dict[str, Variable], rules: list[Rule]) -> Words:
     """By variable; empty for one that holds numbers."""
     assigned = [(variable.where, name, variable.start) for name, variable in variables.items()]
-    assigned += [(rule.where, step.name, step.value) for rule in rules for o in rule.outcomes for step in o.steps]
+    assigned += [(rule.where, each.name, each.value) for rule in rules for each in rule.assignments]
     held: Words = {name: set() for name in variables}
-    count = -1
-    while count < (count := sum(map(len, held.values()))):
+    is_growing = True
+    while is_growing:  # one variable may be given the value of another
+        is_growing = False
         for _, name, node in assigned:
-            for leaf in _leaves(node):
-                held[name] |= _words(leaf, held)
+            new = _words(node, held) - held[name]
+            held[name] |= new
+            is_growing |= bool(new)
     for where, name, node in assigned:
         if held[name] and not all(_words(leaf, held) for leaf in _leaves(node)):
-            raise InputError(f"{where}: {name} is given both words and numbers. Use one kind for it.")
+            raise InputError(f"{name} is given both words and numbers. Use one kind for it.", where)
     return held
 
 
 def check_words(nodes: Iterable[Node], held: Words, where: str) -> None:
     with located(where):
-        for part in (part for node in nodes for part in walk(node)):
-            sides = [set().union(*(_words(leaf, held) for leaf in _leaves(arg))) for arg in part.args]
-            if part.kind in ("if", "index", "list") or not any(sides):
-                continue
-            if part.kind != "compare" or not set(part.value) <= {"==", "!="} or not all(sides):
-                word = min(set().union(*sides))
-                raise InputError(f"a word such as {word!r} can only be compared with another word, by == or !=.")
-            for side, other in ((0, 1), (1, 0)):
-                for leaf in _leaves(part.args[side]):
-                    if leaf.kind == "word" and leaf.value not in sides[other] and part.args[other].kind != "word":
-                        raise unknown("value of this variable called", leaf.value, sorted(sides[other]))
+        for part in walk(*nodes):
+            if part.kind not in ("if", "index", "list"):
+                _check_operands(part, held)
+
+
+def _check_operands(node: Node, held: Words) -> None:
+    words = [_words(arg, held) for arg in node.args]
+    if not any(words):
+        return
+    if node.kind != "compare" or not set(node.signs) <= {"==", "!="} or not all(words):
+        word = min(set().union(*words))
+        raise InputError(f"a word such as {word!r} can only be compared with another word, by == or !=.")
+    for side, other in ((0, 1), (1, 0)):
+        if node.args[other].kind == "word":
+            continue
+        for leaf in _leaves(node.args[side]):
+            if leaf.kind == "word" and leaf.name not in words[other]:
+                raise unknown("value of this variable called", leaf.name, sorted(words[other]))
 
 
 def _leaves(node: Node) -> list[Node]:
     """The parts whose value can be the value of the whole."""
     branches = {"if": node.args[1:], "list": node.args, "index": node.args[:1]}.get(node.kind)
-    return [leaf for branch in branches for leaf in _leaves(branch)] if branches else [node]
+    if not branches:
+        return [node]
+    return [leaf for branch in branches for leaf in _leaves(branch)]
 
 
-def _words(leaf: Node, held: Words) -> set[str]:
-    if leaf.kind == "word":
-        return {leaf.value}
-    return held.get(leaf.value, set()) if leaf.kind == "name" else set()
+def _words(node: Node, held: Words) -> set[str]:
+    """Those that it can come to."""
+    words = set()
+    for leaf in _leaves(node):
+        if leaf.kind == "word":
+            words.add(leaf.name)
+        elif leaf.kind == "name":
+            words |= held.get(leaf.name, set())
+    return words

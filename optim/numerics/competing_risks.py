@@ -1,282 +1,310 @@
-"""A race between clocks: who rings first, and when.
+"""A race between independent clocks: which rings first, and when.
 
-Rows are races between the same kinds of clock. Time is cut into panels, placed by quantiles and kinks and
-integrated in log time, so that nothing depends on the unit of time. Each panel is measured from a base
-(zero, or the end of a shift), where a density may be singular.
+With S(t) the product of all their survival functions, and h_k the hazard rate of clock k,
+
+    mean sojourn = integral of S(t) dt,        chance that k wins = integral of h_k(t) S(t) dt,
+
+up to the cutoff, when the first deterministic clock is due. That one wins with what is left, S(cutoff).
+
+Rows are races between the same kinds of clock. Time is cut into panels, placed by quantiles and kinks and integrated
+in log time, so that nothing depends on the unit of time.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from optim.arrays import TINY, Floats, Ints, scalar
 from optim.distributions.frozen import TIE, Law
-from optim.distributions.parametric import Array
+from optim.numerics.quadrature import GAUSS, KRONROD, NODES, RULES, Panels
 
-ENDLESS = 1e280  # stands for an infinite mean stay
-_LEVELS = np.array([1e-7, 1e-4, 0.01, 0.2, 1, 3, 8, 20, 50, 160, 700])  # cumulative hazards at which panels end
-_FIRST, _LAST = 1e-280, 1e250
-_MOST_ROUNDS = 14
+ENDLESS = 1e280  # stands for an infinite mean sojourn
+LATEST = 1e250  # the time at which integration ends
+_EARLIEST = 1e-280
+_NEVER = scalar(np.inf)
 
-
-def _kronrod() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The 15-point Gauss-Kronrod rule on [0, 1]: nodes, weights, and the weights of the Gauss rule within it."""
-    legendre = np.polynomial.legendre
-    gauss, gauss_weights = legendre.leggauss(7)
-    added = np.array([0.20778495500789847, 0.58608723546769113, 0.86486442335976907, 0.99145537112081264])
-    nodes = np.sort(np.concatenate([gauss, added, -added]))
-    weights = np.linalg.solve(legendre.legvander(nodes, 14).T, 2 * np.eye(15)[0])
-    inner = np.zeros(15)
-    inner[1::2] = gauss_weights
-    return (nodes + 1) / 2, weights / 2, inner / 2
+# Tuned against closed forms. Refinement mends what they miss.
+_PANEL_HAZARDS = np.array([1e-7, 1e-4, 0.01, 0.2, 1, 3, 8, 20, 50, 160, 700])  # at which panels end
+_HEAD_SHARE = 1e-5  # of its stretch, at most
+_HEAD_SHARE_OF_AGE = 0.1  # a clock's density is smooth over this share of its age
+_MOST_REFINEMENTS = 14
+_PANEL_SHARE_OF_TOLERANCE = 0.2
+_MOST_COARSE_PANELS = 64  # in one row; if more miss the tolerance, that is rounding
+_TAIL_VERSIONS = np.array([[1], [0.999]])  # so a tail that is only extrapolated is trusted to 0.1%
+_LEAST_FINITE_POWER = 1 + 1e-9  # a survival function that falls as a lower power of time has no mean
 
 
-NODES, _FINE, _ROUGH = _kronrod()
-RULES = np.array([_FINE, _ROUGH])  # results come in these two versions; their difference is the error estimate
+class Cutoff(NamedTuple):
+    time: Floats  # (rows,); inf if no deterministic clock runs
+    winner: Ints  # -1 likewise
 
 
-class Panels(NamedTuple):
-    """The stretches of time from base + low to base + high. A head has low == 0 and is linear."""
-
-    row: np.ndarray
-    base: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-    def take(self, pick: np.ndarray) -> "Panels":
-        return Panels(*(part[pick] for part in self))
-
-    def at(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Times from the base at these shares of each panel, and their derivative by the share."""
-        head = (self.low == 0)[:, None]
-        low, high = self.low[:, None], self.high[:, None]
-        width = np.where(head, 0, np.where(high < 2 * low, np.log1p((high - low) / low), np.log(high) - np.log(low)))
-        since = np.where(head, high * shares, high * np.exp(width * (shares - 1)))
-        return since, np.where(head, high, since * width)
-
-    def divide(self, pieces: Any) -> "Panels":
-        pieces = np.where(self.low == 0, 1, pieces).astype(int)
-        which = np.repeat(np.arange(len(pieces)), pieces)
-        position = np.arange(len(which)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-        parent, count = self.take(which), pieces[which]
-        low, high = parent.at(np.column_stack([position, position + 1]) / count[:, None])[0].T
-        return parent._replace(low=np.where(position == 0, parent.low, low), high=high)
-
-
-class Sampled(NamedTuple):
+class Samples(NamedTuple):
     panels: Panels
-    time: np.ndarray  # (panels, nodes)
-    mass: np.ndarray  # (1 + clocks, panels, nodes): the time spent, and each clock's chance, before the rule's weights
+    time: Floats  # (panels, nodes)
+    mass: Floats  # (1 + continuous clocks, panels, nodes): time spent, then each one's chance, before a rule's weights
 
 
-class Ending(NamedTuple):
-    """How each race ends. The first axis of `stay` and `wins` holds the versions."""
+class Outcome(NamedTuple):
+    """How each race ends. There is one version if it is exact, and else one for each rule."""
 
-    stay: np.ndarray  # (versions, rows)
-    wins: np.ndarray  # (versions, clocks, rows)
+    sojourn: Floats  # (versions, rows)
+    wins: Floats  # (versions, clocks, rows)
+
+
+class _Landmarks(NamedTuple):
+    law: Law  # with its arrays as columns
+    times: Floats  # (rows, k): its quantiles and kinks, in the family's own time
 
 
 @dataclass(frozen=True)
-class Race:
+class CompetingRisks:
     """`laws` are in the order that settles ties; `rate` is that of the exponential clocks together."""
 
     laws: list[Law]
-    rate: Array
+    rate: Floats
     rows: int
 
     @cached_property
-    def spread(self) -> list[int]:
+    def continuous(self) -> list[int]:
         """The clocks that are not deterministic."""
-        return [index for index, law in enumerate(self.laws) if not law.fixed]
+        return [index for index, law in enumerate(self.laws) if not law.is_deterministic]
+
+    @property
+    def continuous_laws(self) -> list[Law]:
+        return [self.laws[index] for index in self.continuous]
+
+    @property
+    def sampled_kinds(self) -> list[int]:
+        """What each row of a sample's mass is of: 0 for time passing, and 1 + k for clock k."""
+        return [0, *(1 + index for index in self.continuous)]
 
     @cached_property
-    def cutoff(self) -> tuple[np.ndarray, np.ndarray]:
-        """When the first deterministic clock is due, and which one that is."""
-        time, winner, scale = np.full(self.rows, np.inf), np.full(self.rows, -1), np.zeros(self.rows)
+    def cutoff(self) -> Cutoff:
+        time = np.full(self.rows, np.inf)
+        winner = np.full(self.rows, -1)
+        winner_length = np.zeros(self.rows)
         for index, law in enumerate(self.laws):
-            if law.fixed:
+            if law.is_deterministic:
                 length = law.args[0] + law.shift
-                sooner = law.due < time - TIE * np.maximum(scale, length)
-                time, winner, scale = (
-                    np.where(sooner, law.due, time),
-                    np.where(sooner, index, winner),
-                    np.where(sooner, length, scale),
-                )
-        return time, winner
+                is_sooner = law.due < time - TIE * np.maximum(winner_length, length)
+                time = np.where(is_sooner, law.due, time)
+                winner = np.where(is_sooner, index, winner)
+                winner_length = np.where(is_sooner, length, winner_length)
+        return Cutoff(time, winner)
 
     @cached_property
-    def at_cutoff(self) -> np.ndarray:
+    def wins_at_cutoff(self) -> Floats:
         """(clocks, rows): the chance that a deterministic clock wins."""
         time, winner = self.cutoff
         wins = np.zeros((len(self.laws), self.rows))
         if winner.max() >= 0:
             hazard = self.rate * time
-            for law in (self.laws[index] for index in self.spread):
-                hazard = hazard + (law.hazard_at(law.offset + time) - law.used)
+            for law in self.continuous_laws:
+                hazard = hazard + law.hazard_within(time)
             wins[winner, np.arange(self.rows)] = np.where(winner >= 0, np.exp(-hazard), 0)
         return wins
 
-    def ending(self, tolerance: float) -> Ending:
-        closed = self._closed_form()
-        if closed is not None:
-            stay, won = closed
-            wins = self.at_cutoff.copy()
-            wins[self.spread] = won
-            return Ending(np.minimum(np.broadcast_to(stay, self.rows), ENDLESS)[None], wins[None])
-        sampled = self.refined(self.panels(), tolerance)
-        totals = np.array([[self._by_row(sampled.panels, part) for part in sampled.mass @ rule] for rule in RULES])
-        wins = np.array([self.at_cutoff] * 2)
-        wins[:, self.spread] = totals[:, 1:]
-        stay = totals[:, 0] + np.array([[1], [0.999]]) * self._beyond()
-        return Ending(np.minimum(stay, ENDLESS), wins)
+    def outcome(self, tolerance: float) -> Outcome:
+        if closed := self._closed_form():
+            sojourn, continuous_wins = closed
+            wins = self.wins_at_cutoff.copy()
+            wins[self.continuous] = continuous_wins
+            return Outcome(np.minimum(np.broadcast_to(sojourn, self.rows), ENDLESS)[None], wins[None])
+        samples = self.refined(self.panels(), tolerance)
+        totals = np.array([self.by_row(samples.panels, samples.mass @ rule) for rule in RULES])
+        wins = np.array([self.wins_at_cutoff] * len(RULES))
+        wins[:, self.continuous] = totals[:, 1:]
+        sojourn = totals[:, 0] + _TAIL_VERSIONS * self._sojourn_in_the_tail()
+        return Outcome(np.minimum(sojourn, ENDLESS), wins)
 
-    def _closed_form(self) -> tuple[Array, Array] | None:
-        """The mean stay, and the chance of the one clock that is not deterministic."""
-        time, rate = self.cutoff[0], self.rate
-        if not self.spread:
-            return np.where(rate > 0, -np.expm1(-rate * time) / rate, time), 0.0
-        law = self.laws[self.spread[0]]
-        if len(self.spread) > 1 or np.any(law.age):
-            return None
-        if len(self.laws) == 1:
-            if np.any(rate):
-                transform = law.family.log_laplace(rate, *law.args)
-                if transform is None:
-                    return None
-                transform = transform - rate * law.shift
-                return np.where(rate > 0, -np.expm1(transform) / rate, law.family.mean(*law.args) + law.shift), np.exp(
-                    transform
-                )
-            mean = law.family.mean(*law.args)
-            return None if mean is None else (mean + law.shift, 1.0)
-        within = np.maximum(time - law.shift, 1e-300)
-        mean = None if np.any(rate) or np.isinf(time).any() else law.family.limited_mean(within, *law.args)
-        if mean is None:
-            return None
-        return np.where(time > law.shift, mean + law.shift, time), -np.expm1(-law.hazard_at(time - law.shift))
+    def panels(self, extra: Floats | None = None, until: Floats = _NEVER) -> Panels:
+        """`extra` (rows, k) holds further times at which panels must end."""
+        end = np.minimum(self._end, until)[:, None]
+        onsets = [np.maximum(self._as_table(-law.offset), 0) for law, _ in self._landmarks if np.min(law.offset) < 0]
+        bases = np.minimum(np.sort(np.hstack([np.zeros_like(end), *onsets]), axis=1), end)
+        stops = np.hstack([bases[:, 1:], end])
+        stretches = zip(bases.T[..., None], stops.T[..., None])
+        return Panels.joined([self._panels_between(base, stop, extra) for base, stop in stretches])
 
-    def _beyond(self) -> Array:
-        """The stay past the last panel, where a tail so heavy that it matters is a power of time."""
-        if np.all((self.rate > 0) | np.isfinite(self.cutoff[0])):
-            return 0.0
-        end = self._marks[1]
-        laws = [self.laws[index] for index in self.spread]
-        earlier, hazard = (sum(law.hazard_at(law.offset + t) - law.used for law in laws) for t in (end / 2, end))
-        power = (hazard - earlier) / np.log(2)
-        beyond = np.where(power > 1 + 1e-9, np.exp(np.log(end) - hazard) / (power - 1), np.inf)
-        return np.where((self.rate > 0) | np.isfinite(self.cutoff[0]) | np.isinf(hazard), 0, beyond)
+    def sample(self, panels: Panels) -> Samples:
+        since_base, slope = panels.at(NODES)
+        mass = self._densities(panels, since_base, np.log(slope))
+        heads = np.flatnonzero(panels.low == 0)
+        if len(heads) and self.continuous:
+            self._correct_heads(panels.take(heads), heads, mass)
+        return Samples(panels, panels.base[:, None] + since_base, mass)
 
-    def _column(self, value: Array) -> np.ndarray:
-        return (
-            np.broadcast_to(value, (self.rows, np.shape(value)[-1]))
-            if np.ndim(value) == 2
-            else self._column(np.reshape(value, (-1, 1)))
+    def refined(self, panels: Panels, tolerance: float) -> Samples:
+        """Halve panels until each row's sojourn and chances are within `tolerance`."""
+        accepted: list[Samples] = []
+        accepted_totals = np.zeros((1 + len(self.continuous), self.rows))
+        least_error = np.array([0.0, *[TINY] * len(self.continuous)])[:, None]
+        samples = self.sample(panels)
+        for _ in range(_MOST_REFINEMENTS - 1):
+            panels = samples.panels
+            fine = samples.mass @ KRONROD
+            error = np.abs(fine - samples.mass @ GAUSS)
+            totals = accepted_totals + self.by_row(panels, fine)
+            allowed = np.maximum(_PANEL_SHARE_OF_TOLERANCE * tolerance * totals[:, panels.row], least_error)
+            is_coarse = (error > allowed).any(axis=0) & (panels.low > 0)
+            is_coarse &= np.bincount(panels.row[is_coarse], minlength=self.rows)[panels.row] < _MOST_COARSE_PANELS
+            if not is_coarse.any():
+                break
+            accepted.append(Samples(panels.take(~is_coarse), samples.time[~is_coarse], samples.mass[:, ~is_coarse]))
+            accepted_totals += self.by_row(accepted[-1].panels, fine[:, ~is_coarse])
+            samples = self.sample(panels.take(is_coarse).divide(2))
+        if not accepted:
+            return samples
+        accepted.append(samples)
+        return Samples(
+            Panels.joined([part.panels for part in accepted]),
+            np.concatenate([part.time for part in accepted]),
+            np.concatenate([part.mass for part in accepted], axis=1),
         )
 
+    def by_row(self, panels: Panels, values: Floats) -> Floats:
+        """Sums (k, panels) into (k, rows)."""
+        return np.array([np.bincount(panels.row, part, self.rows) for part in values], float)
+
+    def _closed_form(self) -> tuple[Floats, Floats] | None:
+        """The mean sojourn, and the chance of the one continuous clock."""
+        time = self.cutoff.time
+        rate = self.rate
+        if not self.continuous:
+            return np.where(rate > 0, -np.expm1(-rate * time) / rate, time), scalar(0)
+        law, *others = self.continuous_laws
+        if others or np.any(law.age):
+            return None
+        if len(self.laws) == 1:
+            return _against_exponentials(law, rate)
+        if np.any(rate) or np.isinf(time).any():
+            return None
+        return _against_a_cutoff(law, time)
+
+    def _sojourn_in_the_tail(self) -> Floats:
+        """Past the last panel. A tail so heavy that this matters is a power of time."""
+        has_no_tail = (self.rate > 0) | np.isfinite(self.cutoff.time)
+        if np.all(has_no_tail):
+            return scalar(0)
+        hazard = sum(law.hazard_within(self._end) for law in self.continuous_laws)
+        hazard_at_half = sum(law.hazard_within(self._end / 2) for law in self.continuous_laws)
+        power = (hazard - hazard_at_half) / np.log(2)
+        tail = np.where(power > _LEAST_FINITE_POWER, np.exp(np.log(self._end) - hazard) / (power - 1), np.inf)
+        return np.where(has_no_tail | np.isinf(hazard), 0, tail)
+
+    def _as_table(self, value: Floats) -> Floats:
+        """As (rows, k)."""
+        if np.ndim(value) != 2:
+            value = np.reshape(value, (-1, 1))
+        return np.broadcast_to(value, (self.rows, value.shape[-1]))
+
     @cached_property
-    def _marks(self) -> tuple[list[tuple[Law, np.ndarray]], np.ndarray]:
-        """Each spread law with its quantiles and kinks in the family's own time, and when the race is surely over."""
-        marks, end = [], np.minimum(self.cutoff[0], np.minimum(_LEVELS[-1] / self.rate, _LAST))
-        for law in (self.laws[index].map(lambda array: array[:, None]) for index in self.spread):
-            own = self._column(np.atleast_2d(law.family.time_at(law.used + _LEVELS, *law.args)))
-            end = np.minimum(end, np.maximum(own[:, -1:] - law.offset, 0)[:, 0])
-            marks.append((law, np.hstack([own, *map(self._column, law.family.kinks(*law.args))])))
-        return marks, end
+    def _landmarks(self) -> list[_Landmarks]:
+        landmarks = []
+        for law in self.continuous_laws:
+            law = law.map(lambda array: array[:, None])
+            quantiles = np.atleast_2d(law.family.time_at(law.hazard_used + _PANEL_HAZARDS, law.args))
+            times = np.hstack([self._as_table(part) for part in (quantiles, *law.family.kinks(law.args))])
+            landmarks.append(_Landmarks(law, times))
+        return landmarks
 
-    def panels(self, extra: np.ndarray | None = None, until: Array = np.inf) -> Panels:
-        """`extra` (rows, k) holds further times at which panels must end."""
-        marks, end = self._marks
-        end = np.minimum(end, until)[:, None]
-        onsets = [np.maximum(self._column(-law.offset), 0) for law, _ in marks if np.min(law.offset) < 0]
-        bases = np.minimum(np.sort(np.hstack([np.zeros_like(end), *onsets]), axis=1), end)
-        pieces = []
-        for base, stop in zip(bases.T[..., None], np.hstack([bases, end]).T[1:, :, None]):
-            length = stop - base
-            edges = [self._column(_LEVELS / np.reshape(self.rate, (-1, 1)))] if np.any(self.rate) else []
-            head = np.minimum(1e-5 * length, edges[0][:, :1] if edges else np.inf)
-            for law, own in marks:
-                start = law.offset + base
-                edges.append(own - start)
-                soon = np.where(
-                    start == 0,
-                    edges[-1][:, :1],
-                    np.minimum(0.1 * start, np.where(edges[-1] > 0, edges[-1], np.inf).min(1, keepdims=True)),
-                )
-                head = np.minimum(head, np.where(start >= 0, soon, np.inf))
-            if extra is not None:
-                edges.append(extra - base)
-                head = np.minimum(head, np.where(edges[-1] > 0, edges[-1], np.inf).min(1, keepdims=True))
-            head = np.minimum(np.maximum(head, _FIRST), length)
-            ends = np.sort(np.clip(np.hstack([head, *edges, length]), head, length), axis=1)
-            ends = np.hstack([np.zeros_like(head), ends])
-            row, position = np.nonzero(ends[:, 1:] > ends[:, :-1])
-            pieces.append((row, base[row, 0], ends[row, position], ends[row, position + 1]))
-        return Panels(*map(np.concatenate, zip(*pieces)))
+    @cached_property
+    def _end(self) -> Floats:
+        """When each race is surely over."""
+        end = np.minimum(self.cutoff.time, np.minimum(_PANEL_HAZARDS[-1] / self.rate, LATEST))
+        for law, times in self._landmarks:
+            last_quantile = times[:, [len(_PANEL_HAZARDS) - 1]]
+            end = np.minimum(end, np.maximum(last_quantile - law.offset, 0)[:, 0])
+        return end
 
-    def densities(self, panels: Panels, since: np.ndarray, log_scale: Array = 0.0) -> np.ndarray:
-        """(1 + spread clocks, panels, nodes): the chance that nothing has rung, and each clock's density of winning."""
-        pick = panels.row[:, None]
+    def _panels_between(self, base: Floats, stop: Floats, extra: Floats | None) -> Panels:
+        """Within this stretch, no clock's shift ends. `base` and `stop` are (rows, 1)."""
+        length = stop - base
+        head = _HEAD_SHARE * length
+        edges = []
+        if np.any(self.rate):
+            edges.append(self._as_table(_PANEL_HAZARDS / np.reshape(self.rate, (-1, 1))))
+            head = np.minimum(head, edges[-1][:, :1])
+        for law, times in self._landmarks:
+            age = law.offset + base
+            edges.append(times - age)
+            if_aged = np.minimum(_HEAD_SHARE_OF_AGE * age, _first_positive(edges[-1]))
+            smooth_until = np.where(age == 0, edges[-1][:, :1], if_aged)
+            head = np.minimum(head, np.where(age >= 0, smooth_until, np.inf))
+        if extra is not None:
+            edges.append(extra - base)
+            head = np.minimum(head, _first_positive(edges[-1]))
+        head = np.minimum(np.maximum(head, _EARLIEST), length)
+        ends = np.sort(np.clip(np.hstack([head, *edges, length]), head, length), axis=1)
+        ends = np.hstack([np.zeros_like(head), ends])
+        row, position = np.nonzero(ends[:, 1:] > ends[:, :-1])
+        return Panels(row, base[row, 0], ends[row, position], ends[row, position + 1])
+
+    def _densities(self, panels: Panels, since_base: Floats, log_scale: Floats) -> Floats:
+        """(1 + continuous clocks, panels, nodes): S(t), then each h_k(t) S(t); all times exp(log_scale)."""
+        row = panels.row[:, None]
         base = panels.base[:, None]
-        logs = np.empty((1 + len(self.spread), *since.shape))
-        logs[:] = log_scale - (self.rate[pick] if np.ndim(self.rate) else self.rate) * (base + since)
-        for position, index in enumerate(self.spread, 1):
-            whole = self.laws[index]
-            law = whole.map(lambda array: array[pick])
-            used = whole.used
-            used = used[pick] if np.ndim(used) else used
-            start = law.offset + base
-            own = np.maximum(start + since, 1e-300)
-            survival, density = law.family.log_sf(own, *law.args), law.family.log_pdf(own, *law.args)
-            if start.size and start.min() < 0:
-                survival, density = np.where(start < 0, 0, survival), np.where(start < 0, -np.inf, density)
+
+        def by_panel(array: Floats) -> Floats:
+            return array[row] if np.ndim(array) else array
+
+        logs = np.empty((1 + len(self.continuous), *since_base.shape))
+        logs[:] = log_scale - by_panel(self.rate) * (base + since_base)
+        for position, law in enumerate(self.continuous_laws, 1):
+            hazard_used = by_panel(law.hazard_used)
+            law = law.map(by_panel)
+            age = law.offset + base
+            own_time = np.maximum(age + since_base, TINY)
+            log_survival = law.family.log_sf(own_time, law.args)
+            log_density = law.family.log_pdf(own_time, law.args)
+            if age.size and age.min() < 0:  # still in its shift
+                log_survival = np.where(age < 0, 0, log_survival)
+                log_density = np.where(age < 0, -np.inf, log_density)
             for other in range(len(logs)):
-                logs[other] += (density if other == position else survival) + used
-        return np.exp(np.fmax(logs, -np.inf, out=logs), out=logs)
+                logs[other] += (log_density if other == position else log_survival) + hazard_used
+        np.fmax(logs, -np.inf, out=logs)  # nan, from inf - inf, counts as no mass
+        return np.exp(logs, out=logs)
 
-    def sample(self, panels: Panels) -> Sampled:
-        since, slope = panels.at(NODES)
-        mass = self.densities(panels, since, np.log(slope))
-        heads = np.flatnonzero(panels.low == 0)
-        if len(heads) and self.spread:
-            self._mend_heads(panels.take(heads), heads, mass)
-        return Sampled(panels, panels.base[:, None] + since, mass)
-
-    def _mend_heads(self, panels: Panels, heads: np.ndarray, mass: np.ndarray) -> None:
+    def _correct_heads(self, panels: Panels, heads: Ints, mass: Floats) -> None:
         """No rule can integrate a singular density, so take a head's mass from the cumulative hazard."""
-        laws = [self.laws[index].map(lambda array: array[panels.row]) for index in self.spread]
-        starting = [law.offset + panels.base == 0 for law in laws]
-        hazards = [np.where(new, law.hazard_at(panels.high), 0) for law, new in zip(laws, starting)]
-        total = np.maximum(sum(hazards), 1e-300)
-        alive = self.densities(panels, np.zeros((len(heads), 1)) + 1e-300)[0, :, 0]
-        for law, new in zip(laws, starting):
-            alive = alive * np.exp(np.where(new, law.hazard_at(np.full(len(heads), 1e-300)), 0))
-        for position, (new, hazard) in enumerate(zip(starting, hazards), 1):
-            chance = alive * -np.expm1(-total) * hazard / total
-            mass[position, heads[new]] = chance[new, None]
+        laws = [law.map(lambda array: array[panels.row]) for law in self.continuous_laws]
+        starts_here = [law.offset + panels.base == 0 for law in laws]
+        hazards = [np.where(starts, law.hazard_at(panels.high), 0) for law, starts in zip(laws, starts_here)]
+        total_hazard = np.maximum(sum(hazards), TINY)
+        at_base = np.full(len(heads), TINY)
+        survival = self._densities(panels, at_base[:, None], scalar(0))[0, :, 0]
+        for law, starts in zip(laws, starts_here):  # a tiny shape has gathered hazard even by then: give it back
+            survival = survival * np.exp(np.where(starts, law.hazard_at(at_base), 0))
+        for position, (starts, hazard) in enumerate(zip(starts_here, hazards), 1):
+            chance = survival * -np.expm1(-total_hazard) * hazard / total_hazard
+            mass[position, heads[starts]] = chance[starts, None]
 
-    def refined(self, panels: Panels, tolerance: float, floor: float = 0.0) -> Sampled:
-        """Halve panels until each row's stay and chances are within `tolerance`, or a chance's error below `floor`."""
-        done: list[Sampled] = []
-        settled = np.zeros((1 + len(self.spread), self.rows))
-        least = np.array([0.0, *[max(floor, 1e-300)] * len(self.spread)])[:, None]
-        for round_ in range(_MOST_ROUNDS):
-            sampled = self.sample(panels)
-            fine, rough = sampled.mass @ _FINE, sampled.mass @ _ROUGH
-            totals = settled + [self._by_row(panels, part) for part in fine]
-            allowed = np.maximum(0.2 * tolerance * totals[:, panels.row], least)
-            coarse = (np.abs(fine - rough) > allowed).any(axis=0) & (panels.low > 0)
-            coarse &= np.bincount(panels.row[coarse], minlength=self.rows)[panels.row] < 64  # else it is rounding
-            if not coarse.any() or round_ == _MOST_ROUNDS - 1:
-                done.append(sampled)
-                break
-            done.append(Sampled(panels.take(~coarse), sampled.time[~coarse], sampled.mass[:, ~coarse]))
-            settled += [self._by_row(done[-1].panels, part) for part in fine[:, ~coarse]]
-            panels = panels.take(coarse).divide(2)
-        if len(done) == 1:
-            return done[0]
-        panels = Panels(*map(np.concatenate, zip(*(part.panels for part in done))))
-        return Sampled(panels, np.concatenate([p.time for p in done]), np.concatenate([p.mass for p in done], axis=1))
 
-    def _by_row(self, panels: Panels, values: np.ndarray) -> np.ndarray:
-        return np.bincount(panels.row, values, self.rows).astype(float)
+def _first_positive(times: Floats) -> Floats:
+    return np.where(times > 0, times, np.inf).min(1, keepdims=True)
+
+
+def _against_exponentials(law: Law, rate: Floats) -> tuple[Floats, Floats] | None:
+    """The clock wins with the chance E[exp(-rate X)]."""
+    mean = law.family.mean(law.args)
+    if mean is None:
+        return None
+    if not np.any(rate):
+        return mean + law.shift, scalar(1)
+    log_wins = law.family.log_laplace(rate, law.args)
+    if log_wins is None:
+        return None
+    log_wins = log_wins - rate * law.shift
+    return np.where(rate > 0, -np.expm1(log_wins) / rate, mean + law.shift), np.exp(log_wins)
+
+
+def _against_a_cutoff(law: Law, time: Floats) -> tuple[Floats, Floats] | None:
+    """The sojourn is E[min(X, time)]."""
+    limited_mean = law.family.limited_mean(np.maximum(time - law.shift, TINY), law.args)
+    if limited_mean is None:
+        return None
+    sojourn = np.where(time > law.shift, limited_mean + law.shift, time)
+    return sojourn, -np.expm1(-law.hazard_at(time - law.shift))

@@ -1,61 +1,54 @@
-"""Small graph routines that the methods share."""
+"""Small routines on graphs and on indexed arrays, which the methods share."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
-_SMALL = 64  # below this, importing scipy.sparse would cost more than all the rest
+from optim.arrays import Bools, Floats, Index, Ints
 
-
-def _adjacency(size: int, src: np.ndarray, dst: np.ndarray) -> object:
+if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    graph = csr_array((np.ones(len(src), bool), (src, dst)), shape=(size, size))
-    graph.data = np.broadcast_to(1.0, graph.nnz)  # csgraph wants floats, and would otherwise make a real array of them
-    return graph
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+_SMALL_GRAPH = 64  # nodes, up to which importing scipy.sparse would cost more than all the rest
+_WIDE_BATCH = 64  # tuned: sets, past which a loop over rows is quicker than np.add.at
 
 
-def _closure(size: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
-    reach = np.eye(size, dtype=bool)
-    reach[src, dst] = True
-    for _ in range(size.bit_length()):
-        reach = reach @ reach
-    return reach
-
-
-def reachable(size: int, src: np.ndarray, dst: np.ndarray, starts: np.ndarray | list[int]) -> np.ndarray:
+def reachable(size: int, src: Ints, dst: Ints, starts: Ints | list[int]) -> Bools:
     """Which nodes can be reached from any of `starts`."""
-    if size <= _SMALL:
-        return np.asarray(_closure(size, src, dst)[starts].any(axis=0))
+    if size <= _SMALL_GRAPH:
+        return np.asarray(_transitive_closure(size, src, dst)[starts].any(axis=0))
     from scipy.sparse.csgraph import breadth_first_order
 
-    roots = np.full(len(starts), size, src.dtype)
-    graph = _adjacency(
-        size + 1, np.concatenate([src, roots]), np.concatenate([dst, starts], dtype=dst.dtype, casting="unsafe")
-    )
+    root = size  # one more node, which leads to every start
+    src = np.concatenate([src, np.full(len(starts), root, src.dtype)])
+    dst = np.concatenate([dst, starts], dtype=dst.dtype, casting="unsafe")
     found = np.zeros(size + 1, bool)
-    found[breadth_first_order(graph, size, return_predecessors=False)] = True
+    found[breadth_first_order(_adjacency(size + 1, src, dst), root, return_predecessors=False)] = True
     return found[:size]
 
 
-def components(size: int, src: np.ndarray, dst: np.ndarray, connection: str = "strong") -> np.ndarray:
-    """A label for each node, equal within a strong or a weak component."""
-    if size <= _SMALL:
+def components(size: int, src: Ints, dst: Ints, connection: Literal["strong", "weak"] = "strong") -> Ints:
+    """A label for each node, equal within a component."""
+    if size <= _SMALL_GRAPH:
         if connection == "weak":
             src, dst = np.concatenate([src, dst]), np.concatenate([dst, src])
-        reach = _closure(size, src, dst)
+        reach = _transitive_closure(size, src, dst)
         return (reach & reach.T).argmax(axis=1)
     from scipy.sparse.csgraph import connected_components
 
     return connected_components(_adjacency(size, src, dst), connection=connection)[1]
 
 
-def add_up(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+def add_up(index: Ints, values: Floats, size: int) -> Floats:
     """Sum the rows of `values` (len(index), sets) into `size` rows."""
-    if values.shape[1] == 1 and values.dtype == np.float64:
+    sets = values.shape[1]
+    if sets == 1 and values.dtype == np.float64:
         return np.bincount(index, values[:, 0], size).astype(float, copy=False)[:, None]
-    total = np.zeros((size, values.shape[1]), np.result_type(values, float))
-    if values.shape[1] > 64:
+    total = np.zeros((size, sets), np.result_type(values, float))
+    if sets > _WIDE_BATCH:
         for row, value in zip(index.tolist(), values):
             total[row] += value
     else:
@@ -63,25 +56,54 @@ def add_up(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     return total
 
 
-def fan_out(owner: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All pairs (i, j) with wanted[i] == owner[j]."""
+def matches(owner: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """All pairs (i, j) with wanted[i] == owner[j], such as the edges that leave some nodes."""
     order = np.argsort(owner, kind="stable")
-    low, high = np.searchsorted(owner[order], wanted), np.searchsorted(owner[order], wanted, side="right")
-    which = np.repeat(np.arange(len(wanted)), high - low)
-    return which, order[np.arange(len(which)) - np.repeat(np.cumsum(high - low) - high, high - low)]
+    sorted_owner = owner[order]
+    first = np.searchsorted(sorted_owner, wanted)
+    end = np.searchsorted(sorted_owner, wanted, side="right")
+    which, position = expand(end - first)
+    return which, order[first[which] + position]
 
 
-def alike(table: np.ndarray) -> Iterator[np.ndarray]:
+def expand(counts: Ints) -> tuple[Ints, Ints]:
+    """All pairs (i, k) with k < counts[i]."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    starts = np.cumsum(counts) - counts
+    return which, np.arange(len(which)) - starts[which]
+
+
+def equal_columns(table: np.ndarray) -> Iterator[Ints]:
     """The indices of each set of equal columns."""
-    if (table == table[:, :1]).all():
+    differs = table != table[:, :1]
+    if not differs.any():
         yield np.arange(table.shape[1])
         return
-    table = table[(table != table[:, :1]).any(axis=1)]
+    table = table[differs.any(axis=1)]
     order = np.lexsort(table)
     table = table[:, order]
-    yield from np.split(order, np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1)
+    changes = (table[:, 1:] != table[:, :-1]).any(axis=0)
+    yield from np.split(order, np.flatnonzero(changes) + 1)
 
 
-def sets_of(array: np.ndarray, pick: np.ndarray | slice) -> np.ndarray:
+def sets_of(array: _Array, pick: Index) -> _Array:
     """Some parameter sets of an array whose last axis may have length 1 for all."""
-    return array if array.shape[-1] == 1 else array[..., pick]
+    if array.shape[-1] == 1:
+        return array
+    return array[..., pick]  # type: ignore[return-value]
+
+
+def _adjacency(size: int, src: Ints, dst: Ints) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    graph = csr_array((np.ones(len(src), bool), (src, dst)), shape=(size, size))
+    graph.data = np.broadcast_to(1.0, graph.nnz)  # csgraph wants floats, and would otherwise make a real array of them
+    return graph
+
+
+def _transitive_closure(size: int, src: Ints, dst: Ints) -> Bools:
+    reach = np.eye(size, dtype=bool)
+    reach[src, dst] = True
+    for _ in range(size.bit_length()):
+        reach = reach @ reach
+    return reach

@@ -1,57 +1,77 @@
-"""Elimination without subtraction within a band, with one hub that may be linked to every node."""
+"""The elimination of `gth` within a band, with one hub that may be linked to every node.
+
+Removing the nodes in order keeps  w_ij += w_ik w_kj / sum_l w_kl  inside the band, so the work is nodes times width^2.
+"""
 
 import numpy as np
 
+from optim.arrays import Floats, Ints
 from optim.numerics.jit import compiled
 
-TINY = 1e-290
+LEAST_WEIGHT = 1e-290  # with room below it for a few more products
+_RESCALE_BITS = 40
+_LOWEST_EXPONENT = -4000  # far past underflow
+_HIGHEST_EXPONENT = 1000.0  # just short of overflow
 
 
-def solve_banded(place: np.ndarray, width: int, src: np.ndarray, dst: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    last = len(place) - 1
-    band, to_hub, from_hub = np.zeros((last, 2 * width + 1)), np.zeros(last), np.zeros(last)
-    src, dst = place[src], place[dst]
-    for target, edges, index in (
-        (band, (src < last) & (dst < last), (src, dst - src + width)),
-        (to_hub, (src < last) & (dst == last), (src,)),
-        (from_hub, (src == last) & (dst < last), (dst,)),
-    ):
-        np.add.at(target, tuple(part[edges] for part in index), weight[edges])
-    result, scale = np.ones(last + 1), np.zeros(last + 1)
-    _eliminate(band, to_hub, from_hub, width, result, scale)
-    logs = np.log2(result) + scale
-    return np.ldexp(result, np.maximum(scale - np.floor(logs.max()), -4000).astype(int))[place]
+def solve_banded(place: Ints, width: int, src: Ints, dst: Ints, weight: Floats) -> Floats:
+    """Stationary weights for one parameter set. `place` is each node's position in the band; the hub's is the last."""
+    hub = len(place) - 1
+    src = place[src]
+    dst = place[dst]
+    band = np.zeros((hub, 2 * width + 1))
+    to_hub = np.zeros(hub)
+    from_hub = np.zeros(hub)
+    inner = (src < hub) & (dst < hub)
+    np.add.at(band, (src[inner], dst[inner] - src[inner] + width), weight[inner])
+    entering = (src < hub) & (dst == hub)
+    np.add.at(to_hub, src[entering], weight[entering])
+    leaving = (src == hub) & (dst < hub)
+    np.add.at(from_hub, dst[leaving], weight[leaving])
+
+    mantissa = np.ones(hub + 1)
+    exponent = np.zeros(hub + 1)
+    _eliminate(band, to_hub, from_hub, width)
+    _substitute_back(band, from_hub, width, mantissa, exponent)
+    largest = np.floor((np.log2(mantissa) + exponent).max())
+    return np.ldexp(mantissa, np.maximum(exponent - largest, _LOWEST_EXPONENT).astype(int))[place]
 
 
 @compiled
-def _eliminate(
-    band: np.ndarray, to_hub: np.ndarray, from_hub: np.ndarray, width: int, result: np.ndarray, scale: np.ndarray
-) -> None:
-    """Node k's weight comes out as result[k] * 2 ** scale[k], for it may be beyond the range of floats."""
-    last = len(to_hub)
-    for k in range(last):
-        reach = min(width, last - 1 - k)
-        ahead = band[k, width + 1 : width + 1 + reach]
-        band[k, width] = total = max(to_hub[k] + ahead.sum(), TINY)
+def _eliminate(band: Floats, to_hub: Floats, from_hub: Floats, width: int) -> None:
+    """Leaves each node's outflow on the diagonal."""
+    size = len(to_hub)
+    for node in range(size):
+        reach = min(width, size - 1 - node)
+        ahead = band[node, width + 1 : width + 1 + reach]
+        outflow = max(to_hub[node] + ahead.sum(), LEAST_WEIGHT)
+        band[node, width] = outflow
         for step in range(1, reach + 1):
-            share = band[k + step, width - step] / total
+            share = band[node + step, width - step] / outflow
             if share > 0:
-                row = band[k + step, width + 1 - step :]
-                for j in range(reach):
-                    row[j] += share * ahead[j]
-                to_hub[k + step] += share * to_hub[k]
-            from_hub[k + step] += from_hub[k] / total * ahead[step - 1]
+                row = band[node + step, width + 1 - step :]
+                for column in range(reach):
+                    row[column] += share * ahead[column]
+                to_hub[node + step] += share * to_hub[node]
+            from_hub[node + step] += from_hub[node] / outflow * ahead[step - 1]
+
+
+@compiled
+def _substitute_back(band: Floats, from_hub: Floats, width: int, mantissa: Floats, exponent: Floats) -> None:
+    """A node's weight comes out as mantissa * 2 ** exponent, for it may be beyond the range of floats."""
+    size = len(from_hub)
     power = 0.0
-    for k in range(last - 1, -1, -1):
-        reach = min(width, last - 1 - k)
-        inflow = from_hub[k] * 2.0 ** min(-power, 1000.0)
+    for node in range(size - 1, -1, -1):
+        reach = min(width, size - 1 - node)
+        inflow = from_hub[node] * 2.0 ** min(-power, _HIGHEST_EXPONENT)
         for step in range(1, reach + 1):
-            inflow += result[k + step] * band[k + step, width - step]
-        result[k], scale[k] = inflow / band[k, width], power
-        while result[k] > 2.0**40:
-            power += 40
-            for j in range(k, k + reach + 1):
-                result[j] *= 2.0**-40
-                scale[j] = power
-            if np.isinf(result[k]):
+            inflow += mantissa[node + step] * band[node + step, width - step]
+        mantissa[node] = inflow / band[node, width]
+        exponent[node] = power
+        while mantissa[node] > 2.0**_RESCALE_BITS:
+            power += _RESCALE_BITS
+            for other in range(node, node + reach + 1):
+                mantissa[other] *= 2.0**-_RESCALE_BITS
+                exponent[other] = power
+            if np.isinf(mantissa[node]):
                 break

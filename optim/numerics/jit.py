@@ -4,7 +4,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import ParamSpec, TypeVar, cast
 
@@ -24,11 +24,11 @@ def compiled(function: Callable[Arguments, Returned], cached: bool = True) -> Ca
     # Numba checks only the function's own file, yet builds in helpers and constants from others. It names a cache
     # file after the function, so a digest in that name makes any change to those a miss.
     function.__qualname__ += f"_{source_digest(function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    jit = partial(numba.jit, nopython=True, nogil=True, error_model="numpy", _nrt=False)
     try:
-        dispatcher = numba.jit(function, nopython=True, cache=cached, **options)
+        dispatcher = jit(function, cache=cached)
     except RuntimeError:  # no folder for the cache can be written
-        dispatcher = numba.jit(function, nopython=True, **options)
+        dispatcher = jit(function)
     return cast(Callable[Arguments, Returned], dispatcher)
 
 

@@ -1,122 +1,161 @@
 """The long run of any finite chain: periodic, absorbing or with several closed classes.
 
-Every question is put this way. A discount or a target sends the chain back to its start, and is
-then a long run too.
+A node j of the closed class C is visited  a_C v_j / sum_(i in C) v_i m_i  times per unit of time. Here a_C is the
+chance of ending in C, v = v P within C, and m is the mean sojourn: the renewal-reward theorem, class by class.
+
+Every question is put this way. A discount or a target sends the chain back to its start, and is then a long run too.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from optim.arrays import Bools, Floats, Index, Ints, scalar
+from optim.caching import Cache
 from optim.errors import InputError
-from optim.numerics.graphs import alike, components, reachable, sets_of
-from optim.numerics.gth import Irreducible
+from optim.numerics.graphs import components, equal_columns, reachable, sets_of
+from optim.numerics.gth import IrreducibleChain
 
 ZERO_TIME = "the model can go round for ever in zero time. Give a clock in the loop a time above zero."
+_FINAL_ROUNDING = 1e-15  # derived: of the few operations after the stationary weights
 
 
 @dataclass(frozen=True)
-class _Part:
-    nodes: Any  # indices, or a slice
-    edges: Any
-    chain: Irreducible
-    has_start: bool = False  # a round of zero time through the start is a target met at once, and no fault
+class _ClosedClass:
+    nodes: Index
+    edges: Index
+    chain: IrreducibleChain
+    has_start: bool  # a round of zero time through the start is a target met at once, and no fault
+
+
+@dataclass(frozen=True)
+class _Approach:
+    """The transient nodes, then one node for each closed class, which leads back to the start."""
+
+    edges: Ints
+    chain: IrreducibleChain
 
 
 @dataclass(frozen=True)
 class _Classes:
-    closed: list[_Part]
-    absorbing: np.ndarray  # closed classes of one node
-    approach: _Part | None  # the transient nodes, then one for each closed class, which leads back to the start
+    closed: list[_ClosedClass]
+    absorbing: Ints  # closed classes of one node
+    approach: _Approach | None  # None if there is only one class to end in
+
+
+_classes: Cache[_Classes] = Cache(most=64)  # of a chain, by the edges that are present
 
 
 class Chain:
-    def __init__(self, size: int, src: np.ndarray, dst: np.ndarray, start: int) -> None:
-        self.size, self.src, self.dst, self.start = size, src, dst, start
-        self._known: dict[bytes, _Classes] = {}
+    """The structure alone. An edge of weight zero counts as absent."""
 
-    def visit_rates(self, weight: np.ndarray, stay: np.ndarray, tolerance: float) -> tuple[np.ndarray, Any]:
+    def __init__(self, size: int, src: Ints, dst: Ints, start: int) -> None:
+        self.size = size
+        self.src = src
+        self.dst = dst
+        self.start = start
+
+    def visit_rates(self, weight: Floats, sojourn: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Visits to each node per unit of time (nodes, sets), and their relative error.
 
-        `weight` (edges, sets) is each edge's use, and `stay` (nodes, sets) the time spent, in one visit.
+        `weight` (edges, sets) is each edge's use, and `sojourn` (nodes, sets) the time spent, in one visit.
         """
         if weight.size == 0 or weight.min() > 0:
-            return self._rates(None, weight, stay, tolerance)
-        present = weight != 0
-        sets = max(weight.shape[1], stay.shape[1])
+            return self._visit_rates(None, weight, sojourn, tolerance)
+        sets = max(weight.shape[1], sojourn.shape[1])
         weight = np.broadcast_to(weight, (len(weight), sets))
-        rates, error = np.empty((self.size, sets)), np.empty(sets)
-        for pick in alike(np.broadcast_to(present, weight.shape)):
-            found = self._rates(sets_of(present, pick[:1])[:, 0], weight[:, pick], sets_of(stay, pick), tolerance)
+        present = weight != 0
+        rates = np.empty((self.size, sets))
+        error = np.empty(sets)
+        for pick in equal_columns(present):
+            found = self._visit_rates(present[:, pick[0]], weight[:, pick], sets_of(sojourn, pick), tolerance)
             rates[:, pick], error[pick] = found
         return rates, error
 
-    def _rates(self, present: np.ndarray | None, weight: np.ndarray, stay: np.ndarray, tolerance: float) -> Any:
-        key = b"" if present is None else np.packbits(present).tobytes()
-        if key not in self._known:
-            if len(self._known) > 64:
-                self._known.clear()
-            self._known[key] = self._classify(present)
-        classes = self._known[key]
-        rates = np.zeros((self.size, max(weight.shape[1], stay.shape[1])))
-        chances, error = np.ones((1, 1)), 0.0
-        if classes.approach:
-            back = np.ones((len(classes.closed) + len(classes.absorbing), weight.shape[1]))
-            visits, error = classes.approach.chain.stationary(
-                np.vstack([weight[classes.approach.edges], back]), tolerance
-            )
-            chances = visits[-len(back) :] / visits[-len(back) :].sum(axis=0)
-        worst: Any = 0.0
-        for chance, part in zip(chances, classes.closed):
-            visits, off = part.chain.stationary(weight[part.edges], tolerance)
-            cycle = (visits * stay[part.nodes]).sum(axis=0)
-            if (cycle == 0).any() and not part.has_start:
+    def _visit_rates(
+        self, present: Bools | None, weight: Floats, sojourn: Floats, tolerance: float
+    ) -> tuple[Floats, Floats]:
+        key = None if present is None else np.packbits(present).tobytes()
+        classes = _classes.get(self, lambda: self._classify(present), key)
+        chances, approach_error = _chances_of_ending(classes, weight, tolerance)
+        rates = np.zeros((self.size, max(weight.shape[1], sojourn.shape[1])))
+        worst_error = scalar(0)
+        for chance, closed in zip(chances, classes.closed):
+            visits, error = closed.chain.stationary(weight[closed.edges], tolerance)
+            cycle_time = (visits * sojourn[closed.nodes]).sum(axis=0)
+            if (cycle_time == 0).any() and not closed.has_start:
                 raise InputError(ZERO_TIME)
-            rates[part.nodes], worst = visits * (chance / cycle), np.maximum(worst, off)
+            rates[closed.nodes] = visits * (chance / cycle_time)
+            worst_error = np.maximum(worst_error, error)
         if len(classes.absorbing):
-            if (stay[classes.absorbing[classes.absorbing != self.start]] == 0).any():
+            if (sojourn[classes.absorbing[classes.absorbing != self.start]] == 0).any():
                 raise InputError(ZERO_TIME)
-            rates[classes.absorbing] = chances[len(classes.closed) :] / stay[classes.absorbing]
-        return rates, error + worst + 1e-15
+            rates[classes.absorbing] = chances[len(classes.closed) :] / sojourn[classes.absorbing]
+        return rates, approach_error + worst_error + _FINAL_ROUNDING
 
-    def _classify(self, present: np.ndarray | None) -> _Classes:
-        size, src, dst = self.size, self.src, self.dst
-        if present is not None:
-            src, dst = src[present], dst[present]
-        label = components(size, src, dst)
+    def _classify(self, present: Bools | None) -> _Classes:
+        src = self.src if present is None else self.src[present]
+        dst = self.dst if present is None else self.dst[present]
+        label = components(self.size, src, dst)
         crossing = np.flatnonzero(label[src] != label[dst])
-        between = label[src[crossing]], label[dst[crossing]]
-        reached = reachable(int(label.max()) + 1, *between, [label[self.start]])
-        closed = reached.copy()
-        closed[between[0]] = False
-        members = np.bincount(label, minlength=len(closed))
-        larger, single = np.flatnonzero(closed & (members > 1)), np.flatnonzero((closed & (members == 1))[label])
-        parts = [self._part(label == which, present) for which in larger]
-        if closed.sum() == 1:
-            return _Classes(parts, single, None)
-        transient = (reached & ~closed)[label]
-        count, ends = int(transient.sum()), int(closed.sum())
-        final = np.zeros(len(closed), int)
-        final[np.concatenate([larger, label[single]])] = count + np.arange(ends)
-        number = np.where(transient, np.cumsum(transient) - 1, final[label])
-        edges = np.flatnonzero(transient[self.src] if present is None else transient[self.src] & present)
-        src = np.concatenate([number[self.src[edges]], count + np.arange(ends)])
-        dst = np.concatenate([number[self.dst[edges]], np.full(ends, number[self.start])])
-        return _Classes(parts, single, _Part(None, edges, Irreducible(count + ends, src, dst, int(number[self.start]))))
+        left = label[src[crossing]]
+        entered = label[dst[crossing]]
+        is_reached = reachable(int(label.max()) + 1, left, entered, [label[self.start]])
+        is_closed = is_reached.copy()
+        is_closed[left] = False
+        members = np.bincount(label, minlength=len(is_closed))
+        larger = np.flatnonzero(is_closed & (members > 1))
+        absorbing = np.flatnonzero((is_closed & (members == 1))[label])
+        closed = [self._closed_class(label == which, present) for which in larger]
+        if is_closed.sum() == 1:
+            return _Classes(closed, absorbing, None)
+        is_transient = (is_reached & ~is_closed)[label]
+        approach = self._approach(is_transient, label, np.concatenate([larger, label[absorbing]]), present)
+        return _Classes(closed, absorbing, approach)
 
-    def _part(self, inside: np.ndarray, present: np.ndarray | None) -> _Part:
-        nodes, edges = _span(inside), _span(inside[self.src] if present is None else inside[self.src] & present)
-        src, dst = self.src[edges], self.dst[edges]
+    def _edges_from(self, nodes: Bools, present: Bools | None) -> Bools:
+        leaving = nodes[self.src]
+        return leaving if present is None else leaving & present
+
+    def _closed_class(self, inside: Bools, present: Bools | None) -> _ClosedClass:
+        nodes = _where(inside)
+        edges = _where(self._edges_from(inside, present))
+        src = self.src[edges]
+        dst = self.dst[edges]
         number = np.cumsum(inside, dtype=np.int32) - 1
         if not isinstance(nodes, slice):
-            src, dst = number[src], number[dst]
+            src = number[src]
+            dst = number[dst]
         has_start = bool(inside[self.start])
         hub = int(number[self.start]) if has_start else 0
-        return _Part(nodes, edges, Irreducible(int(inside.sum()), src, dst, hub), has_start)
+        return _ClosedClass(nodes, edges, IrreducibleChain(int(inside.sum()), src, dst, hub), has_start)
+
+    def _approach(self, is_transient: Bools, label: Ints, closed_labels: Ints, present: Bools | None) -> _Approach:
+        transients = int(is_transient.sum())
+        class_nodes = transients + np.arange(len(closed_labels))
+        node_of_label = np.zeros(label.max() + 1, int)
+        node_of_label[closed_labels] = class_nodes
+        number = np.where(is_transient, np.cumsum(is_transient) - 1, node_of_label[label])
+        start = int(number[self.start])
+        edges = np.flatnonzero(self._edges_from(is_transient, present))
+        src = np.concatenate([number[self.src[edges]], class_nodes])
+        dst = np.concatenate([number[self.dst[edges]], np.full(len(class_nodes), start)])
+        return _Approach(edges, IrreducibleChain(transients + len(class_nodes), src, dst, start))
 
 
-def _span(mask: np.ndarray) -> Any:
-    """Where `mask` holds; as a slice if that is a prefix, so that nothing is copied."""
+def _chances_of_ending(classes: _Classes, weight: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """(classes, sets), the absorbing nodes last; and their relative error."""
+    if classes.approach is None:
+        return np.ones((1, 1)), scalar(0)
+    count = len(classes.closed) + len(classes.absorbing)
+    weight = np.vstack([weight[classes.approach.edges], np.ones((count, weight.shape[1]))])
+    visits, error = classes.approach.chain.stationary(weight, tolerance)
+    return visits[-count:] / visits[-count:].sum(axis=0), error
+
+
+def _where(mask: Bools) -> Index:
+    """As a slice if it is a prefix, so that nothing is copied."""
     count = int(mask.sum())
-    return slice(count) if mask[:count].all() else np.flatnonzero(mask)
+    if mask[:count].all():
+        return slice(count)
+    return np.flatnonzero(mask)

@@ -1,88 +1,188 @@
 """The exponential of a generator at many times, without subtraction.
 
-Time is counted in cells. Within a cell the chain is uniformised; whole cells are taken by repeated
-squaring, with the rows renormalised, so that a rate times a duration of 1e12 costs 40 products.
+With a rate u above every outflow, P = I + Q / u has no negative entry, and (Jensen 1953)
+
+    exp(Q t) = sum over k of  exp(-u t) (u t)^k / k!  P^k.
+
+Time is counted in cells of a jump or two. Within a cell this sum is taken. Whole cells are taken by repeated squaring,
+with the rows renormalised, so that a rate times a duration of 1e12 costs 40 products.
+
+Here the first axis of an array runs over parameter sets.
 """
 
 import numpy as np
 
+from optim.arrays import Floats, Ints
+
+RATE_MARGIN = 1.02  # of u over the fastest outflow, so that the diagonal of P keeps its digits
+_SLOWEST_RATE = 1e-290
 _JUMPS_PER_CELL = 2.0
+_MOST_CELLS = 1e30
+# Derived: the Poisson tail past the first number is below 1e-16. A far state needs a term for each step to it, too.
+_TERMS_FOR_TWO_JUMPS, _MOST_EXTRA_TERMS_FOR_TWO = 24, 24
+_TERMS_FOR_ONE_JUMP, _MOST_EXTRA_TERMS_FOR_ONE = 20, 30
 
 
-def normalised(matrices: np.ndarray) -> np.ndarray:
-    return matrices / matrices.sum(axis=-1, keepdims=True)
+class SubordinatedChain:
+    """The chain that moves while a general clock runs.
 
+    `rates` (sets, n, n) holds the moves between its states, and `leak` (sets, n) the rates of leaving them all.
+    """
 
-class Subordinated:
-    """`rates` (rows, n, n) holds the moves between states, and `leak` (rows, n) the rates of leaving them all."""
-
-    def __init__(self, rates: np.ndarray, leak: np.ndarray) -> None:
-        rows, size = leak.shape
-        jump = np.zeros((rows, size + 1, size + 1))  # the last state takes the leak, so that rows sum to 1
-        jump[:, :size, :size], jump[:, :size, size] = rates, leak
+    def __init__(self, rates: Floats, leak: Floats) -> None:
+        sets, size = leak.shape
+        generator = np.zeros((sets, size + 1, size + 1))  # the last state takes the leak, so that rows sum to 1
+        generator[:, :size, :size] = rates
+        generator[:, :size, size] = leak
         diagonal = np.arange(size + 1)
-        jump[:, diagonal, diagonal] = 0
-        leaving = jump.sum(axis=2)
-        self.speed = np.maximum(leaving.max(axis=1) * 1.02, 1e-290)
-        jump[:, diagonal, diagonal] = self.speed[:, None] - leaving
-        jump /= self.speed[:, None, None]
-        self.terms = 24 + min(size, 24)
-        self.powers = np.empty((rows, self.terms, size + 1, size + 1))
-        self.powers[:, 0] = np.eye(size + 1)
-        for k in range(1, self.terms):
-            self.powers[:, k] = self.powers[:, k - 1] @ jump
-        self.cell = normalised(np.einsum("k,rkij->rij", self._poisson(np.array(_JUMPS_PER_CELL)), self.powers))
+        generator[:, diagonal, diagonal] = 0
+        outflow = generator.sum(axis=2)
+        self.uniform_rate = np.maximum(outflow.max(axis=1) * RATE_MARGIN, _SLOWEST_RATE)
+        jump = _jump_matrix(generator, outflow, self.uniform_rate)
+        self._terms = _TERMS_FOR_TWO_JUMPS + min(size, _MOST_EXTRA_TERMS_FOR_TWO)
+        self._powers = np.empty((sets, self._terms, size + 1, size + 1))
+        self._powers[:, 0] = np.eye(size + 1)
+        for k in range(1, self._terms):
+            self._powers[:, k] = self._powers[:, k - 1] @ jump
+        in_a_cell = self._poisson(np.array(_JUMPS_PER_CELL))
+        self._cell = _normalised(np.einsum("k,rkij->rij", in_a_cell, self._powers))
 
-    def _poisson(self, mean: np.ndarray) -> np.ndarray:
-        chances = np.empty((self.terms, *mean.shape))
-        chances[0] = np.exp(-mean)
-        for k in range(1, self.terms):
-            chances[k] = chances[k - 1] * (mean / k)
-        return chances
+    def at(self, starts: Ints, time: Floats) -> Floats:
+        """exp(Q time)[starts] for the only set: (times, starts, n)."""
+        cells, chances = self._in_cells(np.zeros(len(time), int), time)
+        value = np.tensordot(chances.T, self._powers[0][:, starts], 1)
+        step = self._cell[0]
+        while cells.any():
+            odd = cells % 2 == 1
+            value[odd] = (value[odd].reshape(-1, len(step)) @ step).reshape(-1, *value.shape[1:])
+            cells = cells // 2
+            step = _normalised(step @ step)
+        return value[..., :-1]
 
-    def _cells(self, row: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cells = np.minimum(time * (self.speed[row] / _JUMPS_PER_CELL), 1e30)
+    def integrate(self, starts: Ints, set_of: Ints, time: Floats, weights: Floats) -> Floats:
+        """The sum over points of `weights` (points, w) times exp(Q time)[starts]: (sets, w, starts, n)."""
+        sets = len(self.uniform_rate)
+        size = self._cell.shape[-1]
+        width = weights.shape[1]
+        result = np.zeros((sets, width * len(starts), size))
+        order = np.lexsort((time, set_of))
+        order = order[weights[order].any(axis=1)]
+        if len(order):
+            set_of, cells, value = self._sums_within_cells(starts, set_of[order], time[order], weights[order])
+            set_of, value = self._sums_over_cells(set_of, cells, value)
+            result[set_of] = value
+        return result.reshape(sets, width, len(starts), size)[..., :-1]
+
+    def _sums_within_cells(
+        self, starts: Ints, set_of: Ints, time: Floats, weights: Floats
+    ) -> tuple[Ints, Floats, Floats]:
+        """For each cell that holds points: its set, its number, and their sum as if it began at time 0."""
+        sets = len(self.uniform_rate)
+        width = weights.shape[1]
+        cells, chances = self._in_cells(set_of, time)
+        first = _run_starts(set_of, cells)
+        mixtures = np.array([np.add.reduceat(chances * column, first, axis=1) for column in weights.T])
+        set_of = set_of[first]
+        # Padded to equally many cells in each set, all the sums are one product of matrices.
+        position = np.arange(len(set_of)) - np.searchsorted(set_of, set_of)
+        padded = np.zeros((sets, position.max() + 1, width, self._terms))
+        padded[set_of, position] = mixtures.transpose(2, 0, 1)
+        powers = self._powers[:, :, starts].reshape(sets, self._terms, -1)
+        value = padded.reshape(sets, -1, self._terms) @ powers
+        value = value.reshape(sets, -1, width * len(starts), self._cell.shape[-1])
+        return set_of, cells[first], value[set_of, position]
+
+    def _sums_over_cells(self, set_of: Ints, cells: Floats, value: Floats) -> tuple[Ints, Floats]:
+        """Horner's scheme on a binary tree: neighbouring cells are joined into cells of twice the length."""
+        step = self._cell
+        while cells.any():
+            odd = cells % 2 == 1
+            value[odd] = value[odd] @ (step[set_of[odd]] if len(step) > 1 else step[0])
+            cells = cells // 2
+            step = _normalised(step @ step)
+            first = _run_starts(set_of, cells)
+            if len(first) < len(set_of):
+                set_of = set_of[first]
+                cells = cells[first]
+                value = np.add.reduceat(value, first)
+        return set_of, value
+
+    def _in_cells(self, set_of: Ints, time: Floats) -> tuple[Floats, Floats]:
+        """The whole cells in each time, and the chance of each number of jumps in the rest."""
+        cells = np.minimum(time * (self.uniform_rate[set_of] / _JUMPS_PER_CELL), _MOST_CELLS)
         whole = np.floor(cells)
         return whole, self._poisson((cells - whole) * _JUMPS_PER_CELL)
 
-    def integrate(self, starts: np.ndarray, row: np.ndarray, time: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The sum over points of weights (points, w) times exp(Q time)[starts]: (rows, w, starts, n)."""
-        rows, size, width = len(self.speed), self.cell.shape[-1], weights.shape[1]
-        result = np.zeros((rows, width * len(starts), size))
-        order = np.lexsort((time, row))
-        order = order[weights[order].any(axis=1)]
-        if len(order):
-            row, weights = row[order], weights[order]
-            whole, chances = self._cells(row, time[order])
-            first = _run_starts(row, whole)
-            mixed = np.array([np.add.reduceat(chances * column, first, axis=1) for column in weights.T])
-            row, whole = row[first], whole[first]
-            position = np.arange(len(row)) - np.searchsorted(row, row)
-            padded = np.zeros((rows, position.max() + 1, width, self.terms))
-            padded[row, position] = mixed.transpose(2, 0, 1)
-            value = padded.reshape(rows, -1, self.terms) @ self.powers[:, :, starts].reshape(rows, self.terms, -1)
-            value = value.reshape(rows, -1, width * len(starts), size)[row, position]
-            step = self.cell
-            while whole.any():  # Horner's scheme on a binary tree of cells
-                odd = whole % 2 == 1
-                value[odd] = value[odd] @ (step[row[odd]] if rows > 1 else step[0])
-                whole, step = whole // 2, normalised(step @ step)
-                if len(first := _run_starts(row, whole)) < len(row):
-                    row, whole, value = row[first], whole[first], np.add.reduceat(value, first)
-            result[row] = value
-        return result.reshape(rows, width, len(starts), size)[..., :-1]
-
-    def at(self, starts: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """exp(Q time)[starts] for the only row: (times, starts, n)."""
-        whole, chances = self._cells(np.zeros(len(time), int), time)
-        value = np.tensordot(chances.T, self.powers[0][:, starts], 1)
-        step = self.cell[0]
-        while whole.any():
-            odd = whole % 2 == 1
-            value[odd] = (value[odd].reshape(-1, len(step)) @ step).reshape(-1, *value.shape[1:])
-            whole, step = whole // 2, normalised(step @ step)
-        return value[..., :-1]
+    def _poisson(self, mean: Floats) -> Floats:
+        chances = np.empty((self._terms, *mean.shape))
+        chances[0] = np.exp(-mean)
+        for k in range(1, self._terms):
+            chances[k] = chances[k - 1] * (mean / k)
+        return chances
 
 
-def _run_starts(row: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.concatenate([[True], (row[1:] != row[:-1]) | (whole[1:] != whole[:-1])]))
+def rewards_by_squaring(
+    rates: Floats, outflow: Floats, start: Floats, rewards: Floats, times: Floats, discount: float
+) -> tuple[Floats, Floats]:
+    """The reward rates at each of the rising `times`, and their discounted totals up to it: (sets, times, rewards).
+
+    `rates` is (sets, n, n), `outflow` and `start` are (sets, n), and `rewards` is (sets, n, rewards).
+    """
+    from scipy.special import gammainc
+
+    sets, size = start.shape
+    slowest = max(discount, 1 / times[-1] if times[-1] else 1)
+    rate = np.maximum(RATE_MARGIN * outflow.max(axis=1), slowest)
+    jump = _jump_matrix(rates, outflow, rate)
+    rate = rate[:, None]
+    cells = np.floor(times * rate)
+    lengths = np.column_stack([times * rate - cells, np.ones(sets)])  # in cells: each time's rest, then a whole one
+
+    survives_discount = rate / (rate + discount)  # the chance that a jump comes first
+    chance = np.exp(-lengths)  # of k jumps
+    power = np.broadcast_to(np.eye(size), jump.shape)
+    distribution = np.zeros((*cells.shape, size))
+    total = np.zeros(1)
+    step = np.zeros_like(jump)
+    step_reward = np.zeros(1)
+    for k in range(_TERMS_FOR_ONE_JUMP + min(size, _MOST_EXTRA_TERMS_FOR_ONE)):
+        time_after_k = survives_discount ** (k + 1) / rate * gammainc(k + 1, lengths / survives_discount)
+        reward = power @ rewards
+        distribution = distribution + chance[:, :-1, None] * (start[:, None] @ power)
+        total = total + time_after_k[:, :-1, None] * (start[:, None] @ reward)
+        step = step + chance[:, -1:, None] * power
+        step_reward = step_reward + time_after_k[:, -1:, None] * reward
+        power = power @ jump
+        chance = chance * lengths / (k + 1)
+
+    discount_factor = np.exp(-discount * lengths[:, :-1] / rate)
+    step_time = 1 / rate
+    while cells.any():
+        odd = cells % 2 == 1
+        step = _normalised(step)
+        step_factor = np.exp(-discount * step_time)
+        total = total + np.where(odd[..., None], discount_factor[..., None] * (distribution @ step_reward), 0)
+        distribution = np.where(odd[..., None], distribution @ step, distribution)
+        discount_factor = np.where(odd, discount_factor * step_factor, discount_factor)
+        step_reward = step_reward + step_factor[..., None] * (step @ step_reward)
+        step = step @ step
+        step_time = 2 * step_time
+        cells = cells // 2
+    return distribution @ rewards, total
+
+
+def _jump_matrix(rates: Floats, outflow: Floats, uniform_rate: Floats) -> Floats:
+    """P, in place of the `rates` between different states."""
+    diagonal = np.arange(rates.shape[-1])
+    rates[:, diagonal, diagonal] = uniform_rate[:, None] - outflow
+    rates /= uniform_rate[:, None, None]
+    return rates
+
+
+def _normalised(matrices: Floats) -> Floats:
+    return matrices / matrices.sum(axis=-1, keepdims=True)
+
+
+def _run_starts(set_of: Ints, cells: Floats) -> Ints:
+    changes = (set_of[1:] != set_of[:-1]) | (cells[1:] != cells[:-1])
+    return np.flatnonzero(np.concatenate([[True], changes]))

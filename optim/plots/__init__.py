@@ -1,1 +1,1 @@
-"""Pictures of plain numbers. Results call these from `plot()`, so nothing here knows a result."""
+"""Pictures of plain numbers. Nothing here knows a result, and Matplotlib loads only when something is drawn."""

@@ -1,67 +1,109 @@
 """What every picture shares: its axes, its colours, and text that stays text."""
 
+from collections.abc import Iterator
 from itertools import cycle
-from typing import Any
-
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from optim.digits import figure
 
-INK, MAIN, LIGHT, ACCENT, GOOD, GREY = "#1c2430", "#1f5fa8", "#a9c7e8", "#c2571a", "#dcefdc", "#77808c"
-SIZE = (7.0, 4.2)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import LineStyleType
+
+SIZE = (7.0, 4.2)  # inches
+
+INK = "#1c2430"
+MAIN = "#1f5fa8"
+LIGHT = "#a9c7e8"
+ACCENT = "#c2571a"
+GOOD = "#dcefdc"
+GREY = "#77808c"
+_GRID = "#e4e7eb"
+
 _COLOURS = (MAIN, ACCENT, "#2a7f62", "#7b4ea3", INK, "#a08000", "#b03060")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_DASHES: "tuple[LineStyleType, ...]" = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>Ph"
 
+# In characters.
+_LONGEST_LABEL = 70
+LONGEST_UPRIGHT_LABEL = 50
+_LONGEST_MESSAGE = 100
+_LEGEND_WIDTH = 80
+_LEGEND_HANDLE_WIDTH = 7
 
-def literal(text: object, longest: int = 70) -> str:
+_MOST_LEGEND_ENTRIES = 24
+_PLAIN_MAGNITUDES = (-4, 7)  # the powers of ten between which a tick has no exponent
+_WIDEST_WITH_FINE_TICKS = 2000  # the ratio of a logarithmic axis's ends, up to which 2 and 5 are marked too
+
+Direction = Literal["x", "y"]
+
+
+class Style(NamedTuple):
+    color: str
+    dashes: "LineStyleType"
+    marker: str
+
+
+def styles() -> Iterator[Style]:
+    """Without end. Lines differ in dash and marker too, so that they can be told apart in black and white."""
+    return map(Style, cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
+
+
+def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of the legend."""
     words = "".join(char if char.isprintable() else " " for char in str(text))
-    words = words if len(words) <= longest else words[: longest - 1] + "…"
-    return (" " * words.startswith("_") + words).replace("$", r"\$")
+    if len(words) > longest:
+        words = words[: longest - 1] + "…"
+    if words.startswith("_"):
+        words = " " + words
+    return words.replace("$", r"\$")
 
 
-def prepared(ax: Axes | None, across: str = "", up: str = "") -> Axes:
+def prepared(ax: "Axes | None", x_label: str = "", y_label: str = "") -> "Axes":
+    """These axes, or new ones, labelled and in the common style."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
-    ax.set(xlabel=literal(across), ylabel=literal(up, 50))
+        _, ax = plt.subplots(figsize=SIZE, layout="constrained")
+    ax.set_xlabel(literal(x_label))
+    ax.set_ylabel(literal(y_label, LONGEST_UPRIGHT_LABEL))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="#e4e7eb", linewidth=0.6)
+    ax.grid(color=_GRID, linewidth=0.6)
     ax.set_axisbelow(True)
-    ax.ticklabel_format(useOffset=False, scilimits=(-4, 7))
+    ax.ticklabel_format(useOffset=False, scilimits=_PLAIN_MAGNITUDES)
     return ax
 
 
-def by_ratios(ax: Axes, which: str) -> None:
-    """A logarithmic axis with plain numbers on it. Call it once the data are drawn."""
-    ax.set(**{f"{which}scale": "log"})
-    axis = getattr(ax, f"{which}axis")
+def make_logarithmic(ax: "Axes", direction: Direction) -> None:
+    """With plain numbers at the ticks. Call it once the data are drawn."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    ax.set(**{f"{direction}scale": "log"})
+    axis = ax.xaxis if direction == "x" else ax.yaxis
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    if high < _WIDEST_WITH_FINE_TICKS * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1,)))
+    axis.set_major_formatter(FuncFormatter(_tick_text))
     axis.set_minor_formatter(NullFormatter())
 
 
-def styles() -> Any:
-    """Lines differ in dash and marker too, so that they can be told apart in black and white."""
-    return (
-        {"color": c, "linestyle": d, "marker": m} for c, d, m in zip(cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
-    )
+def _tick_text(value: float, _position: int) -> str:
+    return figure(value)
 
 
-def legend_below(ax: Axes) -> None:
-    labels = ax.get_legend_handles_labels()[1]
-    if 0 < len(labels) <= 24:
-        columns = max(1, min(len(labels), 80 // (max(map(len, labels)) + 7)))
-        ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=columns, frameon=False, fontsize=9
-        )
+def legend_below(ax: "Axes") -> None:
+    _, labels = ax.get_legend_handles_labels()
+    if not 0 < len(labels) <= _MOST_LEGEND_ENTRIES:
+        return
+    entry_width = max(map(len, labels)) + _LEGEND_HANDLE_WIDTH
+    columns = max(1, min(len(labels), _LEGEND_WIDTH // entry_width))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=columns, frameon=False, fontsize=9)
 
 
-def say(ax: Axes, message: str) -> Axes:
-    ax.text(0.5, 0.5, literal(message, 100), transform=ax.transAxes, ha="center", color=GREY)
+def say(ax: "Axes", message: str) -> "Axes":
+    """In place of a picture, why there is none."""
+    ax.text(0.5, 0.5, literal(message, _LONGEST_MESSAGE), transform=ax.transAxes, ha="center", color=GREY)
     ax.set(xticks=[], yticks=[])
     return ax

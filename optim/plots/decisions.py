@@ -1,10 +1,12 @@
-"""Pictures of an optimum. An axis is given as (label, points, by ratios), a goal as (label, values, sign)."""
+"""Pictures of an optimum: the goal along one decision, or over two."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
+from optim.arrays import Bools, Floats
 from optim.digits import figure
 from optim.plots.canvas import (
     ACCENT,
@@ -12,164 +14,183 @@ from optim.plots.canvas import (
     GREY,
     INK,
     LIGHT,
+    LONGEST_UPRIGHT_LABEL,
     MAIN,
-    by_ratios,
     legend_below,
     literal,
+    make_logarithmic,
     prepared,
     say,
     styles,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NEAR_OPTIMAL = "within 1% of the best"
+
+# Discrete values are marked, or get a tick each, if they are fewer than this.
+_FEW_TO_MARK = 60
+_FEW_TO_TICK = 16
+
+# The close-up of a response. All are tuned by eye.
+_TYPICAL_LOSS_QUANTILE = 0.7
+_ROOM_OVER_TYPICAL_LOSS = 1.5
+_ROOM_OVER_COMPARED = 1.15
+_LEAST_VIEW = 0.04  # as a share of the best value
+_FLAT_VIEW = 0.05  # likewise, to either side of a flat response
+_FLAT_RESPONSE = 1e-9  # likewise
+_MARGIN_ON_BEST_SIDE = 0.07  # as a share of the view
+_MARGIN_ON_WORST_SIDE = 0.03
+
+_FLAT_MAP = 1e-12  # a spread that is only rounding, as a share of the values
+_LEVEL_SHARES = np.linspace(0, 1, 11) ** 1.6  # the quantiles at which colours change: finer towards the best
+_LEVEL_RESOLUTION = 30  # a level's label resolves about one part in this many of their spread
+_LEVEL_DIGITS = (3, 9)
+_SHADES = (0.85, 0.12)  # in the colour map, from best to worst
+
+
+class DecisionAxis(NamedTuple):
+    label: str
+    points: Floats  # rising
+    is_logarithmic: bool = False
+    is_discrete: bool = False
+
+
+class Outcome(NamedTuple):
+    """What is drawn against the decisions; usually the goal."""
+
+    label: str
+    values: Floats
+    sign: int  # 1 if less is better, -1 if more is, 0 if neither
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+
 
 def response(
-    ax: Axes | None,
-    axis: tuple[str, np.ndarray, bool],
-    goal: tuple[str, np.ndarray, int],
-    errors: np.ndarray,
-    feasible: np.ndarray,
-    best: tuple[float, float],
-    nearly: list[float] | None,
-    compared: dict[str, tuple[float, float]],
-    discrete: bool,
-) -> Axes:
-    """A compared policy that lies off this line is drawn as a level."""
-    (_, points, ratios), (_, values, sign) = axis, goal
-    ax = prepared(ax, axis[0], goal[0])
-    if not np.isfinite(points).all():
-        points, values, errors, feasible = (part[np.isfinite(points)] for part in (points, values, errors, feasible))
-    if nearly:
-        ax.axvspan(*np.clip(nearly, points[0], points[-1]), color=GOOD, label="within 1% of the best")
-    marker = "o" if discrete and len(points) < 60 else None
-    if not feasible.all():
-        ax.plot(
-            points,
-            values,
-            color=GREY,
-            linestyle=":",
-            marker=marker,
-            markerfacecolor="white",
-            label="breaks a constraint",
-        )
-    ax.plot(points, np.where(feasible, values, np.nan), color=MAIN, linewidth=2, marker=marker)
-    with np.errstate(invalid="ignore"):
-        ax.fill_between(points, values - errors, values + errors, color=LIGHT, alpha=0.5, linewidth=0)
-    others = styles()
-    next(others)
-    for (title, (at, level)), style in zip(compared.items(), others):
-        if np.isfinite(level) and points[0] <= at <= points[-1]:
-            ax.plot(
-                at,
-                level,
-                linestyle="",
-                color=style["color"],
-                marker=style["marker"],
-                markersize=8,
-                label=literal(title),
-            )
-        elif np.isfinite(level):
-            ax.axhline(level, color=style["color"], linestyle=style["linestyle"], linewidth=1.3, label=literal(title))
+    ax: "Axes | None",
+    axis: DecisionAxis,
+    outcome: Outcome,
+    *,
+    errors: Floats,
+    feasible: Bools,
+    best: Point,
+    near_optimal: Sequence[float] | None,
+    compared: Mapping[str, Point],
+) -> "Axes":
+    """`near_optimal` is an interval of the decision. A compared policy that lies off the axis is drawn as a level."""
+    ax = prepared(ax, axis.label, outcome.label)
+    is_finite = np.isfinite(axis.points)
+    points = axis.points[is_finite]
+    values = outcome.values[is_finite]
+    if near_optimal:
+        low, high = np.clip(near_optimal, points[0], points[-1])
+        ax.axvspan(low, high, color=GOOD, label=_NEAR_OPTIMAL)
+    marker = "o" if axis.is_discrete and len(points) < _FEW_TO_MARK else None
+    _draw_line(ax, points, values, errors[is_finite], feasible[is_finite], marker)
+    _draw_compared(ax, points, compared)
     if np.isfinite(best).all():
-        ax.plot(*best, "*", color=INK, markersize=14, label=f"best: {figure(best[0], most=4)}", clip_on=False, zorder=5)
-        _close_up(
-            ax,
-            values[np.isfinite(values)],
-            sign,
-            best[1],
-            [level for _, level in compared.values() if np.isfinite(level)],
-        )
-    if ratios:
-        by_ratios(ax, "x")
-    if discrete and len(points) < 16:
+        label = f"best: {figure(best.x, most=4)}"
+        ax.plot(best.x, best.y, "*", color=INK, markersize=14, label=label, clip_on=False, zorder=5)
+        levels = [policy.y for policy in compared.values() if np.isfinite(policy.y)]
+        _close_up(ax, values[np.isfinite(values)], outcome.sign, best.y, levels)
+    if axis.is_logarithmic:
+        make_logarithmic(ax, "x")
+    if axis.is_discrete and len(points) < _FEW_TO_TICK:
         ax.set_xticks(points)
     legend_below(ax)
     return ax
 
 
-def _close_up(ax: Axes, values: np.ndarray, sign: int, best: float, levels: list[float]) -> None:
+def _draw_line(ax: "Axes", points: Floats, values: Floats, errors: Floats, feasible: Bools, marker: str | None) -> None:
+    if not feasible.all():
+        label = "breaks a constraint"
+        ax.plot(points, values, color=GREY, linestyle=":", marker=marker, markerfacecolor="white", label=label)
+    ax.plot(points, np.where(feasible, values, np.nan), color=MAIN, linewidth=2, marker=marker)
+    with np.errstate(invalid="ignore"):
+        ax.fill_between(points, values - errors, values + errors, color=LIGHT, alpha=0.5, linewidth=0)
+
+
+def _draw_compared(ax: "Axes", points: Floats, compared: Mapping[str, Point]) -> None:
+    other_styles = islice(styles(), 1, None)  # the first is the response's own
+    for (title, policy), style in zip(compared.items(), other_styles):
+        if not np.isfinite(policy.y):
+            continue
+        label = literal(title)
+        if points[0] <= policy.x <= points[-1]:
+            ax.plot(policy.x, policy.y, linestyle="", color=style.color, marker=style.marker, markersize=8, label=label)
+        else:
+            ax.axhline(policy.y, color=style.color, linestyle=style.dashes, linewidth=1.3, label=label)
+
+
+def _close_up(ax: "Axes", values: Floats, sign: int, best: float, levels: list[float]) -> None:
     """A response can run off by orders of magnitude at one end, which would flatten the part that matters."""
     if not len(values) or not sign:
         return
-    losses, marks = sign * (values - best), sign * (np.array([best, *levels]) - best)
-    worst = min(losses.max(), max(1.5 * np.quantile(losses, 0.7), 0.04 * abs(best)))
-    top, bottom = max(worst, 1.15 * marks.max()), min(losses.min(), marks.min())
-    if top - bottom > 1e-9 * abs(best):
-        ax.set_ylim(*sorted(best + sign * np.array([bottom - 0.07 * (top - bottom), top + 0.03 * (top - bottom)])))
+    losses = sign * (values - best)
+    marked_losses = sign * (np.array([best, *levels]) - best)
+    wanted = max(_ROOM_OVER_TYPICAL_LOSS * np.quantile(losses, _TYPICAL_LOSS_QUANTILE), _LEAST_VIEW * abs(best))
+    most = max(min(losses.max(), wanted), _ROOM_OVER_COMPARED * marked_losses.max())
+    least = min(losses.min(), marked_losses.min())
+    view = most - least
+    if view > _FLAT_RESPONSE * abs(best):
+        end_losses = np.array([least - _MARGIN_ON_BEST_SIDE * view, most + _MARGIN_ON_WORST_SIDE * view])
+        bottom, top = sorted(best + sign * end_losses)
+        ax.set_ylim(bottom, top)
     else:
-        ax.set_ylim(best - 0.05 * (abs(best) or 1), best + 0.05 * (abs(best) or 1))
+        reach = _FLAT_VIEW * (abs(best) or 1)
+        ax.set_ylim(best - reach, best + reach)
 
 
 def contour_map(
-    ax: Axes | None,
-    axes: list[tuple[str, np.ndarray, bool]],
-    goal: tuple[str, np.ndarray, int],
-    best: list[float],
-    nearly: float,
-    compared: dict[str, list[float]],
-) -> Axes:
-    (across, x, _), (up, y, _) = axes
-    label, values, sign = goal
-    ax, values = prepared(ax, across, up), np.ma.masked_invalid(values)
+    ax: "Axes | None",
+    x: DecisionAxis,
+    y: DecisionAxis,
+    outcome: Outcome,
+    *,
+    best: Point,
+    near_optimal: float,
+    compared: Mapping[str, Point],
+) -> "Axes":
+    """The outcome's values are (y, x), and nan where a constraint is broken. `near_optimal` is a level of them."""
+    ax = prepared(ax, x.label, y.label)
+    values = np.ma.masked_invalid(outcome.values)
     known = values.compressed()
-    if not len(known) or np.ptp(known) <= 1e-12 * np.abs(known).max():
-        return say(ax, f"{label} does not vary here" if len(known) else "no policy is feasible")
-    shares = np.linspace(0, 1, 11) ** 1.6  # finer towards the best
-    levels = np.unique(np.quantile(known, shares if sign > 0 else 1 - shares))
-    filled = ax.contourf(x, y, values, levels=levels, colors=_shades(len(levels) - 1, sign))
-    bar = ax.figure.colorbar(filled, ax=ax, label=literal(label, 50), ticks=levels)
-    digits = int(np.clip(2 + np.log10(np.abs(levels).max() / np.ptp(levels) * 30), 3, 9))
-    bar.set_ticklabels([figure(level, most=digits) for level in levels])
-    if known.min() < nearly < known.max():
-        ax.contour(x, y, values, levels=[nearly], colors=[ACCENT], linestyles="--")
-        ax.plot([], [], "--", color=ACCENT, label="within 1% of the best")
-    for (title, (a, b)), style in zip(compared.items(), styles()):
-        if x[0] <= a <= x[-1] and y[0] <= b <= y[-1]:
-            ax.plot(
-                a,
-                b,
-                style["marker"],
-                color="white",
-                markeredgecolor=INK,
-                markersize=8,
-                label=literal(title),
-                clip_on=False,
-            )
-    label = f"best: {figure(best[0], most=4)}, {figure(best[1], most=4)}"
+    if not len(known):
+        return say(ax, "no policy is feasible")
+    if np.ptp(known) <= _FLAT_MAP * np.abs(known).max():
+        return say(ax, f"{outcome.label} does not vary here")
+    _fill_levels(ax, x, y, outcome._replace(values=values), known)
+    if known.min() < near_optimal < known.max():
+        ax.contour(x.points, y.points, values, levels=[near_optimal], colors=[ACCENT], linestyles="--")
+        ax.plot([], [], "--", color=ACCENT, label=_NEAR_OPTIMAL)  # a contour has no entry in the legend
+    for (title, policy), style in zip(compared.items(), styles()):
+        if x.points[0] <= policy.x <= x.points[-1] and y.points[0] <= policy.y <= y.points[-1]:
+            label = literal(title)
+            ax.plot(*policy, style.marker, color="white", markeredgecolor=INK, markersize=8, label=label, clip_on=False)
+    label = f"best: {figure(best.x, most=4)}, {figure(best.y, most=4)}"
     ax.plot(*best, "*", color=ACCENT, markeredgecolor="white", markersize=17, label=label, clip_on=False, zorder=5)
-    for which, (_, _, ratios) in zip("xy", axes):
-        if ratios:
-            by_ratios(ax, which)
+    if x.is_logarithmic:
+        make_logarithmic(ax, "x")
+    if y.is_logarithmic:
+        make_logarithmic(ax, "y")
     ax.grid(False)
     legend_below(ax)
     return ax
 
 
-def _shades(count: int, sign: int) -> Any:
+def _fill_levels(ax: "Axes", x: DecisionAxis, y: DecisionAxis, outcome: Outcome, known: Floats) -> None:
+    """Darkest where it is best, with a colour bar."""
     from matplotlib import colormaps
 
-    return colormaps["Blues"](np.linspace(0.85, 0.12, count)[::sign])
-
-
-def trade_off(ax: Axes | None, series: list[tuple[str, list[float]]]) -> Axes:
-    (across, x), (up, y), (third, shade) = series
-    ax = prepared(ax, across, up)
-    if not x:
-        return say(ax, "no policy is feasible")
-    dots = ax.scatter(x, y, c=shade, cmap="viridis", edgecolors=INK, linewidths=0.4, zorder=3)
-    ax.figure.colorbar(dots, ax=ax, label=literal(third, 50))
-    return ax
-
-
-def fleet_scatter(ax: Axes | None, labels: list[str], points: list[tuple[str, float, float]]) -> Axes:
-    ax = prepared(ax, *labels)
-    if not points:
-        return say(ax, "no asset has a feasible policy")
-    _, x, y = zip(*points)
-    many = len(points) > 500
-    ax.scatter(x, y, s=6 if many else 28, color=MAIN, alpha=0.4 if many else 1, rasterized=many)
-    for name, *place in points if len(points) <= 25 else ():
-        ax.annotate(literal(name, 20), (place[0], place[1]), xytext=(4, 4), textcoords="offset points", fontsize=8)
-    for which, values in zip("xy", (x, y)):
-        if 0 < 20 * min(values) < max(values):
-            by_ratios(ax, which)
-    return ax
+    shares = _LEVEL_SHARES if outcome.sign > 0 else 1 - _LEVEL_SHARES
+    levels = np.unique(np.quantile(known, shares))
+    shades = np.linspace(*_SHADES, len(levels) - 1)[:: outcome.sign]
+    filled = ax.contourf(x.points, y.points, outcome.values, levels=levels, colors=colormaps["Blues"](shades))
+    bar = ax.figure.colorbar(filled, ax=ax, label=literal(outcome.label, LONGEST_UPRIGHT_LABEL), ticks=levels)
+    parts_resolved = np.abs(levels).max() / np.ptp(levels) * _LEVEL_RESOLUTION
+    digits = int(np.clip(2 + np.log10(parts_resolved), *_LEVEL_DIGITS))
+    bar.set_ticklabels([figure(level, most=digits) for level in levels])

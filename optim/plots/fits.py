@@ -1,49 +1,60 @@
 """Pictures of a fitted life distribution."""
 
-import numpy as np
-from matplotlib.axes import Axes
+from typing import TYPE_CHECKING, NamedTuple
 
-from optim.plots.canvas import INK, LIGHT, MAIN, by_ratios, legend_below, prepared
+import numpy as np
+
+from optim.arrays import Floats
+from optim.plots.canvas import INK, LIGHT, MAIN, legend_below, make_logarithmic, prepared
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PERCENTS = np.array([1e-4, 0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99.9])
+_SHARES_DRAWN = (1e-7, 1 - 1e-9)  # Weibull paper has no place for 0 or 1
+_MOST_DOTS = 2000
+_EARLY_PART = 20  # a hazard may be unbounded at age 0, so one part in this many does not set the scale
 
 
-def _with_band(
-    ax: Axes | None, unit: str, up: str, times: np.ndarray, line: np.ndarray, band: np.ndarray, family: str
-) -> Axes:
-    ax = prepared(ax, f"age ({unit})" if unit else "age", up)
-    ax.fill_between(times, band[0], band[1], color=LIGHT, alpha=0.6, linewidth=0, label="95% band")
-    ax.plot(times, line, color=MAIN, linewidth=2, label=f"fitted {family.replace('_', ' ')}")
-    return ax
+class FittedCurve(NamedTuple):
+    family: str
+    time_unit: str  # may be empty
+    times: Floats
+    values: Floats
+    band: Floats  # (2, times): the lower and the upper edge
 
 
-def probability(
-    ax: Axes | None,
-    unit: str,
-    times: np.ndarray,
-    line: np.ndarray,
-    band: np.ndarray,
-    family: str,
-    ages: np.ndarray,
-    shares: np.ndarray,
-) -> Axes:
-    """On Weibull paper: `line` and `band` are cumulative hazards."""
-    ax = _with_band(ax, unit, "failed (%), on Weibull paper", times, line, band, family)
-    inside = np.flatnonzero((shares > 1e-7) & (shares < 1 - 1e-9))
-    inside = inside[np.unique(np.geomspace(1, len(inside), 2000).astype(int) - 1)] if len(inside) > 2000 else inside
-    hazards = -np.log1p(-shares[inside])
-    ax.plot(ages[inside], hazards, "o", color=INK, markersize=3.5, label="estimate without a distribution")
+def probability(ax: "Axes | None", cumulative_hazard: FittedCurve, ages: Floats, shares_failed: Floats) -> "Axes":
+    """The fit on Weibull paper, beside a nonparametric estimate of the share that has failed by each of `ages`."""
+    ax = _with_band(ax, cumulative_hazard, "failed (%), on Weibull paper")
+    drawn = np.flatnonzero((shares_failed > _SHARES_DRAWN[0]) & (shares_failed < _SHARES_DRAWN[1]))
+    if len(drawn) > _MOST_DOTS:
+        ranks = np.geomspace(1, len(drawn), _MOST_DOTS).astype(int)  # the paper spreads out the early failures
+        drawn = drawn[np.unique(ranks - 1)]
+    hazards = -np.log1p(-shares_failed[drawn])
+    ax.plot(ages[drawn], hazards, "o", color=INK, markersize=3.5, label="estimate without a distribution")
     ax.set_yscale("log")
     ax.set_yticks(-np.log1p(-_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
     ax.minorticks_off()
-    ax.set_ylim(hazards.min(initial=line[-1]) / 4, 2 * hazards.max(initial=line[-1] / 2))
-    by_ratios(ax, "x")
+    last = cumulative_hazard.values[-1]
+    ax.set_ylim(hazards.min(initial=last) / 4, 2 * hazards.max(initial=last / 2))
+    make_logarithmic(ax, "x")
     legend_below(ax)
     return ax
 
 
-def hazard(ax: Axes | None, unit: str, times: np.ndarray, line: np.ndarray, band: np.ndarray, family: str) -> Axes:
-    ax = _with_band(ax, unit, f"hazard (failures per {unit or 'unit of time'})", times, line, band, family)
-    ax.set_ylim(0, 2 * np.nanmax(line[len(line) // 20 :]))
+def hazard(ax: "Axes | None", curve: FittedCurve) -> "Axes":
+    ax = _with_band(ax, curve, f"hazard (failures per {curve.time_unit or 'unit of time'})")
+    later = curve.values[len(curve.values) // _EARLY_PART :]
+    ax.set_ylim(0, 2 * float(np.nanmax(later)))
     legend_below(ax)
+    return ax
+
+
+def _with_band(ax: "Axes | None", curve: FittedCurve, y_label: str) -> "Axes":
+    x_label = f"age ({curve.time_unit})" if curve.time_unit else "age"
+    ax = prepared(ax, x_label, y_label)
+    lower, upper = curve.band
+    ax.fill_between(curve.times, lower, upper, color=LIGHT, alpha=0.6, linewidth=0, label="95% band")
+    ax.plot(curve.times, curve.values, color=MAIN, linewidth=2, label=f"fitted {curve.family.replace('_', ' ')}")
     return ax

@@ -1,50 +1,70 @@
-"""Pictures of sensitivity indices."""
+"""Pictures of sensitivity indices. Each takes one record for each input; none, if the output has no indices."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
+from optim.arrays import Floats, Ints
 from optim.digits import figure
 from optim.plots.canvas import INK, LIGHT, MAIN, legend_below, literal, prepared, say
 
-Indices = dict[str, dict[str, Any]]
-_MOST_BARS = 16
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS = 16
+_FEWEST_ROWS = 4  # room is left for these, so that a few bars do not swell to fill the picture
+_LONGEST_ROW_LABEL = 44
+_LONGEST_DOT_LABEL = 30
+
+# As shares of a row.
+_TORNADO_BAR = 0.64
+_SOBOL_BAR = 0.38
 
 
-def _rows(ax: Axes, labels: list[str]) -> np.ndarray:
-    rows = np.arange(len(labels))
-    ax.set_yticks(rows, [literal(label, 44) for label in labels], fontsize=9)
-    spare = max(4 - len(labels), 0) / 2  # so that a few bars do not swell to fill the picture
-    ax.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
-    ax.grid(False, axis="y")
-    return rows
+class TornadoBar(NamedTuple):
+    name: str
+    input_low: float
+    input_high: float
+    output_at_low: float
+    output_at_high: float
 
 
-def tornado(ax: Axes | None, label: str, indices: Indices, base: float, ends: dict[str, tuple[float, float]]) -> Axes:
+class SobolBar(NamedTuple):
+    """Each index with the upper end of its interval, which is symmetric."""
+
+    name: str
+    first: float
+    first_upper: float
+    total: float
+    total_upper: float
+
+
+class MorrisDot(NamedTuple):
+    name: str
+    mu_star: float
+    sigma: float
+
+
+def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: float) -> "Axes":
+    """`base` is the output at the present values."""
+
+    def outputs(bar: TornadoBar) -> Floats:
+        return np.array([bar.output_at_low, base, bar.output_at_high])
+
     ax = prepared(ax, label)
-    swings = {
-        name: np.ptp([entry["low"], base, entry["high"]])
-        for name, entry in indices.items()
-        if np.isfinite([entry["low"], base, entry["high"]]).all()
-    }
-    names = sorted(swings, key=lambda name: -swings[name])[:_MOST_BARS]
-    if not names or not swings[names[0]]:
+    finite = [bar for bar in bars if np.isfinite(outputs(bar)).all()]
+    shown = sorted(finite, key=lambda bar: -np.ptp(outputs(bar)))[:_MOST_ROWS]
+    if not shown or not np.ptp(outputs(shown[0])):
         return say(ax, "it is infinite, or does not vary with these inputs")
-    rows = _rows(ax, [f"{name} ({figure(ends[name][0], most=3)} to {figure(ends[name][1], most=3)})" for name in names])
-    moves = np.array([[indices[name][key] - base for name in names] for key in ("low", "high")])
-    same_side = moves[0] * moves[1] > 0  # then each bar gets half the row
-    for move, offset, colour, title in zip(moves, (-0.16, 0.16), (LIGHT, MAIN), ("input low", "input high")):
-        ax.barh(
-            rows + offset * same_side,
-            move,
-            np.where(same_side, 0.32, 0.64),
-            base,
-            color=colour,
-            edgecolor=INK,
-            linewidth=0.4,
-            label=title,
-        )
+    rows = _label_rows(ax, [_with_range(bar) for bar in shown])
+    low_moves = np.array([bar.output_at_low - base for bar in shown])
+    high_moves = np.array([bar.output_at_high - base for bar in shown])
+    same_side = low_moves * high_moves > 0  # then each bar gets half the height
+    heights = np.where(same_side, _TORNADO_BAR / 2, _TORNADO_BAR)
+    offsets = _TORNADO_BAR / 4 * same_side
+    ax.barh(rows - offsets, low_moves, heights, base, color=LIGHT, edgecolor=INK, linewidth=0.4, label="input low")
+    ax.barh(rows + offsets, high_moves, heights, base, color=MAIN, edgecolor=INK, linewidth=0.4, label="input high")
     ax.axvline(base, color=INK, linewidth=1)
     ax.use_sticky_edges = False
     ax.locator_params(axis="x", nbins=5)
@@ -52,40 +72,52 @@ def tornado(ax: Axes | None, label: str, indices: Indices, base: float, ends: di
     return ax
 
 
-def sobol_bars(ax: Axes | None, of: str, indices: Indices) -> Axes:
+def _with_range(bar: TornadoBar) -> str:
+    return f"{bar.name} ({figure(bar.input_low, most=3)} to {figure(bar.input_high, most=3)})"
+
+
+def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":
     ax = prepared(ax, f"share of the variance of {of}")
-    if any(entry["total"] is None for entry in indices.values()):
-        return say(ax, f"{of} is constant or infinite: it has no indices")
-    names = sorted(indices, key=lambda name: -indices[name]["total"])[:_MOST_BARS]
-    rows = _rows(ax, names)
-    for key, offset, colour, title in (
-        ("total", -0.19, MAIN, "total: with its interactions"),
-        ("first", 0.19, LIGHT, "first order: alone"),
-    ):
-        values = np.array([indices[name][key] for name in names])
-        halves = np.array([indices[name][f"{key}_ci"][1] for name in names]) - values
-        ax.barh(
-            rows + offset,
-            values,
-            0.38,
-            xerr=halves,
-            color=colour,
-            label=title,
-            error_kw={"linewidth": 0.9, "capsize": 2, "ecolor": INK},
-        )
+    if not bars:
+        return _say_no_indices(ax, of)
+    shown = sorted(bars, key=lambda bar: -bar.total)[:_MOST_ROWS]
+    rows = _label_rows(ax, [bar.name for bar in shown])
+    totals = np.array([(bar.total, bar.total_upper) for bar in shown])
+    firsts = np.array([(bar.first, bar.first_upper) for bar in shown])
+    _draw_indices(ax, rows - _SOBOL_BAR / 2, totals, MAIN, "total: with its interactions")
+    _draw_indices(ax, rows + _SOBOL_BAR / 2, firsts, LIGHT, "first order: alone")
     ax.set_xlim(left=0)
     legend_below(ax)
     return ax
 
 
-def morris_plane(ax: Axes | None, of: str, indices: Indices) -> Axes:
+def _draw_indices(ax: "Axes", places: Floats, with_upper_ends: Floats, color: str, label: str) -> None:
+    indices, upper_ends = with_upper_ends.T
+    whiskers = {"linewidth": 0.9, "capsize": 2, "ecolor": INK}
+    ax.barh(places, indices, _SOBOL_BAR, xerr=upper_ends - indices, color=color, label=label, error_kw=whiskers)
+
+
+def morris_plane(ax: "Axes | None", of: str, dots: Sequence[MorrisDot]) -> "Axes":
     ax = prepared(ax, f"μ*: mean size of the effect on {of}", "σ: spread of the effect")
-    if any(entry["mu_star"] is None for entry in indices.values()):
-        return say(ax, f"{of} is constant or infinite: it has no indices")
-    for name, entry in indices.items():
-        ax.plot(entry["mu_star"], entry["sigma"], "o", color=MAIN)
-        ax.annotate(
-            literal(name, 30), (entry["mu_star"], entry["sigma"]), xytext=(5, 4), textcoords="offset points", fontsize=9
-        )
+    if not dots:
+        return _say_no_indices(ax, of)
+    for dot in dots:
+        place = (dot.mu_star, dot.sigma)
+        ax.plot(*place, "o", color=MAIN)
+        ax.annotate(literal(dot.name, _LONGEST_DOT_LABEL), place, xytext=(5, 4), textcoords="offset points", fontsize=9)
     ax.margins(0.12)
     return ax
+
+
+def _say_no_indices(ax: "Axes", of: str) -> "Axes":
+    return say(ax, f"{of} is constant or infinite: it has no indices")
+
+
+def _label_rows(ax: "Axes", labels: list[str]) -> Ints:
+    """From the top down. Returns the place of each row."""
+    rows = np.arange(len(labels))
+    ax.set_yticks(rows, [literal(label, _LONGEST_ROW_LABEL) for label in labels], fontsize=9)
+    spare = max(_FEWEST_ROWS - len(labels), 0) / 2
+    ax.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
+    ax.grid(False, axis="y")
+    return rows

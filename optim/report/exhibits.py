@@ -1,10 +1,19 @@
 """The pieces that a result is shown as, on a terminal, on the page and in files alike."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from optim.digits import figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FOR_PAPERS = ("svg", "pdf", "png")
+ALL_TABLE_FORMATS = ("csv", "md", "tex", "xlsx")
+NO_FILES = ()
+_DIGITS = 7
+_ROWS_LOOKED_AT = 50  # to tell whether a column holds numbers
 
 
 class Measured(NamedTuple):
@@ -12,15 +21,27 @@ class Measured(NamedTuple):
 
     value: float
     error: float = 0.0
-    most: int = 7
+    most: int = _DIGITS
     places: int | None = None  # decimals, where these are fixed
 
 
-def shown(cell: Any) -> str:
+Cell = Measured | float | str | None
+Row = Sequence[Cell]
+
+
+def to_digits(value: float | None, most: int) -> Cell:
+    return None if value is None else Measured(float(value), most=most)
+
+
+def is_number(cell: Cell) -> bool:
+    return isinstance(cell, int | float | Measured)
+
+
+def shown(cell: Cell) -> str:
     if isinstance(cell, Measured):
-        return figure(*cell[:3]) if cell.places is None else f"{cell.value:z.{cell.places}f}"
+        return figure(cell.value, cell.error, cell.most) if cell.places is None else f"{cell.value:z.{cell.places}f}"
     if isinstance(cell, float):
-        return figure(cell, most=7)
+        return figure(cell, most=_DIGITS)
     return "" if cell is None else str(cell)
 
 
@@ -29,22 +50,26 @@ class Table:
     name: str  # of its files
     title: str
     header: list[str]
-    rows: list[list[Any]]
+    rows: list[Row]
     formats: tuple[str, ...] = ("csv",)
     displayed: bool = True
 
     @property
     def numeric(self) -> list[bool]:
-        return [
-            any(isinstance(row[at], int | float | Measured) for row in self.rows[:50]) for at in range(len(self.header))
-        ]
+        """By column."""
+        rows = self.rows[:_ROWS_LOOKED_AT]
+        return [any(is_number(row[column]) for row in rows) for column in range(len(self.header))]
+
+
+class Draw(Protocol):
+    def __call__(self, *, ax: "Axes") -> object: ...
 
 
 @dataclass(frozen=True)
 class Picture:
-    name: str
+    name: str  # of its files
     title: str
-    draw: Callable[..., Any]  # takes ax=
+    draw: Draw
     formats: tuple[str, ...] = ("svg",)
 
 
@@ -54,7 +79,6 @@ class Chapter:
     words: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-
-
-FOR_PAPERS = ("svg", "pdf", "png")
-ALL_TABLE_FORMATS = ("csv", "md", "tex", "xlsx")
+    latex: str = ""  # all of it typeset, if it can be
+    files: dict[str, bytes] = field(default_factory=dict)  # besides those of its pictures and tables
+    if_written: str = ""  # what a reader at the terminal is told the files would add

@@ -3,56 +3,83 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from optim.errors import InputError, NoAnswer
+from optim.spelling import option_name
+
+
+class _Swap(NamedTuple):
+    target: Path
+    new: Path  # these two lie aside
+    old: Path
+
+    def do(self) -> None:
+        if os.path.lexists(self.target):
+            os.replace(self.target, self.old)
+        os.replace(self.new, self.target)
+
+    def undo(self) -> None:
+        """However far `do` had come."""
+        if os.path.lexists(self.old):
+            os.replace(self.old, self.target)
+        elif not self.new.exists():
+            self.target.unlink()
 
 
 def check_writable(folder: Path) -> None:
     """Asked before the work, so that none is done in vain."""
     existing = next((path for path in (folder, *folder.absolute().parents) if os.path.exists(path)), folder)
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"--out: {existing} is not a folder that can be written to. Choose another.")
+        raise InputError(f"{existing} is not a folder that can be written to. Choose another.", option_name("out"))
 
 
 def write_all(folder: Path, files: Mapping[str, bytes]) -> None:
     """Everything is written aside first; then the files are swapped in, and swapped back if that is cut short."""
     made: list[Path] = []
-    swapped: list[tuple[Path, Path]] = []
-    scratch = None
+    begun: list[_Swap] = []
+    aside = None
     try:
-        for path in sorted({parent for name in files for parent in (folder.absolute() / name).parents}):
-            if not path.exists():
-                path.mkdir()
-                made.append(path)
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        for number, (name, content) in enumerate(files.items()):
-            if (folder / name).is_dir():
-                raise IsADirectoryError(0, f"{name} is a folder")
-            (scratch / f"new-{number}").write_bytes(content)
-        for number, name in enumerate(files):
-            swapped.append((folder / name, scratch / f"old-{number}"))
-            if os.path.lexists(folder / name):
-                os.replace(*swapped[-1])
-            os.replace(scratch / f"new-{number}", folder / name)
+        for path in _missing_folders(folder, files):
+            path.mkdir()
+            made.append(path)
+        aside = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        for swap in _written_aside(folder, files, aside):
+            begun.append(swap)
+            swap.do()
     except BaseException as error:
-        for number, (target, old) in enumerate(swapped):
-            if os.path.lexists(old):
-                os.replace(old, target)
-            elif not old.with_name(f"new-{number}").exists():
-                target.unlink()
-        _tidy(scratch, made)
+        for swap in begun:
+            swap.undo()
+        _tidy(aside, made)
         if isinstance(error, OSError):
             raise NoAnswer(f"cannot write to {folder}: {error.strerror}. What it held before is unchanged.") from None
         raise
-    _tidy(scratch, [])
+    _tidy(aside, [])
 
 
-def _tidy(scratch: Path | None, made: list[Path]) -> None:
-    if scratch:
-        shutil.rmtree(scratch, ignore_errors=True)
+def _missing_folders(folder: Path, names: Iterable[str]) -> Iterable[Path]:
+    """The outermost first. Each is looked for only once those before it are made."""
+    needed = sorted({parent for name in names for parent in (folder.absolute() / name).parents})
+    return (path for path in needed if not path.exists())
+
+
+def _written_aside(folder: Path, files: Mapping[str, bytes], aside: Path) -> list[_Swap]:
+    swaps = []
+    for number, (name, content) in enumerate(files.items()):
+        swap = _Swap(folder / name, aside / f"new-{number}", aside / f"old-{number}")
+        if swap.target.is_dir():
+            raise IsADirectoryError(0, f"{name} is a folder")
+        swap.new.write_bytes(content)
+        swaps.append(swap)
+    return swaps
+
+
+def _tidy(aside: Path | None, made: list[Path]) -> None:
+    if aside:
+        shutil.rmtree(aside, ignore_errors=True)
     for path in reversed(made):
         with suppress(OSError):
             path.rmdir()

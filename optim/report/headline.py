@@ -1,9 +1,23 @@
 """The first screen of the report: what a manager needs."""
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, cast
 
+from optim.analysis.goals import main_measure
+from optim.analysis.labels import amount, unit_of
+from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Optimum
 from optim.analysis.request import Request
+from optim.analysis.result import Held
+from optim.analysis.sensitivity.result import Sensitivity
+from optim.analysis.solve import Solution
 from optim.digits import figure, listing
+from optim.model.system import System
+from optim.uncertainty.indices import SobolIndex
+
+_MOST_MEASURES = 3
+_MOST_INPUTS = 3
+_LEAST_SHARE = 0.005  # of the variance, below which it would be shown as 0%
 
 
 class Card(NamedTuple):
@@ -12,62 +26,77 @@ class Card(NamedTuple):
     note: str = ""
 
 
-def headline(request: Request, results: dict[str, Any]) -> tuple[str, list[Card]]:
-    best, cards = results.get("optimize"), []
-    if best is not None and hasattr(best, "best") and best.status == "optimal":
-        cards += _decision(request, best)
-    elif best is None and "solve" in results:
-        solved = results["solve"]
-        names = [name for name in solved.measures if name != "unavailability"]
-        names = list(dict.fromkeys([request.main_measure(), *names]))
-        cards += [Card(name, _amount(request, name, solved.measures[name], solved.errors[name])) for name in names[:3]]
-    if ranking := results.get("sensitivity"):
-        of, indices = next(iter(ranking.indices.items()))
-        top = sorted(
-            ((entry["total"], name) for name, entry in indices.items() if (entry["total"] or 0) > 0.005), reverse=True
-        )[:3]
-        if top:
-            note = f"they drive {listing([f'{min(share, 1):.0%}' for share, _ in top])} of the variation in {of}"
-            cards.append(Card("Inputs that matter most", ", ".join(name for _, name in top), note))
-    return best.advice if best is not None else "", cards
+class Headline(NamedTuple):
+    advice: str
+    cards: list[Card]
 
 
-def _amount(request: Request, name: str, value: float, error: float = 0.0, most: int = 4) -> str:
-    return f"{figure(value, error, most)} {request.unit(name)}".strip()
+def headline(request: Request, results: Mapping[str, Held]) -> Headline:
+    decision = results.get("optimize")
+    solution = results.get("solve")
+    ranking = results.get("sensitivity")
+    cards = []
+    if isinstance(decision, Optimum) and decision.status == OPTIMAL:
+        cards += _policy_cards(request.system, decision) + _gain_cards(request.system, decision)
+    elif decision is None and isinstance(solution, Solution):
+        cards += _measure_cards(request, solution)
+    if isinstance(ranking, Sensitivity):
+        cards += _input_cards(ranking)
+    return Headline(decision.advice if isinstance(decision, Optimum | Front | Fleet) else "", cards)
 
 
-def _decision(request: Request, best: Any) -> list[Card]:
-    goal, cards = best._problem.goals[0].name, []
-    if best.recommended != "optimum":
-        policy = best._policies[best.recommended]
-        cards.append(
-            Card(
-                "Recommended", best.recommended, ", ".join(f"{key} = {figure(v, most=4)}" for key, v in policy.items())
-            )
-        )
-    for name, value in best._rounded.items() if best.recommended == "optimum" else ():
+def _measure_cards(request: Request, solution: Solution) -> list[Card]:
+    others = [name for name in solution.measures if name != "unavailability"]
+    cards = []
+    for name in list(dict.fromkeys([main_measure(request), *others]))[:_MOST_MEASURES]:
+        unit = unit_of(request.system, name)
+        cards.append(Card(name, amount(float(solution.measures[name]), unit, float(solution.errors[name]))))
+    return cards
+
+
+def _input_cards(ranking: Sensitivity) -> list[Card]:
+    of, indices = next(iter(ranking.indices.items()))
+    totals = [(index["total"] or 0, name) for name, index in cast(dict[str, SobolIndex], indices).items()]
+    top = [(share, name) for share, name in sorted(totals, reverse=True)[:_MOST_INPUTS] if share > _LEAST_SHARE]
+    if not top:
+        return []
+    shares = listing([f"{min(share, 1):.0%}" for share, _ in top])
+    names = ", ".join(name for _, name in top)
+    return [Card("Inputs that matter most", names, f"they drive {shares} of the variation in {of}")]
+
+
+def _policy_cards(system: System, best: Optimum) -> list[Card]:
+    if best.recommended != OPTIMUM:
+        title = str(best.recommended)
+        settings = ", ".join(f"{name} = {figure(value, most=4)}" for name, value in best._policies[title].items())
+        return [Card("Recommended", title, settings)]
+    cards = []
+    for name, value in best._rounded.items():
+        unit = unit_of(system, name)
+        notes = []
         low, high = best.near_optimal[name]
-        note = (
-            f"nearly as good (within 1%): {figure(low, most=3)} to {_amount(request, name, high, most=3)}"
-            if low < high
-            else ""
-        )
+        if low < high:
+            notes.append(f"nearly as good (within 1%): {figure(low, most=3)} to {amount(high, unit, most=3)}")
         if best.best_ci:
-            note += f"; the data put it between {' and '.join(figure(end, most=3) for end in best.best_ci[name])}"
-        cards.append(
-            Card(
-                f"Best {request.system.about.get(name) or name}", _amount(request, name, value), note.removeprefix("; ")
-            )
-        )
+            notes.append(f"the data put it between {' and '.join(figure(end, most=3) for end in best.best_ci[name])}")
+        cards.append(Card(f"Best {system.about(name) or name}", amount(value, unit), "; ".join(notes)))
+    return cards
+
+
+def _gain_cards(system: System, best: Optimum) -> list[Card]:
+    """Of the recommended policy, against each other one."""
+    goal = best._problem.goals[0].name
+    cards = []
     for title, saving in best.saving.items():
-        saving -= best.saving.get(best.recommended, 0)
-        if title != best.recommended and saving == saving:
-            level = abs(best.compare[title].get(goal, 0))
-            note = f"{figure(100 * saving / level, most=2)}% of its {goal}" if 0 < level < float("inf") else goal
-            note += "; that policy breaks a constraint" if saving < 0 else ""
-            if best.saving_ci and best.recommended == "optimum":
-                note += f"; 95% interval {' to '.join(figure(end, most=2) for end in best.saving_ci[title])}"
-            cards.append(
-                Card(f'Gain against "{title}"', _amount(request, goal, saving, best.errors.get(goal, 0), 3), note)
-            )
+        gain = saving - best.saving.get(str(best.recommended), 0)
+        if title == best.recommended or math.isnan(gain):
+            continue
+        level = abs(best.compare[title].get(goal, 0))
+        notes = [f"{figure(100 * gain / level, most=2)}% of its {goal}" if 0 < level < math.inf else goal]
+        if gain < 0:
+            notes.append("that policy breaks a constraint")
+        if best.saving_ci and best.recommended == OPTIMUM:
+            notes.append(f"95% interval {' to '.join(figure(end, most=2) for end in best.saving_ci[title])}")
+        value = amount(gain, unit_of(system, goal), best.errors.get(goal, 0), most=3)
+        cards.append(Card(f'Gain against "{title}"', value, "; ".join(notes)))
     return cards

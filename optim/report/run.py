@@ -1,23 +1,43 @@
 """The main job: every analysis of a study, written as one report."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from optim.analysis.request import opened
-from optim.analysis.study import analyses
+from optim.analysis.arguments import ModelLike, PathLike, SettingKeywords
+from optim.analysis.request import check_keywords, requested
+from optim.analysis.result import Json
+from optim.analysis.setting_options import SETTING_OPTIONS
+from optim.analysis.study import run_study
 from optim.errors import warn
-from optim.report.folder import check_writable
-from optim.report.render import publish, record
+from optim.inputs.option import Option
+from optim.report.folder import check_writable, write_all
+from optim.report.record import Findings, record
+from optim.report.render import render
 
 
-def run(model: Any, out: str | Path | None = None, **settings: Any) -> dict[str, Any]:
-    """Returns the content of results.json. With `out`, writes the report, the tables and the figures there."""
+def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[SettingKeywords]) -> dict[str, Json]:
+    """Do every analysis that a study asks for. Returns the content of results.json.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    out : a folder for the report, the tables and the figures. Without it, nothing is written.
+    **settings : horizon, discount, tolerance, seed, workers, scheduler.
+
+    Examples
+    --------
+    >>> import optim
+    >>> optim.run("pump")["optimize"]["status"]
+    'optimal'
+    """
+    check_keywords(settings, (Option("out"), *SETTING_OPTIONS))
     if out is not None:
         check_writable(Path(out))
-    with opened(model, settings) as request:
-        results, notes = analyses(request)
-        content = record(request, results, notes)
+    with requested(model, settings) as request:
+        done = run_study(request)
+        findings = Findings(done.request, done.results, done.notes)
+        content = record(findings)
         if out is not None:
-            publish(request, results, content, Path(out))
-    warn(content["warnings"])
+            write_all(Path(out), render(findings, content))
+    warn(findings.warnings())
     return content

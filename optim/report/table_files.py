@@ -4,36 +4,38 @@ import csv
 import io
 import math
 import re
-from typing import Any
 
 from optim import latex
-from optim.report.exhibits import Measured, Table, shown
+from optim.report.exhibits import Cell, Measured, Row, Table, is_number, shown
+
+_FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such text
+_MARKDOWN_SIGNS = re.compile(r"([\\`*_\[\]<>|&$~!])")
 
 
 def table_bytes(table: Table, kind: str) -> bytes:
     return {"csv": _csv, "md": _markdown, "tex": _latex, "xlsx": _xlsx}[kind](table)
 
 
-def _in_full(cell: Any) -> Any:
+def _in_full(cell: Cell) -> float | str | None:
     value = cell.value if isinstance(cell, Measured) else cell
-    return None if value != value else value
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _csv(table: Table) -> bytes:
-    def guarded(cell: Any) -> Any:
-        # A spreadsheet would run it as a formula.
-        return (
-            "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else _in_full(cell)
-        )
+    def guarded(cell: Cell) -> float | str | None:
+        if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+            return "'" + cell
+        return _in_full(cell)
 
     out = io.StringIO()
     csv.writer(out).writerows(map(guarded, row) for row in [table.header, *table.rows])
-    return out.getvalue().encode("ascii" if out.getvalue().isascii() else "utf-8-sig")  # Excel needs the BOM
+    text = out.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the BOM
 
 
 def _markdown(table: Table) -> bytes:
-    def line(cells: list[Any]) -> str:
-        texts = (re.sub(r"([\\`*_\[\]<>|&$~!])", r"\\\1", " ".join(shown(cell).split())) for cell in cells)
+    def line(row: Row) -> str:
+        texts = (_MARKDOWN_SIGNS.sub(r"\\\1", " ".join(shown(cell).split())) for cell in row)
         return f"| {' | '.join(texts)} |\n"
 
     rule = "|" + "".join("--:|" if right else ":--|" for right in table.numeric) + "\n"
@@ -41,18 +43,29 @@ def _markdown(table: Table) -> bytes:
 
 
 def _latex(table: Table) -> bytes:
-    def cell_text(cell: Any) -> str:
-        text = shown(cell)
-        if not isinstance(cell, int | float | Measured) or text == "undefined":
-            return latex.text(text)
-        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("inf", r"\infty") + "$"
-
-    def line(cells: list[Any]) -> str:
-        return " & ".join(map(cell_text, cells)) + r" \\"
+    def line(row: Row) -> str:
+        return " & ".join(map(_latex_cell, row)) + r" \\"
 
     columns = "".join("r" if right else "l" for right in table.numeric)
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(table.header), r"\midrule", *map(line, table.rows)]
-    return "\n".join(["% needs \\usepackage{booktabs}", *lines, r"\bottomrule", "\\end{tabular}\n"]).encode()
+    lines = [
+        r"% needs \usepackage{booktabs}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule",
+        *map(line, table.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "".join(f"{each}\n" for each in lines).encode()
+
+
+def _latex_cell(cell: Cell) -> str:
+    text = shown(cell)
+    if not is_number(cell) or text == "undefined":
+        return latex.text(text)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
+    return "$" + text.replace("inf", r"\infty") + "$"
 
 
 def _xlsx(table: Table) -> bytes:
@@ -60,13 +73,13 @@ def _xlsx(table: Table) -> bytes:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    book, out = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
     sheet = book.create_sheet("table")
     sheet.freeze_panes = "B2"
 
-    def written(cell: Any) -> Any:
+    def written(cell: Cell) -> object:
         value = _in_full(cell)
-        if not isinstance(value, str) and (value is None or math.isfinite(value)):
+        if value is None or (not isinstance(value, str) and math.isfinite(value)):
             return value
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
         text.data_type = "s"  # even if it starts with =
@@ -74,5 +87,6 @@ def _xlsx(table: Table) -> bytes:
 
     for row in [table.header, *table.rows]:
         sheet.append(list(map(written, row)))
+    out = io.BytesIO()
     book.save(out)
     return out.getvalue()

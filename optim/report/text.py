@@ -3,6 +3,7 @@
 from optim.report.exhibits import Chapter, Table, shown
 
 _MOST_ROWS = 250
+_WIDEST_COLUMN = 70  # a longer cell is not cut, but no other is padded to it
 
 
 def printable(text: str) -> str:
@@ -11,15 +12,17 @@ def printable(text: str) -> str:
 
 
 def table_text(table: Table) -> str:
-    rows = [list(map(shown, row)) for row in ([table.header] if table.header else []) + table.rows[:_MOST_ROWS]]
-    widths, numeric = [min(max(map(len, column)), 70) for column in zip(*rows)], table.numeric or [False] * len(rows[0])
-    lines = [
-        "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric)).rstrip()
-        for row in rows
-    ]
+    rows = [table.header] if table.header else []
+    rows += [[shown(cell) for cell in row] for row in table.rows[:_MOST_ROWS]]
+    widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows)]
+    numeric = table.numeric or [False] * len(widths)
+    lines = [table.title] if table.title else []
+    for row in rows:
+        cells = (cell.rjust(width) if right else cell.ljust(width) for cell, width, right in zip(row, widths, numeric))
+        lines.append("  ".join(cells).rstrip())
     if len(table.rows) > _MOST_ROWS:
         lines.append(f"... and {len(table.rows) - _MOST_ROWS:,} more rows; --out DIR or --json gives them all.")
-    return "\n".join(([table.title] if table.title else []) + lines)
+    return "\n".join(lines)
 
 
 def chapter_text(chapter: Chapter) -> str:

@@ -1,0 +1,1 @@
+"""Finding the best policy, and telling how sharp it is."""

@@ -1,149 +1,203 @@
-"""The best value of one parameter, the others held, for many rows at once: scan, then refine each basin."""
+"""The best value of one parameter, the others held, for many rows at once.
+
+A scan brackets each basin. The promising brackets are narrowed by comparisons alone, and then by Chandrupatla's
+quadratic-fit search (1998), as SciPy has it.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.model.system import split_element
-from optim.search.problem import QUICK, Problem, pick_rows
-from optim.solver.evaluate import Columns
+from optim.arrays import Bools, Columns, Floats, Ints, pick_rows
+from optim.model.ranges import WIDE_RATIO
+from optim.model.spec import owner_of
+from optim.search.problem import Problem
 
-_MOST_TEETH = 150
+MeritAt = Callable[[Floats, Ints], Floats]  # of some values of the parameter, each in its row
+
+# The scan. Tuned.
+_FEW_POINTS = 200  # below which three quarters go by ratios, and not half
+_SAME_POINT = 1e-7  # relative
+_NARROW_RANGE = 1e-3  # relative; in a narrower one, no points are merged
+_WITHIN_A_TOOTH = np.array([0, 0.3, 0.65])  # of the way to the next jump
+_PAST_A_JUMP = 1 + 1e-9
+
+# Narrowing. Tuned.
+_NOISE_SHARE = 0.02  # of the solver's error: a shallower bracket is not searched
+_ROUNDING = 1e-15
+_SMALLEST_STEP = 1e-14  # of the range
+_MOST_ITERATIONS = 90
+
+
+class _Zoom(NamedTuple):
+    brackets: int  # the most for each row
+    steps: int  # on each side of a bracket
+    even_hopeless: bool = False
+
+
+_ZOOMS_IF_CHEAP = [_Zoom(32, 24, even_hopeless=True), _Zoom(4, 96)]
+_ZOOMS_IF_JUMPY = [_Zoom(8, 2)] * 2
+_ZOOMS_IF_NOISY = [_Zoom(1, 2)] * 2
+_WITH_NEIGHBOURS = np.array([[-1], [0], [1]])
 
 
 class Line(NamedTuple):
-    """A scan along one parameter. Arrays are (rows, points), and (rows,) for the best."""
+    """A scan along one parameter."""
 
-    points: np.ndarray
-    merit: np.ndarray
-    loss: np.ndarray
-    error: np.ndarray
-    best: np.ndarray
-    best_merit: np.ndarray
-
-
-def lavish(problem: Problem, rows: int) -> bool:
-    """Whether a call costs more than the points in it, so that few large calls are quickest."""
-    return problem.seconds * rows < 3e-4
+    points: Floats
+    merit: Floats  # (rows, points)
+    loss: Floats
+    error: Floats
+    best: Floats  # (rows,)
+    best_merit: Floats
 
 
-def merit_along(problem: Problem, held: Columns, name: str) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    def merit(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+class _Brackets(NamedTuple):
+    """Each is three rising values, of which the middle one has the least merit."""
+
+    row: Ints
+    value: Floats  # (3, brackets)
+    merit: Floats
+
+    def take(self, pick: Ints | Bools) -> "_Brackets":
+        return _Brackets(self.row[pick], self.value[:, pick], self.merit[:, pick])
+
+
+def merit_along(problem: Problem, held: Columns, name: str) -> MeritAt:
+    def merit_at(values: Floats, rows: Ints) -> Floats:
         rows = np.broadcast_to(rows, values.shape).ravel().astype(int)
         return problem.score(pick_rows(held, rows) | {name: values.ravel()}).merit.reshape(values.shape)
 
-    return merit
+    return merit_at
 
 
 def search_line(problem: Problem, held: Columns, rows: int, name: str) -> Line:
     """Where `held` has a value for `name` too, that value is a candidate."""
     points = problem.discrete[name] if name in problem.discrete else _scan_points(problem, name, rows)
-    count = len(points)
-    score = problem.score(pick_rows(held, np.repeat(np.arange(rows), count)) | {name: np.tile(points, rows)})
-    merit, loss, error = (part.reshape(rows, count) for part in (score.merit, score.losses[0], score.error))
-    best, best_merit = points[merit.argmin(axis=1)], merit.min(axis=1)
-    candidates = []
+    score = problem.score(pick_rows(held, np.repeat(np.arange(rows), len(points))) | {name: np.tile(points, rows)})
+    merit, loss, error = (part.reshape(rows, len(points)) for part in (score.merit, score.loss, score.error))
+    line = Line(points, merit, loss, error, points[merit.argmin(axis=1)], merit.min(axis=1))
     if name in problem.continuous:
-        candidates.append(_refined(problem, merit_along(problem, held, name), points, merit, error))
+        bottoms = _refined(problem, merit_along(problem, held, name), line)
+        _improve(line, bottoms.row, bottoms.value[1], bottoms.merit[1])
     if name in held:
-        candidates.append((np.arange(rows), held[name], problem.score(held).merit))
-    for row, value, found in candidates:
-        order = np.argsort(-found, kind="stable")  # the best is written last
-        order = order[found[order] <= best_merit[row[order]]]
-        best[row[order]], best_merit[row[order]] = value[order], found[order]
-    return Line(points, merit, loss, error, best, best_merit)
+        _improve(line, np.arange(rows), held[name], problem.score(held).merit)
+    return line
 
 
-def _scan_points(problem: Problem, name: str, rows: int) -> np.ndarray:
-    low, high = problem.space[name].low, problem.space[name].high
-    quick = problem.seconds < QUICK
-    count = int(np.clip(1.5 / (problem.seconds * rows), 44 if quick else 15, 500))
-    start = low or high * (1e-6 if quick else 1e-3)
-    if low >= 0 and high > 10 * start:
-        ratios = np.geomspace(start, high, count * 3 // 4 if count < 200 else count // 2)
-        points = np.concatenate([ratios, np.linspace(low, high, count - len(ratios) + 2)])
+def _improve(line: Line, row: Ints, value: Floats, merit: Floats) -> None:
+    """Take the candidates that are no worse than the best of their row."""
+    order = np.argsort(-merit, kind="stable")  # the best is written last
+    order = order[merit[order] <= line.best_merit[row[order]]]
+    line.best[row[order]] = value[order]
+    line.best_merit[row[order]] = merit[order]
+
+
+def _scan_points(problem: Problem, name: str, rows: int) -> Floats:
+    effort = problem.effort
+    low = problem.space[name].low
+    high = problem.space[name].high
+    count = effort.scan_points(rows)
+    start = low or high * effort.scan_start
+    if low >= 0 and high > WIDE_RATIO * start:
+        by_ratios = np.geomspace(start, high, count * 3 // 4 if count < _FEW_POINTS else count // 2)
+        points = np.concatenate([by_ratios, np.linspace(low, high, count - len(by_ratios) + 2)])
     else:
         points = np.linspace(low, high, count)
-    points = np.unique(np.concatenate([points, _teeth(problem, name)]).clip(low, high))
-    points = (
-        points[np.append(True, np.diff(points) > 1e-7 * np.abs(points[1:]))]
-        if len(points) > 2 and high - low > 1e-3 * abs(high)
-        else points
-    )
+    points = np.unique(np.concatenate([points, _between_jumps(problem, name)]).clip(low, high))
+    if len(points) > 2 and high - low > _NARROW_RANGE * abs(high):
+        points = points[np.append(True, np.diff(points) > _SAME_POINT * np.abs(points[1:]))]
     points[-1] = high
-    near = 1e-3 if quick else 0.1  # a point beside each end tells whether the end is the best
-    return np.unique(np.append(points, [low + near * (points[1] - low), high - near * (high - points[-2])]))
+    # A point beside each end tells whether the end is the best.
+    step = effort.step_from_an_end
+    return np.unique(np.append(points, [low + step * (points[1] - low), high - step * (high - points[-2])]))
 
 
-def _teeth(problem: Problem, name: str) -> np.ndarray:
-    """Over a horizon, the response to a fixed interval jumps each time that one more ring fits in."""
-    system, settings, span = problem.evaluator.system, problem.evaluator.settings, problem.space[name]
-    fixed = [c for c in system.clocks.values() if c.distribution and c.distribution.family.name == "deterministic"]
-    reads = system.reads(node for clock in fixed for node in clock.nodes)
-    if not settings.finite or span.high <= 0 or split_element(name)[0] not in reads:
+def _between_jumps(problem: Problem, name: str) -> Floats:
+    """Over a horizon, the response to a fixed interval is a sawtooth: it jumps each time that one more ring fits in."""
+    system = problem.evaluator.system
+    settings = problem.evaluator.settings
+    span = problem.space[name]
+    timers = [clock for clock in system.clocks.values() if clock.distribution and clock.distribution.fixed_time]
+    is_timing = owner_of(name) in system.reads(node for clock in timers for node in clock.nodes)
+    if not settings.has_horizon or span.high <= 0 or not is_timing:
         return np.empty(0)
-    first = max(int(settings.horizon / span.high), 1)
-    most = _MOST_TEETH if problem.seconds < 0.05 else 20
-    rings = (np.arange(first, first + most)[:, None] + [0, 0.3, 0.65]).ravel()
-    values = settings.horizon / rings * (1 + 1e-9)
+    fewest_rings = max(int(settings.horizon / span.high), 1)
+    rings = (fewest_rings + np.arange(problem.effort.jumps_scanned)[:, None] + _WITHIN_A_TOOTH).ravel()
+    values = settings.horizon / rings * _PAST_A_JUMP
     return values[(values > span.low) & (values < span.high)]
 
 
-def _refined(
-    problem: Problem, merit_at: Callable, points: np.ndarray, merit: np.ndarray, error: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(row, value, merit) at the bottom of each basin that might hold the best."""
-    rows, count = merit.shape
-    padded = np.pad(merit, ((0, 0), (1, 1)), constant_values=np.inf)
-    row, at = np.nonzero((merit < padded[:, :-2]) & (merit <= padded[:, 2:]))
-    around = np.clip(at + np.array([[-1], [0], [1]]), 0, count - 1)
-    x, f = points[around], merit[row, around]
-    cheap, sawtooth = lavish(problem, rows), problem.evaluator.settings.finite and rows == 1
-    rounds = [(32, 24), (4, 96)] if cheap else [(8, 2)] * 2 if sawtooth else [(1, 2)] * 2 if problem.noisy else []
-    for round_, (most, steps) in enumerate(rounds):
-        kept = _promising(row, f, most, everything=cheap and round_ == 0)
-        row, (x, f) = row[kept], _zoomed(merit_at, row[kept], x[:, kept], f[:, kept], steps)
-    kept = _promising(row, f, 3 if problem.seconds < QUICK else 2)
-    row, x, f = row[kept], x[:, kept], f[:, kept]
-    noise = 0.02 * np.median(error, axis=1)[row] + 1e-15 * np.abs(f[1])
-    open_ = (x[0] < x[1]) & (x[1] < x[2]) & (np.maximum(f[0], f[2]) - f[1] > noise)
-    if open_.any() and not problem.noisy:
-        from scipy.optimize.elementwise import find_minimum
-
-        digits = problem.evaluator.settings.tolerance
-        tolerances = {"xrtol": 1e-10 if problem.seconds < QUICK else 1e-6, "xatol": 1e-14 * np.ptp(points)}
-        tolerances["frtol"] = min(2e-11, digits) if problem.seconds < QUICK else digits / 20
-        known = [f[0, open_], f[1, open_], f[2, open_]]  # SciPy starts by asking for these three, in this order
-
-        def ask(values: np.ndarray, which: np.ndarray) -> np.ndarray:
-            return known.pop(0) if known else merit_at(values, which)
-
-        with np.errstate(all="ignore"):
-            found = find_minimum(ask, tuple(x[:, open_]), args=(row[open_],), tolerances=tolerances, maxiter=90)
-        better = found.f_x <= f[1, open_]
-        x[1, open_], f[1, open_] = np.where(better, found.x, x[1, open_]), np.where(better, found.f_x, f[1, open_])
-    return row, x[1], f[1]
+def _refined(problem: Problem, merit_at: MeritAt, line: Line) -> _Brackets:
+    """The middle of each is the bottom of a basin that might hold the best."""
+    brackets = _local_minima(line)
+    for zoom in _zooms(problem, len(line.merit)):
+        brackets = _zoomed(merit_at, _promising(brackets, zoom.brackets, zoom.even_hopeless), zoom.steps)
+    brackets = _promising(brackets, problem.effort.basins_refined)
+    row, value, merit = brackets
+    noise = _NOISE_SHARE * np.median(line.error, axis=1)[row] + _ROUNDING * np.abs(merit[1])
+    is_open = (value[0] < value[1]) & (value[1] < value[2]) & (np.maximum(merit[0], merit[2]) - merit[1] > noise)
+    if is_open.any() and not problem.is_noisy:
+        length = float(np.ptp(line.points))
+        value[1, is_open], merit[1, is_open] = _bottoms(problem, merit_at, brackets.take(is_open), length)
+    return brackets
 
 
-def _promising(row: np.ndarray, f: np.ndarray, most: int, everything: bool = False) -> np.ndarray:
+def _local_minima(line: Line) -> _Brackets:
+    padded = np.pad(line.merit, ((0, 0), (1, 1)), constant_values=np.inf)
+    row, position = np.nonzero((line.merit < padded[:, :-2]) & (line.merit <= padded[:, 2:]))
+    around = np.clip(position + _WITH_NEIGHBOURS, 0, len(line.points) - 1)
+    return _Brackets(row, line.points[around], line.merit[row, around])
+
+
+def _zooms(problem: Problem, rows: int) -> list[_Zoom]:
+    if problem.effort.is_overhead_bound(rows):
+        return _ZOOMS_IF_CHEAP
+    if problem.evaluator.settings.has_horizon and rows == 1:
+        return _ZOOMS_IF_JUMPY
+    return _ZOOMS_IF_NOISY if problem.is_noisy else []
+
+
+def _promising(brackets: _Brackets, most: int, even_hopeless: bool = False) -> _Brackets:
     """For each row, the brackets whose slopes suggest a bottom below its best so far."""
-    rises = np.sort([f[0] - f[1], f[2] - f[1]], axis=0)
-    hope = f[1] - np.maximum(2 * rises[0], rises[1] / 4)
+    row, _, merit = brackets
+    gentler, steeper = np.sort([merit[0] - merit[1], merit[2] - merit[1]], axis=0)
+    hope = merit[1] - np.maximum(2 * gentler, steeper / 4)
     best = np.full(row.max() + 1, np.inf)
-    np.minimum.at(best, row, f[1])
-    order = np.lexsort((hope, f[1] > best[row], row))
+    np.minimum.at(best, row, merit[1])
+    order = np.lexsort((hope, merit[1] > best[row], row))
     rank = np.arange(len(order)) - np.searchsorted(row[order], row[order])
-    return order[(rank < most) & (everything | (hope[order] <= best[row[order]]))]
+    return brackets.take(order[(rank < most) & (even_hopeless | (hope[order] <= best[row[order]]))])
 
 
-def _zoomed(
-    merit_at: Callable, row: np.ndarray, x: np.ndarray, f: np.ndarray, steps: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Narrow brackets (3, n) by cutting each side into `steps`. It only compares, so jumps do not trouble it."""
-    grid = np.concatenate([np.linspace(x[0], x[1], steps + 1), np.linspace(x[1], x[2], steps + 1)[1:]])
-    values, new = np.empty_like(grid), np.arange(len(grid)) % steps != 0
-    values[~new], values[new] = f, merit_at(grid[new], row)
-    at, columns = np.where(values.min(axis=0) < f[1], values.argmin(axis=0), steps), np.arange(len(row))
-    around = np.clip(at + np.array([[-1], [0], [1]]), 0, len(grid) - 1)
-    return grid[around, columns], values[around, columns]
+def _zoomed(merit_at: MeritAt, brackets: _Brackets, steps: int) -> _Brackets:
+    """Cut each side into `steps`. It only compares, so jumps do not trouble it."""
+    low, middle, high = brackets.value
+    grid = np.concatenate([np.linspace(low, middle, steps + 1), np.linspace(middle, high, steps + 1)[1:]])
+    is_new = np.arange(len(grid)) % steps != 0
+    merit = np.empty_like(grid)
+    merit[~is_new] = brackets.merit
+    merit[is_new] = merit_at(grid[is_new], brackets.row)
+    least = np.where(merit.min(axis=0) < brackets.merit[1], merit.argmin(axis=0), steps)
+    around = np.clip(least + _WITH_NEIGHBOURS, 0, len(grid) - 1)
+    columns = np.arange(len(brackets.row))
+    return _Brackets(brackets.row, grid[around, columns], merit[around, columns])
+
+
+def _bottoms(problem: Problem, merit_at: MeritAt, brackets: _Brackets, length: float) -> tuple[Floats, Floats]:
+    """The best value in each bracket, and its merit."""
+    from scipy.optimize.elementwise import find_minimum
+
+    known = list(brackets.merit)  # SciPy starts by asking for these three, in this order
+
+    def ask(values: Floats, rows: Ints) -> Floats:
+        return known.pop(0).copy() if known else merit_at(values, rows)
+
+    of_value, of_merit = problem.effort.line_tolerances(problem.evaluator.settings.tolerance)
+    tolerances = {"xrtol": of_value, "xatol": _SMALLEST_STEP * length, "frtol": of_merit}
+    with np.errstate(all="ignore"):
+        start = tuple(brackets.value.copy())
+        found = find_minimum(ask, start, args=(brackets.row,), tolerances=tolerances, maxiter=_MOST_ITERATIONS)
+    is_better = found.f_x <= brackets.merit[1]
+    return np.where(is_better, found.x, brackets.value[1]), np.where(is_better, found.f_x, brackets.merit[1])

@@ -1,94 +1,131 @@
-"""Several continuous parameters: where to start, and the local polish under the constraints."""
+"""Several continuous parameters: where to start, and the local polish under the constraints.
 
-from typing import Any
+Both work in the unit cube. The polish is COBYQA (Ragonneau 2022), a trust-region method that needs no derivatives.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from optim.search.problem import QUICK, Problem, Score, from_unit, to_unit
-from optim.solver.evaluate import Columns
+from optim.arrays import Columns, Floats, repeated, row_of
+from optim.search.problem import Point, Problem, Score
 
-Point = dict[str, float]
-
-
-def as_columns(point: Point, count: int = 1) -> Columns:
-    return {name: np.full(count, value) for name, value in point.items()}
-
-
-def placed(problem: Problem, held: Point, shares: np.ndarray) -> Columns:
-    """Policies from (continuous parameters, policies) in the unit cube."""
-    moved = {name: from_unit(problem.space[name], row) for name, row in zip(problem.continuous, shares)}
-    return as_columns(held, shares.shape[1]) | moved
+# Tuned.
+_EVOLUTION_TOLERANCE = 1e-7
+_FEASIBILITY_TOLERANCE = 1e-9
+_CONSTRAINT_WEIGHT = 100
+_CONSTRAINT_MARGIN = 1e-10  # keeps the polish on the good side, whatever its tolerance
+_STEPS_BACK = 1 - np.geomspace(1e-12, 1, 400)  # shares of the way out from the start
 
 
-def starts(problem: Problem, held: Point) -> list[Point]:
-    """The bottoms of the best basins: from a grid for two parameters, by differential evolution for more."""
-    size = len(problem.continuous)
-    if size == 2:
-        from scipy.ndimage import minimum_filter
-
-        side = int(np.clip(np.sqrt(2 / problem.seconds), 7, 150))
-        shares = np.reshape(np.meshgrid(*[np.linspace(0, 1, side)] * 2), (2, -1))
-        merit = problem.score(placed(problem, held, shares)).merit
-        bottoms = np.flatnonzero(merit <= minimum_filter(merit.reshape(side, side), 3).ravel())
-        shares = shares[:, bottoms[np.argsort(merit[bottoms], kind="stable")][: 5 if problem.seconds < QUICK else 1]]
-    else:
-        from scipy.optimize import differential_evolution
-
-        population = 30 if problem.seconds < QUICK else 6
-        with np.errstate(all="ignore"):
-            found = differential_evolution(
-                lambda shares: problem.score(placed(problem, held, shares.reshape(size, -1))).merit,
-                [(0, 1)] * size,
-                strategy="randtobest1bin",
-                maxiter=int(np.clip(20 / (problem.seconds * population * size), 8, 500)),
-                popsize=population,
-                tol=1e-7,
-                rng=problem.evaluator.settings.seed,
-                polish=False,
-                init="sobol",
-                updating="deferred",
-                vectorized=True,
-            )
-        shares = found.x[:, None]
-    columns = placed(problem, held, shares)
-    return [{name: float(column[index]) for name, column in columns.items()} for index in range(shares.shape[1])]
+class Candidate(NamedTuple):
+    merit: float
+    point: Point
 
 
-def polished(problem: Problem, start: Point) -> tuple[float, Point]:
-    """The merit and the best policy met by COBYQA, which needs no derivatives. Discrete parameters stay."""
+def starting_points(problem: Problem, held: Point) -> list[Point]:
+    """The bottoms of the best basins."""
+    shares = _from_a_grid(problem, held) if len(problem.continuous) == 2 else _by_evolution(problem, held)
+    policies = _placed(problem, held, shares)
+    return [row_of(policies, row) for row in range(shares.shape[1])]
+
+
+def polished(problem: Problem, start: Point) -> Candidate:
+    """The best policy that is met on the way. Discrete parameters stay."""
     from scipy.optimize import NonlinearConstraint, minimize
 
-    first = np.array([to_unit(problem.space[name], start[name]) for name in problem.continuous]).clip(0, 1)
-    seen: dict[bytes, tuple[Score, Columns]] = {}
-
-    def at(shares: np.ndarray) -> Columns:
-        return placed(problem, start, shares[:, None])
-
-    def score(shares: np.ndarray) -> Score:
-        if (key := shares.tobytes()) not in seen:
-            if (problem.allowed(at(shares)) > 0).any():  # the model may be invalid there: step back inside
-                path = first[:, None] + np.outer(shares - first, 1 - np.geomspace(1e-12, 1, 400))
-                shares = path[:, (problem.allowed(placed(problem, start, path)) <= 0).all(axis=0).argmax()]
-            seen[key] = problem.score(at(shares)), at(shares)
-        return seen[key][0]
-
-    def excess(shares: np.ndarray) -> np.ndarray:
-        on_parameters = np.array([not constraint.measures for constraint in problem.constraints])
-        return 100 * (np.where(on_parameters, problem.allowed(at(shares))[:, 0], score(shares).excess[:, 0]) + 1e-10)
-
-    level = score(first).losses[0, 0]
-    if np.isfinite(level):
-        quick = problem.seconds < QUICK
-        options: dict[str, Any] = {"initial_tr_radius": 0.03 if quick else 0.08, "feasibility_tol": 1e-9}
-        options |= {"final_tr_radius": 1e-8 if quick else 0.02 if problem.noisy else 3e-4}
-        options |= {"maxfev": (120 if quick else 25) * len(first)}
+    polish = _Polish(problem, start)
+    first_loss = polish.score(polish.first).loss[0]
+    if np.isfinite(first_loss):
+        first_radius, last_radius = problem.effort.trust_radii(problem.is_noisy)
         minimize(
-            lambda shares: (score(shares).losses[0, 0] - level) / (abs(level) or 1),
-            first,
+            lambda shares: (polish.score(shares).loss[0] - first_loss) / (abs(first_loss) or 1),
+            polish.first,
             method="COBYQA",
-            bounds=[(0, 1)] * len(first),
-            constraints=[NonlinearConstraint(excess, -np.inf, 0)] if problem.constraints else (),
-            options=options,
+            bounds=[(0, 1)] * len(polish.first),
+            constraints=[NonlinearConstraint(polish.excess, -np.inf, 0)] if problem.constraints else (),
+            options={
+                "initial_tr_radius": first_radius,
+                "final_tr_radius": last_radius,
+                "feasibility_tol": _FEASIBILITY_TOLERANCE,
+                "maxfev": problem.effort.polish_points(len(polish.first)),
+            },
         )
-    best, columns = min(seen.values(), key=lambda pair: pair[0].merit[0])
-    return float(best.merit[0]), {name: float(column[0]) for name, column in columns.items()}
+    return polish.best()
+
+
+class _Polish:
+    """Remembers every policy that it has scored."""
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self._problem = problem
+        self._start = start
+        self._seen: dict[bytes, tuple[Score, Columns]] = {}
+        self.first = np.array([problem.space[name].to_unit(start[name]) for name in problem.continuous]).clip(0, 1)
+
+    def score(self, shares: Floats) -> Score:
+        key = shares.tobytes()
+        if key not in self._seen:
+            policy = self._policies(self._allowed_near(shares)[:, None])
+            self._seen[key] = self._problem.score(policy), policy
+        return self._seen[key][0]
+
+    def excess(self, shares: Floats) -> Floats:
+        is_on_parameters = np.array([not constraint.measures for constraint in self._problem.constraints])
+        on_parameters = self._problem.parameter_excess(self._policies(shares[:, None]))
+        excess = np.where(is_on_parameters, on_parameters[:, 0], self.score(shares).excess[:, 0])
+        return _CONSTRAINT_WEIGHT * (excess + _CONSTRAINT_MARGIN)
+
+    def best(self) -> Candidate:
+        score, policy = min(self._seen.values(), key=lambda seen: seen[0].merit[0])
+        return Candidate(float(score.merit[0]), row_of(policy))
+
+    def _allowed_near(self, shares: Floats) -> Floats:
+        """Past a constraint on parameters the model may be invalid, so step back towards the start."""
+        if not (self._problem.parameter_excess(self._policies(shares[:, None])) > 0).any():
+            return shares
+        path = self.first[:, None] + np.outer(shares - self.first, _STEPS_BACK)
+        is_allowed = (self._problem.parameter_excess(self._policies(path)) <= 0).all(axis=0)
+        return path[:, is_allowed.argmax()]
+
+    def _policies(self, shares: Floats) -> Columns:
+        return _placed(self._problem, self._start, shares)
+
+
+def _placed(problem: Problem, held: Point, shares: Floats) -> Columns:
+    """Policies from (continuous parameters, policies) in the unit cube."""
+    moved = {name: problem.space[name].from_unit(row) for name, row in zip(problem.continuous, shares)}
+    return repeated(held, shares.shape[1]) | moved
+
+
+def _from_a_grid(problem: Problem, held: Point) -> Floats:
+    from scipy.ndimage import minimum_filter
+
+    side = np.linspace(0, 1, problem.effort.grid_side)
+    shares = np.reshape(np.meshgrid(side, side), (2, -1))
+    merit = problem.score(_placed(problem, held, shares)).merit
+    least_around = minimum_filter(merit.reshape(len(side), len(side)), size=3).ravel()
+    bottoms = np.flatnonzero(merit <= least_around)
+    best_first = bottoms[np.argsort(merit[bottoms], kind="stable")]
+    return shares[:, best_first[: problem.effort.basins_polished]]
+
+
+@np.errstate(all="ignore")
+def _by_evolution(problem: Problem, held: Point) -> Floats:
+    from scipy.optimize import differential_evolution
+
+    size = len(problem.continuous)
+    found = differential_evolution(
+        lambda shares: problem.score(_placed(problem, held, shares.reshape(size, -1))).merit,
+        [(0, 1)] * size,
+        strategy="randtobest1bin",
+        maxiter=problem.effort.generations(size),
+        popsize=problem.effort.population,
+        tol=_EVOLUTION_TOLERANCE,
+        rng=problem.evaluator.settings.seed,
+        polish=False,
+        init="sobol",
+        updating="deferred",
+        vectorized=True,
+    )
+    return found.x[:, None]

@@ -1,28 +1,61 @@
 """Optuna: the only place that knows its names. A search may be kept in a store, and resumed from it."""
 
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from optim.arrays import Columns, repeated
 from optim.errors import InputError, brief
-from optim.search.local import Point, as_columns
-from optim.search.problem import QUICK, Problem, is_wide
-from optim.solver.evaluate import Columns
+from optim.search.problem import HUGE_LOSS, Point, Problem
 from optim.version import FORMAT
 
-_STUDY = "pm-optim"
+if TYPE_CHECKING:
+    from optuna import Study
+    from optuna.distributions import BaseDistribution
+    from optuna.storages import BaseStorage
+    from optuna.trial import BaseTrial
+
+_STUDY = "pm-optim"  # its name, and the key under which it says what it was made for
 _POPULATION = 40
+_BATCH = 4  # tuned: larger batches hurt TPE
+_LONGEST_LOCATION_SHOWN = 200
+_JOURNAL_START = b'{"op_code"'
+_LOCK_SECONDS = 3  # after which a lock is taken to be left by a search that was killed
+
+
+class Fingerprint(Protocol):
+    """Tells a problem from any other."""
+
+    @property
+    def digest(self) -> str: ...
+
+    def matches(self, stored: object) -> bool: ...
 
 
 class Store(NamedTuple):
     location: str  # a file, or a database URL
-    fingerprint: str  # of the problem
+    fingerprint: Fingerprint
 
 
 def explore(problem: Problem, held: Point, store: Store | None) -> Columns:
     """Every policy tried, the best first if there is one goal."""
+    from optuna.trial import TrialState
+
+    with _quiet():
+        study = _study(problem, store)
+        wanted = problem.effort.trials(len(problem.space), len(problem.goals))
+        batch = _BATCH if len(problem.goals) == 1 else _POPULATION
+        while len(done := study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))) < wanted:
+            _try_some(study, problem, held, min(batch, wanted - len(done)))
+    return _policies(problem, held, sorted(done, key=lambda trial: trial.user_attrs["merit"]))
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
     import optuna
 
     verbosity = optuna.logging.get_verbosity()
@@ -31,92 +64,97 @@ def explore(problem: Problem, held: Point, store: Store | None) -> Columns:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="optuna")
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            return _explore(problem, held, store)
+            yield
     finally:
         optuna.logging.set_verbosity(verbosity)
 
 
-def _explore(problem: Problem, held: Point, store: Store | None) -> Columns:
+def _study(problem: Problem, store: Store | None) -> "Study":
     import optuna
     from optuna.trial import TrialState
 
-    several, size, seed = len(problem.goals) > 1, len(problem.space), problem.evaluator.settings.seed
-    study = _opened(problem, store)
+    if store is None:
+        study = optuna.create_study(directions=["minimize" for _ in problem.goals])
+    else:
+        study = _stored_study(store, len(problem.goals))
     for trial in study.get_trials(states=(TrialState.RUNNING,)):  # left by a search that was killed
         study.tell(trial.number, state=TrialState.FAIL)
-    seed = (seed + len(study.trials)) % 2**32  # a resumed search must not repeat its first trials
-    samplers = optuna.samplers
-    study.sampler = (
-        samplers.NSGAIISampler(population_size=_POPULATION, seed=seed) if several else samplers.TPESampler(seed=seed)
-    )
-    total = min(60 + 30 * size, 400) if problem.seconds < QUICK else min(30 + 20 * size, 200)
-    total, batch = (2 * total + 120, _POPULATION) if several else (total, 4)
-    while (missing := total - len(study.get_trials(False, (TrialState.COMPLETE,)))) > 0:
-        trials = [study.ask(_distributions(problem)) for _ in range(min(batch, missing))]
-        score = problem.score(_policies(problem, held, trials))
-        for index, trial in enumerate(trials):
-            for number, excess in enumerate(score.excess[:, index]):
-                trial.set_constraint(f"constraint {number + 1}", excess)
-            trial.set_user_attr("merit", float(score.merit[index]))
-            study.tell(trial, np.nan_to_num(score.losses[:, index], nan=1e100, posinf=1e100, neginf=-1e100).tolist())
-    done = sorted(study.get_trials(False, (TrialState.COMPLETE,)), key=lambda trial: trial.user_attrs["merit"])
-    return _policies(problem, held, done)
-
-
-def _distributions(problem: Problem) -> dict[str, Any]:
-    """Listed values are searched by their position, which keeps their order."""
-    from optuna.distributions import FloatDistribution, IntDistribution
-
-    return {
-        name: IntDistribution(0, len(problem.discrete[name]) - 1)
-        if name in problem.discrete
-        else FloatDistribution(span.low, span.high, log=is_wide(span))
-        for name, span in problem.space.items()
-    }
-
-
-def _policies(problem: Problem, held: Point, trials: list[Any]) -> Columns:
-    columns = {name: np.array([trial.params[name] for trial in trials]) for name in problem.space}
-    return (
-        as_columns(held, len(trials))
-        | columns
-        | {name: values[columns[name]] for name, values in problem.discrete.items()}
-    )
-
-
-def _opened(problem: Problem, store: Store | None) -> Any:
-    import optuna
-
-    directions: list[Any] = ["minimize"] * len(problem.goals)
-    if store is None:
-        return optuna.create_study(directions=directions)
-    storage, fingerprint = store
-    shown = brief(storage.rsplit("@", 1)[-1], 200)  # a URL may hold a password
-    try:
-        backend = optuna.storages.RDBStorage(storage) if "://" in storage else _journal(Path(storage))
-        study = optuna.create_study(storage=backend, study_name=_STUDY, directions=directions, load_if_exists=True)
-    except Exception as error:  # each database driver has errors of its own
-        reason = str(getattr(error, "strerror", None) or error).splitlines()[0].replace(storage, shown).rstrip(".")
-        raise InputError(f"storage: {shown} cannot be opened: {reason}.") from None
-    if not study.user_attrs and not study.trials:
-        study.set_user_attr("pm-optim", {"format": FORMAT, "problem": fingerprint})
-    made_for = study.user_attrs.get("pm-optim", {})
-    if made_for.get("format", FORMAT) != FORMAT:
-        raise InputError(f"storage: {shown} has format {made_for['format']}; this pm-optim reads {FORMAT}. Upgrade it.")
-    if made_for.get("problem") != fingerprint:
-        raise InputError(f"storage: {shown} was made for a different problem. Give a new store, or undo the changes.")
+    seed = (problem.evaluator.settings.seed + len(study.trials)) % 2**32  # a resumed search must not repeat its trials
+    if len(problem.goals) == 1:
+        study.sampler = optuna.samplers.TPESampler(seed=seed)
+    else:
+        study.sampler = optuna.samplers.NSGAIISampler(population_size=_POPULATION, seed=seed)
     return study
 
 
-def _journal(path: Path) -> Any:
+def _try_some(study: "Study", problem: Problem, held: Point, count: int) -> None:
+    trials = [study.ask(_distributions(problem)) for _ in range(count)]
+    score = problem.score(_policies(problem, held, trials))
+    losses = np.nan_to_num(score.losses, nan=HUGE_LOSS, posinf=HUGE_LOSS, neginf=-HUGE_LOSS)
+    for index, trial in enumerate(trials):
+        for number, excess in enumerate(score.excess[:, index], 1):
+            trial.set_constraint(f"constraint {number}", excess)
+        trial.set_user_attr("merit", float(score.merit[index]))
+        study.tell(trial, losses[:, index].tolist())
+
+
+def _distributions(problem: Problem) -> dict[str, "BaseDistribution"]:
+    """Listed values are searched by their position, which keeps their order."""
+    from optuna.distributions import FloatDistribution, IntDistribution
+
+    found: dict[str, BaseDistribution] = {}
+    for name, span in problem.space.items():
+        if name in problem.discrete:
+            found[name] = IntDistribution(0, len(problem.discrete[name]) - 1)
+        else:
+            found[name] = FloatDistribution(span.low, span.high, log=span.is_wide)
+    return found
+
+
+def _policies(problem: Problem, held: Point, trials: Sequence["BaseTrial"]) -> Columns:
+    policies = repeated(held, len(trials))
+    for name in problem.space:
+        asked = np.array([trial.params[name] for trial in trials])
+        policies[name] = problem.discrete[name][asked] if name in problem.discrete else asked
+    return policies
+
+
+def _stored_study(store: Store, goals: int) -> "Study":
+    import optuna
+
+    location = store.location
+    shown = brief(location.rsplit("@", 1)[-1], _LONGEST_LOCATION_SHOWN)  # a URL may hold a password
+    try:
+        study = optuna.create_study(
+            storage=optuna.storages.RDBStorage(location) if "://" in location else _journal(Path(location)),
+            study_name=_STUDY,
+            directions=["minimize" for _ in range(goals)],
+            load_if_exists=True,
+        )
+    except Exception as error:  # each database driver has errors of its own
+        reason = str(getattr(error, "strerror", None) or error).splitlines()[0].replace(location, shown).rstrip(".")
+        raise InputError(f"{shown} cannot be opened: {reason}.", "storage") from None
+    if not study.user_attrs and not study.trials:
+        study.set_user_attr(_STUDY, {"format": FORMAT, "problem": store.fingerprint.digest})
+    made_for = study.user_attrs.get(_STUDY, {})
+    if made_for.get("format", FORMAT) != FORMAT:
+        problem = f"{shown} has format {made_for['format']}; this pm-optim reads {FORMAT}. Upgrade it."
+        raise InputError(problem, "storage")
+    if not store.fingerprint.matches(made_for.get("problem")):
+        raise InputError(f"{shown} was made for a different problem. Give a new store, or undo the changes.", "storage")
+    return study
+
+
+def _journal(path: Path) -> "BaseStorage":
     from optuna.storages import JournalStorage, journal
 
     if path.exists() and path.stat().st_size:
         with path.open("r+b") as file:
-            if not b'{"op_code"'.startswith(file.read(10)):
+            if not _JOURNAL_START.startswith(file.read(len(_JOURNAL_START))):
                 raise InputError("it holds something other than a search. Give a new file")
             file.seek(0)
-            if not (data := file.read()).endswith(b"\n"):  # half a line, from a search that was killed
-                file.truncate(data.rfind(b"\n") + 1)
-    lock = journal.JournalFileOpenLock(str(path), grace_period=3)
+            content = file.read()
+            if not content.endswith(b"\n"):  # half a line, from a search that was killed
+                file.truncate(content.rfind(b"\n") + 1)
+    lock = journal.JournalFileOpenLock(str(path), grace_period=_LOCK_SECONDS)
     return JournalStorage(journal.JournalFileBackend(str(path), lock))

@@ -5,51 +5,66 @@ from dataclasses import replace
 
 import numpy as np
 
+from optim.arrays import TINY, Columns, Floats, Ints, concatenated, pick_rows
 from optim.search.choose import find_best
 from optim.search.optuna_adapter import Store, explore
-from optim.search.problem import QUICK, Problem, from_unit, pick_rows, to_unit
-from optim.solver.evaluate import Columns
+from optim.search.problem import HUGE_LOSS, Problem
 
-_MOST_POINTS = 60
-_ARCHIVE = 400
+_MOST_POINTS = 60  # that are reported
+_ARCHIVE = 400  # that are kept between rounds
+_FIRST_REACH = 0.2  # of a move, in the unit cube
+_LAST_REACH = 0.002
+_LEAST_LISTED_REACH = 0.5  # in listed values
 
 
 def pareto_front(problem: Problem, store: Store | None) -> Columns:
     """In the order of the first goal, best first. Where nothing is feasible, the one policy that comes nearest."""
     ends = [find_best(replace(problem, goals=[goal]), {}, 1).best for goal in problem.goals]
-    few = not problem.continuous and math.prod(map(len, problem.discrete.values())) <= min(2000, 10 / problem.seconds)
-    policies = _joined([explore(problem, {}, store), *ends, *([problem.combinations()] if few else [])])
+    combinations = math.prod(map(len, problem.discrete.values()))
+    is_enumerated = not problem.continuous and problem.effort.can_enumerate_front(combinations)
+    parts = [explore(problem, {}, store), *ends]
+    if is_enumerated:
+        parts.append(problem.combinations())
+    policies = concatenated(parts)
     score = problem.score(policies)
     if score.violation.min() > 0:
         return pick_rows(policies, [int(score.violation.argmin())])
-    policies, losses = pick_rows(policies, score.violation == 0), score.losses[:, score.violation == 0]
-    rng = np.random.default_rng(problem.evaluator.settings.seed)
-    rounds, brood = (40, int(np.clip(0.1 / problem.seconds, 50, 300))) if problem.seconds < QUICK else (4, 25)
-    for reach in np.geomspace(0.2, 0.002, 0 if few else rounds):
-        kept = _thinned(losses, _ARCHIVE)
-        policies, losses = pick_rows(policies, kept), losses[:, kept]
-        children = _moved(problem, pick_rows(policies, rng.integers(len(kept), size=brood)), reach, rng)
-        score = problem.score(children)
-        good = score.violation == 0
-        policies, losses = _joined([policies, pick_rows(children, good)]), np.hstack([losses, score.losses[:, good]])
+    policies = pick_rows(policies, score.violation == 0)
+    losses = score.losses[:, score.violation == 0]
+    if not is_enumerated:
+        policies, losses = _pushed_forward(problem, policies, losses)
     return pick_rows(policies, _thinned(losses, _MOST_POINTS))
 
 
-def undominated(losses: np.ndarray) -> np.ndarray:
+def undominated(losses: Floats) -> Ints:
     """One index for each distinct point of (goals, points) that no other beats, in the order of the first goal."""
-    first = np.unique(np.nan_to_num(losses, nan=np.finfo(float).max), axis=1, return_index=True)[1]
-    no_worse = (losses[:, first, None] <= losses[:, None, first]).all(axis=0)
-    return first[no_worse.sum(axis=0) == 1]
+    _, distinct = np.unique(np.nan_to_num(losses, nan=np.finfo(float).max), axis=1, return_index=True)
+    is_no_worse = (losses[:, distinct, None] <= losses[:, None, distinct]).all(axis=0)
+    return distinct[is_no_worse.sum(axis=0) == 1]
 
 
-def _thinned(losses: np.ndarray, most: int) -> np.ndarray:
+def _pushed_forward(problem: Problem, policies: Columns, losses: Floats) -> tuple[Columns, Floats]:
+    rng = np.random.default_rng(problem.evaluator.settings.seed)
+    for reach in np.geomspace(_FIRST_REACH, _LAST_REACH, problem.effort.front_rounds):
+        kept = _thinned(losses, _ARCHIVE)
+        parents = kept[rng.integers(len(kept), size=problem.effort.front_children)]
+        children = _moved(problem, pick_rows(policies, parents), reach, rng)
+        score = problem.score(children)
+        is_feasible = score.violation == 0
+        policies = concatenated([pick_rows(policies, kept), pick_rows(children, is_feasible)])
+        losses = np.hstack([losses[:, kept], score.losses[:, is_feasible]])
+    return policies, losses
+
+
+def _thinned(losses: Floats, most: int) -> Ints:
     """Of the undominated points: the best for each goal, then always the one farthest from those taken."""
     front = undominated(losses)
     if len(front) <= most:
         return front
-    scaled = np.clip(losses[:, front], -1e100, 1e100)
-    scaled = scaled / np.maximum(np.ptp(scaled, axis=1, keepdims=True), 1e-300)
-    taken, distance = list(dict.fromkeys(scaled.argmin(axis=1).tolist())), np.full(len(front), np.inf)
+    scaled = np.clip(losses[:, front], -HUGE_LOSS, HUGE_LOSS)
+    scaled = scaled / np.maximum(np.ptp(scaled, axis=1, keepdims=True), TINY)
+    taken = list(dict.fromkeys(scaled.argmin(axis=1).tolist()))
+    distance = np.full(len(front), np.inf)
     for position in range(most - 1):
         distance = np.minimum(distance, np.abs(scaled - scaled[:, [taken[position]]]).sum(axis=0))
         if position == len(taken) - 1:
@@ -63,13 +78,10 @@ def _moved(problem: Problem, parents: Columns, reach: float, rng: np.random.Gene
         step = rng.standard_normal(len(values))
         if name in problem.discrete:
             listed = problem.discrete[name]
-            at = np.searchsorted(listed, values) + np.round(step * max(0.5, reach * len(listed))).astype(int)
-            children[name] = listed[at.clip(0, len(listed) - 1)]
+            places = np.round(step * max(_LEAST_LISTED_REACH, reach * len(listed))).astype(int)
+            children[name] = listed[(np.searchsorted(listed, values) + places).clip(0, len(listed) - 1)]
         else:
             span = problem.space[name]
-            children[name] = from_unit(span, (np.array([to_unit(span, v) for v in values]) + reach * step).clip(0, 1))
+            shares = np.array([span.to_unit(value) for value in values])
+            children[name] = span.from_unit((shares + reach * step).clip(0, 1))
     return children
-
-
-def _joined(parts: list[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,1 +1,1 @@
-"""From a model and parameter sets to measures with errors."""
+"""From a system and parameter sets to measures with errors. Start at `evaluate`."""

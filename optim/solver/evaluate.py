@@ -1,32 +1,38 @@
 """The one question that every analysis asks: these measures, at these parameter sets."""
 
+import copy
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypedDict, Unpack, cast
 
 import numpy as np
 
 from optim import progress
+from optim.arrays import EPSILON, Columns, Index, pick_rows, row_count, row_of, scalar
 from optim.errors import located
-from optim.expressions.evaluate import Scope, as_number, single
-from optim.expressions.syntax import Node
-from optim.model.system import System, split_element
-from optim.model.terms import Term
+from optim.expressions.evaluate import Scope, Value, as_number, single
+from optim.expressions.tree import Term
+from optim.model.spec import owner_of
+from optim.model.system import System
 from optim.numerics.estimate import Estimate
-from optim.solver.instance import Case, Notes, solve_terms
-from optim.solver.question import METHODS
+from optim.solver.dispatch import Solved, solve_terms, survey, why_statistical
+from optim.solver.instance import Instance, Notes
+from optim.solver.methods import CLOSED_FORM, METHODS
 from optim.solver.settings import Settings
 
-Columns = dict[str, np.ndarray]
 # Applies solve_terms(system, chunk, terms, settings) to each chunk, wherever it likes, and keeps the order.
-Spread = Callable[[System, list[Columns], list[Term], Settings], Iterable[tuple[list[Estimate], Notes]]]
+Executor = Callable[[System, list[Columns], list[Term], Settings], Iterable[Solved]]
 
+PLAIN_SECONDS = 1e-7  # for one parameter set, where nothing needs solving
 _CHUNK = 16_384  # sets that fit the processor's cache
+_CHUNKS_FOR_WORKERS = 16  # handed out at a time
 _CHUNK_SECONDS = 0.25
-_ROUNDING = 4 * float(np.finfo(float).eps)
+_WORTH_SORTING = 5e-5  # seconds for one set, above which repeated sets are sought and solved once
+_LARGE_BLOCK = 30_000_000  # bytes
+_ROUNDING = 4 * EPSILON  # tuned: of the arithmetic in a measure
 
 
-def in_turn(system: System, chunks: list[Columns], terms: list[Term], settings: Settings) -> Any:
+def run_serially(system: System, chunks: list[Columns], terms: list[Term], settings: Settings) -> Iterable[Solved]:
     return (solve_terms(system, chunk, terms, settings) for chunk in chunks)
 
 
@@ -36,107 +42,166 @@ class Evaluation:
     errors: Columns
 
 
+class SettingChanges(TypedDict, total=False):
+    horizon: float
+    discount: float
+    tolerance: float
+    seed: int
+    events: int
+    simulate: bool
+
+
 class Evaluator:
     """Remembers, over all its calls, which methods answered and the worst relative error of any term."""
 
-    def __init__(self, system: System, measures: Iterable[str], settings: Settings, spread: Spread = in_turn) -> None:
-        self.system, self.measures, self.settings, self.spread = system, list(measures), settings, spread
+    def __init__(
+        self, system: System, measures: Iterable[str], settings: Settings, executor: Executor = run_serially
+    ) -> None:
+        self.system = system
+        self.measures = list(measures)
+        self.settings = settings
+        self.executor = executor
         self.terms = system.terms_of(self.measures)
-        self.notes, self.reached, self.worst = Notes(), 0.0, ""
+        self.notes = Notes()
+        self.worst_error = 0.0
+        self.worst_measure = ""
         self._seconds: float | None = None
-        self._inner: dict[frozenset[str], set[str]] = {}
+        self._read_by_terms: dict[frozenset[str], set[str]] = {}
 
-    def having(self, measures: Iterable[str] | None = None, **settings: Any) -> "Evaluator":
-        chosen = self.measures if measures is None else measures
-        return Evaluator(self.system, chosen, replace(self.settings, **settings), self.spread)
+    def with_measures(self, measures: Iterable[str]) -> "Evaluator":
+        """A new one, which remembers nothing yet."""
+        return Evaluator(self.system, measures, self.settings, self.executor)
+
+    def with_settings(self, **changes: Unpack[SettingChanges]) -> "Evaluator":
+        """A new one, which remembers nothing yet."""
+        return Evaluator(self.system, self.measures, replace(self.settings, **changes), self.executor)
+
+    def in_this_process(self) -> "Evaluator":
+        """The same one, for use after its workers have gone. It can be pickled."""
+        alone = copy.copy(self)
+        alone.executor = run_serially
+        return alone
 
     @property
     def method(self) -> str:
-        return max(self.notes.methods, key=METHODS.index, default=METHODS[0])
+        """The last resort among those that answered."""
+        used = [method.name for method in METHODS if method.name in self.notes.methods]
+        return used[-1] if used else CLOSED_FORM
+
+    @property
+    def why_statistical(self) -> str | None:
+        return why_statistical(self.notes)
+
+    @property
+    def is_statistical(self) -> bool:
+        return self.why_statistical is not None
 
     @property
     def converged(self) -> bool:
-        return bool(self.reached <= self.settings.tolerance)
+        return bool(self.worst_error <= self.settings.tolerance)
 
     def seconds(self, typical: Mapping[str, float] | None = None) -> float:
         """A rough time for one parameter set, judged once, at these values."""
         if self._seconds is None:
-            self._seconds = 1e-7
-            if self.terms:
-                parameters = self.system.values({name: np.float64(value) for name, value in (typical or {}).items()})
-                with np.errstate(all="ignore"):
-                    self._seconds, notes = Case(self.system, parameters, self.settings).survey(self.terms)
-                self.notes.add(notes)
+            self._seconds = self._survey(typical or {}) if self.terms else PLAIN_SECONDS
         return self._seconds
 
     def __call__(self, changes: Columns) -> Evaluation:
-        sets = len(next(iter(changes.values()), [0]))
-        values, errors = ({name: np.empty(sets) for name in self.measures} for _ in range(2))
+        sets = row_count(changes)
+        values: Columns = {name: np.empty(sets) for name in self.measures}
+        errors: Columns = {name: np.empty(sets) for name in self.measures}
         if sets > _CHUNK:
             # Once it has freed one large block, glibc keeps freed memory for reuse. Otherwise every chunk's arrays
             # come as fresh pages, which takes as long as the arithmetic on them.
-            np.empty(30_000_000, np.uint8)
-        step = _CHUNK if self.spread is in_turn else 16 * _CHUNK  # workers need several chunks at a time
-        for low in range(0, sets, step):
-            block = {name: column[low : low + step] for name, column in changes.items()}
-            estimates = dict(zip(self.terms, self._terms(block))) if self.terms else {}
-            for name, (value, error) in self.combine(self.system.values(block), estimates).items():
-                values[name][low : low + step], errors[name][low : low + step] = value, error
+            np.empty(_LARGE_BLOCK, np.uint8)
+        step = _CHUNK if self.executor is run_serially else _CHUNKS_FOR_WORKERS * _CHUNK
+        for first in range(0, sets, step):
+            rows = slice(first, first + step)
+            block = pick_rows(changes, rows)
+            estimates = dict(zip(self.terms, self._solve(block))) if self.terms else {}
+            for name, measure in self.combine(self.system.values(block), estimates).items():
+                values[name][rows] = measure.value
+                errors[name][rows] = measure.error
         return Evaluation(values, errors)
 
     @np.errstate(all="ignore")
-    def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, tuple[Any, Any]]:
-        """Each measure's value and error, from those of the terms."""
+    def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, Estimate]:
+        """Each measure, from the terms."""
         scope = dict(parameters)
         for term, estimate in estimates.items():
             if term.kind == "average" and self.system.is_condition(term.of):  # rounding must not take a share past 1
                 estimate = Estimate(np.clip(estimate.value, 0, 1), estimate.error)
-            scope[Node("term", term)] = estimate
-            relative = np.abs(estimate.error / estimate.value)
-            if not (worst := relative.max()) < np.inf:  # some are 0 / 0, or inf / inf
-                worst = np.fmax.reduce(np.where(estimate.error == np.inf, np.inf, relative), axis=None, initial=0)
-            if worst > self.reached:
-                self.reached, self.worst = float(worst), term.where.rpartition("measures.")[2]
+            scope[term.key] = cast(Value, estimate)
+            self._note_error(term, estimate)
         for name in self.system.measures_behind(self.measures):
             with located(self.system.where("measures", name)):
                 scope[name] = as_number(single(self.system.measures[name], scope))
-        found = {}
-        for name in self.measures:
-            result = scope[name] if isinstance(scope[name], Estimate) else Estimate(scope[name], 0.0)
-            error = result.error + _ROUNDING * np.abs(result.value)
-            if not np.isfinite(error).all():
-                error = np.where(np.isinf(result.value), np.where(result.error == np.inf, np.inf, 0), error)
-            found[name] = np.ravel(result.value), np.ravel(error)
-        return found
+        return {name: _with_rounding(Estimate.of(scope[name])) for name in self.measures}
 
-    def inner(self, changed: Collection[str]) -> list[str]:
-        """Those of the parameters that a term depends on. The others need no new solve."""
-        if (names := frozenset(changed)) not in self._inner:
+    def needing_a_solve(self, changed: Collection[str]) -> list[str]:
+        """Those of the parameters that a term depends on."""
+        names = frozenset(changed)
+        if names not in self._read_by_terms:
             nodes = [*self.system.dynamic_nodes(), *(node for term in self.terms for node in term.nodes)]
-            self._inner[names] = self.system.reads(nodes, names)
-        return [name for name in changed if split_element(name)[0] in self._inner[names]]
+            self._read_by_terms[names] = self.system.reads(nodes, names)
+        return [name for name in changed if owner_of(name) in self._read_by_terms[names]]
 
-    def _terms(self, block: Columns) -> list[Estimate]:
-        total = len(next(iter(block.values()), [0]))
-        inner = {name: block[name] for name in self.inner(block)}
-        sets, back = total if inner else 1, slice(None)
-        seconds = self.seconds({name: column[0] for name, column in inner.items()}) if sets > 1 else 1.0
-        if sets > 1 and seconds > 5e-5:
-            distinct, back = np.unique(np.array(list(inner.values())), axis=1, return_inverse=True)  # type: ignore[assignment]
-            inner, sets = dict(zip(inner, distinct)), distinct.shape[1]
-        size = int(np.clip(_CHUNK_SECONDS / seconds, 1, _CHUNK))
-        chunks = [{name: column[low : low + size] for name, column in inner.items()} for low in range(0, sets, size)]
-        if len(chunks) == 1 and isinstance(back, slice):
-            estimates, notes = solve_terms(self.system, chunks[0], self.terms, self.settings)
-            self.notes.add(notes)
-            progress.advance(sets)
-            return estimates
+    @np.errstate(all="ignore")
+    def _survey(self, typical: Mapping[str, float]) -> float:
+        parameters = self.system.values({name: scalar(value) for name, value in typical.items()})
+        instance = Instance(self.system, parameters, self.settings)
+        seconds = survey(instance, self.terms)
+        self.notes.add(instance.notes)
+        return seconds
+
+    def _note_error(self, term: Term, estimate: Estimate) -> None:
+        relative = np.abs(estimate.error / estimate.value)
+        worst = relative.max()
+        if not worst < np.inf:  # some are 0 / 0, or inf / inf
+            worst = np.fmax.reduce(np.where(estimate.error == np.inf, np.inf, relative), axis=None, initial=0)
+        if worst > self.worst_error:
+            self.worst_error = float(worst)
+            self.worst_measure = term.measure
+
+    def _solve(self, block: Columns) -> list[Estimate]:
+        changes = {name: block[name] for name in self.needing_a_solve(block)}
+        if row_count(changes) == 1:
+            return self._solve_here(changes)
+        seconds = self.seconds(row_of(changes))
+        chunk_size = int(np.clip(_CHUNK_SECONDS / seconds, 1, _CHUNK))
+        spread_back: Index = slice(None)
+        if seconds > _WORTH_SORTING:
+            distinct, spread_back = np.unique(np.array(list(changes.values())), axis=1, return_inverse=True)
+            changes = dict(zip(changes, distinct))
+        elif row_count(changes) <= chunk_size:
+            return self._solve_here(changes)
+        estimates = self._solve_in_chunks(changes, chunk_size)
+        return [Estimate(each.value[spread_back].ravel(), each.error[spread_back].ravel()) for each in estimates]
+
+    def _solve_here(self, changes: Columns) -> list[Estimate]:
+        solved = solve_terms(self.system, changes, self.terms, self.settings)
+        self.notes.add(solved.notes)
+        progress.advance(row_count(changes))
+        return solved.estimates
+
+    def _solve_in_chunks(self, changes: Columns, size: int) -> list[Estimate]:
+        sets = row_count(changes)
+        spans = [slice(first, min(first + size, sets)) for first in range(0, sets, size)]
+        chunks = [pick_rows(changes, rows) for rows in spans]
         values, errors = np.empty((2, len(self.terms), sets))
-        for low, (estimates, notes) in zip(
-            range(0, sets, size), self.spread(self.system, chunks, self.terms, self.settings)
-        ):
-            self.notes.add(notes)
-            for index, estimate in enumerate(estimates):
-                values[index, low : low + size], errors[index, low : low + size] = estimate.value, estimate.error
-            progress.advance(min(size, sets - low))
-        return [Estimate(value[back].ravel(), error[back].ravel()) for value, error in zip(values, errors)]
+        for rows, solved in zip(spans, self.executor(self.system, chunks, self.terms, self.settings)):
+            self.notes.add(solved.notes)
+            for index, estimate in enumerate(solved.estimates):
+                values[index, rows] = estimate.value
+                errors[index, rows] = estimate.error
+            progress.advance(rows.stop - rows.start)
+        return [Estimate(value, error) for value, error in zip(values, errors)]
+
+
+def _with_rounding(measure: Estimate) -> Estimate:
+    """Flat, and exact where it is surely infinite."""
+    error = measure.error + _ROUNDING * np.abs(measure.value)
+    if not np.isfinite(error).all():
+        if_infinite = np.where(measure.error == np.inf, np.inf, 0)
+        error = np.where(np.isinf(measure.value), if_infinite, error)
+    return Estimate(np.ravel(measure.value), np.ravel(error))

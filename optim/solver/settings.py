@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-EVENTS = 100_000_000  # the simulator's budget for one answer
+DEFAULT_EVENTS = 100_000_000  # the simulator's budget for one answer
+_NOTHING_LEFT = 700  # exp of minus this is nearly the smallest float
 
 
 @dataclass(frozen=True)
@@ -12,10 +13,10 @@ class Settings:
     discount: float = 0.0
     tolerance: float = 1e-8
     seed: int = 1
-    events: int = EVENTS
+    events: int = DEFAULT_EVENTS
     simulate: bool = False  # even where a numerical method applies
 
     @property
-    def finite(self) -> bool:
+    def has_horizon(self) -> bool:
         """Whether the horizon comes before the discount has left nothing to count."""
-        return self.horizon < math.inf and self.horizon * self.discount < 700
+        return self.horizon < math.inf and self.horizon * self.discount < _NOTHING_LEFT

@@ -1,4 +1,4 @@
-"""Spreading chunks of parameter sets over local processes or a Dask cluster.
+"""Executors that spread chunks of parameter sets over local processes or a Dask cluster.
 
 The chunks are the same wherever they are solved, so the results are too.
 """
@@ -7,76 +7,103 @@ import logging
 import multiprocessing
 import pickle
 import signal
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import repeat
-from typing import Any
+from typing import TYPE_CHECKING
 
+from optim.arrays import Columns
 from optim.errors import InputError, NoAnswer, brief
-from optim.solver.evaluate import Columns
-from optim.solver.instance import solve_terms
+from optim.expressions.tree import Term
+from optim.model.system import System
+from optim.solver.dispatch import Solved, solve_terms
+from optim.solver.evaluate import Executor
+from optim.solver.settings import Settings
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 30  # how long a cluster may be without any worker
 _unpacked = lru_cache(maxsize=4)(pickle.loads)  # a worker keeps the structure that it has worked out
 
 
-def _solve(packed: bytes, chunk: Columns) -> Any:
-    system, terms, settings = _unpacked(packed)
-    return solve_terms(system, chunk, terms, settings)
-
-
 @contextmanager
-def processes(count: int) -> Iterator[Any]:
+def processes(count: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    pool = ProcessPoolExecutor(count, context, _leave_interrupts_to_the_parent)
 
-    def spread(system: Any, chunks: list[Columns], *rest: Any) -> Any:
-        return pool.map(_solve, repeat(pickle.dumps((system, *rest))), chunks)
+    def execute(system: System, chunks: list[Columns], terms: list[Term], settings: Settings) -> Iterable[Solved]:
+        return pool.map(_solve, repeat(pickle.dumps((system, terms, settings))), chunks)
 
     try:
-        yield spread
+        yield execute
     except BrokenExecutor:
-        raise NoAnswer(
-            "a worker process died. Try fewer workers; in a script, call this under `if __name__ == '__main__':`."
-        ) from None
+        fix = "Try fewer workers; in a script, call this under `if __name__ == '__main__':`."
+        raise NoAnswer(f"a worker process died. {fix}") from None
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[Any]:
+def cluster(address: str) -> Iterator[Executor]:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import KilledWorker
     except ImportError:
-        raise InputError('scheduler: Dask is not installed. Install it with: pip install "dask[distributed]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
         raise InputError(
-            f"scheduler: no Dask scheduler answers at {brief(address)} ({error}). Start one with `dask scheduler`."
+            'Dask is not installed. Install it with: pip install "dask[distributed]"', "scheduler"
         ) from None
 
-    def result(future: Any) -> Any:
-        idle = 0
-        while idle < _IDLE_SECONDS:
-            try:
-                return future.result(timeout=1)
-            except TimeoutError:
-                idle = 0 if client.nthreads() else idle + 1
-        raise NoAnswer(f"the cluster at {address} has no workers. Start some with `dask worker {address}`.")
-
-    def spread(system: Any, chunks: list[Columns], *rest: Any) -> Any:
-        packed = pickle.dumps((system, *rest))
-        return map(result, [client.submit(_solve, packed, chunk, pure=False) for chunk in chunks])
+    def execute(system: System, chunks: list[Columns], terms: list[Term], settings: Settings) -> Iterable[Solved]:
+        packed = pickle.dumps((system, terms, settings))
+        futures = [client.submit(_solve, packed, chunk, pure=False) for chunk in chunks]
+        return (_awaited(future, client, address) for future in futures)
 
     try:
-        with client:
-            yield spread
+        with _silenced("distributed"), _connected(address) as client:
+            yield execute
     except (KilledWorker, CancelledError, ImportError, ConnectionError) as error:
-        raise NoAnswer(
-            f"the cluster at {address} failed: {error}. Its workers need this version of pm-optim."
-        ) from None
+        fix = "Its workers need this version of pm-optim."
+        raise NoAnswer(f"the cluster at {address} failed: {error}. {fix}") from None
+
+
+def _leave_interrupts_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _solve(packed: bytes, chunk: Columns) -> Solved:
+    system, terms, settings = _unpacked(packed)
+    return solve_terms(system, chunk, terms, settings)
+
+
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _connected(address: str) -> "Client":
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        problem = f"no Dask scheduler answers at {brief(address)} ({error}). Start one with `dask scheduler`."
+        raise InputError(problem, "scheduler") from None
+
+
+def _awaited(future: "Future", client: "Client", address: str) -> Solved:
+    idle_seconds = 0
+    while idle_seconds < _IDLE_SECONDS:
+        try:
+            return future.result(timeout=1)
+        except TimeoutError:
+            idle_seconds = 0 if client.nthreads() else idle_seconds + 1
+    raise NoAnswer(f"the cluster at {address} has no workers. Start some with `dask worker {address}`.")

@@ -3,52 +3,76 @@
 `(n - failed) * lam` ends the state space at failed == n without making `lam` part of the structure.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from optim.expressions.syntax import Node, names_in, number, walk
-from optim.model.clocks import TRUE
+from optim.caching import Cache
+from optim.expressions.tree import FALSE, TRUE, Node, names_in, walk
+from optim.model.spec import Outcome
 from optim.model.system import System
 
 
-def guard(node: Node, system: System) -> Node:
+class Guards(NamedTuple):
+    """Conditions that are false only where an exponential clock's rate, or an outcome's probability, is zero."""
+
+    by_clock: dict[str, Node]
+    by_outcome: dict[Outcome, Node]
+
+
+_guards: Cache[Guards] = Cache()
+_structural: Cache[list[str]] = Cache()
+
+
+def guards_of(system: System) -> Guards:
+    return _guards.get(system.structure, lambda: _find_guards(system))
+
+
+def structural_parameters(system: System) -> list[str]:
+    """Those that decide which states exist."""
+    return _structural.get(system.structure, lambda: _find_structural(system))
+
+
+def _find_guards(system: System) -> Guards:
+    by_clock = dict.fromkeys(system.clocks, TRUE)
+    for name, clock in system.clocks.items():
+        if clock.distribution and clock.is_exponential and "rate" in clock.distribution.arguments:
+            by_clock[name] = _guard(clock.distribution.rate, system)
+    by_outcome = {outcome: _guard(outcome.p, system) for rule in system.rules for outcome in rule.outcomes}
+    return Guards(by_clock, by_outcome)
+
+
+def _find_structural(system: System) -> list[str]:
+    guards = guards_of(system)
+    nodes = [*guards.by_clock.values(), *guards.by_outcome.values()]
+    nodes += [node for rule in system.rules for node in rule.structural_nodes]
+    nodes += [node for variable in system.variables.values() for node in variable.nodes]
+    return sorted(system.reads(nodes, fixed=system.parameters) & system.parameters.keys())
+
+
+def _guard(node: Node, system: System) -> Node:
     """A condition that is false only where `node` is zero."""
     if node.kind == "number":
-        return TRUE if node.value else number(0)
-    if node.kind == "product" and set(node.value) <= {"*", "/"}:
-        factors = [arg for sign, arg in zip(("*", *node.value), node.args) if sign == "*"]
-        parts = tuple(part for factor in factors if (part := guard(factor, system)) != TRUE)
-        return Node("and", None, parts) if parts else TRUE
+        return TRUE if node.number else FALSE
+    if node.kind == "product" and set(node.signs) <= {"*", "/"}:
+        factors = [arg for sign, arg in zip(("*", *node.signs), node.args) if sign == "*"]
+        guards = tuple(guard for factor in factors if (guard := _guard(factor, system)) != TRUE)
+        return Node("and", guards) if guards else TRUE
     if node.kind == "if":
-        test, yes, no = node.args[0], guard(node.args[1], system), guard(node.args[2], system)
-        return TRUE if yes == no == TRUE or not _counts(test, system) else Node("if", None, (test, yes, no))
-    counted = names_in(node) & system.parameters.keys()
-    can_vanish = any(part.kind == "compare" or (part.kind == "sum" and "-" in part.value) for part in walk(node))
-    return node if _counts(node, system) and (can_vanish or not counted) else TRUE
+        test = node.args[0]
+        yes, no = (_guard(branch, system) for branch in node.args[1:])
+        if yes == no == TRUE or not _is_count(test, system):
+            return TRUE
+        return Node("if", (test, yes, no))
+    reads_parameters = bool(names_in(node) & system.parameters.keys())
+    can_vanish = any(part.kind == "compare" or (part.kind == "sum" and "-" in part.signs) for part in walk(node))
+    if _is_count(node, system) and (can_vanish or not reads_parameters):
+        return node
+    return TRUE
 
 
-def _counts(node: Node, system: System) -> bool:
+def _is_count(node: Node, system: System) -> bool:
     """Whether it reads variables, and besides them only whole numbers."""
     names = system.reads([node], fixed=system.parameters)
-    whole = all(np.all(system.constants[name] % 1 == 0) for name in names & system.constants.keys())
-    return whole and bool(names & system.variables.keys())
-
-
-def guards(system: System) -> dict[object, Node]:
-    """By clock name for exponential rates, and by outcome for probabilities."""
-    if "guards" not in system.cache:
-        found: dict[object, Node] = {o: guard(o.p, system) for rule in system.rules for o in rule.outcomes}
-        for name, clock in system.clocks.items():
-            rate = clock.distribution.arguments.get("rate") if clock.distribution and not clock.general else None
-            found[name] = guard(rate, system) if rate else TRUE
-        system.cache["guards"] = found
-    return system.cache["guards"]
-
-
-def structural(system: System) -> list[str]:
-    """The parameters that decide which states exist."""
-    if "structural" not in system.cache:
-        nodes = [node for rule in system.rules for node in rule.shaping]
-        nodes += [node for variable in system.variables.values() for node in variable.nodes]
-        names = system.reads([*nodes, *guards(system).values()], fixed=system.parameters)
-        system.cache["structural"] = sorted(names & system.parameters.keys())
-    return system.cache["structural"]
+    are_whole = all(np.all(system.constants[name] % 1 == 0) for name in names & system.constants.keys())
+    return are_whole and bool(names & system.variables.keys())

@@ -6,117 +6,146 @@ from typing import NamedTuple
 import numpy as np
 
 from optim import limits
+from optim.arrays import Bools, Ints
 from optim.errors import InputError, NoAnswer, located
 from optim.expressions.evaluate import Scope, as_truth, evaluate, is_list, positions
-from optim.expressions.syntax import Node
-from optim.model.clocks import TRUE, Clock, Outcome, Rule
+from optim.expressions.tree import TRUE, Assignment, Node
+from optim.model.clocks import Clock
+from optim.model.spec import Outcome, Rule
 from optim.model.system import System
 from optim.statespace.scope import Layout, StateScope, whole_numbers
-from optim.statespace.structural_zeros import guards
+from optim.statespace.structural_zeros import guards_of
+
+CELLS_AT_ONCE = 8_000_000  # successors times slots
 
 
-class ToldApart(Exception):
+class NotLumpable(Exception):
     """Copies that looked interchangeable are not: their order or their ages matter."""
 
 
 class Enabled(NamedTuple):
     rule: Rule
     copy: int | None
-    runs: np.ndarray  # the states in which the clock runs under this rule
-    rings: np.ndarray  # those of them in which no instant step goes before it
-    alike: np.ndarray | None  # by state, the interchangeable copies that it stands for
+    runs: Bools  # the states in which the clock runs under this rule
+    rings: Bools  # those of them in which no instant step goes before it
+    multiplicity: Ints | None  # by state, the lumped copies that it stands for
 
 
 class Stepper:
     """States are columns. Within each of the `groups` of lumped variables, elements are kept sorted."""
 
     def __init__(self, system: System, layout: Layout, parameters: Scope, groups: list[list[str]]) -> None:
-        self.system, self.layout, self.parameters, self.groups = system, layout, parameters, groups
-        self.guards = guards(system)
+        self.system = system
+        self.layout = layout
+        self.parameters = parameters
+        self.groups = groups
         self.group_of = {name: index for index, group in enumerate(groups) for name in group}
-        self.clocks = sorted(system.clocks.values(), key=lambda clock: not clock.instant)
+        self.clocks = sorted(system.clocks.values(), key=lambda clock: not clock.is_instant)  # instant ones first
         self.rules = {name: [rule for rule in system.rules if rule.clock == name] for name in system.clocks}
+        self._guards = guards_of(system)
 
-    def scope(self, columns: np.ndarray, copy: int | None = None) -> StateScope:
+    def scope(self, columns: Ints, copy: int | None = None) -> StateScope:
         return StateScope(self.system, self.layout, self.parameters, columns).for_copy(copy)
 
-    def enabled(self, columns: np.ndarray) -> Iterator[Enabled]:
+    def enabled(self, columns: Ints) -> Iterator[Enabled]:
         scope = self.scope(columns)
-        passing = np.zeros(columns.shape[1], bool)
-        counts = [self._run_lengths(columns, group) for group in self.groups]
+        is_vanishing = np.zeros(columns.shape[1], bool)
+        multiplicities = [self._multiplicities(columns, group) for group in self.groups]
         for clock in self.clocks:
-            earlier, copies_running = passing.copy(), 0
-            count = counts[self.group_of[clock.each]] if clock.each in self.group_of else None
-            for copy in self._copies(clock, count):
-                scope.for_copy(copy)
-                waiting = np.ones_like(passing) if clock.general else ~earlier
-                waiting = waiting if count is None else waiting & (count[copy] > 0)
-                for rule in self.rules[clock.name]:
-                    with located(rule.where):
-                        runs = waiting & self.holds(rule.when, scope, waiting)
-                        waiting = waiting & ~runs
-                        runs &= self.holds(self.guards[clock.name], scope, runs)
-                    if count is not None and (clock.instant or clock.general):
-                        copies_running = copies_running + runs * (1 if clock.instant else count[copy])
-                        if np.max(copies_running) > 1:
-                            raise ToldApart
-                    if runs.any():
-                        many = None if count is None or clock.instant or clock.general else count[copy]
-                        yield Enabled(rule, copy, runs, runs & ~passing, many)
-                        if clock.instant:
-                            passing |= runs
+            lumped = multiplicities[self.group_of[clock.each]] if clock.each in self.group_of else None
+            # In a vanishing state no time passes, but it still matters whose age is carried through it.
+            can_run = np.ones_like(is_vanishing) if clock.is_general else ~is_vanishing
+            copies_running = np.zeros((), int)
+            for copy in self._copies(clock, lumped):
+                multiplicity = None if lumped is None else lumped[copy]
+                within = can_run if multiplicity is None else can_run & (multiplicity > 0)
+                for rule, runs in self._rules_that_apply(clock, scope.for_copy(copy), within):
+                    if multiplicity is not None and not clock.is_exponential:
+                        copies_running = copies_running + runs * (1 if clock.is_instant else multiplicity)
+                        if copies_running.max() > 1:
+                            raise NotLumpable
+                    rings = runs & ~is_vanishing
+                    yield Enabled(rule, copy, runs, rings, multiplicity if clock.is_exponential else None)
+                    if clock.is_instant:
+                        is_vanishing |= runs
 
-    def holds(self, condition: Node, scope: StateScope, within: np.ndarray) -> np.ndarray:
-        if condition == TRUE or not within.any():
-            return within
-        value = evaluate(condition, scope, (within[:, None],))
-        if is_list(value):
-            raise InputError("the condition gives a list. Pick an element, as in x[i], or use count().")
-        return as_truth(value).reshape(-1)
+    def is_possible(self, outcome: Outcome, columns: Ints, copy: int | None, within: Bools) -> Bools:
+        """By state: whether its probability can be above zero. That is worked out only `within` these states."""
+        holds = _holds(self._guards.by_outcome[outcome], self.scope(columns, copy), within)
+        return np.broadcast_to(holds, within.shape)
 
-    def apply(self, rule: Rule, outcome: Outcome, copy: int | None, columns: np.ndarray) -> np.ndarray:
+    def apply(self, rule: Rule, outcome: Outcome, copy: int | None, columns: Ints) -> Ints:
         """Changes `columns`, and returns it."""
         with located(rule.where):
-            for step in outcome.steps:
-                scope, rows = self.scope(columns, copy), columns[self.layout.slots[step.name]]
-                value = whole_numbers(step.name, evaluate(step.value, scope))
-                if is_list(value) and (step.position or len(value) != len(rows)):
-                    raise InputError(f"{step.name} cannot take a list of {len(value)} values here.")
-                value = value[..., 0] if value.ndim else value
-                if np.abs(value).max() > limits.VARIABLE:
-                    raise unbounded(rule, step.name)
-                if step.position is None:
-                    rows[:] = value
-                elif (at := positions(step.name, len(rows), evaluate(step.position, scope))).size == 1:
-                    rows[at.item()] = value
-                else:
-                    rows[at[:, 0], np.arange(len(at))] = value
+            for assignment in outcome.assignments:
+                self._assign(rule, assignment, self.scope(columns, copy), columns[self.layout.slots[assignment.name]])
         return columns
 
-    def sort(self, columns: np.ndarray) -> list[np.ndarray]:
+    def sort(self, columns: Ints) -> list[Ints]:
         """Put lumped copies in order, in place. Returns each group's permutation."""
-        orders = []
+        orders: list[Ints] = []
         for group in self.groups:
             blocks = [columns[self.layout.slots[name]] for name in group]
-            orders.append(np.lexsort(blocks, axis=0))
+            order = np.lexsort(blocks, axis=0)
             for block in blocks:
-                block[:] = np.take_along_axis(block, orders[-1], axis=0)
+                block[:] = np.take_along_axis(block, order, axis=0)
+            orders.append(order)
         return orders
 
-    def _copies(self, clock: Clock, count: np.ndarray | None) -> list[int | None]:
+    def _rules_that_apply(self, clock: Clock, scope: StateScope, within: Bools) -> Iterator[tuple[Rule, Bools]]:
+        """Each with the states in which it is the first to apply, if there are any."""
+        undecided = within
+        for rule in self.rules[clock.name]:
+            with located(rule.where):
+                applies = undecided & _holds(rule.when, scope, undecided)
+                runs = applies & _holds(self._guards.by_clock[clock.name], scope, applies)
+            undecided = undecided & ~applies
+            if runs.any():
+                yield rule, runs
+
+    def _assign(self, rule: Rule, assignment: Assignment, scope: StateScope, rows: Ints) -> None:
+        name = assignment.name
+        value = whole_numbers(name, evaluate(assignment.value, scope))
+        if is_list(value) and (assignment.position or len(value) != len(rows)):
+            raise InputError(f"{name} cannot take a list of {len(value)} values here.")
+        if value.ndim:
+            value = value[..., 0]  # the only parameter set
+        if np.abs(value).max() > limits.VARIABLE:
+            raise unbounded(rule, name)
+        if assignment.position is None:
+            rows[:] = value
+            return
+        element = positions(name, len(rows), evaluate(assignment.position, scope))
+        if element.size == 1:
+            rows[element.item()] = value
+        else:
+            rows[element[:, 0], np.arange(len(element))] = value
+
+    def _copies(self, clock: Clock, multiplicities: Ints | None) -> list[int | None]:
         if clock.each is None:
             return [None]
-        return [*(range(self.layout.size(clock.each)) if count is None else np.flatnonzero(count.any(1)).tolist())]
+        if multiplicities is None:
+            return list(range(self.layout.size(clock.each)))
+        return list(np.flatnonzero(multiplicities.any(1)).tolist())
 
-    def _run_lengths(self, columns: np.ndarray, group: list[str]) -> np.ndarray:
+    def _multiplicities(self, columns: Ints, group: list[str]) -> Ints:
         """(copies, states): for the first of equal copies how many there are, for the others 0."""
         blocks = np.array([columns[self.layout.slots[name]] for name in group])
-        first = np.ones(blocks.shape[1:], bool)
-        first[1:] = (blocks[:, 1:] != blocks[:, :-1]).any(axis=0)
-        lengths = np.zeros(first.size, np.int32)
-        starts = np.flatnonzero(first.T)
-        lengths[starts] = np.diff(starts, append=first.size)
-        return lengths.reshape(first.T.shape).T
+        is_first = np.ones(blocks.shape[1:], bool)
+        is_first[1:] = (blocks[:, 1:] != blocks[:, :-1]).any(axis=0)
+        starts = np.flatnonzero(is_first.T)
+        lengths = np.zeros(is_first.size, np.int32)
+        lengths[starts] = np.diff(starts, append=is_first.size)
+        return lengths.reshape(is_first.T.shape).T
+
+
+def _holds(condition: Node, scope: StateScope, within: Bools) -> Bools:
+    if condition == TRUE or not within.any():
+        return within
+    value = evaluate(condition, scope, (within[:, None],))
+    if is_list(value):
+        raise InputError("the condition gives a list. Pick an element, as in x[i], or use count().")
+    return as_truth(value).reshape(-1)
 
 
 def unbounded(rule: Rule, variable: str) -> NoAnswer:

@@ -1,0 +1,1 @@
+"""Long-run measures as formulas, through SymPy. Import it only where a formula is asked for."""

@@ -1,129 +1,153 @@
-"""The long run of a chain of periods, by fraction-free elimination."""
+"""The long run of a chain of periods, by the renewal-reward theorem.
 
-from functools import reduce
-from math import comb
-from typing import Any
+With v the stationary weights of a closed class of periods, m their sojourns and r their rewards,
+
+    reward rate = sum_i v_i r_i / sum_i v_i m_i.
+
+For a first passage, the target leads back to an origin, which takes no time and leads to the start. Then
+
+    mean time to the target = sum_i v_i m_i / v_origin.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import sympy
-from sympy.polys.matrices import DomainMatrix
+from sympy import Expr
 
-from optim.errors import NoAnswer
 from optim.numerics.graphs import components
-from optim.symbolic.periods import Period
+from optim.symbolic.convert import ONE, ZERO
+from optim.symbolic.periods import RenewalChain
+from optim.symbolic.stationary import Links, stationary_weights
 
-_MOST_TERMS = 2_500  # of one polynomial
-_MOST_TO_FACTOR = 150
-TOO_LARGE = "its closed form is too large to print"
-
-
-class _Atoms:
-    """Whatever is no plain polynomial is carried through the algebra as one symbol."""
-
-    def __init__(self) -> None:
-        self.symbols: dict[Any, Any] = {}
-
-    def __call__(self, value: Any) -> Any:
-        value = sympy.sympify(value)
-        if value.is_Rational or value.is_Symbol:
-            return value
-        if value.is_Add or value.is_Mul:
-            parts = [
-                self(part) if not part.is_Add or value.is_Add or part.is_polynomial() else self._whole(part)
-                for part in value.args
-            ]
-            return value.func(*parts) if value.is_polynomial() or value.is_Mul else self._whole(value)
-        return self._whole(value)
-
-    def _whole(self, value: Any) -> Any:
-        return self.symbols.setdefault(value, sympy.Dummy(f"a{len(self.symbols)}"))
-
-    def restored(self, value: Any) -> Any:
-        return value.xreplace({symbol: atom for atom, symbol in self.symbols.items()})
+_MOST_TERMS_TO_FACTOR = 150
 
 
-def _stationary(nodes: list[int], links: dict[tuple[int, int], Any], chances: bool = False) -> dict[int, Any]:
-    """Weights of an irreducible chain, as polynomials without a common factor.
-
-    If the links are `chances`, it is used that each node's sum to 1, as the papers do.
-    """
-    if len(nodes) == 1:
-        return {nodes[0]: sympy.Integer(1)}
-    at, size = {node: index for index, node in enumerate(nodes)}, len(nodes)
-    links = {(at[src], at[dst]): weight for (src, dst), weight in links.items() if src in at}
-    ring, weights = sympy.sring(list(links.values()), domain=sympy.QQ)
-    inflow, leaving, counts = [[ring.zero] * size for _ in nodes], [ring.zero] * size, np.zeros((size, size))
-    for (src, dst), weight in zip(links, weights):
-        inflow[dst][src], leaving[src] = weight, leaving[src] + weight
-        counts[dst, src] -= len(weight)
-        counts[src, src] += len(weight)
-    # By the matrix-tree theorem, a weight has at most as many terms as its node has spanning trees.
-    trees = max(np.linalg.det(np.delete(np.delete(counts, k, 0), k, 1)) for k in range(size))
-    degree = (size - 1) * max(sum(powers) for weight in weights for powers in weight.monoms())
-    if min(trees, comb(max(degree + ring.ngens - 1, 0), degree)) > _MOST_TERMS:
-        raise NoAnswer(TOO_LARGE)
-
-    def balanced(outflow: list[Any]) -> list[Any]:
-        rows = [
-            [weight - outflow[dst] * (src == dst) for src, weight in enumerate(inflow[dst])] for dst in range(1, size)
-        ]
-        solution = DomainMatrix(rows, (size - 1, size), ring.to_domain()).to_sparse().nullspace().to_list()[0]
-        common = reduce(lambda first, second: first.gcd(second), sorted(solution, key=len))
-        solution = [weight.exquo(common) for weight in solution]
-        return [weight / (solution[0].coeff(1) or solution[0].LC) for weight in solution]
-
-    solution = balanced(leaving)
-    if chances:
-        for whole in (total for total in leaving if not total.is_ground):
-            solution = [weight if weight % whole else weight.exquo(whole) for weight in solution]
-        solution = min(solution, balanced([ring.one] * size), key=lambda each: sum(map(len, each)))
-    return {node: weight.as_expr() for node, weight in zip(nodes, solution)}
+class Ratio(NamedTuple):
+    numerator: Expr
+    denominator: Expr
 
 
-def _compact(visits: dict[int, Any], amounts: dict[int, Any]) -> Any:
-    """The shorter way to write the sum of visits times amounts."""
-
-    def tidy(value: Any) -> Any:
-        short = len(sympy.Add.make_args(value)) <= _MOST_TO_FACTOR
-        return min(value, sympy.factor(value), key=sympy.count_ops) if short else value
-
-    parts = sympy.Add(*(tidy(visits[node]) * amount for node, amount in amounts.items()))
-    alike = {amount: sum(visits[node] for node in amounts if amounts[node] == amount) for amount in amounts.values()}
-    grouped = sympy.Add(*(tidy(total) * amount for amount, total in alike.items()))
-    return min(grouped, parts, sympy.factor_terms(parts), tidy(sympy.expand(parts)), key=sympy.count_ops)
+def reward_rates(chain: RenewalChain, sum_to_one: bool) -> list[Ratio]:
+    """One for each term. `sum_to_one` says that each period's ends are chances, and not scaled."""
+    polynomial = _PolynomialChain(chain, sum_to_one)
+    classes = polynomial.closed_classes()
+    rates = polynomial.rates_within(classes[0]) if len(classes) == 1 else polynomial.mixed_rates(classes)
+    return [polynomial.restored(rate) for rate in rates]
 
 
-def long_run(first: dict[int, Any], periods: dict[int, Period], pays: int, chances: bool) -> list[tuple[Any, Any]]:
-    """(numerator, denominator) of each pay's rate; with no pays, of the mean time until the periods are left."""
-    atoms, origin = _Atoms(), max(periods, default=0) + 1
-    links: dict[tuple[int, int], Any] = {}
-    for src, ends in ({origin: first} | {node: period.ends for node, period in periods.items()}).items():
-        for dst, weight in ends.items():
-            pair = src, dst if dst in periods else origin
-            links[pair] = links.get(pair, 0) + atoms(weight)
-    src, dst = np.array(list(links)).T
-    label = components(origin + 1, src, dst)
-    left = set(label[src[label[src] != label[dst]]])
-    classes = [np.flatnonzero(label == which).tolist() for which in sorted(set(label[[origin, *periods]]) - left)]
+def mean_time_to_target(chain: RenewalChain, sum_to_one: bool) -> Ratio:
+    polynomial = _PolynomialChain(chain, sum_to_one)
+    if not any(polynomial.origin in nodes for nodes in polynomial.closed_classes()):  # the target may never be met
+        return Ratio(sympy.oo, ONE)
+    return polynomial.restored(polynomial.time_between_restarts())
 
-    def ratios(nodes: list[int]) -> list[tuple[Any, Any]]:
-        inside = [node for node in nodes if node != origin]
-        visits = _stationary([origin] * (origin in nodes) + inside, links, chances)
-        cycle = _compact(visits, {node: atoms(periods[node].stay) for node in inside})
-        if not pays:
-            return [(cycle, _compact(visits, {origin: 1}))]
-        return [(_compact(visits, {node: atoms(periods[node].pays[k]) for node in inside}), cycle) for k in range(pays)]
 
-    if not pays and not any(origin in nodes for nodes in classes):
-        return [(sympy.oo, sympy.Integer(1))]
-    found = ratios(classes[0])
-    if len(classes) > 1:
-        head = {node: nodes[0] for nodes in classes for node in nodes}
-        approach = {(nodes[0], origin): sympy.Integer(1) for nodes in classes}
-        for (before, after), weight in links.items():
-            if before not in head:
-                approach[pair] = approach.get(pair := (before, head.get(after, after)), 0) + weight
-        chance = _stationary(sorted({before for before, _ in approach}), approach)
-        each = [[chance[nodes[0]] * top / bottom for top, bottom in ratios(nodes)] for nodes in classes]
-        found = [(sum(parts), sympy.factor(sum(chance[nodes[0]] for nodes in classes))) for parts in zip(*each)]
-    return [(atoms.restored(top), atoms.restored(bottom)) for top, bottom in found]
+def shortest(*forms: Expr) -> Expr:
+    """Of equal formulas, the first with the fewest operations."""
+    return min(forms, key=sympy.count_ops)
+
+
+class _PolynomialChain:
+    """The periods and the origin as nodes. Whatever is no plain polynomial goes through the algebra as one symbol."""
+
+    def __init__(self, chain: RenewalChain, sum_to_one: bool) -> None:
+        self._periods = chain.periods
+        self._sum_to_one = sum_to_one
+        self._stand_ins: dict[Expr, sympy.Dummy] = {}
+        self.origin = max(chain.periods, default=0) + 1
+        self._links: Links = {}
+        self._add_links(self.origin, chain.start)
+        for node, period in chain.periods.items():
+            self._add_links(node, period.ends)
+
+    def closed_classes(self) -> list[list[int]]:
+        src, dst = np.array(list(self._links)).T
+        component = components(self.origin + 1, src, dst)
+        is_exit = component[src] != component[dst]
+        closed = set(component[[self.origin, *self._periods]]) - set(component[src[is_exit]])
+        return [np.flatnonzero(component == which).tolist() for which in sorted(closed)]
+
+    def rates_within(self, nodes: list[int]) -> list[Ratio]:
+        visits = stationary_weights(nodes, self._links, self._sum_to_one)
+        cycle_time = self._cycle_time(visits, nodes)
+        rates = []
+        for rewards in zip(*(self._periods[node].rewards for node in nodes)):
+            amounts = {node: self._as_polynomial(reward) for node, reward in zip(nodes, rewards)}
+            rates.append(Ratio(_weighted_sum(visits, amounts), cycle_time))
+        return rates
+
+    def mixed_rates(self, classes: list[list[int]]) -> list[Ratio]:
+        """Each closed class counts by the chance of ending in it."""
+        weights = self._absorption_weights(classes)
+        by_class = []
+        for nodes, weight in zip(classes, weights):
+            by_class.append([weight * rate.numerator / rate.denominator for rate in self.rates_within(nodes)])
+        total_weight = sympy.factor(sum(weights))
+        return [Ratio(sum(parts), total_weight) for parts in zip(*by_class)]
+
+    def time_between_restarts(self) -> Ratio:
+        nodes = list(self._periods)
+        visits = stationary_weights([self.origin, *nodes], self._links, self._sum_to_one)
+        return Ratio(self._cycle_time(visits, nodes), _weighted_sum(visits, {self.origin: ONE}))
+
+    def restored(self, ratio: Ratio) -> Ratio:
+        originals = {symbol: formula for formula, symbol in self._stand_ins.items()}
+        return Ratio(ratio.numerator.xreplace(originals), ratio.denominator.xreplace(originals))
+
+    def _add_links(self, src: int, ends: dict[int, Expr]) -> None:
+        for end, weight in ends.items():
+            dst = end if end in self._periods else self.origin
+            self._links[src, dst] = self._links.get((src, dst), ZERO) + self._as_polynomial(weight)
+
+    def _cycle_time(self, visits: dict[int, Expr], nodes: list[int]) -> Expr:
+        return _weighted_sum(visits, {node: self._as_polynomial(self._periods[node].sojourn) for node in nodes})
+
+    def _absorption_weights(self, classes: list[list[int]]) -> list[Expr]:
+        """In proportion to the chances: how often each class is visited, if it is one node that leads to the origin."""
+        head_of = {node: nodes[0] for nodes in classes for node in nodes}
+        links: Links = {(nodes[0], self.origin): ONE for nodes in classes}
+        for (src, dst), weight in self._links.items():
+            if src not in head_of:
+                pair = (src, head_of.get(dst, dst))
+                links[pair] = links.get(pair, ZERO) + weight
+        visits = stationary_weights(sorted({src for src, _ in links}), links)
+        return [visits[nodes[0]] for nodes in classes]
+
+    def _as_polynomial(self, formula: Expr) -> Expr:
+        if formula.is_Rational or formula.is_Symbol:
+            return formula
+        if formula.is_Mul:
+            return formula.func(*map(self._factor_as_polynomial, formula.args))
+        if formula.is_Add:
+            # Done even if unused: the order in which stand-ins are made decides how the result is written.
+            terms = [self._as_polynomial(term) for term in formula.args]
+            if formula.is_polynomial():
+                return formula.func(*terms)
+        return self._stand_in(formula)
+
+    def _factor_as_polynomial(self, factor: Expr) -> Expr:
+        if factor.is_Add and not factor.is_polynomial():
+            return self._stand_in(factor)
+        return self._as_polynomial(factor)
+
+    def _stand_in(self, formula: Expr) -> sympy.Dummy:
+        if formula not in self._stand_ins:
+            self._stand_ins[formula] = sympy.Dummy(f"a{len(self._stand_ins)}")
+        return self._stand_ins[formula]
+
+
+def _weighted_sum(visits: dict[int, Expr], amounts: dict[int, Expr]) -> Expr:
+    """The sum of visits times amounts, in the shortest of several forms."""
+    by_node = sympy.Add(*(_factored_if_shorter(visits[node]) * amount for node, amount in amounts.items()))
+    visits_by_amount: dict[Expr, Expr] = {}
+    for node, amount in amounts.items():
+        visits_by_amount[amount] = visits_by_amount.get(amount, ZERO) + visits[node]
+    by_amount = sympy.Add(*(_factored_if_shorter(total) * amount for amount, total in visits_by_amount.items()))
+    return shortest(by_amount, by_node, sympy.factor_terms(by_node), _factored_if_shorter(sympy.expand(by_node)))
+
+
+def _factored_if_shorter(polynomial: Expr) -> Expr:
+    if len(sympy.Add.make_args(polynomial)) > _MOST_TERMS_TO_FACTOR:
+        return polynomial
+    return shortest(polynomial, sympy.factor(polynomial))

@@ -1,21 +1,29 @@
-"""From a model's expressions and distributions to SymPy's."""
+"""From a model's expressions to SymPy's."""
 
 import operator
-from functools import reduce
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
+from sympy import Expr
 
-from optim.distributions.frozen import Distribution
 from optim.errors import NoAnswer
-from optim.expressions.evaluate import Scope, evaluate
-from optim.expressions.syntax import CONDITIONS, Node, names_in, walk
+from optim.expressions.evaluate import Scope, evaluate, is_list
+from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
+from optim.expressions.tree import CONDITIONS, Node, named, names_in, terms_in, walk
 from optim.model.system import System
-from optim.model.terms import terms_in
-from optim.statespace.structural_zeros import structural
+from optim.statespace.structural_zeros import structural_parameters
 
-_SIGNS = {
+ZERO = sympy.Integer(0)
+ONE = sympy.Integer(1)
+
+_Value: TypeAlias = Expr | NDArray[np.object_]  # a list is an array of formulas
+_Known = Mapping[str, Expr]
+
+_LARGEST_EXPONENT = 1000  # of a number, whose power SymPy would write out in full
+_OPERATORS = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -23,12 +31,14 @@ _SIGNS = {
     "//": operator.floordiv,
     "%": operator.mod,
 }
-_FUNCTIONS = {"abs": sympy.Abs, "ceil": sympy.ceiling, "min": sympy.Min, "max": sympy.Max, "sum": sympy.Add}
 
 
-def exact(value: Any) -> Any:
+def exact(value: float) -> Expr:
+    """The decimal that was typed: 1/10 for 0.1."""
     value = float(value)
-    return sympy.Rational(repr(value)) if np.isfinite(value) else sympy.sympify(value)
+    if np.isfinite(value):
+        return sympy.Rational(repr(value))
+    return sympy.sympify(value)
 
 
 class Converter:
@@ -36,132 +46,130 @@ class Converter:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        nodes = [node for _, nodes in system.expressions() for node in nodes]
-        parts = [
-            part for node in (*nodes, *system.measures.values(), *system.parameters.values()) for part in walk(node)
-        ]
-        choosing = [part for part in parts if part.kind in CONDITIONS or (part.kind, part.value) == ("call", "count")]
-        choosing += [part.args[0 if part.kind == "if" else 1] for part in parts if part.kind in ("if", "index")]
-        choosing += [Node("name", name) for name in structural(system)]
-        names = system.reads(part for part in choosing if not self._reads_terms(part)) & system.parameters.keys()
-        self.fixed = names | {name for name in system.parameters if np.isinf(system.constants[name]).any()}
-        self.symbols: dict[str, Any] = {}
-        self._derived: dict[str, Any] = {}
+        self.fixed = _fixed_parameters(system)
+        self.symbols: dict[str, sympy.Symbol] = {}  # those met so far, by the name of the parameter or element
+        self._derived: dict[str, _Value] = {}
 
-    def _reads_terms(self, node: Node) -> bool:
-        return bool(terms_in(node) or self.system.terms_of(names_in(node) & self.system.measures.keys()))
+    def __call__(self, node: Node, scope: Scope, known: _Known | None = None) -> Expr:
+        """`scope` is that of one state. `known` holds the formulas of measures by name, and of terms by key."""
+        formula = self._value(node, scope, known or {})
+        if isinstance(formula, np.ndarray):
+            raise NoAnswer("it gives a list, where one value is needed")
+        return formula
 
-    def _symbol(self, name: str) -> Any:
+    def _value(self, node: Node, scope: Scope, known: _Known) -> _Value:
+        if node.kind == "number":
+            return exact(node.number)
+        if node.kind == "term":
+            return known[node.name]
+        if node.kind == "name":
+            return self._name(node, scope, known)
+        if node.kind == "word" or _has_no_formula(node):
+            return self._worked_out(node, scope, known)
+        if node.kind == "if":
+            return self._conditional(node, scope, known)
+        return _operation(node, [self._value(arg, scope, known) for arg in node.args])
+
+    def _name(self, node: Node, scope: Scope, known: _Known) -> _Value:
+        name = node.name
+        if name in known:
+            return known[name]
+        if name in self.system.parameters and name not in self.fixed:
+            return self._parameter(name, scope)
+        if name in self.system.labels:
+            return self._value(self.system.labels[name], scope, {})
+        return self._worked_out(node, scope, known)
+
+    def _parameter(self, name: str, scope: Scope) -> _Value:
+        if self.system.is_derived(name):
+            if name not in self._derived:
+                self._derived[name] = self._value(self.system.parameters[name], scope, {})
+            return self._derived[name]
+        value = self.system.constants[name]
+        if is_list(value):
+            return np.array([self._symbol(f"{name}[{position}]") for position in range(len(value))])
+        return self._symbol(name)
+
+    def _symbol(self, name: str) -> sympy.Symbol:
         return self.symbols.setdefault(name, sympy.Symbol(name, real=True))
 
-    def __call__(self, node: Node, scope: Scope, known: dict[Any, Any] | None = None) -> Any:
-        """`scope` is that of one state; `known` holds the measures and the terms. A list is an array of objects."""
-        system, kind, known = self.system, node.kind, known or {}
-        if kind == "number":
-            return exact(node.value)
-        if kind == "term" or (kind == "name" and node.value in known):
-            return known[node.value]
-        if kind == "name" and node.value in system.parameters and node.value not in self.fixed:
-            definition = system.parameters[node.value]
-            if system.is_derived(node.value):
-                if node.value not in self._derived:
-                    self._derived[node.value] = self(definition, scope)
-                return self._derived[node.value]
-            if system.constants[node.value].ndim < 3:
-                return self._symbol(node.value)
-            return np.array([self._symbol(f"{node.value}[{k}]") for k in range(len(system.constants[node.value]))])
-        if kind == "name" and node.value in system.labels:
-            return self(system.labels[node.value], scope)
-        if kind in ("name", *CONDITIONS) or (kind, node.value) == ("call", "count"):
-            if known and self._reads_terms(node):
-                raise NoAnswer("it compares results, which no single formula covers")
-            value = np.asarray(evaluate(node, scope))
-            return np.array(list(map(exact, value.ravel()))) if value.ndim == 3 else exact(value.item())
-        if kind == "if":
-            test = self(node.args[0], scope, known)
-            if not isinstance(test, np.ndarray):
-                return self(node.args[1 if test != 0 else 2], scope, known)
-        args = [self(arg, scope, known) for arg in node.args]
-        if kind in ("sum", "product"):
-            return reduce(lambda total, step: _SIGNS[step[0]](total, step[1]), zip(node.value, args[1:]), args[0])
-        if kind == "call":
-            function = _FUNCTIONS.get(node.value) or getattr(sympy, node.value)
-            if node.value in ("min", "max", "sum"):
-                return function(*np.concatenate([np.ravel(arg) for arg in args]))
-            return np.frompyfunc(function, 1, 1)(args[0])
-        if kind == "power":
-            if all(getattr(arg, "is_number", False) for arg in args) and abs(args[1]) > 1000:
-                raise NoAnswer("it holds a power too large to write out")
-            return args[0] ** args[1]
-        if kind == "index":
-            return args[0][int(args[1])]
-        return -args[0] if kind == "negate" else np.array(args) if kind == "list" else np.where(args[0] != 0, *args[1:])
+    def _worked_out(self, node: Node, scope: Scope, known: _Known) -> _Value:
+        """Its number, in this state and at the present values."""
+        if known and _reads_terms(self.system, node):
+            raise NoAnswer("it compares results, which no single formula covers")
+        value = np.asarray(evaluate(node, scope))
+        if is_list(value):
+            return np.array([exact(element) for element in value.ravel()])
+        return exact(value.item())
+
+    def _conditional(self, node: Node, scope: Scope, known: _Known) -> _Value:
+        test, yes, no = node.args
+        holds = self._value(test, scope, known)
+        if isinstance(holds, np.ndarray):
+            return np.where(holds != 0, self._value(yes, scope, known), self._value(no, scope, known))
+        return self._value(yes if holds != 0 else no, scope, known)
 
 
-def closed_moment(distribution: Distribution, given: dict[str, Any], order: int, rate: Any) -> Any:
-    """E[X^order exp(-rate X)], or None where our functions cannot write it."""
-    if "age" in given:
-        return None
-    name, shift, s = distribution.family.name, given.get("shift", 0), sympy.Dummy("s")
-    if rate == 0:  # only the mean is ever needed there
-        mean = _mean(name, given)
-        return None if mean is None else mean + shift
-    transform = _transform(name, given, s)
-    return (
-        None
-        if transform is None
-        else ((-1) ** order * (transform * sympy.exp(-s * shift)).diff(s, order)).subs(s, rate)
-    )
+def _operation(node: Node, args: list[_Value]) -> _Value:
+    if node.kind in ("sum", "product"):
+        total = args[0]
+        for sign, operand in zip(node.signs, args[1:]):
+            total = _OPERATORS[sign](total, operand)
+        return total
+    if node.kind == "call":
+        return _call(node.name, args)
+    if node.kind == "power":
+        return _power(*args)
+    if node.kind == "index":
+        elements, position = args
+        return elements[int(position)]
+    if node.kind == "negate":
+        return -args[0]
+    assert node.kind == "list"
+    return np.array(args)
 
 
-def _gamma(given: dict[str, Any]) -> tuple[Any, Any]:
-    shape = given.get("shape", given.get("k", sympy.Integer(1)))
-    return shape, given["scale"] if "scale" in given else given["mean"] / shape if "mean" in given else 1 / given[
-        "rate"
-    ]
+def _call(name: str, args: list[_Value]) -> _Value:
+    if name in REDUCTIONS:
+        in_sympy = REDUCTIONS[name].in_sympy
+        assert in_sympy is not None
+        elements = np.concatenate([np.ravel(arg) for arg in args])
+        return getattr(sympy, in_sympy)(*elements)
+    function = getattr(sympy, ELEMENTWISE[name].in_sympy)
+    return np.frompyfunc(function, 1, 1)(args[0])
 
 
-def _transform(name: str, given: dict[str, Any], s: Any) -> Any:
-    low, mode, high = (given.get(key) for key in ("low", "mode", "high"))
-
-    def flat(start: Any, end: Any) -> Any:
-        return (
-            sympy.exp(-s * start)
-            if start == end
-            else (sympy.exp(-s * start) - sympy.exp(-s * end)) / (s * (end - start))
-        )
-
-    if name == "deterministic":
-        return sympy.exp(-s * given["value"])
-    if name in ("exponential", "gamma", "erlang"):
-        return (1 + s * _gamma(given)[1]) ** -_gamma(given)[0]
-    if name == "uniform":
-        return flat(low, high)
-    if name == "triangular":
-        return 2 * (flat(low, mode) - flat(mode, high)) / (s * (given["high"] - given["low"]))
-    if name == "inverse_gaussian":
-        mean, shape = given["mean"], given["shape"]
-        return sympy.exp(shape / mean * (1 - sympy.sqrt(1 + 2 * mean**2 * s / shape)))
-    if name == "lindley":
-        theta = given["theta"]
-        return theta**2 * (s + theta + 1) / ((theta + 1) * (s + theta) ** 2)
-    return None
+def _power(base: _Value, exponent: _Value) -> _Value:
+    if _is_number(base) and _is_number(exponent) and abs(exponent) > _LARGEST_EXPONENT:
+        raise NoAnswer("it holds a power too large to write out")
+    return base**exponent
 
 
-def _mean(name: str, given: dict[str, Any]) -> Any:
-    if name != "normal" and (key := next((key for key in ("mean", "value") if key in given), None)):
-        return given[key]
-    if name in ("exponential", "gamma", "erlang"):
-        return operator.mul(*_gamma(given))
-    if name in ("uniform", "triangular"):
-        points = [given[key] for key in ("low", "mode", "high") if key in given]
-        return sum(points) / len(points)
-    if name == "weibull":
-        return given["scale"] * sympy.gamma(1 + 1 / given["shape"])
-    if name == "lognormal":
-        return sympy.exp(given["mu"] + given["sigma"] ** 2 / 2)
-    if name == "loglogistic":
-        return given["scale"] * sympy.pi / (given["shape"] * sympy.sin(sympy.pi / given["shape"]))
-    if name == "lindley":
-        return (given["theta"] + 2) / (given["theta"] * (given["theta"] + 1))
-    return None
+def _is_number(value: _Value) -> bool:
+    return not isinstance(value, np.ndarray) and value.is_number
+
+
+def _has_no_formula(node: Node) -> bool:
+    if node.kind == "call":
+        return node.name in REDUCTIONS and REDUCTIONS[node.name].in_sympy is None
+    return node.kind in CONDITIONS
+
+
+def _reads_terms(system: System, node: Node) -> bool:
+    measures = names_in(node) & system.measures.keys()
+    return bool(terms_in(node) or system.terms_of(measures))
+
+
+def _fixed_parameters(system: System) -> set[str]:
+    """Those that decide a condition, an index or the states; and those that are infinite."""
+    in_states = [node for _, nodes in system.state_expressions() for node in nodes]
+    choices = [named(name) for name in structural_parameters(system)]
+    for part in walk(*in_states, *system.measures.values(), *system.parameters.values()):
+        if _has_no_formula(part):
+            choices.append(part)
+        elif part.kind == "if":
+            choices.append(part.args[0])
+        elif part.kind == "index":
+            choices.append(part.args[1])
+    choosing = system.reads(choice for choice in choices if not _reads_terms(system, choice))
+    return {name for name in system.parameters if name in choosing or np.isinf(system.constants[name]).any()}

@@ -1,172 +1,153 @@
-"""Every measure in closed form, and in the papers' form; each checked against the numerical solver."""
+"""Each long-run measure in closed form, and in the papers' form."""
 
-from typing import Any
+from collections.abc import Iterable
 
-import numpy as np
 import sympy
+from sympy import Expr
 
-from optim import latex
-from optim.analysis.request import Request
-from optim.errors import InputError, NoAnswer
-from optim.model.terms import Term
-from optim.numerics.competing_risks import RULES, Race
-from optim.statespace.explore import state_space
-from optim.statespace.rates import read_numbers
-from optim.symbolic import algebra
+from optim import limits
+from optim.errors import NoAnswer
+from optim.expressions.tree import Term
+from optim.model.system import System
+from optim.solver.evaluate import Evaluator
+from optim.statespace.build import state_space
+from optim.statespace.space import Space
+from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
+from optim.symbolic.check import check_formula
 from optim.symbolic.convert import Converter
-from optim.symbolic.periods import END, ONE, Period, Periods
-from optim.symbolic.printing import Written, as_latex, as_text
+from optim.symbolic.graph import SymbolicGraph
+from optim.symbolic.moments import Moment, as_transform
+from optim.symbolic.papers import PapersNotation
+from optim.symbolic.periods import RenewalChain, first_passage_chain, long_run_chain
+from optim.symbolic.printing import Written
+from optim.symbolic.stationary import TOO_LARGE
 
-_MOST_STATES = 40
-_LONGEST = 40_000  # operations in one formula
+_MOST_WITH_VANISHING = 5 * limits.FORMULA_STATES
+_MOST_OPERATIONS = 40_000  # in one formula
+
+# A formula is factored only below both of these; otherwise that could take minutes.
+_OPERATIONS_TO_FACTOR = 100
+_EXPONENT_TO_FACTOR = 5
 
 
 class Derivation:
-    def __init__(self, request: Request) -> None:
-        self.request, self.system = request, request.system
-        self.convert = Converter(self.system)
-        self.definitions: dict[Written, Any] = {}  # of the papers' p and mu
-        self._ratios: dict[tuple[Term, bool], tuple[Any, Any]] = {}
-        self.periods: Periods | None = None
-        if self.system.terms:
-            self.space = state_space(self.system, self.system.constants)
-            if self.space.n_states > _MOST_STATES or self.space.net.size > 5 * _MOST_STATES:
-                raise NoAnswer(
-                    f"the limit for formulas is {_MOST_STATES} states, and this model has {self.space.n_states:,}."
-                )
-            self.periods = Periods(self.convert, self.space)
-            self.numbering = dict(
-                enumerate(self.space.columns[0].tolist() if self.system.states else range(self.space.net.size))
-            )
+    """Where there is no formula, it raises NoAnswer with the reason, worded to follow a colon.
 
-    def measure(self, name: str, papers_form: bool) -> Any:
-        """In the moments of the general clocks, or else in the papers' p and mu."""
-        known: dict[Any, Any] = {}
-        shared: dict[Any, Any] = {}  # terms with one denominator are added over it
-        for term in self.system.terms_of([name]):
-            top, bottom = self._ratio(term, papers_form)
-            known[term] = (
-                top / bottom
-                if self.system.measures[name].kind == "term"
-                else top * shared.setdefault(bottom, sympy.Dummy())
-            )
-        for each in self.system.measures_behind([name]):
-            known[each] = self.convert(self.system.measures[each], self.system.constants, known)
-        formula = sympy.collect(known[name], list(shared.values())) if shared else known[name]
-        formula = formula.xreplace({symbol: 1 / bottom for bottom, symbol in shared.items()})
-        if sympy.count_ops(formula) > _LONGEST:
-            raise NoAnswer(algebra.TOO_LARGE)
-        return formula
+    Every formula is checked against the `evaluator`, whose settings must be those of the long run.
+    """
 
-    def _ratio(self, term: Term, papers_form: bool) -> tuple[Any, Any]:
-        assert self.periods
-        if (term, papers_form) not in self._ratios:
-            terms = [] if term.is_passage else [each for each in self.system.terms if not each.is_passage]
-            first, periods = self.periods.of(terms, term if term.is_passage else None)
-            if papers_form:
-                periods = {state: self._named(state, period) for state, period in periods.items()}
-            found = algebra.long_run(first, periods, len(terms), papers_form)
-            self._ratios |= {(each, papers_form): ratio for each, ratio in zip(terms or [term], found)}
-        return self._ratios[term, papers_form]
+    def __init__(self, system: System, evaluator: Evaluator) -> None:
+        self._system = system
+        self._evaluator = evaluator
+        self._convert = Converter(system)
+        self._ratios: dict[tuple[Term, bool], Ratio] = {}  # by term, and by whether in the papers' form
+        self._graph: SymbolicGraph | None = None
+        self._papers: PapersNotation | None = None
+        if system.terms:
+            space = _small_space(system)
+            self._graph = SymbolicGraph(self._convert, space)
+            self._papers = PapersNotation(system, space)
 
-    def _named(self, state: int, period: Period) -> Period:
-        """The period per visit, with a symbol for each chance, for its mean length, and for what else it pays."""
-        own = self.numbering[state]
+    @property
+    def fixed(self) -> set[str]:
+        """The parameters that decide the structure. The formulas hold at their present values only."""
+        return self._convert.fixed
 
-        def named(letter: str, tex: str, index: str, value: Any) -> Any:
-            value = value / period.scale
-            value = min(sympy.factor_terms(value), sympy.factor(value), key=sympy.count_ops)
-            if value.is_Rational:
-                return value
-            stem = f"{letter}_{index.replace(',', '_')}"
-            alike = [symbol for symbol in self.definitions if symbol.text.rstrip("'") == stem]
-            for symbol in alike:
-                if self.definitions[symbol] == value:
-                    return symbol
-            primes = "'" * len(alike)  # the same period, cut short by a target
-            self.definitions[symbol := Written.named(stem + primes, f"{tex}{primes}_{{{index}}}")] = value
-            return symbol
+    @property
+    def has_papers_form(self) -> bool:
+        """False if the measures are only expressions in the parameters."""
+        return self._papers is not None
 
-        certain = len(period.ends) == 1
-        ends = {
-            dst: ONE if certain else named("p", "p", f"{own},{'F' if dst == END else self.numbering[dst]}", value)
-            for dst, value in period.ends.items()
-        }
-        stay, pays = named("mu", r"\mu", str(own), period.stay), []
-        for number, pay in enumerate(period.pays, 1):
-            same = [symbol for dst, symbol in ends.items() if period.ends[dst] == pay]
-            if pay == period.stay or (period.stay == 1 and pay.is_Rational):
-                pays.append(stay * pay / period.stay)
-            else:
-                pays.append(same[0] if same else named("w", "w", f"{own},{number}", pay))
-        return Period(ends, stay, pays, ONE)
-
-    def substituted(self, formula: Any) -> Any:
-        """With each moment in closed form; None if one has none."""
-        moments = self.periods.moments if self.periods else {}
-        closed = {symbol: moments[symbol].closed for symbol in formula.free_symbols & moments.keys()}
+    def closed_form(self, measure: str) -> Expr | None:
+        """In the model's own parameters. None if that takes a clock's transform or mean, and its family has none."""
+        formula = self._formula(measure, in_papers_form=False)
+        self._check(measure, formula)
+        closed = {symbol: self._moments[symbol].closed_form for symbol in formula.free_symbols & self._moments.keys()}
         if None in closed.values():
             return None
         formula = formula.xreplace(closed)
-        small = sympy.count_ops(formula) < 100 and all(
-            not p.exp.is_Number or abs(p.exp) < 5 for p in formula.atoms(sympy.Pow)
-        )
-        return min(formula, sympy.factor(formula), key=sympy.count_ops) if closed and small else formula
+        if closed and _is_quick_to_factor(formula):
+            return shortest(formula, sympy.factor(formula))
+        return formula
 
-    def with_transforms(self, formula: Any) -> Any:
-        """With each moment written through its clock's Laplace transform g*."""
-        written = {}
-        for symbol, (clock, _, order, rate, _) in self.periods.moments.items() if self.periods else ():
-            primes, name = "'" * order, latex.math_name(clock)
-            if rate == 0:
-                written[symbol] = Written.named(f"mean({clock})", f"m_{{{name}}}")
-            else:
-                tex = "g^{*" + r"\prime" * order + f"}}_{{{name}}}({as_latex(rate)})"
-                written[symbol] = (-1) ** order * Written.named(
-                    f"g*{primes}({clock}, {as_text(rate)})", "{" + tex + "}"
-                )
-        return formula.xreplace(written)
+    def papers_form(self, measure: str) -> Expr:
+        """In the symbols p, mu and w of the periods; see `definitions`."""
+        assert self._papers
+        formula = self._formula(measure, in_papers_form=True)
+        self._check(measure, formula.xreplace(self._papers.definitions))
+        return formula
 
-    def check(self, name: str, formula: Any) -> None:
-        """At the present values and at two sets nearby, in 60 digits so that cancellation does no harm."""
-        rng, evaluator, agreed = np.random.default_rng(0), self.request.evaluator([name]), False
-        for shift in (0, 0.05, 0.2):
-            present = {key: self.system.present(key) for key in self.convert.symbols}
-            values = {key: v if key in self._counts else v * (1 - shift * rng.random()) for key, v in present.items()}
-            try:
-                found = evaluator({key: np.array([value]) for key, value in values.items()})
-                got = self._value(formula, values)
-            except InputError:  # the model does not allow this move
-                continue
-            want, error = found.values[name][0], found.errors[name][0]
-            if np.isfinite(got) != np.isfinite(want) and not shift:  # 0 / 0, where two rates happen to be equal
-                continue
-            if not (got == want or abs(got - want) <= 3 * error + 1e-8 * abs(want) + 1e-40):
-                raise NoAnswer(f"the formula gives {got:.10g} where the solver gives {want:.10g}, so it is withheld")
-            agreed = True
-        if not agreed:
-            raise NoAnswer("the formula could not be checked against the solver, so it is withheld")
+    def definitions(self, formulas: Iterable[Expr]) -> dict[Written, Expr]:
+        """Of the symbols behind these papers' forms, through each general clock's Laplace transform g*."""
+        assert self._papers
+        transforms = {symbol: as_transform(moment) for symbol, moment in self._moments.items()}
+        symbols = self._papers.symbols_to_define(formulas)
+        return {symbol: self._papers.definitions[symbol].xreplace(transforms) for symbol in symbols}
+
+    def state_names(self) -> dict[int, str]:
+        """By their numbers in the papers' form, rising."""
+        assert self._papers
+        return self._papers.state_names()
 
     @property
-    def _counts(self) -> set[str]:
-        laws = [clock.distribution for clock in self.system.clocks.values() if clock.distribution]
-        return self.system.reads(law.arguments["k"] for law in laws if "k" in law.arguments)
+    def _moments(self) -> dict[sympy.Dummy, Moment]:
+        return self._graph.moments if self._graph else {}
 
-    def _value(self, formula: Any, values: dict[str, float]) -> float:
-        numbers = {self.convert.symbols[key]: sympy.Float(value, 60) for key, value in values.items()}
-        formula = formula.xreplace(self.definitions)
-        if self.periods:
-            parameters = self.system.values({key: np.float64(value) for key, value in values.items()})
-            laws = read_numbers(self.system, self.space, parameters).laws
-            for symbol, moment in self.periods.moments.items():
-                if moment.closed is not None:
-                    numbers[symbol] = moment.closed.xreplace(numbers)
-                elif symbol in formula.free_symbols:
-                    race = Race([laws[moment.law]], np.float64(moment.rate.xreplace(numbers)), 1)
-                    sampled = race.refined(race.panels(), 1e-13)
-                    due = race.at_cutoff[0, 0] * race.cutoff[0][0] ** moment.order if laws[moment.law].fixed else 0
-                    numbers[symbol] = sympy.Float(
-                        due + ((sampled.mass[1:] * sampled.time**moment.order) @ RULES[0]).sum(), 60
-                    )
-        value = formula.xreplace(numbers).evalf(60)
-        return float(value) if value.is_extended_real else np.nan
+    def _check(self, measure: str, formula: Expr) -> None:
+        check_formula(formula, self._evaluator.with_measures([measure]), self._convert, self._graph)
+
+    def _formula(self, measure: str, in_papers_form: bool) -> Expr:
+        system = self._system
+        known: dict[str, Expr] = {}
+        reciprocals: dict[Expr, sympy.Dummy] = {}  # of denominators, so that terms that share one are added over it
+        for term in system.terms_of([measure]):
+            numerator, denominator = self._ratio(term, in_papers_form)
+            if system.measures[measure].kind == "term":
+                known[term.key] = numerator / denominator
+            else:
+                known[term.key] = numerator * reciprocals.setdefault(denominator, sympy.Dummy())
+        for name in system.measures_behind([measure]):
+            known[name] = self._convert(system.measures[name], system.constants, known)
+        formula = known[measure]
+        if reciprocals:
+            formula = sympy.collect(formula, list(reciprocals.values()))
+            formula = formula.xreplace({symbol: 1 / denominator for denominator, symbol in reciprocals.items()})
+        if sympy.count_ops(formula) > _MOST_OPERATIONS:
+            raise NoAnswer(TOO_LARGE)
+        return formula
+
+    def _ratio(self, term: Term, in_papers_form: bool) -> Ratio:
+        if (term, in_papers_form) not in self._ratios:
+            for solved, ratio in self._solve(term, in_papers_form).items():
+                self._ratios[solved, in_papers_form] = ratio
+        return self._ratios[term, in_papers_form]
+
+    def _solve(self, term: Term, in_papers_form: bool) -> dict[Term, Ratio]:
+        """A first passage has a chain of its own. All other terms share one, and are solved together."""
+        assert self._graph
+        if term.is_passage:
+            chain = self._in_notation(first_passage_chain(self._graph, term), in_papers_form)
+            return {term: mean_time_to_target(chain, sum_to_one=in_papers_form)}
+        terms = [each for each in self._system.terms if not each.is_passage]
+        chain = self._in_notation(long_run_chain(self._graph, terms), in_papers_form)
+        return dict(zip(terms, reward_rates(chain, sum_to_one=in_papers_form)))
+
+    def _in_notation(self, chain: RenewalChain, in_papers_form: bool) -> RenewalChain:
+        assert self._papers
+        return self._papers.in_symbols(chain) if in_papers_form else chain
+
+
+def _small_space(system: System) -> Space:
+    space = state_space(system, system.constants)
+    if space.n_states > limits.FORMULA_STATES or space.graph.size > _MOST_WITH_VANISHING:
+        raise NoAnswer(
+            f"the limit for formulas is {limits.FORMULA_STATES} states, and this model has {space.n_states:,}."
+        )
+    return space
+
+
+def _is_quick_to_factor(formula: Expr) -> bool:
+    if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR:
+        return False
+    exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
+    return all(abs(exponent) < _EXPONENT_TO_FACTOR for exponent in exponents)

@@ -1,228 +1,252 @@
-"""The regeneration periods of a model, in symbols: where each ends, how long it lasts and what it pays.
+"""The regeneration periods of a model, in symbols: where each ends, how long it lasts and what it earns.
 
-A general clock enters only through the moments E[X^k exp(-s X)]: its Laplace transform and their derivatives.
+A period starts in a state in which no clock has an age. If a general clock runs there, the period lasts until that
+clock rings or loses its age; if not, until the next ring. The periods make a Markov renewal process.
 """
 
-from collections import defaultdict
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
-from math import factorial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from optim.errors import NoAnswer
-from optim.model.terms import Term
-from optim.statespace.rates import read_numbers, read_reward
-from optim.statespace.space import Space
-from optim.symbolic.convert import Converter, closed_moment
+from optim.expressions.tree import Term
+from optim.statespace.graph import NO_TIMER
+from optim.statespace.rewards import EntryReward, ImpulseReward, Reward, read_reward
+from optim.symbolic.convert import ONE, ZERO
+from optim.symbolic.graph import SymbolicGraph
+from optim.symbolic.occupancy import Inflow, Occupancy, Stay, occupancy, stay_until_ring
 
-END = -1  # where a ring that is the target leads
-ONE, ZERO = sympy.Integer(1), sympy.Integer(0)
+TARGET = -1  # where a ring leads if it is itself the target of a first passage
 
-
-class Moment(NamedTuple):
-    clock: str
-    law: int
-    order: int
-    rate: Any
-    closed: Any  # None if there is no closed form
-
-
-class Move(NamedTuple):
-    """A ring, and the instant steps that follow it."""
-
-    dst: int
-    weight: Any
-    edges: tuple[int, ...]
+_LONGEST_MOVE = 8  # edges, past which no further instant step is followed
+_MOST_STATES_IN_A_PERIOD = 8
 
 
 class Period(NamedTuple):
-    """All three are multiplied by `scale`, which makes them plain rates for a period of one state."""
+    """The first three are multiplied by `scale`, which makes them plain rates for a period of one state."""
 
-    ends: dict[int, Any]
-    stay: Any
-    pays: list[Any]
-    scale: Any
+    ends: dict[int, Expr]  # the chance of each state that can follow it
+    sojourn: Expr
+    rewards: list[Expr]  # for each term
+    scale: Expr
 
 
-class Periods:
-    def __init__(self, convert: Converter, space: Space) -> None:
-        self.convert, self.system, self.space, self.net = convert, convert.system, space, space.net
-        self.numbers = read_numbers(self.system, space, self.system.constants)
-        self.moments: dict[Any, Moment] = {}  # by the symbol that stands for each
-        self.weights: dict[int, Any] = {}
-        for ring, branch in space.branches():
-            clock = self.system.clocks[ring.rule.clock]
-            for edge in range(branch.edges.start, branch.edges.stop):
-                scope = self._scope(self.net.src[edge], ring.copy)
-                weight = convert(branch.outcome.p, scope)
-                if ring.count is not None:
-                    weight *= int(ring.count[np.flatnonzero(ring.states == self.net.src[edge])[0]])
-                if clock.distribution and not clock.general:
-                    given = clock.distribution.arguments
-                    weight *= convert(given["rate"], scope) if "rate" in given else 1 / convert(given["mean"], scope)
-                self.weights[edge] = weight
+class RenewalChain(NamedTuple):
+    start: dict[int, Expr]  # the chance of each first state that is not vanishing
+    periods: dict[int, Period]  # by the state that starts it. A target starts none
 
-    def _scope(self, state: int, copy: Any = None) -> Any:
-        return self.space.scope(self.system, self.system.constants, np.array([state])).for_copy(copy)
 
-    def of(self, terms: list[Term], target: Term | None) -> tuple[dict[int, Any], dict[int, Period]]:
-        """The chances of the first states, and the period of each state that starts one. A target starts none."""
-        self.terms, self.rewards = (
-            terms,
-            [read_reward(self.system, self.space, t, self.system.constants) for t in terms],
-        )
-        self.last_states, self.last_edges = np.zeros(self.net.size, bool), set()
-        if target:
-            reward = read_reward(self.system, self.space, target, self.system.constants)
-            self.last_states = self.last_states if reward.inside is None else reward.inside[:, 0]
-            self.last_edges = set() if reward.edges is None else set(reward.edges.tolist())
-        first: dict[int, Any] = defaultdict(int)
-        for move in self._onward(Move(0, ONE, ())):
-            first[move.dst] += move.weight
-        periods, waiting = {}, list(first)
+class _Move(NamedTuple):
+    """A ring, and the instant steps that follow it."""
+
+    dst: int
+    weight: Expr
+    edges: tuple[int, ...]
+    is_within_period: bool = False
+
+
+def long_run_chain(graph: SymbolicGraph, terms: list[Term]) -> RenewalChain:
+    return _Tracer(graph, terms, target=None).chain()
+
+
+def first_passage_chain(graph: SymbolicGraph, target: Term) -> RenewalChain:
+    """Its periods end where the target is met."""
+    return _Tracer(graph, [], target).chain()
+
+
+class _Tracer:
+    """Follows every path from each regeneration point to the next."""
+
+    def __init__(self, graph: SymbolicGraph, terms: list[Term], target: Term | None) -> None:
+        self._symbolic = graph
+        self._graph = graph.space.graph
+        self._rewards = {term: self._reward(term) for term in terms}
+        self._target_states: set[int] = set()
+        self._target_edges: set[int] = set()
+        meeting = self._reward(target) if target else None
+        if isinstance(meeting, EntryReward):
+            self._target_states.update(np.flatnonzero(meeting.inside[:, 0]).tolist())
+        elif isinstance(meeting, ImpulseReward):
+            self._target_edges.update(meeting.edges.tolist())
+
+    def chain(self) -> RenewalChain:
+        start: dict[int, Expr] = {}
+        for move in self._completed(_Move(0, ONE, ())):
+            start[move.dst] = start.get(move.dst, ZERO) + move.weight
+        periods: dict[int, Period] = {}
+        waiting = list(start)
         while waiting:
-            if (state := waiting.pop()) != END and state not in periods and not self.last_states[state]:
+            state = waiting.pop()
+            if state not in periods and not self._is_target(state):
                 periods[state] = self._period(state)
                 waiting += periods[state].ends
-        return first, dict(sorted(periods.items()))
+        return RenewalChain(start, dict(sorted(periods.items())))
 
-    def _timer(self, state: int) -> int | None:
-        laws = self.numbers.law_of[state]
-        timers = [timer for timer, law in enumerate(laws) if law >= 0 and not self.numbers.laws[law].never]
-        if len(timers) > 1:
-            names = " and ".join(self.space.timers[timer].clock.name for timer in timers[:2])
-            raise NoAnswer(f"the general clocks {names} race in the state {self.space.name(self.system, state)}")
-        return timers[0] if timers else None
+    def _reward(self, term: Term) -> Reward:
+        system = self._symbolic.system
+        return read_reward(system, self._symbolic.space, term, system.constants)
 
-    def _onward(self, move: Move) -> list[Move]:
-        if move.dst == END or not self.net.passing[move.dst]:
-            return [move]
-        if move.dst in self.net.src[list(move.edges)] or len(move.edges) > 8:
-            raise NoAnswer("its instant steps form a loop, or too long a chain")
-        return [end for edge in np.flatnonzero(self.net.src == move.dst).tolist() for end in self._taking(edge, move)]
-
-    def _taking(self, edge: int, before: Move) -> list[Move]:
-        dst = END if edge in self.last_edges else int(self.net.dst[edge])
-        weight = before.weight * self.weights[edge]
-        return self._onward(Move(dst, weight, (*before.edges, edge))) if weight != 0 else []
-
-    def _moves(self, state: int, timer: int | None) -> list[Move]:
-        edges = np.flatnonzero((self.net.src == state) & np.isin(self.net.timer, [-1, -1 if timer is None else timer]))
-        return [move for edge in edges.tolist() for move in self._taking(edge, Move(state, ONE, ()))]
-
-    def _runs_on(self, move: Move, timer: int | None) -> bool:
-        if (
-            timer is None
-            or move.dst == END
-            or self.last_states[move.dst]
-            or not self.net.carry[list(move.edges), timer].all()
-        ):
-            return False
-        if self.net.timer[move.edges[0]] >= 0 or self._timer(move.dst) != timer:
-            raise NoAnswer(f"the clock {self.space.timers[timer].clock.name} keeps its age past a ring or a pause")
-        return True
+    def _is_target(self, state: int) -> bool:
+        return state == TARGET or state in self._target_states
 
     def _period(self, entry: int) -> Period:
-        timer, moves, before, waiting = self._timer(entry), {}, defaultdict(list), [entry]
-        while waiting:
-            if (state := waiting.pop()) not in moves:
-                moves[state] = [(move, self._runs_on(move, timer)) for move in self._moves(state, timer)]
-                for move in (move for move, inner in moves[state] if inner and move.dst != state):
-                    before[move.dst].append((state, move.weight))
-                    waiting.append(move.dst)
-        try:
-            order = list(
-                TopologicalSorter({state: [src for src, _ in before[state]] for state in moves}).static_order()
-            )
-        except CycleError:
-            raise NoAnswer("exponential clocks go round a loop of states while a general clock runs on") from None
-        if len(order) > 8:
-            raise NoAnswer("a general clock runs on through too many states")
-        ends, stay, pays, here = defaultdict(int), ZERO, [ZERO] * len(self.terms), {}  # type: ignore[var-annotated]
-        for state in order:
-            leaving = [
-                m.weight
-                for m, inner in moves[state]
-                if self.net.timer[m.edges[0]] < 0 and not (inner and m.dst == state)
-            ]
-            rate = sympy.factor_terms(sympy.expand(sum(leaving, ZERO)))
-            here[state] = _occupancy(rate, [(weight, here[src]) for src, weight in before[state]])
-            time, ring = (1 / (rate or ONE), ZERO) if timer is None else self._integrals(entry, timer, here[state])
-            scale = 1 / time if len(order) == 1 else ONE
-            if len(order) == 1:  # the same as ring * scale, and shorter once the transform is written out
-                time, ring = ONE, rate / (1 / ring - 1) if ring != 0 and rate != 0 else ring * scale
-            stay += time
-            pays = [pay + time * self._steady(index, state) for index, pay in enumerate(pays)]
-            for move, inner in moves[state]:
-                uses = move.weight * (time if self.net.timer[move.edges[0]] < 0 else ring)
-                pays = [pay + uses * self._lump(index, state, move) for index, pay in enumerate(pays)]
-                if not inner:
-                    ends[move.dst] += uses
-        tidy = sympy.factor if len(order) > 1 else sympy.sympify
-        return Period({dst: tidy(chance) for dst, chance in ends.items()}, tidy(stay), list(map(tidy, pays)), scale)
-
-    def _steady(self, index: int, state: int) -> Any:
-        term = self.terms[index]
-        return self.convert(term.of, self._scope(state)) if term.kind == "average" and term.of else ZERO
-
-    def _lump(self, index: int, state: int, move: Move) -> Any:
-        term, reward = self.terms[index], self.rewards[index]
-        if reward.inside is not None:
-            return sympy.Integer(int(reward.inside[move.dst, 0] and not reward.inside[state, 0]))
-        counted = [edge for edge in move.edges if reward.edges is not None and edge in reward.edges]
-        return sum(
-            (self.convert(term.weight, self._scope(self.net.src[e])) if term.weight else ONE for e in counted), ZERO
-        )
-
-    def _integrals(self, state: int, timer: int, occupancy: dict[tuple[Any, int], Any]) -> tuple[Any, Any]:
-        """The time spent in a state before the timer rings, and the chance that it rings there."""
-        time = ring = ZERO
-        for (rate, power), factor in occupancy.items():
-            moments = [self._moment(state, timer, order, rate) for order in range(power + 1 + (rate == 0))]
-            ring += factor * moments[power]
-            if rate == 0:
-                time += factor * moments[power + 1] / (power + 1)
+        timer = self._symbolic.timer_in(entry)
+        moves = self._moves_within_period(entry, timer)
+        arrivals = _arrivals(moves)
+        is_one_state = len(moves) == 1
+        occupancies: dict[int, Occupancy] = {}
+        totals = _Totals(len(self._rewards))
+        scale = ONE
+        for state in _sources_first(arrivals):
+            exit_rate = self._exit_rate(state, moves[state])
+            if timer is None:
+                stay = Stay(1 / (exit_rate or ONE), ZERO)  # any length will do for a state that is never left
             else:
-                early = sum(rate**order * moments[order] / factorial(order) for order in range(power + 1))
-                time += factor * factorial(power) * (1 - early) / rate ** (power + 1)
-        return time, ring
+                inflows = [Inflow(rate, occupancies[source]) for source, rate in arrivals[state]]
+                occupancies[state] = occupancy(exit_rate, inflows)
+                stay = stay_until_ring(occupancies[state], partial(self._symbolic.moment, entry, timer))
+            if is_one_state:
+                scale = 1 / stay.time
+                stay = _per_unit_of_time(stay, exit_rate)
+            self._add_stay(totals, state, stay, moves[state])
+        period = Period(totals.ends, totals.sojourn, totals.rewards, scale)
+        return period if is_one_state else _factored(period)
 
-    def _moment(self, state: int, timer: int, order: int, rate: Any) -> Any:
-        if rate == 0 and order == 0:
+    def _moves_within_period(self, entry: int, timer: int | None) -> dict[int, list[_Move]]:
+        """The moves from each state that is reached while the timer runs on."""
+        moves: dict[int, list[_Move]] = {}
+        waiting = [entry]
+        while waiting:
+            state = waiting.pop()
+            if state not in moves:
+                found = self._moves_from(state, timer)
+                moves[state] = [move._replace(is_within_period=self._runs_on(timer, move)) for move in found]
+                waiting += [move.dst for move in moves[state] if move.is_within_period]
+        return moves
+
+    def _moves_from(self, state: int, timer: int | None) -> list[_Move]:
+        can_ring = self._graph.timer == NO_TIMER
+        if timer is not None:
+            can_ring |= self._graph.timer == timer
+        edges = np.flatnonzero((self._graph.src == state) & can_ring).tolist()
+        return [move for edge in edges for move in self._extended(_Move(state, ONE, ()), edge)]
+
+    def _extended(self, move: _Move, edge: int) -> list[_Move]:
+        """The whole moves that go on by this edge."""
+        weight = move.weight * self._symbolic.weights[edge]
+        if weight == 0:
+            return []
+        dst = TARGET if edge in self._target_edges else int(self._graph.dst[edge])
+        return self._completed(_Move(dst, weight, (*move.edges, edge)))
+
+    def _completed(self, move: _Move) -> list[_Move]:
+        """With each way on through vanishing states."""
+        if move.dst == TARGET or not self._graph.vanishing[move.dst]:
+            return [move]
+        states_left = self._graph.src[list(move.edges)]
+        if move.dst in states_left or len(move.edges) > _LONGEST_MOVE:
+            raise NoAnswer("its instant steps form a loop, or too long a chain")
+        steps = np.flatnonzero(self._graph.src == move.dst).tolist()
+        return [whole for edge in steps for whole in self._extended(move, edge)]
+
+    def _runs_on(self, timer: int | None, move: _Move) -> bool:
+        if timer is None or self._is_target(move.dst):
+            return False
+        if not self._graph.carry[list(move.edges), timer].all():
+            return False
+        if not self._is_exponential(move) or self._symbolic.timer_in(move.dst) != timer:
+            raise NoAnswer(f"the clock {self._symbolic.clock_name(timer)} keeps its age past a ring or a pause")
+        return True
+
+    def _is_exponential(self, move: _Move) -> bool:
+        return self._graph.timer[move.edges[0]] == NO_TIMER
+
+    def _exit_rate(self, state: int, moves: list[_Move]) -> Expr:
+        """Of the exponential clocks. A move that changes neither the state nor the timer's age is no exit."""
+        total = ZERO
+        for move in moves:
+            changes_nothing = move.is_within_period and move.dst == state
+            if self._is_exponential(move) and not changes_nothing:
+                total += move.weight
+        return sympy.factor_terms(sympy.expand(total))
+
+    def _add_stay(self, totals: "_Totals", state: int, stay: Stay, moves: list[_Move]) -> None:
+        totals.sojourn += stay.time
+        for index, term in enumerate(self._rewards):
+            totals.rewards[index] += stay.time * self._reward_rate(term, state)
+        for move in moves:
+            mean_count = move.weight * (stay.time if self._is_exponential(move) else stay.ring_chance)
+            for index, term in enumerate(self._rewards):
+                totals.rewards[index] += mean_count * self._impulse(term, state, move)
+            if not move.is_within_period:
+                totals.ends[move.dst] = totals.ends.get(move.dst, ZERO) + mean_count
+
+    def _reward_rate(self, term: Term, state: int) -> Expr:
+        if term.kind == "average" and term.of is not None:
+            return self._symbolic.formula_in(state, term.of)
+        return ZERO
+
+    def _impulse(self, term: Term, state: int, move: _Move) -> Expr:
+        reward = self._rewards[term]
+        if isinstance(reward, EntryReward):
+            enters = reward.inside[move.dst, 0] and not reward.inside[state, 0]
+            return ONE if enters else ZERO
+        if isinstance(reward, ImpulseReward):
+            return sum((self._impulse_on(edge, term) for edge in move.edges if edge in reward.edges), ZERO)
+        return ZERO
+
+    def _impulse_on(self, edge: int, term: Term) -> Expr:
+        if term.weight is None:
             return ONE
-        law, owner = int(self.numbers.law_of[state, timer]), self.space.timers[timer]
-        for symbol, moment in self.moments.items():
-            if (moment.law, moment.order, moment.rate) == (law, order, rate):
-                return symbol
-        assert owner.clock.distribution
-        scope = self._scope(state, owner.copy if owner.running_copy is None else owner.running_copy[state])
-        given = {key: self.convert(node, scope) for key, node in owner.clock.distribution.arguments.items()}
-        closed = closed_moment(owner.clock.distribution, given, order, rate)
-        self.moments[symbol := sympy.Dummy(f"g{len(self.moments)}")] = Moment(
-            owner.clock.name, law, order, rate, closed
-        )
-        return symbol
+        return self._symbolic.formula_in(int(self._graph.src[edge]), term.weight)
 
 
-def _occupancy(rate: Any, inflows: list[tuple[Any, dict]]) -> dict[tuple[Any, int], Any]:
-    """The chance of being in a state, as factors of t^power exp(-s t) by (s, power). `rate` is that of leaving it."""
-    found: dict[tuple[Any, int], Any] = defaultdict(int, {} if inflows else {(rate, 0): ONE})
-    for weight, source in inflows:
-        for (other, power), factor in source.items():
-            if (gap := sympy.expand(rate - other)) == 0:
-                found[rate, power + 1] += weight * factor / (power + 1)
-                continue
-            for lower in range(power + 1):
-                part = (
-                    weight
-                    * factor
-                    * (-1) ** (power - lower)
-                    * factorial(power)
-                    / gap ** (power - lower + 1)
-                    / factorial(lower)
-                )
-                found[other, lower] += part
-                found[rate, 0] -= part if lower == 0 else 0
-    return {key: sympy.factor(factor) for key, factor in found.items()}
+class _Totals:
+    """Of a period, as they are added up over its states."""
+
+    def __init__(self, terms: int) -> None:
+        self.ends: dict[int, Expr] = {}
+        self.sojourn = ZERO
+        self.rewards = [ZERO] * terms
+
+
+_Arrivals = dict[int, list[tuple[int, Expr]]]  # by state: each other state that leads to it, with the rate
+
+
+def _arrivals(moves: dict[int, list[_Move]]) -> _Arrivals:
+    arrivals: _Arrivals = {state: [] for state in moves}
+    for state, leaving in moves.items():
+        for move in leaving:
+            if move.is_within_period and move.dst != state:
+                arrivals[move.dst].append((state, move.weight))
+    return arrivals
+
+
+def _sources_first(arrivals: _Arrivals) -> list[int]:
+    sources = {state: [source for source, _ in found] for state, found in arrivals.items()}
+    try:
+        order = list(TopologicalSorter(sources).static_order())
+    except CycleError:
+        raise NoAnswer("exponential clocks go round a loop of states while a general clock runs on") from None
+    if len(order) > _MOST_STATES_IN_A_PERIOD:
+        raise NoAnswer("a general clock runs on through too many states")
+    return order
+
+
+def _per_unit_of_time(stay: Stay, exit_rate: Expr) -> Stay:
+    """Of a period of one state."""
+    if stay.ring_chance != 0 and exit_rate != 0:
+        # The time is (1 - ring_chance) / exit_rate. This form is shorter once the transform is written out.
+        return Stay(ONE, exit_rate / (1 / stay.ring_chance - 1))
+    return Stay(ONE, stay.ring_chance * (1 / stay.time))
+
+
+def _factored(period: Period) -> Period:
+    ends = {state: sympy.factor(chance) for state, chance in period.ends.items()}
+    sojourn = sympy.factor(period.sojourn)
+    rewards = [sympy.factor(reward) for reward in period.rewards]
+    return Period(ends, sojourn, rewards, period.scale)

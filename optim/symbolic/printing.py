@@ -1,11 +1,11 @@
 """Formulas as text in our expression language, and as LaTeX."""
 
-from typing import Any
-
 import sympy
+from sympy import Expr
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.latex import math_name
 
 _LONGEST_LINE = 260  # characters of LaTeX that still fit across a page
@@ -20,55 +20,75 @@ class Written(sympy.Dummy):
     @classmethod
     def named(cls, text: str, tex: str) -> "Written":
         symbol = cls(text)
-        symbol.text, symbol.tex = text, tex
+        symbol.text = text
+        symbol.tex = tex
         return symbol
 
 
-class _Text(StrPrinter):
-    def _print_Dummy(self, symbol: Any) -> str:
-        return symbol.text
-
-    def _print_Function(self, call: Any) -> str:
-        name = call.func.__name__.lower().replace("ceiling", "ceil")
-        if name == "mod":
-            return "(({}) % ({}))".format(*map(self._print, call.args))
-        return f"{name}({self.stringify(call.args, ', ')})"
-
-    _print_LatticeOp = _print_Function
-
-    def _print_Exp1(self, _: Any) -> str:
-        return "exp(1)"
-
-    def _print_Infinity(self, _: Any) -> str:
-        return "inf"
-
-    def _print_NegativeInfinity(self, _: Any) -> str:
-        return "-inf"
+def as_text(formula: Expr) -> str:
+    return _TextPrinter().doprint(formula)
 
 
-class _Latex(LatexPrinter):
-    def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
-        return symbol.tex if isinstance(symbol, Written) else math_name(symbol.name)
+def as_latex(formula: Expr) -> str:
+    return _LatexPrinter().doprint(formula)
 
 
-def as_text(formula: Any) -> str:
-    return _Text().doprint(formula)
-
-
-def as_latex(formula: Any) -> str:
-    return _Latex().doprint(formula)
-
-
-def equation(left: str, formula: Any) -> str:
+def equation(left: str, formula: Expr) -> str:
     """A display, or for a long formula running text, which LaTeX can break into lines."""
     right = as_latex(formula)
     if len(right) <= _LONGEST_LINE:
-        return rf"\[ {left} = {right} \]"
-    top, bottom = sympy.fraction(formula)
-    shown, parts = (
-        ("", {left: formula}) if bottom == 1 else (rf"\[ {left} = \frac{{N}}{{D}} \]" + "\n", {"N": top, "D": bottom})
-    )
-    lines = [
-        f"${name} = {as_latex(part)}$".replace(r"\left(", "(").replace(r"\right)", ")") for name, part in parts.items()
-    ]
-    return shown + "\\begin{flushleft}\n" + "\\\\[1ex]\n".join(lines) + "\n\\end{flushleft}"
+        return _display(left, right)
+    numerator, denominator = sympy.fraction(formula)
+    if denominator == 1:
+        return _running_text({left: formula})
+    return _display(left, r"\frac{N}{D}") + "\n" + _running_text({"N": numerator, "D": denominator})
+
+
+def _display(left: str, right: str) -> str:
+    return rf"\[ {left} = {right} \]"
+
+
+def _running_text(equations: dict[str, Expr]) -> str:
+    lines = "\\\\[1ex]\n".join(f"${left} = {as_latex(right)}$" for left, right in equations.items())
+    breakable = lines.replace(r"\left(", "(").replace(r"\right)", ")")  # no line can end between these two
+    return "\\begin{flushleft}\n" + breakable + "\n\\end{flushleft}"
+
+
+def _our_name(in_sympy: str) -> str:
+    for table in (ELEMENTWISE, REDUCTIONS):
+        for name in table:
+            if table[name].in_sympy == in_sympy:
+                return name
+    return in_sympy.lower()  # one that SymPy brought in by simplifying
+
+
+class _TextPrinter(StrPrinter):
+    """SymPy finds each method by the name of the class that it prints."""
+
+    def _print_Dummy(self, symbol: Written) -> str:
+        return symbol.text
+
+    def _print_Function(self, call: Expr) -> str:
+        return f"{_our_name(call.func.__name__)}({self.stringify(call.args, ', ')})"
+
+    _print_LatticeOp = _print_Function  # Min and Max
+
+    def _print_Mod(self, remainder: Expr) -> str:
+        dividend, divisor = map(self._print, remainder.args)
+        return f"(({dividend}) % ({divisor}))"
+
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"
+
+    def _print_Infinity(self, _: Expr) -> str:
+        return "inf"
+
+    def _print_NegativeInfinity(self, _: Expr) -> str:
+        return "-inf"
+
+
+class _LatexPrinter(LatexPrinter):
+    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
+        if isinstance(symbol, Written):
+            return symbol.tex
+        return math_name(symbol.name)

@@ -1,0 +1,1 @@
+"""How uncertain inputs carry through to outputs: samples, a surrogate, and sensitivity indices."""

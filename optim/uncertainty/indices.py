@@ -1,145 +1,176 @@
-"""Sobol and Morris indices through SALib, and the tornado. The only place that knows SALib's names."""
+"""Global sensitivity indices of an output Y = f(X_1, ..., X_k), whose inputs are independent.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+Sobol's indices are shares of the variance V of Y. With X_~i for all inputs but X_i,
+
+    first order = Var E[Y | X_i] / V,        total = E Var[Y | X_~i] / V.
+
+From two samples A and B, and A_i, which is A with input i taken from B, they are estimated as
+
+    mean(f(B) (f(A_i) - f(A))) / V,        mean((f(A) - f(A_i))^2) / (2 V)
+
+(Saltelli et al. 2010, Computer Physics Communications 181, 259-270).
+
+Morris's elementary effects are difference quotients along random paths on a grid. sigma is their standard deviation
+(Morris 1991, Technometrics 33, 161-174), and mu* the mean of their sizes (Campolongo et al. 2007, Environmental
+Modelling & Software 22, 1509-1518).
+"""
+
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from optim.model.ranges import Range
-from optim.solver.evaluate import Columns, Evaluation
+from optim.arrays import Columns, Floats
+from optim.model.ranges import END_SHARES, Range
+from optim.uncertainty import salib_adapter
 from optim.uncertainty.sampling import at_shares
+from optim.uncertainty.subject import Subject
 from optim.uncertainty.surrogate import fit_surrogates, points_needed
 
-_SECONDS = 6  # of solving, past which a surrogate stands in
-_LEVELS = 4
+_NOISE_SPREAD = 4  # tuned: a range of up to this many typical errors may be nothing but error
+_ROUNDING_SPREAD = 1e-12  # tuned: and so may one of this share of the values
+_DEVIATIONS_IN_AN_ERROR = 2  # derived: a simulation's error is the half width of a 95% interval
+_ROUGH_SURROGATE = 0.1  # tuned: the miss past which there is a warning
+_LEAST_SAVING = 2  # a surrogate must divide the points to solve by more than this
+_SHARE_BETWEEN_ENDS = 0.9  # of a distribution; the difference of END_SHARES, without its rounding
 
 
-class Subject(NamedTuple):
-    """What is studied: outputs as a function of the inputs in `ranges`."""
+class SobolIndex(TypedDict):
+    """Of one input, with 95% intervals. All are None if the output is constant or infinite."""
 
-    evaluate: Callable[[Columns], Evaluation]
-    ranges: dict[str, Range]
-    seconds: float  # for one point
-    seed: int
-    warn: Callable[[str], None]
-
-    @property
-    def cube(self) -> dict[str, Any]:
-        """SALib sees the unit cube; our own quantile functions map it to the inputs."""
-        size = len(self.ranges)
-        return {"num_vars": size, "names": [f"x{index}" for index in range(size)], "bounds": [[0, 1]] * size}
-
-    def varies(self, name: str, values: np.ndarray, errors: np.ndarray) -> bool:
-        """Whether there is anything to rank. Rounding alone would give plausible, false indices."""
-        if not np.isfinite(values).all():
-            self.warn(f"{name} is infinite or undefined for some inputs, so it has no indices.")
-        elif np.ptp(values) <= 4 * np.median(errors) + 1e-12 * np.abs(values).max():
-            self.warn(f"{name} does not vary with these inputs by more than its own error, so it has no indices.")
-        else:
-            return True
-        return False
+    first: float | None
+    first_ci: list[float] | None
+    total: float | None
+    total_ci: list[float] | None
 
 
-def sobol(subject: Subject, samples: int) -> dict[str, Any]:
-    from SALib.sample.sobol import sample
+class MorrisIndex(TypedDict):
+    """Of one input. Both are None if the output is constant or infinite."""
 
-    shares = sample(subject.cube, samples, calc_second_order=False, seed=subject.seed)
-    points, width = at_shares(subject.ranges, shares.T), len(subject.ranges) + 2
-    result: dict[str, Any] = {"indices": {}, "quantiles": {}}
-    needed = points_needed(len(subject.ranges), subject.seconds)
-    if len(shares) * subject.seconds > _SECONDS and subject.seconds > 1e-4 and len(shares) > 2 * needed:
-        surrogates = fit_surrogates(subject.evaluate, subject.ranges, needed, subject.seed)
-        outputs = {
-            name: (each.predict(points), each.values, each.errors, each.error) for name, each in surrogates.items()
-        }
-        result["surrogate"] = {name: {"points": needed, "error": each.error} for name, each in surrogates.items()}
+    mu_star: float | None
+    sigma: float | None
+
+
+class Quantiles(TypedDict):
+    q05: float
+    q50: float
+    q95: float
+
+
+class SurrogateSummary(TypedDict):
+    points: int  # at which the model was solved
+    error: float  # as a share of the output's standard deviation
+
+
+class SobolAnalysis(NamedTuple):
+    """Each field is by output."""
+
+    indices: dict[str, dict[str, SobolIndex]]  # and then by input
+    quantiles: dict[str, Quantiles]
+    surrogate: dict[str, SurrogateSummary] | None  # None if every point was solved
+
+
+class _Output(NamedTuple):
+    on_design: Floats
+    solved: Floats  # by the model itself: the same, or what a surrogate was fitted to
+    errors: Floats  # of `solved`
+    surrogate_miss: float = 0.0
+
+
+def sobol(subject: Subject, samples: int) -> SobolAnalysis:
+    inputs = len(subject.ranges)
+    design = salib_adapter.sobol_design(inputs, samples, subject.seed)
+    points = at_shares(subject.ranges, design.T)
+    budget = points_needed(inputs, subject.effort)
+    summaries = None
+    if subject.effort.wants_surrogate(len(design)) and len(design) > _LEAST_SAVING * budget:
+        outputs = _predicted(subject, points, budget)
+        summaries = {name: SurrogateSummary(points=budget, error=each.surrogate_miss) for name, each in outputs.items()}
     else:
-        found = subject.evaluate(points)
-        outputs = {name: (values, values, found.errors[name], 0.0) for name, values in found.values.items()}
-    for name, (values, solved, errors, off) in outputs.items():
-        independent = values.reshape(-1, width)[:, [0, -1]]
-        result["quantiles"][name] = dict(
-            zip(("q05", "q50", "q95"), np.quantile(independent, [0.05, 0.5, 0.95], method="inverted_cdf").tolist())
+        outputs = _solved(subject, points)
+    quantiles = {name: _quantiles(output, inputs) for name, output in outputs.items()}
+    indices = {name: _sobol_indices(subject, name, output) for name, output in outputs.items()}
+    return SobolAnalysis(indices, quantiles, summaries)
+
+
+def _solved(subject: Subject, points: Columns) -> dict[str, _Output]:
+    found = subject.evaluate(points)
+    return {name: _Output(values, values, found.errors[name]) for name, values in found.values.items()}
+
+
+def _predicted(subject: Subject, points: Columns, budget: int) -> dict[str, _Output]:
+    return {
+        name: _Output(surrogate.predict(points), surrogate.solved, surrogate.solved_errors, surrogate.miss)
+        for name, surrogate in fit_surrogates(subject, budget).items()
+    }
+
+
+def _quantiles(output: _Output, inputs: int) -> Quantiles:
+    independent = output.on_design.reshape(-1, inputs + 2)[:, [0, -1]]  # A and B; the others are mixed from them
+    q05, q50, q95 = np.quantile(independent, [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
+    return Quantiles(q05=q05, q50=q50, q95=q95)
+
+
+def _sobol_indices(subject: Subject, name: str, output: _Output) -> dict[str, SobolIndex]:
+    if not _varies(subject, name, output.solved, output.errors):
+        return {each: SobolIndex(first=None, first_ci=None, total=None, total_ci=None) for each in subject.ranges}
+    if output.surrogate_miss > _ROUGH_SURROGATE:
+        subject.warn(
+            f"the surrogate for {name} misses by {output.surrogate_miss:.0%} of its spread, so its indices are rough."
         )
-        result["indices"][name] = {
-            each: dict.fromkeys(("first", "first_ci", "total", "total_ci")) for each in subject.ranges
-        }
-        if subject.varies(name, solved, errors):
-            if off > 0.1:
-                subject.warn(f"the surrogate for {name} misses by {off:.0%} of its spread, so its indices are rough.")
-            result["indices"][name] = _sobol_indices(
-                subject, values, max(off, float(np.median(errors)) / 2 / solved.std())
-            )
-    return result
+    solver_miss = float(np.median(output.errors)) / _DEVIATIONS_IN_AN_ERROR / output.solved.std()
+    miss = max(output.surrogate_miss, solver_miss)
+    first, total = salib_adapter.sobol_estimates(len(subject.ranges), output.on_design, subject.seed)
+    first_intervals = _intervals(first, miss)
+    total_intervals = _intervals(total, miss)
+    return {
+        each: SobolIndex(
+            first=float(first.values[position]),
+            first_ci=first_intervals[position],
+            total=float(total.values[position]),
+            total_ci=total_intervals[position],
+        )
+        for position, each in enumerate(subject.ranges)
+    }
 
 
-def _sobol_indices(subject: Subject, values: np.ndarray, off: float) -> dict[str, Any]:
-    """An output that is off by the share `off` of its spread moves the root of an index by at most twice that."""
-    from SALib.analyze.sobol import analyze
+def _intervals(index: salib_adapter.Bootstrapped, miss: float) -> list[list[float]]:
+    """The bootstrap's, widened for an output that is off by the share `miss` of its standard deviation.
 
-    values = values - np.median(values)
-    resamples = int(np.clip(2**23 * (len(subject.ranges) + 2) / len(values), 16, 100))  # they are all held at once
-    rng = np.random.default_rng(subject.seed)  # SALib would read a plain 0 as "no seed"
-    raw = analyze(
-        subject.cube, values / np.abs(values).max(), calc_second_order=False, num_resamples=resamples, seed=rng
-    )
-    indices: dict[str, Any] = {name: {} for name in subject.ranges}
-    for kind, key in (("first", "S1"), ("total", "ST")):
-        halves = raw[f"{key}_conf"] + 2 * off * np.sqrt(np.abs(raw[key])) + off**2
-        for name, index, half in zip(subject.ranges, raw[key].tolist(), halves.tolist()):
-            indices[name] |= {kind: index, f"{kind}_ci": [index - half, index + half]}
+    Derived: the root of an index is a norm, so it moves by about `miss` at most. Squaring gives the two added terms.
+    """
+    half_widths = index.half_widths + 2 * miss * np.sqrt(np.abs(index.values)) + miss**2
+    return [[value - half, value + half] for value, half in zip(index.values.tolist(), half_widths.tolist())]
+
+
+def morris(subject: Subject, trajectories: int) -> dict[str, dict[str, MorrisIndex]]:
+    """By output, then by input. Effects are for a move over an input's whole range, from its `low` to its `high`."""
+    design = salib_adapter.morris_design(len(subject.ranges), trajectories, subject.seed)
+    shares = np.array([_between_ends(span, row) for span, row in zip(subject.ranges.values(), design.T)])
+    found = subject.evaluate(at_shares(subject.ranges, shares))
+    indices = {}
+    for name, values in found.values.items():
+        if _varies(subject, name, values, found.errors[name]):
+            mu_stars, sigmas = salib_adapter.morris_estimates(design, values, subject.seed)
+            rows = zip(subject.ranges, mu_stars.tolist(), sigmas.tolist())
+            indices[name] = {each: MorrisIndex(mu_star=mu_star, sigma=sigma) for each, mu_star, sigma in rows}
+        else:
+            indices[name] = {each: MorrisIndex(mu_star=None, sigma=None) for each in subject.ranges}
     return indices
 
 
-def morris(subject: Subject, samples: int) -> dict[str, Any]:
-    """Effects are for a move over an input's whole range: from its 5% to its 95% point, for a distribution."""
-    from SALib.analyze.morris import analyze
-    from SALib.sample.morris import sample
-
-    shares = sample(subject.cube, samples, num_levels=_LEVELS, seed=subject.seed + 1)
-    inside = [0.05 + 0.9 * row if span.inverse else row for span, row in zip(subject.ranges.values(), shares.T)]
-    found, indices = subject.evaluate(at_shares(subject.ranges, np.array(inside))), {}
-    for name, values in found.values.items():
-        effects = [(None, None)] * len(subject.ranges)
-        if subject.varies(name, values, found.errors[name]):
-            raw = analyze(subject.cube, shares, values, num_resamples=2, num_levels=_LEVELS, seed=subject.seed + 1)
-            effects = list(zip(np.asarray(raw["mu_star"]).tolist(), np.asarray(raw["sigma"]).tolist()))
-        indices[name] = {each: {"mu_star": mu, "sigma": sigma} for each, (mu, sigma) in zip(subject.ranges, effects)}
-    return {"indices": indices}
+def _between_ends(span: Range, shares: Floats) -> Floats:
+    """The grid holds 0 and 1, where a distribution may have no finite value."""
+    if span.inverse is None:
+        return shares
+    return END_SHARES[0] + _SHARE_BETWEEN_ENDS * shares
 
 
-@np.errstate(all="ignore")
-def tornado(subject: Subject, present: dict[str, float], step: float, alone: set[str]) -> dict[str, Any]:
-    """Each input is moved with the others held; those in `alone` in a batch of their own, for others define them."""
-    base, indices = None, dict[str, Any]()
-    together = [name for name in subject.ranges if name not in alone]
-    for names in filter(None, [together, *([name] for name in subject.ranges if name in alone)]):
-        points = {name: np.full(4 * len(names) + 1, present[name]) for name in names}
-        for index, name in enumerate(names):
-            span, now = subject.ranges[name], present[name]
-            # The steps stay on the range's side of its ends, where the model is known to be valid.
-            near = [now * (1 + side * step) for side in (-1, 1)] if np.isfinite(now) else [now, now]
-            near = np.clip(near, span.low, span.high) if span.low <= now <= span.high and not span.inverse else near  # type: ignore[assignment]
-            whole = (
-                span.values is not None and now % 1 == 0 and (span.values % 1 == 0).all() and np.ptp(span.values) < 100
-            )
-            points[name][4 * index : 4 * index + 4] = (
-                span.low,
-                span.high,
-                *(np.clip([now - 1, now + 1], min(span.low, now), max(span.high, now)) if whole else near),
-            )
-        found = subject.evaluate(points)
-        base = {measure: float(values[-1]) for measure, values in found.values.items()}
-        for measure, values in found.values.items():
-            for index, name in enumerate(names):
-                (low, high, down, up), (before, after) = (
-                    values[4 * index : 4 * index + 4],
-                    points[name][4 * index + 2 : 4 * index + 4],
-                )
-                slope = (up - down) / (after - before) * present[name] / values[-1] if present[name] else 0.0
-                entry = {"low": float(low), "high": float(high), "elasticity": float(slope) + 0.0}
-                indices.setdefault(measure, {})[name] = entry
-    return {
-        "indices": {measure: {name: table[name] for name in subject.ranges} for measure, table in indices.items()},
-        "base": base,
-    }
+def _varies(subject: Subject, name: str, values: Floats, errors: Floats) -> bool:
+    """Whether there is anything to rank; if not, it warns. Rounding alone would give plausible, false indices."""
+    if not np.isfinite(values).all():
+        subject.warn(f"{name} is infinite or undefined for some inputs, so it has no indices.")
+        return False
+    if np.ptp(values) <= _NOISE_SPREAD * np.median(errors) + _ROUNDING_SPREAD * np.abs(values).max():
+        subject.warn(f"{name} does not vary with these inputs by more than its own error, so it has no indices.")
+        return False
+    return True

@@ -1,82 +1,146 @@
-"""A polynomial that stands in for a slow model, with its error measured on points it has not seen."""
+"""A polynomial that stands in for a slow model, with its error measured on points it has not seen.
 
-from collections.abc import Callable
+It is fitted by least squares. Its degree and its scale, plain or logarithmic, are those of the least leave-one-out
+error. That needs no further fit: leaving out point i turns its residual r_i into r_i / (1 - h_i), where the leverage
+h_i is on the diagonal of the hat matrix (the PRESS statistic; Allen 1974, Technometrics 16, 125-127).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.model.ranges import Range
-from optim.solver.evaluate import Columns, Evaluation
+from optim.arrays import TINY, Bools, Columns, Floats, row_count
+from optim.search.effort import Effort
 from optim.uncertainty.sampling import at_shares, unit_points
+from optim.uncertainty.subject import Subject
 
-_FRESH = 24
+# All are tuned.
+_HELD_OUT = 24  # random points, which test the fit and have no part in it
+_HIGHEST_DEGREE = 8
+_MOST_TERMS = 400
+_LEAST_POINTS_PER_TERM = 1.5
+_POINTS_PER_QUADRATIC_TERM = 1.6  # however slow the model, a quadratic can be fitted
+_SPARE_POINTS = 16
+_MOST_POINTS_INSISTED_ON = 400
 
-
-class Surrogate(NamedTuple):
-    predict: Callable[[Columns], np.ndarray]
-    error: float  # root mean square on fresh points, as a share of the output's standard deviation
-    values: np.ndarray  # what the model gave
-    errors: np.ndarray
-
-
-def points_needed(inputs: int, seconds: float) -> int:
-    return int(np.clip(4 / seconds, min(1.6 * comb(inputs + 2, 2) + 16, 400), 2000)) + _FRESH
-
-
-def fit_surrogates(
-    evaluate: Callable[[Columns], Evaluation], ranges: dict[str, Range], count: int, seed: int
-) -> dict[str, Surrogate]:
-    fresh = np.random.default_rng(seed).random((len(ranges), _FRESH))
-    points = at_shares(ranges, np.hstack([unit_points(len(ranges), count - _FRESH, seed), fresh]))
-    found = evaluate(points)
-    return {name: _fitted(points, values, found.errors[name]) for name, values in found.values.items()}
+_LEAST_SINGULAR_VALUE = 1e-9  # as a share of the largest
+_LEAST_FREEDOM = 1e-9  # 1 - leverage is 0 for a point that the fit must pass through
+_LARGEST_LOGARITHM = 300  # the square of its exp is still finite
+_BLOCK = 8192  # points predicted at once, which bounds the memory
 
 
-def _fitted(points: Columns, values: np.ndarray, errors: np.ndarray) -> Surrogate:
-    """Of all degrees, on plain and on logarithmic scales, the one with the least leave-one-out error."""
+class _Basis(NamedTuple):
+    """All monomials up to `degree`, in the standardised inputs. The arrays are (inputs, 1)."""
+
+    degree: int
+    takes_log: Bools
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def over(cls, inputs: Floats, degree: int, is_logarithmic: bool) -> "_Basis":
+        takes_log = (is_logarithmic & (inputs.min(axis=1) > 0))[:, None]
+        transformed = _logarithms(inputs, takes_log)
+        deviation = transformed.std(axis=1, keepdims=True)
+        scale = np.where(deviation > 0, 2 * deviation, 1)
+        return cls(degree, takes_log, transformed.mean(axis=1, keepdims=True), scale)
+
+    def design(self, inputs: Floats) -> Floats:
+        """From (inputs, points) to (points, terms)."""
+        standardised = (_logarithms(inputs, self.takes_log) - self.centre) / self.scale
+        factors = np.vstack([np.ones(inputs.shape[1]), standardised])  # the ones give the lower degrees
+        monomials = combinations_with_replacement(range(len(factors)), self.degree)
+        return np.array([factors[list(monomial)].prod(axis=0) for monomial in monomials]).T
+
+
+class _Polynomial(NamedTuple):
+    basis: _Basis
+    weights: Floats
+    is_logarithmic: bool  # if so, it gives the logarithm of the output
+    leave_one_out_error: float  # the mean square, on the output's own scale
+
+    def at(self, inputs: Floats) -> Floats:
+        blocks = np.array_split(inputs, 1 + inputs.shape[1] // _BLOCK, axis=1)
+        values = np.concatenate([self.basis.design(block) @ self.weights for block in blocks])
+        return np.exp(values) if self.is_logarithmic else values
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    solved: Floats  # what the model gave
+    solved_errors: Floats
+    miss: float = 0.0  # the root mean square error on unseen points, as a share of the output's standard deviation
+    polynomial: _Polynomial | None = None  # None if the output is constant, or not finite
+
+    def predict(self, points: Columns) -> Floats:
+        if self.polynomial is None:
+            return np.full(row_count(points), self.solved.mean())
+        return self.polynomial.at(_as_table(points))
+
+
+def points_needed(inputs: int, effort: Effort) -> int:
+    """How often the model is solved for a surrogate."""
+    for_a_quadratic = _POINTS_PER_QUADRATIC_TERM * _term_count(inputs, 2) + _SPARE_POINTS
+    return effort.surrogate_points(min(for_a_quadratic, _MOST_POINTS_INSISTED_ON)) + _HELD_OUT
+
+
+def fit_surrogates(subject: Subject, count: int) -> dict[str, Surrogate]:
+    """One for each output, from `count` points."""
+    inputs = len(subject.ranges)
+    training = unit_points(inputs, count - _HELD_OUT, subject.seed)
+    held_out = np.random.default_rng(subject.seed).random((inputs, _HELD_OUT))
+    points = at_shares(subject.ranges, np.hstack([training, held_out]))
+    found = subject.evaluate(points)
+    return {name: _surrogate(_as_table(points), values, found.errors[name]) for name, values in found.values.items()}
+
+
+def _surrogate(inputs: Floats, values: Floats, errors: Floats) -> Surrogate:
+    """The last points are those held out."""
     if not np.isfinite(values).all() or not np.ptp(values):
-        return Surrogate(lambda columns: np.full(len(next(iter(columns.values()))), values.mean()), 0.0, values, errors)
-    table, known, candidates = np.array(list(points.values())), values[:-_FRESH], []
-    for logarithmic in [False, True][: 1 + bool(values.min() > 0)]:
-        for degree in range(1, 9):
-            if degree > 1 and comb(len(table) + degree, degree) > min(len(known) / 1.5, 400):
+        return Surrogate(values, errors)
+    best = min(_candidates(inputs, values), key=lambda polynomial: polynomial.leave_one_out_error)
+    held_out_misses = best.at(np.ascontiguousarray(inputs[:, -_HELD_OUT:])) - values[-_HELD_OUT:]
+    mean_square = max(float(np.mean(held_out_misses**2)), best.leave_one_out_error)
+    return Surrogate(values, errors, float(np.sqrt(mean_square) / values.std()), best)
+
+
+def _candidates(inputs: Floats, values: Floats) -> Iterator[_Polynomial]:
+    training_values = values[:-_HELD_OUT]
+    most_terms = min(len(training_values) / _LEAST_POINTS_PER_TERM, _MOST_TERMS)
+    scales = (False, True) if values.min() > 0 else (False,)
+    for is_logarithmic in scales:
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            if degree > 1 and _term_count(len(inputs), degree) > most_terms:
                 break
-            basis = _basis(table, degree, logarithmic)
-            inverse = np.linalg.pinv(design := basis(table[:, :-_FRESH]), rcond=1e-9)
-            target = np.log(known) if logarithmic else known
-            weights = inverse @ target
-            left_out = target - (target - design @ weights) / np.maximum(
-                1 - np.einsum("ij,ji->i", design, inverse), 1e-9
-            )
-            miss = (np.exp(np.minimum(left_out, 300)) if logarithmic else left_out) - known
-            candidates.append((float(np.mean(miss**2)), basis, weights, logarithmic))
-    left_out_error, basis, weights, logarithmic = min(candidates, key=lambda candidate: candidate[0])
-
-    def predict(columns: Columns) -> np.ndarray:
-        blocks = np.array(list(columns.values()))
-        plain = np.concatenate(
-            [basis(part) @ weights for part in np.array_split(blocks, 1 + blocks.shape[1] // 8192, axis=1)]
-        )
-        return np.exp(plain) if logarithmic else plain
-
-    miss = predict({name: column[-_FRESH:] for name, column in points.items()}) - values[-_FRESH:]
-    return Surrogate(predict, float(np.sqrt(max(np.mean(miss**2), left_out_error)) / values.std()), values, errors)
+            basis = _Basis.over(inputs, degree, is_logarithmic)
+            yield _least_squares(basis, inputs[:, :-_HELD_OUT], training_values, is_logarithmic)
 
 
-def _basis(table: np.ndarray, degree: int, logarithmic: bool) -> Callable[[np.ndarray], np.ndarray]:
-    logs = (logarithmic & (table.min(axis=1) > 0))[:, None]
+def _least_squares(basis: _Basis, inputs: Floats, values: Floats, is_logarithmic: bool) -> _Polynomial:
+    design = basis.design(inputs)
+    pseudo_inverse = np.linalg.pinv(design, rcond=_LEAST_SINGULAR_VALUE)
+    target = np.log(values) if is_logarithmic else values
+    weights = pseudo_inverse @ target
+    residuals = target - design @ weights
+    leverages = np.einsum("ij,ji->i", design, pseudo_inverse)
+    predicted_if_left_out = target - residuals / np.maximum(1 - leverages, _LEAST_FREEDOM)
+    if is_logarithmic:
+        predicted_if_left_out = np.exp(np.minimum(predicted_if_left_out, _LARGEST_LOGARITHM))
+    misses = predicted_if_left_out - values
+    return _Polynomial(basis, weights, is_logarithmic, float(np.mean(misses**2)))
 
-    def scaled(inputs: np.ndarray) -> np.ndarray:
-        return np.where(logs, np.log(np.maximum(inputs, 1e-300)), inputs)
 
-    middle, spread = scaled(table).mean(axis=1, keepdims=True), scaled(table).std(axis=1, keepdims=True)
+def _term_count(inputs: int, degree: int) -> int:
+    return comb(inputs + degree, degree)
 
-    def basis(inputs: np.ndarray) -> np.ndarray:
-        rows = np.vstack([np.ones(inputs.shape[1]), (scaled(inputs) - middle) / np.where(spread > 0, 2 * spread, 1)])
-        return np.array(
-            [rows[list(pick)].prod(axis=0) for pick in combinations_with_replacement(range(len(rows)), degree)]
-        ).T
 
-    return basis
+def _logarithms(inputs: Floats, takes_log: Bools) -> Floats:
+    return np.where(takes_log, np.log(np.maximum(inputs, TINY)), inputs)
+
+
+def _as_table(points: Columns) -> Floats:
+    return np.array(list(points.values()))

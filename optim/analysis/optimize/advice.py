@@ -1,76 +1,91 @@
 """An optimum, in a sentence."""
 
-from typing import Any
+import math
 
-from optim.analysis.request import Request
+from optim.analysis.labels import amount, unit_of
+from optim.analysis.optimize.results import OPTIMUM, Optimum
 from optim.digits import figure, listing
-from optim.search.problem import Problem
+from optim.search.constraints import Constraint
+from optim.search.problem import Point, Problem
+
+ADVISED_DIGITS = 4
+LISTED_DIGITS = 9  # of a value that was listed, and is thus exact
+_GAIN_DIGITS = 3
 
 
 class Adviser:
-    def __init__(self, request: Request, problem: Problem) -> None:
-        self.problem, self.goal = problem, problem.goals[0]
-        self.about = request.system.about
-        self.units = {name: request.unit(name) for name in (*problem.space, self.goal.name)}
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._goal = problem.goals[0].name
+        system = problem.evaluator.system
+        self._abouts = {name: system.about(name) for name in problem.space}
+        self._units = {name: unit_of(system, name) for name in (*problem.space, self._goal)}
 
-    def amount(self, name: str, value: float, error: float = 0.0, most: int = 4) -> str:
-        return f"{figure(value, error, most)} {self.units.get(name, '')}".strip()
-
-    def setting(self, name: str, value: float) -> str:
-        about = f" ({self.about[name]})" if self.about.get(name) else ""
-        return f"{name}{about} to {self.amount(name, value, most=9 if name in self.problem.discrete else 4)}"
-
-    def sentence(self, found: dict[str, Any], level: float, error: float, compared: dict[str, float]) -> str:
-        """`found` holds the JSON keys; `compared` the goal under each compared policy."""
-        goal, best = self.goal.name, found["_rounded"]
-        risk = self.problem.risk
-        judged = (
-            ""
-            if not self.problem.samples
-            else "on average "
-            if risk is None
-            else f"in {100 * risk:g}% of cases no worse than "
-        )
-        if found["recommended"] != "optimum":
-            name = found["recommended"]
+    def sentence(self, optimum: Optimum, level: float, error: float, compared: dict[str, float]) -> str:
+        """`level` is the goal at the optimum, and `compared` the goal under each compared policy."""
+        goal = self._goal
+        policy = optimum._rounded
+        if optimum.recommended != OPTIMUM:
+            title = str(optimum.recommended)
             return (
-                f'Choose "{name}": {goal} is then {judged}{self.amount(goal, compared[name], error)}, and no value of '
-                f"{listing(list(best))} in the range searched does better."
+                f'Choose "{title}": {goal} is then {self._outcome(compared[title], error)}, and no value of '
+                f"{listing(list(policy))} in the range searched does better."
             )
-        if all(place == "flat" for place in found["position"].values()):
-            within = "the noise of the simulation" if self.problem.noisy else "the solver's error"
+        if all(place == "flat" for place in optimum.position.values()):
+            within = "the noise of the simulation" if self._problem.is_noisy else "the solver's error"
             return (
-                f"There is no single best {listing(list(best))}: {goal} is {judged}"
-                f"{self.amount(goal, level, error)} over a wide stretch, to within {within}. "
-                f"For one, set {listing([self.setting(*item) for item in best.items()])}."
+                f"There is no single best {listing(list(policy))}: {goal} is {self._outcome(level, error)} "
+                f"over a wide stretch, to within {within}. For one, set {self._settings(policy)}."
             )
-        text = f"Set {listing([self.setting(*item) for item in best.items()])}"
-        if goal not in best:
-            text += f": {goal} is then {judged}{self.amount(goal, level, error)}"
-        gains = [self._gain(name, saving, compared[name]) for name, saving in found["saving"].items() if saving > 0]
-        text += f", better {listing(gains)}" if gains else ""
-        for name, place in found["position"].items():
-            if place == "flat":
-                text += f"; {name} makes no difference that can be told"
-            elif place != "interior":
-                text += f"; {name} is at the {place} end of its range"
-        for constraint, cost in found.get("binding", {}).items():
-            text += f"; the constraint {constraint} binds"
-            text += (
-                f", and without it {goal} would be {self.amount(goal, cost, most=3)} better"
-                if cost > 0 and goal not in best
-                else ""
-            )
-        return text + "."
+        text = f"Set {self._settings(policy)}"
+        if goal not in policy:
+            text += f": {goal} is then {self._outcome(level, error)}"
+        if gains := [self._gain(title, gain, compared[title]) for title, gain in optimum.saving.items() if gain > 0]:
+            text += f", better {listing(gains)}"
+        return "; ".join([text, *self._reservations(optimum)]) + "."
 
-    def _gain(self, policy: str, saving: float, level: float) -> str:
-        share = f" ({figure(100 * saving / abs(level), most=2)}%)" if 0 < abs(level) < float("inf") else ""
-        return f'by {self.amount(self.goal.name, saving, most=3)}{share} than "{policy}"'
-
-    def nearest(self, best: dict[str, float], measures: dict[str, float], broken: list[Any]) -> str:
+    def nearest(self, policy: Point, measures: dict[str, float], broken: list[Constraint]) -> str:
         """Why the problem is infeasible."""
-        names = dict.fromkeys(name for constraint in broken for name in sorted(constraint.measures))
-        reached = listing([f"{name} is {figure(measures[name])}" for name in names if name in measures])
-        policy = listing([f"{name} = {self.amount(name, value)}" for name, value in best.items()])
         texts = listing(list(dict.fromkeys(constraint.text for constraint in broken)))
-        return f"No policy in the range meets {texts}: the nearest is {policy}{reached and ', where '}{reached}."
+        settings = listing([f"{name} = {self._amount(name, value)}" for name, value in policy.items()])
+        names = dict.fromkeys(name for constraint in broken for name in sorted(constraint.measures))
+        reached = [f"{name} is {figure(measures[name])}" for name in names if name in measures]
+        where = f", where {listing(reached)}" if reached else ""
+        return f"No policy in the range meets {texts}: the nearest is {settings}{where}."
+
+    def _amount(self, name: str, value: float, error: float = 0.0, most: int = ADVISED_DIGITS) -> str:
+        return amount(value, self._units[name], error, most)
+
+    def _outcome(self, level: float, error: float) -> str:
+        reached = self._amount(self._goal, level, error)
+        risk = self._problem.risk
+        if not self._problem.samples:
+            return reached
+        return f"on average {reached}" if risk is None else f"in {100 * risk:g}% of cases no worse than {reached}"
+
+    def _settings(self, policy: Point) -> str:
+        parts = []
+        for name, value in policy.items():
+            about = f" ({self._abouts[name]})" if self._abouts[name] else ""
+            digits = LISTED_DIGITS if name in self._problem.discrete else ADVISED_DIGITS
+            parts.append(f"{name}{about} to {self._amount(name, value, most=digits)}")
+        return listing(parts)
+
+    def _gain(self, title: str, gain: float, level: float) -> str:
+        share = f" ({figure(100 * gain / abs(level), most=2)}%)" if 0 < abs(level) < math.inf else ""
+        return f'by {self._amount(self._goal, gain, most=_GAIN_DIGITS)}{share} than "{title}"'
+
+    def _reservations(self, optimum: Optimum) -> list[str]:
+        goal = self._goal
+        parts = []
+        for name, place in optimum.position.items():
+            if place == "flat":
+                parts.append(f"{name} makes no difference that can be told")
+            elif place != "interior":
+                parts.append(f"{name} is at the {place} end of its range")
+        for constraint, cost in (optimum.binding or {}).items():
+            part = f"the constraint {constraint} binds"
+            if cost > 0 and goal not in optimum.best:
+                part += f", and without it {goal} would be {self._amount(goal, cost, most=_GAIN_DIGITS)} better"
+            parts.append(part)
+        return parts

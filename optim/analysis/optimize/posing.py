@@ -1,157 +1,151 @@
-"""From an [optimize] section to a Problem."""
+"""From the options of `optimize` to a Problem."""
 
-import hashlib
-import json
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from optim.analysis.request import Request, Section
-from optim.analysis.result import jsonable
+from optim.analysis.options import MAXIMIZE, MINIMIZE, VARY, Options, Values
+from optim.analysis.request import Request
+from optim.arrays import repeated, row_of
 from optim.errors import InputError, brief
-from optim.expressions.syntax import Node
+from optim.expressions.tree import Node, named
 from optim.inputs.checks import as_text, as_texts, by_name
+from optim.inputs.option import Option, Takes
+from optim.inputs.table_reader import DECIMAL
+from optim.model.document import GOALS
 from optim.model.ranges import Range
-from optim.model.system import split_element
-from optim.search.problem import Goal, Problem, read_constraints
-from optim.uncertainty.sampling import quasi_random
+from optim.model.spec import owner_of
+from optim.search import problem as problems
+from optim.search.choose import OPTIMIZERS
+from optim.search.constraints import Constraint, read_constraints
+from optim.search.problem import Goal, Point, Problem
+from optim.spelling import example, mention
+from optim.uncertainty.sampling import at_shares, quasi_random
 
-KEYS = (
-    "maximize",
-    "minimize",
-    "vary",
-    "subject_to",
-    "compare",
-    "uncertain",
-    "risk",
-    "optimizer",
-    "storage",
-    "each",
-    "decimal",
+OPTIONS = (
+    MAXIMIZE,
+    MINIMIZE,
+    VARY,
+    Option("subject_to", "C", "a constraint, such as 'availability >= 0.98'", Takes.SEVERAL),
+    Option("compare", "NAME:P=VALUE", "a policy to compare with, such as 'no PM:T=inf'", Takes.POLICIES),
+    Option("uncertain", "P=RANGE", "an input that is not known exactly", Takes.PAIRS),
+    Option("risk", "R", "judge by the mean, or by a quantile such as q95"),
+    Option("each", "ASSETS.csv", "optimise each row of this table", Takes.PATH),
+    Option("optimizer", "|".join(OPTIMIZERS), "which search to use"),
+    Option("storage", "FILE_OR_URL", "keep Optuna's trials there, and resume from them", is_secret=True),
+    DECIMAL,
 )
+_TRIES_FOR_AN_ALLOWED_POLICY = 500
+_NEARLY_ZERO = 1e-6  # of the upper end
 
 
-def optimize_section(request: Request, given: dict[str, Any]) -> Section:
-    section = Section(request, "optimize", KEYS, given)
-    if section.given.keys() & {"maximize", "minimize"}:  # a goal that is given replaces the file's, of either kind
-        section.table = {key: value for key, value in section.table.items() if key not in ("maximize", "minimize")}
-    return section
+def optimize_options(request: Request, given: Values) -> Options:
+    options = Options(request, "optimize", OPTIONS, given)
+    if options.given.keys() & GOALS:  # a goal that is given replaces the file's, of either kind
+        options.section = {key: value for key, value in options.section.items() if key not in GOALS}
+    return options
 
 
-def pose(request: Request, section: Section, space: dict[str, Range] | None = None) -> Problem:
-    """`space`, if given, stands in place of the section's `vary`."""
-    system = request.system
-    with section.at("vary"):
-        names = list(space or by_name(section.get("vary", {})))
-    varied = {split_element(name)[0] for name in names}
-    goals = [
-        Goal(name, sign)
-        for key, sign in (("minimize", 1), ("maximize", -1))
-        for name in section.measures(key, others=[*system.parameters, *names])
-    ]
-    if not goals:
-        raise InputError(
-            f"{system.where('optimize')}: there is no goal. Give --maximize or --minimize, with a measure."
-        )
-    if len(dict(goals)) < len(goals):
-        raise InputError(f"{section.where('maximize')}: a goal cannot be both maximised and minimised.")
-    with section.at("subject_to"):
-        constraints = [
-            c for text in as_texts(section.get("subject_to")) for c in read_constraints(text, system, varied)
-        ]
-    also = read_by(goals, constraints)
-    space = space or section.ranges("vary", also)
-    with section.at("vary"):
-        if not space:
-            raise InputError("there is nothing to decide. Give a parameter and its range, such as --vary T=50:3000.")
-        for name, span in space.items():
-            if span.inverse:
-                raise InputError(f"{name}: a decision needs a range, not a distribution. Is it meant for `uncertain`?")
-    measures = [goal.name for goal in goals if goal.name in system.measures]
-    measures = list(dict.fromkeys([*measures, *(name for c in constraints for name in sorted(c.measures))]))
+def pose(options: Options, space: dict[str, Range] | None = None) -> Problem:
+    """`space`, if given, stands in place of the option `vary`."""
+    request = options.request
+    with options.at("vary"):
+        decisions = list(space or by_name(options.get("vary", {})))
+    goals = _goals(options, decisions)
+    varied = set(map(owner_of, decisions))
+    with options.at("subject_to"):
+        texts = as_texts(options.get("subject_to"))
+        constraints = [each for text in texts for each in read_constraints(text, request.system, varied)]
+    space = space or options.ranges("vary", read_by(goals, constraints))
+    with options.at("vary"):
+        _check_space(space)
+    measures = [goal.name for goal in goals if goal.name in request.system.measures]
+    measures += [name for constraint in constraints for name in sorted(constraint.measures)]
+    measures = list(dict.fromkeys(measures))
     problem = Problem(request.evaluator(measures), goals, space, constraints)
-    problem = replace(problem, evaluator=request.explorer(measures, _typical(problem)))
-    return _with_uncertainty(_off_zero(request, problem), section, also)
+    problem = replace(problem, evaluator=request.explorer(measures, _typical_policy(problem)))
+    return _with_uncertainty(_off_zero(request, problem), options)
 
 
-def read_by(goals: list[Goal], constraints: list[Any]) -> list[Node]:
-    names = [Node("name", split_element(goal.name)[0]) for goal in goals]
+def read_by(goals: list[Goal], constraints: list[Constraint]) -> list[Node]:
+    """The expressions that put a parameter in use, besides the model's own."""
+    names = [named(owner_of(goal.name)) for goal in goals]
     return names + [side for constraint in constraints for side in (constraint.low, constraint.high)]
 
 
-def _typical(problem: Problem) -> dict[str, float]:
-    """A policy near the middle that the constraints on parameters allow; none if that is not found."""
+def uncertain_inputs(options: Options, problem: Problem) -> dict[str, Range]:
+    return options.ranges("uncertain", read_by(problem.goals, problem.constraints))
+
+
+def _goals(options: Options, decisions: list[str]) -> list[Goal]:
+    system = options.request.system
+    parameters = [*system.parameters, *decisions]
+    goals = [Goal(name, problems.MINIMIZE) for name in options.measures("minimize", others=parameters)]
+    goals += [Goal(name, problems.MAXIMIZE) for name in options.measures("maximize", others=parameters)]
+    if not goals:
+        fix = f"Give {mention('maximize')} or {mention('minimize')}, with a measure."
+        raise InputError(f"there is no goal. {fix}", system.where("optimize"))
+    if len({goal.name for goal in goals}) < len(goals):
+        raise InputError("a goal cannot be both maximised and minimised.", options.where("maximize"))
+    return goals
+
+
+def _check_space(space: dict[str, Range]) -> None:
+    if not space:
+        fix = f"Give a parameter and its range, such as {example(vary={'T': '50:3000'})}."
+        raise InputError(f"there is nothing to decide. {fix}")
+    for name, span in space.items():
+        if span.inverse:
+            raise InputError("a decision needs a range, not a distribution. Is it meant for `uncertain`?", name)
+
+
+def _typical_policy(problem: Problem) -> Point:
+    """One near the middle that the constraints on parameters allow; empty if that is not found."""
     shares = np.full((len(problem.space), 1), 0.5)
     if any(not constraint.measures for constraint in problem.constraints):
-        shares = np.hstack([shares, np.random.default_rng(0).random((len(shares), 500))])
-    points = {name: span.quantile(share) for (name, span), share in zip(problem.space.items(), shares)}
-    allowed = np.flatnonzero((problem.allowed(points) <= 0).all(axis=0))
-    return {name: float(column[allowed[0]]) for name, column in points.items()} if len(allowed) else {}
+        shares = np.hstack([shares, np.random.default_rng(0).random((len(shares), _TRIES_FOR_AN_ALLOWED_POLICY))])
+    policies = at_shares(problem.space, shares)
+    allowed = np.flatnonzero((problem.parameter_excess(policies) <= 0).all(axis=0))
+    return row_of(policies, allowed[0]) if len(allowed) else {}
 
 
 def _off_zero(request: Request, problem: Problem) -> Problem:
     """People write 0:3000 for a time that cannot be quite 0."""
     space = dict(problem.space)
     for name in problem.continuous:
-        if space[name].low == 0 and (typical := _typical(problem)):
-            try:
-                problem.score({key: np.array([value]) for key, value in (typical | {name: 0.0}).items()})
-            except InputError:
-                space[name] = replace(space[name], low=space[name].high * 1e-6)
-                request.warn(f"the model has no value at {name} = 0, so the search starts at {space[name].low:g}.")
+        if space[name].low != 0 or not (typical := _typical_policy(problem)):
+            continue
+        try:
+            problem.score(repeated(typical | {name: 0.0}))
+        except InputError:
+            start = space[name].high * _NEARLY_ZERO
+            space[name] = replace(space[name], low=start)
+            request.caveats.add(f"the model has no value at {name} = 0, so the search starts at {start:g}.")
     return replace(problem, space=space)
 
 
-def _with_uncertainty(problem: Problem, section: Section, also: list[Node]) -> Problem:
-    uncertain = section.ranges("uncertain", also)
-    with section.at("risk"):
-        text = as_text(section.get("risk", "mean")).strip().lower()
-        if not (match := re.fullmatch(r"mean|q(\d\d?(?:\.\d+)?)", text)) or float(match[1] or 1) == 0:
-            raise InputError(f'{brief(text)} is not a risk. Write "mean", or a quantile such as "q95".')
-        if "risk" in section.given and not uncertain:
-            raise InputError("a risk needs uncertain inputs. Add some, such as --uncertain scale=800:1200.")
+def _with_uncertainty(problem: Problem, options: Options) -> Problem:
+    uncertain = uncertain_inputs(options, problem)
+    with options.at("risk"):
+        risk = _read_risk(options.get("risk", "mean"))
+        if "risk" in options.given and not uncertain:
+            fix = f"Add some, such as {example(uncertain={'scale': '800:1200'})}."
+            raise InputError(f"a risk needs uncertain inputs. {fix}")
     if both := sorted(uncertain.keys() & problem.space.keys()):
-        raise InputError(f"{section.where('uncertain')}: {both[0]} is also a decision. It can be only one of the two.")
+        raise InputError(f"{both[0]} is also a decision. It can be only one of the two.", options.where("uncertain"))
     if not uncertain:
         return problem
-    count = 2 ** int(np.clip(np.log2(0.02 / problem.seconds), 5 if match[1] else 4, 9))
-    samples = quasi_random(uncertain, count, problem.evaluator.settings.seed)
-    return replace(problem, samples=samples, risk=float(match[1]) / 100 if match[1] else None)
+    count = problem.effort.uncertain_draws(for_a_quantile=risk is not None)
+    return replace(problem, samples=quasi_random(uncertain, count, problem.evaluator.settings.seed), risk=risk)
 
 
-def fingerprint(request: Request, section: Section, problem: Problem) -> str:
-    """Tells a stored search's problem from any other. It is part of the stored format, and must not change."""
-    tables, settings = request.document.tables, request.settings
-    uncertain = section.ranges("uncertain", read_by(problem.goals, problem.constraints))
-    description = {
-        "model": {
-            key: tables[key] for key in ("start", "states", "variables", "rules", "labels", "measures") if key in tables
-        },
-        "clocks": [
-            [c.name, c.distribution and c.distribution.text, c.resume, c.always, c.each]
-            for c in request.system.clocks.values()
-        ],
-        "parameters": {
-            name: [
-                f"{value:.7g}" if "." in name else f"{value:.13g}" for value in np.ravel(values)
-            ]  # a fit's last digits vary
-            for name, values in request.model.parameters.items()
-            if name not in problem.space
-        },
-        "derived": {
-            name: entry["value"] if isinstance(entry, dict) else entry
-            for name, entry in tables.get("parameters", {}).items()
-            if request.system.reads([request.system.parameters[name]]) & {*problem.space, *uncertain}
-        },
-        "goals": problem.goals,
-        "vary": {name: [span.low, span.high, span.values] for name, span in problem.space.items()},
-        "subject_to": [constraint.text for constraint in problem.constraints],
-        "uncertain": [
-            {name: [span.text, f"{span.low:.9g}", f"{span.high:.9g}"] for name, span in uncertain.items()},
-            problem.risk,
-        ],
-        "time": [settings.horizon, settings.discount, settings.seed if uncertain or problem.noisy else None],
-    }
-    return hashlib.sha256(json.dumps(jsonable(description), sort_keys=True).encode()).hexdigest()
+def _read_risk(source: object) -> float | None:
+    """The level of a quantile; None for the mean."""
+    text = as_text(source).strip().lower()
+    if text == "mean":
+        return None
+    quantile = re.fullmatch(r"q(\d\d?(?:\.\d+)?)", text)
+    if not quantile or float(quantile[1]) == 0:
+        raise InputError(f'{brief(text)} is not a risk. Write "mean", or a quantile such as "q95".')
+    return float(quantile[1]) / 100

@@ -1,83 +1,104 @@
 """The numbers behind the picture of an optimum."""
 
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from optim.analysis.optimize.decision import judged
-from optim.analysis.request import Request
+from optim.analysis.labels import label
+from optim.analysis.optimize.judging import judged
+from optim.analysis.optimize.results import NOMINAL, Optimum
+from optim.arrays import repeated
 from optim.errors import unknown
+from optim.plots import decisions
 from optim.search.flatness import NEARLY
 from optim.search.line_search import Line
-from optim.search.local import as_columns
-from optim.search.problem import Problem, feasible, from_unit, is_wide
-from optim.solver.evaluate import in_turn
+from optim.search.problem import Point, is_feasible
 
-Others = dict[str, tuple[dict[str, float], dict[str, float]]]  # each policy's parameters and measures
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NO_DIRECTION = 0  # in place of a goal's sign
 
 
-def draw_response(request: Request, lines: dict[str, Line], result: Any, ax: Any, along: str | None) -> Any:
-    problem = replace(result._problem, evaluator=result._problem.evaluator.having())
-    problem.evaluator.spread = in_turn  # any workers have gone by now
-    present = {name: request.system.present(name) for name in problem.space}
-    others = {title: (present | policy, result.compare[title]) for title, policy in result._policies.items()}
-    if result.nominal:
-        others["best if inputs were certain"] = result.nominal["best"], result.nominal["measures"]
+class _Other(NamedTuple):
+    policy: Point
+    measures: dict[str, float]
+
+
+def draw_response(result: Optimum, lines: dict[str, Line], ax: "Axes | None", along: str | None) -> "Axes":
+    problem = result._problem
     if along is None and len(problem.space) == len(problem.continuous) == 2:
-        return _map(request, problem, result, others, result._problem.seconds, ax)
+        return _map(result, ax)
     name = along or next(iter(problem.space))
     if name not in lines:
         raise unknown("varied parameter", name, lines)
-    return _along(request, problem, result, others, name, lines[name], ax)
+    return _along(result, name, lines[name], ax)
 
 
-def _level(result: Any, name: str) -> float:
-    return (result.best | result.measures).get(name, np.nan) if result.status == "optimal" else np.nan
+def _other_policies(result: Optimum) -> dict[str, _Other]:
+    problem = result._problem
+    present = {name: problem.evaluator.system.present(name) for name in problem.space}
+    others = {title: _Other(present | policy, result.compare[title]) for title, policy in result._policies.items()}
+    if result.nominal:
+        others[NOMINAL] = _Other(result.nominal["best"], result.nominal["measures"])
+    return others
 
 
-def _map(request: Request, problem: Problem, result: Any, others: Others, seconds: float, ax: Any) -> Any:
-    from optim.plots.decisions import contour_map
-
-    goal, shares = problem.goals[0], np.linspace(0, 1, int(np.clip(np.sqrt(1.5 / seconds), 11, 80)))
-    axes = {name: from_unit(span, shares) for name, span in problem.space.items()}
-    score = problem.score({name: grid.ravel() for name, grid in zip(axes, np.meshgrid(*axes.values()))})
-    values = np.where(score.violation > 0, np.nan, goal.sign * score.losses[0]).reshape(len(shares), -1)
-    best = _level(result, goal.name)
-    return contour_map(
+def _map(result: Optimum, ax: "Axes | None") -> "Axes":
+    problem = result._problem
+    system = problem.evaluator.system
+    goal = problem.goals[0]
+    shares = np.linspace(0, 1, problem.effort.map_side)
+    x_name, y_name = problem.space
+    x, y = (
+        decisions.DecisionAxis(label(system, name), span.from_unit(shares), span.is_wide)
+        for name, span in problem.space.items()
+    )
+    x_grid, y_grid = np.meshgrid(x.points, y.points)
+    score = problem.score({x_name: x_grid.ravel(), y_name: y_grid.ravel()})
+    values = np.where(score.violation > 0, np.nan, goal.sign * score.loss).reshape(x_grid.shape)
+    best = result._level(goal.name)
+    return decisions.contour_map(
         ax,
-        [(request.label(name), axes[name], is_wide(problem.space[name])) for name in axes],
-        (request.label(goal.name), values, goal.sign),
-        [result.best[name] for name in axes],
-        best + goal.sign * NEARLY * abs(best),
-        {title: [point[name] for name in axes] for title, (point, _) in others.items()},
+        x,
+        y,
+        decisions.Outcome(label(system, goal.name), values, goal.sign),
+        best=decisions.Point(result.best[x_name], result.best[y_name]),
+        near_optimal=best + goal.sign * NEARLY * abs(best),
+        compared={
+            title: decisions.Point(other.policy[x_name], other.policy[y_name])
+            for title, other in _other_policies(result).items()
+        },
     )
 
 
-def _along(request: Request, problem: Problem, result: Any, others: Others, name: str, line: Line, ax: Any) -> Any:
-    from optim.plots.decisions import response
-
+def _along(result: Optimum, name: str, line: Line, ax: "Axes | None") -> "Axes":
+    problem = result._problem
+    evaluator = problem.evaluator
     shown, sign = problem.goals[0]
-    values, errors = sign * line.loss[0], line.error[0]
-    if shown == name and problem.evaluator.measures:  # a parameter against itself says nothing: show what limits it
-        shown, sign = problem.evaluator.measures[0], 0
-        found = judged(problem, as_columns(result.best, len(values)) | {name: line.points}, problem.evaluator)[1]
-        values, errors = found.values[shown], found.errors[shown]
-    marks = {
-        title: (
-            point[name] if point == result.best | {name: point[name]} else np.inf,
-            (point | found).get(shown, np.nan),
+    values = sign * line.loss[0]
+    errors = line.error[0]
+    if shown == name and evaluator.measures:  # a parameter against itself says nothing: show what limits it
+        shown = evaluator.measures[0]
+        sign = _NO_DIRECTION
+        found = judged(problem, repeated(result.best, len(values)) | {name: line.points}, evaluator).measures
+        values = found.values[shown]
+        errors = found.errors[shown]
+    compared = {}
+    for title, (policy, measures) in _other_policies(result).items():
+        is_on_the_line = policy == result.best | {name: policy[name]}
+        compared[title] = decisions.Point(
+            policy[name] if is_on_the_line else np.inf, (policy | measures).get(shown, np.nan)
         )
-        for title, (point, found) in others.items()
-    }
-    return response(
+    is_discrete = name in problem.discrete
+    is_logarithmic = problem.space[name].is_wide and not is_discrete
+    return decisions.response(
         ax,
-        (request.label(name), line.points, is_wide(problem.space[name]) and name in problem.continuous),
-        (request.label(shown), values, sign),
-        errors,
-        feasible(line.merit[0]),
-        (result.best[name], _level(result, shown)),
-        result.near_optimal.get(name),
-        marks,
-        name in problem.discrete,
+        decisions.DecisionAxis(label(evaluator.system, name), line.points, is_logarithmic, is_discrete),
+        decisions.Outcome(label(evaluator.system, shown), values, sign),
+        errors=errors,
+        feasible=is_feasible(line.merit[0]),
+        best=decisions.Point(result.best[name], result._level(shown)),
+        near_optimal=result.near_optimal.get(name),
+        compared=compared,
     )

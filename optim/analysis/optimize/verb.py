@@ -1,215 +1,165 @@
-"""The best policy: for one goal, for several, or for each asset of a fleet."""
+"""The verb `optimize`."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
-from optim.analysis.optimize.advice import Adviser
-from optim.analysis.optimize.decision import Decisions, judged, policy_columns, whole_where_listed
-from optim.analysis.optimize.posing import fingerprint, optimize_section, pose, read_by
-from optim.analysis.optimize.response import draw_response
-from optim.analysis.request import Request, Section, opened
-from optim.analysis.result import UNSET, Result, by_row
-from optim.digits import figure, listing
-from optim.errors import InputError, NoAnswer, warn
-from optim.inputs.checks import as_choice, as_text
-from optim.search.choose import find_best
+from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Ranges, SettingKeywords
+from optim.analysis.caveats import Caveats
+from optim.analysis.declaration import Analysis
+from optim.analysis.optimize.assumed import assumed_options
+from optim.analysis.optimize.decision import Decisions
+from optim.analysis.optimize.field_data import with_intervals
+from optim.analysis.optimize.fingerprint import fingerprint
+from optim.analysis.optimize.fleet import optimize_fleet
+from optim.analysis.optimize.front import optimize_front
+from optim.analysis.optimize.judging import judged, whole_where_listed
+from optim.analysis.optimize.posing import OPTIONS, optimize_options, pose, read_by
+from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Nominal, Optimum
+from optim.analysis.options import Options, Values
+from optim.analysis.request import Request, answer
+from optim.analysis.study import Run
+from optim.arrays import row_of
+from optim.errors import InputError, NoAnswer
+from optim.inputs.checks import as_choice
+from optim.inputs.table_reader import TableLike
+from optim.model.spec import owner_of
+from optim.search.choose import OPTIMIZERS, find_best
 from optim.search.optuna_adapter import Store
-from optim.search.problem import QUICK, Problem
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Policies = dict[str, dict[str, float]]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Optimum(Result):
-    asset: str | None = None
-    status: str
-    advice: str
-    best: dict[str, float]
-    measures: dict[str, float]
-    errors: dict[str, float]
-    position: dict[str, str]
-    near_optimal: dict[str, list[float]]
-    compare: Policies
-    saving: dict[str, float]
-    recommended: str | None
-    optimizer: str
-    method: str
-    binding: dict[str, float] | None = None
-    nominal: dict[str, Any] | None = None
-    best_ci: dict[str, list[float]] | None = None
-    saving_ci: dict[str, list[float]] | None = None
-    _problem: Problem = field(default=UNSET, repr=False)
-    _rounded: dict[str, float] = field(default=UNSET, repr=False)
-    _policies: Policies = field(default=UNSET, repr=False)
-    _draw: Any = field(default=UNSET, repr=False)
-
-    def plot(self, ax: "Axes | None" = None, *, along: str | None = None) -> "Axes":
-        """The goal around the optimum: a contour map for two continuous parameters, else a curve `along` one."""
-        if self._draw is None:
-            raise InputError("an asset has no picture of its own. Plot the fleet, or optimise this asset alone.")
-        return self._draw(self, ax, along)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Front(Result):
-    status: str
-    advice: str
-    front: list[dict[str, float]]
-    optimizer: str
-    method: str
-    _problem: Problem = field(default=UNSET, repr=False)
-    _labels: dict[str, str] = field(default=UNSET, repr=False)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The first two goals against each other, coloured by a third or else by the first parameter."""
-        from optim.plots.decisions import trade_off
-
-        names = list(self._labels)[:3]
-        return trade_off(ax, [(self._labels[name], [point[name] for point in self.front]) for name in names])
+from optim.search.problem import Point, Problem
+from optim.solver.evaluate import Evaluator
 
 
 def optimize(
-    model: Any,
+    model: ModelLike,
     *,
-    maximize: Any = None,
-    minimize: Any = None,
-    vary: Any = None,
-    subject_to: Any = None,
-    compare: Any = None,
-    uncertain: Any = None,
+    maximize: Names | None = None,
+    minimize: Names | None = None,
+    vary: Ranges | None = None,
+    subject_to: Names | None = None,
+    compare: Policies | None = None,
+    uncertain: Ranges | None = None,
     risk: str | None = None,
-    each: Any = None,
+    each: TableLike | None = None,
     optimizer: str | None = None,
-    storage: Any = None,
+    storage: PathLike | None = None,
     decimal: str | None = None,
-    **settings: Any,
-) -> Any:
-    """The keywords are those of an [optimize] section, and win over the file's.
+    **settings: Unpack[SettingKeywords],
+) -> Optimum | Front | Fleet:
+    """The best policy: an Optimum for one goal, a Front for several, and a Fleet with `each`.
 
-    The result has `best` for one goal, `front` for several, and `assets` with `each`.
+    The keywords are those of an [optimize] section, and win over the file's.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    maximize, minimize : the goals, each a measure or a parameter.
+    vary : the decisions, each with its range. A tuple is an interval, and a list holds values.
+    subject_to : constraints, such as "availability >= 0.98".
+    compare : by title, policies to set beside the best, such as {"no PM": {"T": "inf"}}.
+    uncertain : inputs that are not known exactly, each with its range or distribution.
+    risk : judge a policy under those by the "mean", or by a quantile such as "q95".
+    each : a table of assets, whose columns are parameters: a path, a dict of columns or a DataFrame.
+    optimizer : "auto", "scipy" or "optuna".
+    storage : a file or a database URL in which Optuna keeps its trials, and from which it resumes.
+    decimal : "point" or "comma", where no number in the table of assets settles it.
+    **settings : horizon, discount, tolerance, seed, workers, scheduler.
+
+    Examples
+    --------
+    >>> import optim
+    >>> best = optim.optimize("pump", maximize="availability", vary={"T": (50, 3000)})
+    >>> round(best.best["T"]), best.position["T"]
+    (450, 'interior')
     """
-    given = {"maximize": maximize, "minimize": minimize, "vary": vary, "subject_to": subject_to, "compare": compare}
-    given |= {"uncertain": uncertain, "risk": risk, "each": each, "optimizer": optimizer, "storage": storage}
-    with opened(model, settings) as request:
-        result = optimum(request, given | {"decimal": decimal})
-    warn(result.warnings)
-    return result
+    given = {
+        "maximize": maximize,
+        "minimize": minimize,
+        "vary": vary,
+        "subject_to": subject_to,
+        "compare": compare,
+        "uncertain": uncertain,
+        "risk": risk,
+        "each": each,
+        "optimizer": optimizer,
+        "storage": storage,
+        "decimal": decimal,
+    }
+    return answer(lambda request: run_optimize(request, given), model, settings, OPTIONS)
 
 
-def optimum(request: Request, given: dict[str, Any]) -> Any:
-    section = optimize_section(request, given)
-    problem = pose(request, section)
-    compare = section.policies("compare", read_by(problem.goals, problem.constraints))
-    if "optimum" in compare:
-        raise InputError(f'{section.where("compare")}: "optimum" names the best policy. Choose another name.')
-    with section.at("optimizer"):
-        optimizer = as_choice("optimizer", section.get("optimizer", "auto"), ("auto", "scipy", "optuna"))
-    store = _store(request, section, problem, optimizer)
-    if section.get("each") is not None:
-        from optim.analysis.optimize.fleet import fleet
-
+def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
+    options = optimize_options(request, given)
+    problem = pose(options)
+    policies = options.policies("compare", read_by(problem.goals, problem.constraints))
+    if OPTIMUM in policies:
+        raise InputError(f'"{OPTIMUM}" names the best policy. Choose another name.', options.where("compare"))
+    with options.at("optimizer"):
+        optimizer = as_choice("optimizer", options.get("optimizer", "auto"), OPTIMIZERS)
+    store = _store(options, problem, optimizer)
+    if options.get("each") is not None:
         if len(problem.goals) > 1 or store:
-            raise InputError(f"{section.where('each')}: a fleet is optimised for one goal, and without a store.")
-        return fleet(request, section, problem, compare, optimizer, Optimum)
+            raise InputError("a fleet is optimised for one goal, and without a store.", options.where("each"))
+        return optimize_fleet(options, problem, policies, optimizer)
     if len(problem.goals) > 1:
-        return _front(request, problem, store)
-    decisions = Decisions(request, problem, compare, {}, 1, optimizer, store)
-    (found,) = decisions.fields()
-    if found["status"] == "optimal" and np.isnan(decisions.score.losses[0, 0]):
-        raise NoAnswer(f"{problem.goals[0].name} has no value anywhere in the range, as with 0 / 0.")
-    if problem.samples:
-        found["nominal"] = _nominal(decisions)
-    if request.model._fits and found["status"] == "optimal":
-        found |= _under_the_fit(request, problem, found["best"], compare)
-    draw = partial(draw_response, request, decisions.verdict.lines)
-    return Optimum(**found, _problem=problem, _policies=compare, _draw=draw, warnings=request.take_warnings())
+        return optimize_front(request, problem, store)
+    return _optimize_one(request, problem, policies, optimizer, store)
 
 
-def _store(request: Request, section: Section, problem: Problem, optimizer: str) -> Store | None:
-    if (location := section.get("storage")) is None:
+def _store(options: Options, problem: Problem, optimizer: str) -> Store | None:
+    location = options.get("storage")
+    if location is None:
         return None
     if optimizer == "scipy":
-        raise InputError(f"{section.where('storage')}: only Optuna keeps its trials. Leave out the optimizer scipy.")
+        raise InputError("only Optuna keeps its trials. Leave out the optimizer scipy.", options.where("storage"))
     is_url = isinstance(location, str) and "://" in location
-    return Store(as_text(location) if is_url else str(section.path("storage")), fingerprint(request, section, problem))
+    return Store(str(location if is_url else options.path("storage")), fingerprint(options, problem))
 
 
-def _nominal(decisions: Decisions) -> dict[str, Any]:
+def _optimize_one(
+    request: Request, problem: Problem, policies: dict[str, Point], optimizer: str, store: Store | None
+) -> Optimum:
+    decisions = Decisions(request, problem, policies, {}, optimizer, store)
+    (optimum,) = decisions.optima()
+    if optimum.status == OPTIMAL and np.isnan(decisions.best.score.loss[0]):
+        raise NoAnswer(f"{problem.goals[0].name} has no value anywhere in the range, as with 0 / 0.")
+    if problem.samples:
+        optimum = replace(optimum, nominal=_nominal(problem, decisions.final_evaluator))
+    if request.model._fits and optimum.status == OPTIMAL:
+        optimum = with_intervals(request, problem, optimum)
+    return replace(optimum, warnings=request.caveats.take())
+
+
+def _nominal(problem: Problem, evaluator: Evaluator) -> Nominal:
     """The policy that is best at the present values, judged under the uncertainty as the robust one is."""
-    problem = decisions.problem
     best = find_best(problem.without_uncertainty(), {}, 1).best
-    score, values = judged(problem, best, decisions.final)
-    point = whole_where_listed(problem, by_row(best, 1)[0])
-    return {"best": point, "measures": by_row(values.values, 1)[0], "feasible": bool(score.violation[0] == 0)}
+    score, measures = judged(problem, best, evaluator)
+    return Nominal(
+        best=whole_where_listed(problem, row_of(best)),
+        measures=row_of(measures.values),
+        feasible=bool(score.violation[0] == 0),
+    )
 
 
-def _under_the_fit(request: Request, problem: Problem, best: dict[str, float], compare: Policies) -> dict[str, Any]:
-    """How the optimum, and the saving of the policy chosen, vary over what the field data leave open."""
-    count = 2 ** int(np.clip(np.log2(0.5 / problem.seconds), 5, 9)) if len(problem.continuous) < 2 else 64
-    count = count if problem.seconds < QUICK else 32
-    draws = {
-        name: column for name, column in request.fitted(count).items() if name not in (*problem.space, *problem.samples)
-    }
-    if not draws:
-        return {}
-
-    def interval(values: np.ndarray) -> list[float]:
-        return np.quantile(
-            values, [0.025, 0.975], method="closest_observation" if np.isinf(values).any() else "hazen"
-        ).tolist()
-
-    def loss(policy: dict[str, float]) -> np.ndarray:
-        return judged(problem, policy_columns(problem, policy, draws, count), problem.evaluator)[0].losses[0]
-
-    optima = find_best(problem, draws, count).best
-    best_ci = {name: interval(column) for name, column in optima.items()}
-    for name, (low, high) in best_ci.items():
-        if name in problem.continuous and (low <= problem.space[name].low or high >= problem.space[name].high):
-            request.warn(f"the data are consistent with a best {name} at the end of the range searched, or beyond it.")
-    for clock, fit in request.model._fits.items():
-        for name in (name for name in problem.continuous if request.is_interval(name) and best[name] > fit.oldest):
-            request.warn(
-                f"the best {name}, {figure(best[name], most=4)}, lies beyond the oldest observation of {clock}, "
-                f"{figure(fit.oldest, most=4)}: it rests on the fitted curve, not on data."
-            )
-    with np.errstate(invalid="ignore"):
-        return {
-            "best_ci": best_ci,
-            "saving_ci": {title: interval(loss(p) - loss(best)) for title, p in compare.items()},
-        }
+def _in_a_run(run: Run) -> None:
+    given: Values = {}
+    if not run.has_section("optimize"):
+        given, note = assumed_options(run.request.system)
+        run.notes.append(note)
+        if not given:
+            return
+    run.attempt("optimize", "optimising", lambda: run_optimize(run.request, given))
+    result = run.results.get("optimize")
+    if isinstance(result, Optimum) and result.status == OPTIMAL:
+        run.at_best_policy = _at_recommended(run.request, result)
 
 
-def _front(request: Request, problem: Problem, store: Store | None) -> Front:
-    from optim.search.pareto import pareto_front
+def _at_recommended(request: Request, optimum: Optimum) -> Request:
+    policy = optimum._policies.get(str(optimum.recommended), optimum.best)
+    used = request.system.used()
+    model = request.model.with_parameters(**{name: value for name, value in policy.items() if owner_of(name) in used})
+    return replace(request, model=model, caveats=Caveats(), decided=[*optimum.best, *policy])
 
-    policies = pareto_front(problem, store)
-    final = problem.evaluator.having(request.system.measures)
-    score, values = judged(problem, policies, final)
-    request.note_accuracy(final)
-    goals = {goal.name: goal.sign * loss for goal, loss in zip(problem.goals, score.losses)}
-    points = [whole_where_listed(problem, row) for row in by_row(policies | values.values | goals, len(score.error))]
-    if score.violation.min() > 0:
-        broken = [constraint for constraint, excess in zip(problem.constraints, score.excess[:, 0]) if excess > 0]
-        advice = Adviser(request, problem).nearest({name: points[0][name] for name in problem.space}, points[0], broken)
-        status, points = "infeasible", []
-    else:
-        spans = [
-            f"{name} from {figure(v.min(), most=4)} to {figure(v.max(), most=4)}"
-            for name, v in (goals | policies).items()
-        ]
-        status, advice = (
-            "optimal",
-            f"{len(points)} policies are beaten by no other on every goal, with {listing(spans)}.",
-        )
-        if len(points) == 1:
-            setting = listing([f"{name} = {figure(points[0][name], most=4)}" for name in problem.space])
-            advice = f"The goals do not conflict: {setting} is best for all of them."
-    front = Front(status=status, advice=advice, front=points, optimizer="optuna (NSGA-II)", method=final.method)
-    labels = {name: request.label(name) for name in (*goals, *problem.space)}
-    return replace(front, _problem=problem, _labels=labels, warnings=request.take_warnings())
+
+ANALYSIS = Analysis(optimize, OPTIONS, _in_a_run, places={"optimize": 10})

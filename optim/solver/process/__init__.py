@@ -1,0 +1,1 @@
+"""From a reachability graph to the stochastic process that the numerical methods solve."""

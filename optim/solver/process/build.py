@@ -1,149 +1,164 @@
-"""From a net to a process: where a run ends, and which timers can have an age in each state."""
+"""From a reachability graph to a process: where a run ends, and then the numbers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from optim.arrays import Bools, Floats, Ints
+from optim.caching import Cache
 from optim.numerics.graphs import reachable
-from optim.solver.process.process import GROWN, HELD, NEW, NONE, Cut, Graph, NotApplicable, Pay, Process
-from optim.solver.process.vanishing import fold
-from optim.statespace.rates import Numbers, Reward
-from optim.statespace.space import Net, appended
-
-_MOST_NODES = 60_000
+from optim.solver.process.ages import split_by_ages
+from optim.solver.process.process import NO_AGE, AgeGraph, Process, ProcessReward, StoppingCondition
+from optim.solver.process.vanishing import eliminate_vanishing
+from optim.solver.signals import NotApplicable, common_column
+from optim.statespace.graph import NO_TIMER, ReachabilityGraph, appended
+from optim.statespace.rates import NO_LAW, Rates
+from optim.statespace.rewards import EntryReward, ImpulseReward, RateReward, Reward
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """The graph with its passing nodes still in it, and the net's edge behind each edge (-1 for none)."""
+class _Skeleton:
+    """An age graph with its vanishing nodes still in it."""
 
-    graph: Graph
-    behind: np.ndarray | None  # None: the net's own edges, then the origin's
-    passing: np.ndarray
-    discounted: bool
-
-    def fill(self, numbers: Numbers, rewards: list[Reward], discount: float) -> Process:
-        graph, size = self.graph, len(numbers.weight)
-        weight = appended(numbers.weight, 1)[slice(None) if self.behind is None else self.behind]
-        lumps = [self._lumps(reward, size) for reward in rewards]
-        if self.passing.any():
-            graph, weight, lumps = fold(graph, self.passing, weight, lumps)
-        if self.discounted:
-            graph = _with_discount(graph)
-            weight = np.concatenate([weight, np.full((graph.origin, weight.shape[1]), discount)])
-        pays = []
-        for reward, (edges, amounts) in zip(rewards, lumps):
-            if reward.inside is not None:
-                inside, sources = reward.inside[graph.state], reward.sources[graph.state]
-                edges = np.flatnonzero((graph.src < graph.origin) & (graph.dst < graph.origin))
-                amounts = inside[graph.dst[edges]] & sources[graph.src[edges]]
-                counted = amounts.any(axis=1)
-                edges, amounts = edges[counted], amounts[counted].astype(float)
-            pays.append(Pay(None if reward.steady is None else reward.steady[graph.state], edges, amounts))
-        return Process(graph, weight, numbers.laws, np.where(graph.runs, numbers.law_of[graph.state], -1), pays)
-
-    def _lumps(self, reward: Reward, size: int) -> tuple[Any, Any]:
-        if reward.edges is None or reward.lumps is None or self.behind is None:
-            return reward.edges, reward.lumps
-        position = np.full(size + 1, -1)
-        position[reward.edges] = np.arange(len(reward.edges))
-        edges = np.flatnonzero(position[self.behind] >= 0)
-        return edges, reward.lumps[position[self.behind[edges]]]
+    graph: AgeGraph
+    # The reachability graph's edge behind each; one past its last for the origin's. None where that is all in order.
+    behind: Ints | None
+    vanishing: Bools
 
 
-def plan(net: Net, cut: Cut, silent: np.ndarray) -> Plan:
-    """`silent` (states, timers) marks where a timer can never ring. Raises NotApplicable past one age."""
-    key = (*cut.key(), np.packbits(silent).tobytes())
-    if key not in net.cache:
-        if len(net.cache) > 32:
-            net.cache.clear()
+_skeletons: Cache[_Skeleton | str] = Cache(most=32)  # of a reachability graph; or why there is none
+_discounted: Cache[AgeGraph] = Cache()  # of an age graph
+
+
+def build_process(
+    reachability: ReachabilityGraph, rates: Rates, stop: StoppingCondition, rewards: list[Reward], discount: float
+) -> Process:
+    """Raises NotApplicable past one age."""
+    skeleton = _skeleton(reachability, stop, _silent_timers(rates))
+    graph = skeleton.graph
+    weight = appended(rates.weight, 1)
+    if skeleton.behind is not None:
+        weight = weight[skeleton.behind]
+    impulses = {
+        index: _on_skeleton(reward, skeleton.behind, len(rates.weight))
+        for index, reward in enumerate(rewards)
+        if isinstance(reward, ImpulseReward)
+    }
+    if skeleton.vanishing.any():
+        graph, weight, impulses = eliminate_vanishing(graph, skeleton.vanishing, weight, impulses)
+    if stop.discounted:
+        graph, weight = _with_discount(graph, weight, discount)
+    on_process: list[ProcessReward] = []
+    for index, reward in enumerate(rewards):
+        if isinstance(reward, RateReward):
+            on_process.append(RateReward(reward.rate[graph.state]))
+        elif isinstance(reward, EntryReward):
+            on_process.append(_as_impulses(reward, graph))
+        else:
+            on_process.append(impulses[index])
+    law_of = np.where(graph.runs, rates.law_of[graph.state], NO_LAW)
+    return Process(graph, weight, rates.laws, law_of, on_process)
+
+
+def _silent_timers(rates: Rates) -> Bools:
+    """(states, timers): where a timer can never ring."""
+    never = [law.never_rings for law in rates.laws]
+    if not any(each.any() for each in never):
+        return np.zeros(rates.law_of.shape, bool)
+    by_law = common_column(np.array(np.broadcast_arrays(*never)).reshape(len(never), -1))
+    return np.append(by_law, False)[rates.law_of]  # NO_LAW picks the last
+
+
+def _skeleton(reachability: ReachabilityGraph, stop: StoppingCondition, silent: Bools) -> _Skeleton:
+    def skeleton_or_reason() -> _Skeleton | str:
         try:
-            net.cache[key] = _plan(net, cut, silent)
+            return _new_skeleton(reachability, stop, silent)
         except NotApplicable as reason:
-            net.cache[key] = str(reason)
-    if isinstance(net.cache[key], str):
-        raise NotApplicable(net.cache[key])
-    return net.cache[key]
+            return str(reason)
+
+    skeleton = _skeletons.get(reachability, skeleton_or_reason, (stop.key, np.packbits(silent).tobytes()))
+    if isinstance(skeleton, str):
+        raise NotApplicable(skeleton)
+    return skeleton
 
 
-def _plan(net: Net, cut: Cut, silent: np.ndarray) -> Plan:
-    size, runs = net.size, net.runs & ~silent
-    runs &= runs[~net.passing].any(axis=0)
-    src, dst = appended(net.src, size), appended(net.dst, 0)
-    timer = appended(net.timer, -1)
-    behind, state = None, np.arange(size, dtype=np.int32)
-    if cut.states is not None or cut.edges is not None or silent.any():
-        if cut.states is not None:
-            dst = np.where((cut.states & ~net.passing)[dst], np.int32(size), dst)
-        if cut.edges is not None:
-            dst = dst.copy()
-            dst[cut.edges] = size
-        live = timer < 0
-        live[~live] = runs[src[~live], timer[~live]]
-        found = reachable(size + 1, src[live], dst[live], [size])
-        behind = np.flatnonzero(live & found[src])
-        number = np.cumsum(found, dtype=np.int32) - 1
-        src, dst, timer, state = number[src[behind]], number[dst[behind]], timer[behind], state[found[:size]]
-    graph = Graph(state, np.zeros_like(runs[state]), runs[state], src, dst, timer, np.zeros(len(src), np.int8))
+def _new_skeleton(reachability: ReachabilityGraph, stop: StoppingCondition, silent: Bools) -> _Skeleton:
+    graph, behind = _until_stopped(reachability, stop, silent)
     if graph.runs.any():
-        carry = np.vstack([net.carry, np.zeros_like(runs[:1])])[slice(None) if behind is None else behind]
-        counting = np.vstack([graph.runs & ~net.passing[state, None], np.zeros_like(runs[:1])])
-        carry &= (dst < len(state))[:, None] & _can_ring_later(graph, carry)[dst]
-        if (carry & counting[src]).any():
-            graph, edges = _follow_ages(graph, carry, counting)
+        no_timers = np.zeros_like(graph.runs[:1])
+        carry = np.vstack([reachability.carry, no_timers])
+        if behind is not None:
+            carry = carry[behind]
+        counts_down = np.vstack([graph.runs & ~reachability.vanishing[graph.state, None], no_timers])
+        if split := split_by_ages(graph, carry, counts_down):
+            graph, edges = split
             behind = edges if behind is None else behind[edges]
-    return Plan(graph, behind, net.passing[graph.state], cut.discounted)
+    return _Skeleton(graph, behind, reachability.vanishing[graph.state])
 
 
-def _can_ring_later(graph: Graph, carry: np.ndarray) -> np.ndarray:
-    """(nodes + 1, timers): whether an age held here is ever counted on. If not, it may be forgotten."""
-    matters = np.vstack([graph.runs, np.zeros_like(graph.runs[:1])])
-    for timer in np.flatnonzero(matters.any(axis=0)):
-        edges = carry[:, timer] & ~matters[graph.src, timer]
-        if edges.any():
-            starts = np.flatnonzero(matters[:, timer])
-            matters[:, timer] = reachable(len(matters), graph.dst[edges], graph.src[edges], starts)
-    return matters
+def _until_stopped(
+    reachability: ReachabilityGraph, stop: StoppingCondition, silent: Bools
+) -> tuple[AgeGraph, Ints | None]:
+    """What a run can reach, still without ages; and the edge behind each of its edges."""
+    origin = reachability.size
+    runs = reachability.runs & ~silent
+    runs &= runs[~reachability.vanishing].any(axis=0)
+    src = appended(reachability.src, origin)
+    dst = appended(reachability.dst, 0)
+    timer = appended(reachability.timer, NO_TIMER)
+    state = np.arange(origin, dtype=np.int32)
+    behind = None
+    if stop.states is not None:
+        dst = np.where((stop.states & ~reachability.vanishing)[dst], np.int32(origin), dst)
+    if stop.edges is not None:
+        dst = dst.copy()
+        dst[stop.edges] = origin
+    if stop.has_target or silent.any():
+        is_live = timer == NO_TIMER
+        is_live[~is_live] = runs[src[~is_live], timer[~is_live]]
+        is_reached = reachable(origin + 1, src[is_live], dst[is_live], [origin])
+        behind = np.flatnonzero(is_live & is_reached[src])
+        number = np.cumsum(is_reached, dtype=np.int32) - 1
+        src = number[src[behind]]
+        dst = number[dst[behind]]
+        timer = timer[behind]
+        state = state[is_reached[:origin]]
+    runs = runs[state]
+    return AgeGraph(state, np.zeros_like(runs), runs, src, dst, timer, np.full(len(src), NO_AGE, np.int8)), behind
 
 
-def _follow_ages(graph: Graph, carry: np.ndarray, counting: np.ndarray) -> tuple[Graph, np.ndarray]:
-    """Split each node by the timers that can have an age on entering it. Sets of timers are bit masks."""
-
-    def masks(table: np.ndarray) -> list[int]:
-        return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(table, axis=1, bitorder="little")]
-
-    leaving: list[list[int]] = [[] for _ in range(graph.origin + 1)]
-    for edge, node in enumerate(graph.src.tolist()):
-        leaving[node].append(edge)
-    carried, running, ends = masks(carry), masks(counting), graph.dst.tolist()
-    nodes, number, edges = [(graph.origin, 0)], {(graph.origin, 0): 0}, []
-    for position, (node, aged) in enumerate(nodes):
-        groups = ((GROWN, aged & running[node]), (HELD, aged & ~running[node]), (NEW, running[node] & ~aged))
-        for edge in leaving[node]:
-            handed = [(kind, group & carried[edge]) for kind, group in groups if group & carried[edge]] or [(NONE, 0)]
-            if len(handed) > 1:
-                raise NotApplicable("clocks that started at different times run on together, so two ages are carried")
-            entered = (ends[edge], handed[0][1])
-            if entered not in number:
-                number[entered] = len(nodes)
-                nodes.append(entered)
-            edges.append((edge, position, number[entered], handed[0][0]))
-        if len(nodes) > _MOST_NODES:
-            raise NotApplicable(f"ages are carried into more than {_MOST_NODES:,} states")
-    behind, src, dst, hands_on = np.array(sorted(edges)).T
-    old = np.array([node for node, _ in nodes[1:]])
-    aged_table = np.array([[aged >> timer & 1 for timer in range(carry.shape[1])] for _, aged in nodes[1:]], bool)
-    src, dst = (src - 1) % len(nodes), (dst - 1) % len(nodes)  # the origin goes last
-    return Graph(graph.state[old], aged_table, graph.runs[old], src, dst, graph.timer[behind], hands_on), behind
+def _on_skeleton(reward: ImpulseReward, behind: Ints | None, edge_count: int) -> ImpulseReward:
+    if behind is None:
+        return reward
+    position = np.full(edge_count + 1, -1)
+    position[reward.edges] = np.arange(len(reward.edges))
+    edges = np.flatnonzero(position[behind] >= 0)
+    return ImpulseReward(edges, reward.impulse[position[behind[edges]]])
 
 
-def _with_discount(graph: Graph) -> Graph:
-    if "discounted" not in graph.cache:
-        more: tuple[Any, ...] = (np.arange(graph.origin), graph.origin, -1, NONE)
-        old = (graph.src, graph.dst, graph.timer, graph.hands_on)
-        src, dst, timer, hands_on = (
-            np.append(a, np.broadcast_to(b, graph.origin).astype(a.dtype)) for a, b in zip(old, more)
+def _as_impulses(reward: EntryReward, graph: AgeGraph) -> ImpulseReward:
+    edges = np.flatnonzero((graph.src < graph.origin) & (graph.dst < graph.origin))
+    enters = reward.inside[graph.state][graph.dst[edges]] & reward.outside[graph.state][graph.src[edges]]
+    is_counted = enters.any(axis=1)
+    return ImpulseReward(edges[is_counted], enters[is_counted].astype(float))
+
+
+def _with_discount(graph: AgeGraph, weight: Floats, discount: float) -> tuple[AgeGraph, Floats]:
+    """Discounting is one more exponential clock, which leads from every node back to the origin."""
+
+    def extended(array: Ints, more: Ints | int) -> Ints:
+        return np.append(array, np.broadcast_to(more, graph.origin).astype(array.dtype))
+
+    def with_returns() -> AgeGraph:
+        return AgeGraph(
+            graph.state,
+            graph.aged,
+            graph.runs,
+            extended(graph.src, np.arange(graph.origin)),
+            extended(graph.dst, graph.origin),
+            extended(graph.timer, NO_TIMER),
+            extended(graph.age_handed_on, NO_AGE),
         )
-        graph.cache["discounted"] = Graph(graph.state, graph.aged, graph.runs, src, dst, timer, hands_on)
-    return graph.cache["discounted"]
+
+    returns = np.full((graph.origin, weight.shape[1]), discount)
+    return _discounted.get(graph, with_returns), np.concatenate([weight, returns])

@@ -1,104 +1,135 @@
-"""Erlang timers split into exponential phases, which is exact."""
+"""The method of stages: Erlang timers split into exponential phases, which is exact."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from optim.distributions.parametric import Gamma
-from optim.numerics.graphs import fan_out
-from optim.solver.process.process import Cut, NotApplicable
-from optim.statespace.rates import Numbers, Reward
-from optim.statespace.space import Net
+from optim.arrays import Bools, Ints
+from optim.caching import Cache
+from optim.distributions.frozen import sets_in
+from optim.numerics.graphs import matches
+from optim.solver.process.process import StoppingCondition
+from optim.solver.signals import common_column
+from optim.statespace.graph import NO_TIMER, ReachabilityGraph
+from optim.statespace.rates import NO_LAW, Rates
+from optim.statespace.rewards import EntryReward, ImpulseReward, RateReward, Reward
 
 _MOST_PHASES = 200
+_LARGEST_CODE = 2**62
+_NEXT_PHASE = -1  # stands for the original edge behind a step to the next phase, which has none
 
 
 @dataclass(frozen=True, eq=False)
 class Phased:
-    net: Net
-    state: np.ndarray  # the state of the original net behind each state
-    behind: np.ndarray  # likewise for edges; -1 for a step to the next phase
-    split: np.ndarray  # the Erlang timer whose phase ends on each edge, or -1
-    kept: np.ndarray  # the timers that remain
+    """A graph whose states count the phases too, and the way to it from the original one."""
 
-    def numbers(self, numbers: Numbers) -> Numbers:
-        sets = max([numbers.weight.shape[1], *(np.size(a) for law in numbers.laws for a in law.arrays)])
-        speed = np.ones((len(numbers.laws) + 1, sets))
-        for index, law in enumerate(numbers.laws):
-            if isinstance(law.family, Gamma):
-                speed[index] = 1 / law.args[1]
-        law_of = numbers.law_of[self.state]
-        ending = np.where(self.split >= 0, law_of[self.net.src, self.split], -1)
-        weight = np.concatenate([numbers.weight, np.ones((1, numbers.weight.shape[1]))])[self.behind] * speed[ending]
-        return Numbers(weight, numbers.laws, law_of[:, self.kept])
+    graph: ReachabilityGraph
+    state: Ints  # the original state behind each state
+    behind: Ints  # likewise for edges
+    phase_timer: Ints  # the Erlang timer whose phase ends on each edge, or NO_TIMER
+    other_timers: Ints
 
-    def reward(self, reward: Reward) -> Reward:
-        if reward.edges is None or reward.lumps is None:
-            parts = {key: getattr(reward, key) for key in ("steady", "inside", "outside")}
-            return Reward(**{key: part[self.state] for key, part in parts.items() if part is not None})
-        which, edges = fan_out(self.behind, reward.edges)
-        return Reward(edges=edges, lumps=reward.lumps[which])
+    def rates(self, original: Rates) -> Rates:
+        sets = original.weight.shape[1]
+        phase_rate = np.ones((len(original.laws) + 1, max(sets, sets_in(original.laws))))  # the last is for NO_LAW
+        for index, law in enumerate(original.laws):
+            if phases := law.family.phases(law.args):
+                phase_rate[index] = phases[1]
+        law_of = original.law_of[self.state]
+        phase_law = np.where(self.phase_timer != NO_TIMER, law_of[self.graph.src, self.phase_timer], NO_LAW)
+        weight = np.concatenate([original.weight, np.ones((1, sets))])  # the last is for _NEXT_PHASE
+        return Rates(weight[self.behind] * phase_rate[phase_law], original.laws, law_of[:, self.other_timers])
 
-    def cut(self, cut: Cut) -> Cut:
-        edges = None if cut.edges is None else fan_out(self.behind, cut.edges)[1]
-        return Cut(None if cut.states is None else cut.states[self.state], edges, cut.discounted)
+    def reward(self, original: Reward) -> Reward:
+        if isinstance(original, RateReward):
+            return RateReward(original.rate[self.state])
+        if isinstance(original, EntryReward):
+            return EntryReward(original.inside[self.state], original.outside[self.state])
+        which, edges = matches(self.behind, original.edges)
+        return ImpulseReward(edges, original.impulse[which])
 
-
-def phase_counts(numbers: Numbers, sets: int) -> np.ndarray:
-    """(laws, sets): how many phases each law has, or 0 if it is not a plain Erlang."""
-    counts = np.zeros((len(numbers.laws), sets), int)
-    for index, law in enumerate(numbers.laws):
-        if isinstance(law.family, Gamma):
-            shape = law.args[0]
-            counts[index] = np.where((shape % 1 == 0) & (shape <= _MOST_PHASES) & (law.shift + law.age == 0), shape, 0)
-    return counts
+    def stop(self, original: StoppingCondition) -> StoppingCondition:
+        states = None if original.states is None else original.states[self.state]
+        edges = None if original.edges is None else matches(self.behind, original.edges)[1]
+        return StoppingCondition(states, edges, original.discounted)
 
 
-def split(net: Net, law_of: np.ndarray, counts: np.ndarray, most: int) -> Phased:
-    """`counts` has one entry for each law. Raises NotApplicable past `most` states."""
-    phases = np.append(counts, 0)[law_of]  # (states, timers)
-    erlang = ((phases > 0) == (law_of >= 0)).all(axis=0) & phases.any(axis=0)
-    rung = np.flatnonzero(net.timer >= 0)
-    erlang[net.timer[rung[net.carry[rung, net.timer[rung]]]]] = False  # minimal repair needs the age itself
-    if not erlang.any():
-        raise NotApplicable("no clock is Erlang")
-    key = ("phases", (phases * erlang).tobytes())
-    known = net.cache.get(key, 0)
-    if isinstance(known, int) and known < most:
-        known = net.cache[key] = _expand(net, phases * erlang, erlang, most) or most
-    if isinstance(known, int) or known.net.size > most:
-        raise NotApplicable(f"the Erlang phases make more than {most:,} states")
-    return known
+class _Edges(NamedTuple):
+    src: Ints
+    dst: Ints
+    behind: Ints
+    phase_timer: Ints
 
 
-def _expand(net: Net, phases: np.ndarray, erlang: np.ndarray, most: int) -> Phased | None:
-    """A state and its phases are the digits of one number."""
-    radix = np.maximum(phases.max(axis=0), 1)
-    if np.prod(radix, dtype=float) * net.size > 2**62:
+_phased: Cache[Phased | None] = Cache(most=32)  # of a graph, by its phases and the most states allowed
+
+
+def split_into_phases(graph: ReachabilityGraph, rates: Rates, most_states: int) -> Phased | None:
+    """None if no timer is Erlang, or if the states would be too many."""
+    phases = np.append(_phase_counts(rates), 0)[rates.law_of]  # (states, timers)
+    is_erlang = ((phases > 0) == (rates.law_of != NO_LAW)).all(axis=0) & phases.any(axis=0)
+    is_erlang[graph.timers_kept_past_a_ring] = False  # minimal repair needs the age itself
+    if not is_erlang.any():
         return None
-    place = net.size * np.cumprod(radix) // radix
-    seen = frontier = np.zeros(1, np.int64)
-    pieces = []
+    phases = phases * is_erlang
+    return _phased.get(graph, lambda: _expand(graph, phases, is_erlang, most_states), (phases.tobytes(), most_states))
+
+
+def _phase_counts(rates: Rates) -> Ints:
+    """For each law, or 0 if it is not a plain Erlang."""
+    counts = np.zeros((len(rates.laws), sets_in(rates.laws)), int)
+    for index, law in enumerate(rates.laws):
+        if phases := law.family.phases(law.args):
+            count = phases[0]
+            is_plain = (count % 1 == 0) & (count <= _MOST_PHASES) & (law.shift + law.age == 0)
+            counts[index] = np.where(is_plain, count, 0)
+    return common_column(counts)
+
+
+def _expand(graph: ReachabilityGraph, phases: Ints, is_erlang: Bools, most_states: int) -> Phased | None:
+    """A state and its phases are the digits of one code."""
+    radix = np.maximum(phases.max(axis=0), 1)
+    if np.prod(radix, dtype=float) * graph.size > _LARGEST_CODE:
+        return None
+    place_value = graph.size * np.cumprod(radix) // radix
+    codes = frontier = np.zeros(1, np.int64)
+    parts = []
     while len(frontier):
-        state, digits = frontier % net.size, frontier[:, None] // place % radix
-        advancing = digits < phases[state] - 1
-        rows, timers = np.nonzero(advancing)
-        pieces.append((frontier[rows], frontier[rows] + place[timers], np.full(len(rows), -1), timers))
-        rows, edges = fan_out(net.src, state)
-        timers = np.where(np.append(erlang, False)[net.timer[edges]], net.timer[edges], -1)
-        ready = (timers < 0) | ~advancing[rows, timers]
-        rows, edges = rows[ready], edges[ready]
-        pieces.append(
-            (frontier[rows], net.dst[edges] + (digits[rows] * net.carry[edges]) @ place, edges, timers[ready])
-        )
-        frontier = np.setdiff1d(np.concatenate([pieces[-2][1], pieces[-1][1]]), seen)
-        seen = np.insert(seen, np.searchsorted(seen, frontier), frontier)
-        if len(seen) > most:
+        state = frontier % graph.size
+        phase = frontier[:, None] // place_value % radix
+        has_more_phases = phase < phases[state] - 1
+        advancing, timer = np.nonzero(has_more_phases)
+        left = frontier[advancing]
+        advances = _Edges(left, left + place_value[timer], np.full(len(left), _NEXT_PHASE), timer)
+
+        rows, edges = matches(graph.src, state)
+        timers = np.where(np.append(is_erlang, False)[graph.timer[edges]], graph.timer[edges], NO_TIMER)
+        can_ring = (timers == NO_TIMER) | ~has_more_phases[rows, timers]
+        rows = rows[can_ring]
+        edges = edges[can_ring]
+        entered = graph.dst[edges] + (phase[rows] * graph.carry[edges]) @ place_value
+        parts += [advances, _Edges(frontier[rows], entered, edges, timers[can_ring])]
+
+        frontier = np.setdiff1d(np.concatenate([advances.dst, entered]), codes)
+        codes = np.insert(codes, np.searchsorted(codes, frontier), frontier)
+        if len(codes) > most_states:
             return None
-    src, dst, behind, ending = map(np.concatenate, zip(*pieces))
-    src, dst = np.searchsorted(seen, src).astype(np.int32), np.searchsorted(seen, dst).astype(np.int32)
-    state, kept = seen % net.size, np.flatnonzero(~erlang)
-    timer = np.append(np.cumsum(~erlang) - 1, -1)[np.where((behind < 0) | (ending >= 0), -1, net.timer[behind])]
-    carry = net.carry[:, kept][behind] | (behind < 0)[:, None]
-    phased = Net(src, dst, net.passing[state], timer.astype(np.int16), net.runs[:, kept][state], carry)
-    return Phased(phased, state, behind, ending, kept)
+    return _numbered(graph, codes, _Edges(*map(np.concatenate, zip(*parts))), is_erlang)
+
+
+def _numbered(graph: ReachabilityGraph, codes: Ints, edges: _Edges, is_erlang: Bools) -> Phased:
+    state = codes % graph.size
+    others = np.flatnonzero(~is_erlang)
+    is_advance = edges.behind == _NEXT_PHASE
+    original_timer = np.where(edges.phase_timer != NO_TIMER, NO_TIMER, graph.timer[edges.behind])
+    renumbered = np.append(np.cumsum(~is_erlang) - 1, NO_TIMER)
+    phased = ReachabilityGraph(
+        src=np.searchsorted(codes, edges.src).astype(np.int32),
+        dst=np.searchsorted(codes, edges.dst).astype(np.int32),
+        vanishing=graph.vanishing[state],
+        timer=renumbered[original_timer].astype(np.int16),
+        runs=graph.runs[:, others][state],
+        carry=graph.carry[:, others][edges.behind] | is_advance[:, None],
+    )
+    return Phased(phased, state, edges.behind, edges.phase_timer, others)

@@ -1,121 +1,154 @@
-"""A net seen through its ages: which states can be entered with which timers already running.
+"""A reachability graph seen through its ages: which states can be entered with which timers already running.
 
-Nodes are (state, aged timers). Instant steps are folded away. The last node, the origin, takes no time
-and leads to the start; a discount or a target leads back to it.
+A node is a state together with the timers that have an age on entering it. Vanishing states are eliminated. The last
+node, the origin, takes no time and leads to the start; a discount or a target leads back to it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from optim.distributions.frozen import Law
-from optim.numerics.graphs import add_up, sets_of
+from optim.arrays import Bools, Floats, Ints
+from optim.distributions.frozen import Law, sets_in
+from optim.numerics.graphs import add_up
+from optim.statespace.graph import NO_TIMER
+from optim.statespace.rewards import ImpulseReward, RateReward
 
-# The age that an edge hands on, if the node was entered with age a and left after time t.
-NONE, GROWN, HELD, NEW = range(4)  # none, a + t, a, t
+# The age that an edge hands on, if its node was entered with the age a and left after the time t.
+NO_AGE = 0
+GROWN_AGE = 1  # a + t
+HELD_AGE = 2  # a
+NEW_AGE = 3  # t
+
+# On nodes and edges of an age graph. The origin has no rate, and its edges earn for the instant steps at the start.
+ProcessReward = RateReward | ImpulseReward
 
 
-class NotApplicable(Exception):
-    """A method cannot answer this; the message says why."""
+class Kind(Enum):
+    """The narrowest class of processes that one belongs to."""
+
+    MARKOV = auto()
+    SEMI_MARKOV = auto()
+    REGENERATIVE = auto()
+    ONE_AGE = auto()
 
 
 @dataclass(frozen=True)
-class Cut:
-    """What ends a run early: reaching a target, or being discounted away."""
+class StoppingCondition:
+    """What ends a run early: reaching one of the states, taking one of the edges, or being discounted away."""
 
-    states: np.ndarray | None = None
-    edges: np.ndarray | None = None
+    states: Bools | None = None
+    edges: Ints | None = None
     discounted: bool = False
 
-    def key(self) -> tuple[Any, ...]:
+    @property
+    def has_target(self) -> bool:
+        return self.states is not None or self.edges is not None
+
+    @property
+    def key(self) -> tuple[bytes | None, bytes | None, bool]:
         states = None if self.states is None else np.packbits(self.states).tobytes()
-        return states, None if self.edges is None else self.edges.tobytes(), self.discounted
+        edges = None if self.edges is None else self.edges.tobytes()
+        return states, edges, self.discounted
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
-    """Arrays over nodes have no entry for the origin. Edges are in the net's order."""
+class AgeGraph:
+    """Arrays over nodes have no entry for the origin. Edges are in the order of the reachability graph."""
 
-    state: np.ndarray
-    aged: np.ndarray  # (nodes, timers)
-    runs: np.ndarray  # (nodes, timers)
-    src: np.ndarray
-    dst: np.ndarray
-    timer: np.ndarray
-    hands_on: np.ndarray
-    cache: dict[Any, Any] = field(default_factory=dict)
+    state: Ints
+    aged: Bools  # (nodes, timers)
+    runs: Bools  # (nodes, timers)
+    src: Ints
+    dst: Ints
+    timer: Ints
+    age_handed_on: Ints
 
     @property
     def origin(self) -> int:
         return len(self.state)
 
-    def kinds(self, edges: np.ndarray, timers: np.ndarray) -> np.ndarray:
-        """0 for an exponential edge; else 1 + the position of its timer among the sorted `timers`."""
-        return np.where(self.timer[edges] < 0, 0, 1 + np.searchsorted(timers, self.timer[edges]))
+    @property
+    def size(self) -> int:
+        """With the origin."""
+        return len(self.state) + 1
 
     @cached_property
-    def method(self) -> str:
+    def has_age(self) -> Bools:
+        return np.asarray(self.aged.any(axis=1))
+
+    @cached_property
+    def kind(self) -> Kind:
         if not self.runs.any():
-            return "markov"
+            return Kind.MARKOV
         if not self.aged.any():
-            return "semi-markov"
-        carrying = self.hands_on != NONE
-        src, dst = self.src[carrying], self.dst[carrying]
-        together = np.array_equal(self.runs[src], self.aged[dst]) and np.array_equal(self.aged[dst], self.runs[dst])
-        return "regenerative" if together and (self.timer[carrying] < 0).all() else "ages"
+            return Kind.SEMI_MARKOV
+        carrying = self.age_handed_on != NO_AGE
+        src = self.src[carrying]
+        dst = self.dst[carrying]
+        all_run_on = np.array_equal(self.runs[src], self.aged[dst]) and np.array_equal(self.aged[dst], self.runs[dst])
+        if all_run_on and (self.timer[carrying] == NO_TIMER).all():
+            return Kind.REGENERATIVE
+        return Kind.ONE_AGE
 
+    def timers_in(self, node: int) -> Ints:
+        return np.flatnonzero(self.runs[node]) if node < self.origin else np.empty(0, int)
 
-@dataclass(frozen=True)
-class Pay:
-    """A reward, on a graph. The origin's edges pay for the instant steps at the start."""
-
-    steady: np.ndarray | None = None
-    edges: np.ndarray | None = None
-    lumps: np.ndarray | None = None
-
-    @property
-    def signed(self) -> bool:
-        return any(part is not None and part.min(initial=0) < 0 for part in (self.steady, self.lumps))
-
-    def gross(self) -> "Pay":
-        """Without its signs: errors scale with this, however much of the pay cancels."""
-        steady, lumps = (None if part is None else np.abs(part) for part in (self.steady, self.lumps))
-        return Pay(steady, self.edges, lumps)
+    def causes(self, edges: Ints, timers: Ints) -> Ints:
+        """0 for an exponential edge; else 1 + the position of its timer among the sorted `timers`."""
+        return np.where(self.timer[edges] == NO_TIMER, 0, 1 + np.searchsorted(timers, self.timer[edges]))
 
 
 @dataclass(frozen=True)
 class Process:
-    graph: Graph
-    weight: np.ndarray  # (edges, sets)
+    graph: AgeGraph
+    weight: Floats  # (edges, sets)
     laws: list[Law]
-    law_of: np.ndarray  # (nodes, timers)
-    pays: list[Pay]
+    law_of: Ints  # (nodes, timers)
+    rewards: list[ProcessReward]
 
     @cached_property
     def sets(self) -> int:
         """How many parameter sets move differently."""
-        return max([self.weight.shape[1], *(np.size(array) for law in self.laws for array in law.arrays)])
-
-    def of_sets(self, sets: slice) -> "Process":
-        """Some parameter sets of a Markov process, without its pays."""
-        return Process(self.graph, sets_of(self.weight, sets), [], self.law_of, [])
+        return max(self.weight.shape[1], sets_in(self.laws))
 
     @cached_property
-    def exponential_rate(self) -> np.ndarray:
+    def exponential_rate(self) -> Floats:
         """(nodes + 1, sets); the origin's is 1."""
-        memoryless = self.graph.timer < 0
-        return add_up(self.graph.src[memoryless], self.weight[memoryless], self.graph.origin + 1)
+        is_exponential = self.graph.timer == NO_TIMER
+        return add_up(self.graph.src[is_exponential], self.weight[is_exponential], self.graph.size)
 
     @cached_property
-    def pay_tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """For one parameter set: what is paid per unit of time (nodes + 1, pays), and for an edge (edges, pays)."""
-        steady = np.zeros((self.graph.origin + 1, len(self.pays)))
-        lumps = np.zeros((len(self.graph.src), len(self.pays)))
-        for index, pay in enumerate(self.pays):
-            if pay.steady is not None:
-                steady[:-1, index] = pay.steady[:, 0]
-            elif pay.lumps is not None:
-                lumps[pay.edges, index] = pay.lumps[:, 0]
-        return steady, lumps
+    def reward_rates(self) -> Floats:
+        """(nodes + 1, rewards), for one parameter set."""
+        table = np.zeros((self.graph.size, len(self.rewards)))
+        for index, reward in enumerate(self.rewards):
+            if isinstance(reward, RateReward):
+                table[:-1, index] = reward.rate[:, 0]
+        return table
+
+    @cached_property
+    def impulses(self) -> Floats:
+        """(edges, rewards), for one parameter set."""
+        table = np.zeros((len(self.graph.src), len(self.rewards)))
+        for index, reward in enumerate(self.rewards):
+            if isinstance(reward, ImpulseReward):
+                table[reward.edges, index] = reward.impulse[:, 0]
+        return table
+
+    def laws_in(self, node: int) -> list[Law]:
+        """Of its running timers, in their order."""
+        return [self.laws[self.law_of[node, timer]] for timer in self.graph.timers_in(node)]
+
+
+def amounts_of(reward: ProcessReward) -> Floats:
+    return reward.rate if isinstance(reward, RateReward) else reward.impulse
+
+
+def unsigned(reward: ProcessReward) -> ProcessReward:
+    """Errors scale with this, however much of the reward cancels."""
+    if isinstance(reward, RateReward):
+        return RateReward(np.abs(reward.rate))
+    return ImpulseReward(reward.edges, np.abs(reward.impulse))

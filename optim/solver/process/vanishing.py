@@ -1,71 +1,115 @@
-"""Folding instant steps into the timed edges before them."""
+"""The elimination of vanishing states: each timed edge is carried on to where its instant steps end.
 
-from typing import Any
+With V the chances between vanishing nodes and E those from them to the others, the ends have the chances
+(I - V)^-1 E. That is found by squaring, with each row renormalised in place of any subtraction.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from optim.arrays import TINY, Bools, Floats, Ints
+from optim.caching import Cache
 from optim.errors import InputError
-from optim.numerics.graphs import add_up, fan_out
+from optim.numerics.graphs import add_up, matches
 from optim.numerics.stationary import ZERO_TIME
-from optim.solver.process.process import NONE, Graph
+from optim.solver.process.process import NO_AGE, AgeGraph
+from optim.statespace.rewards import ImpulseReward
+
+_MOST_SQUARINGS = 1_100  # derived: 2 to this power is beyond any mean number of steps that floats can hold
+
+_tangible: Cache[AgeGraph] = Cache()  # of an age graph, by the paths that are possible
 
 
-def fold(
-    graph: Graph, passing: np.ndarray, weight: np.ndarray, lumps: list[Any]
-) -> tuple[Graph, np.ndarray, list[Any]]:
-    """Replace each edge into a passing node by edges to where the instant steps end."""
-    passing = np.append(passing, False)
-    paid = {}
-    for index, (edges, amounts) in enumerate(lumps):
-        if edges is not None:
-            paid[index] = np.zeros((len(weight), amounts.shape[1]))
-            paid[index][edges] = amounts
-    steps = np.flatnonzero(passing[graph.src])
-    gains = {k: add_up(graph.src[steps], weight[steps] * paid[k][steps], len(passing)) for k in paid}
-    src, dst, chance = _resolve(passing, graph.src[steps], graph.dst[steps], weight[steps], gains)
-    timed = np.flatnonzero(~passing[graph.src])
-    which, onward, share = _continue(passing, graph.dst[timed], src, dst, chance)
-    first = timed[which]
-    key = ("folded", first.tobytes(), onward.tobytes())
-    if key not in graph.cache:
-        graph.cache.clear()
-        number, kept = np.cumsum(~passing, dtype=np.int32) - 1, ~passing[:-1]
-        hands_on = np.where(np.append(graph.aged.any(axis=1), False)[onward], graph.hands_on[first], NONE)
-        nodes = graph.state[kept], graph.aged[kept], graph.runs[kept]
-        graph.cache[key] = Graph(*nodes, number[graph.src[first]], number[onward], graph.timer[first], hands_on)
-    for index in paid:
-        amounts = paid[index][first] + gains[index][graph.dst[first]]
-        edges = np.flatnonzero(amounts.any(axis=1))
-        lumps[index] = edges, amounts[edges]
-    return graph.cache[key], weight[first] * share, lumps
+class _Steps(NamedTuple):
+    """Edges that leave vanishing nodes."""
+
+    src: Ints
+    dst: Ints
+    chance: Floats  # (edges, sets)
 
 
-def _continue(passing: np.ndarray, ends: np.ndarray, src: np.ndarray, dst: np.ndarray, chance: np.ndarray) -> Any:
-    """Extend each of `ends` that is passing by one of the edges src -> dst: (which end, new end, chance)."""
-    direct, through = np.flatnonzero(~passing[ends]), np.flatnonzero(passing[ends])
-    which, edge = fan_out(src, ends[through])
-    share = np.concatenate([np.ones((len(direct), chance.shape[1])), chance[edge]])
-    return np.concatenate([direct, through[which]]), np.concatenate([ends[direct], dst[edge]]), share
+def eliminate_vanishing(
+    graph: AgeGraph, vanishing: Bools, weight: Floats, rewards: dict[int, ImpulseReward]
+) -> tuple[AgeGraph, Floats, dict[int, ImpulseReward]]:
+    """The graph of the other nodes, with its weights and rewards. An edge earns for its instant steps too."""
+    vanishing = np.append(vanishing, False)  # the origin
+    impulses = {key: _on_every_edge(reward, len(weight)) for key, reward in rewards.items()}
+    instant = np.flatnonzero(vanishing[graph.src])
+    steps = _Steps(graph.src[instant], graph.dst[instant], weight[instant])
+    gains = {key: add_up(steps.src, steps.chance * impulse[instant], graph.size) for key, impulse in impulses.items()}
+    steps = _followed_to_the_end(vanishing, steps, gains)
+
+    timed = np.flatnonzero(~vanishing[graph.src])
+    which, dst, chance = _one_step_on(vanishing, graph.dst[timed], steps)
+    first_edge = timed[which]
+    paths = (first_edge.tobytes(), dst.tobytes())
+    tangible = _tangible.get(graph, lambda: _tangible_graph(graph, vanishing, first_edge, dst), paths)
+    carried_on = {}
+    for key, impulse in impulses.items():
+        total = impulse[first_edge] + gains[key][graph.dst[first_edge]]
+        edges = np.flatnonzero(total.any(axis=1))
+        carried_on[key] = ImpulseReward(edges, total[edges])
+    return tangible, weight[first_edge] * chance, carried_on
 
 
-def _resolve(passing: np.ndarray, src: np.ndarray, dst: np.ndarray, chance: np.ndarray, gains: dict[int, Any]) -> Any:
-    """Where each passing node ends up. Each round doubles the steps taken; `gains` gathers their pay."""
-    size = len(passing)
-    for _ in range(1100):
-        pairs, slot = np.unique(src.astype(np.int64) * size + dst, return_inverse=True)
-        src, dst, chance = pairs // size, pairs % size, add_up(slot, chance, len(pairs))
-        kept = (src != dst) & (~passing[dst] | (chance.max(axis=1) > 1e-300))
-        src, dst, chance = src[kept], dst[kept], chance[kept]
-        leaves = np.where(passing[:, None], add_up(src, chance, size), 1.0)
+def _on_every_edge(reward: ImpulseReward, edge_count: int) -> Floats:
+    impulse = np.zeros((edge_count, reward.impulse.shape[1]))
+    impulse[reward.edges] = reward.impulse
+    return impulse
+
+
+def _tangible_graph(graph: AgeGraph, vanishing: Bools, first_edge: Ints, dst: Ints) -> AgeGraph:
+    number = np.cumsum(~vanishing, dtype=np.int32) - 1
+    kept = ~vanishing[:-1]
+    arrives_aged = np.append(graph.has_age, False)[dst]
+    return AgeGraph(
+        graph.state[kept],
+        graph.aged[kept],
+        graph.runs[kept],
+        number[graph.src[first_edge]],
+        number[dst],
+        graph.timer[first_edge],
+        np.where(arrives_aged, graph.age_handed_on[first_edge], NO_AGE),
+    )
+
+
+def _one_step_on(vanishing: Bools, ends: Ints, steps: _Steps) -> tuple[Ints, Ints, Floats]:
+    """Extend each of `ends` that is vanishing by each of its steps: (which end, the new end, its chance)."""
+    staying = np.flatnonzero(~vanishing[ends])
+    moving = np.flatnonzero(vanishing[ends])
+    which, step = matches(steps.src, ends[moving])
+    return (
+        np.concatenate([staying, moving[which]]),
+        np.concatenate([ends[staying], steps.dst[step]]),
+        np.concatenate([np.ones((len(staying), steps.chance.shape[1])), steps.chance[step]]),
+    )
+
+
+def _followed_to_the_end(vanishing: Bools, steps: _Steps, gains: dict[int, Floats]) -> _Steps:
+    """Where each vanishing node ends up. `gains` (nodes, sets) grows to all that is earned on the way there."""
+    size = len(vanishing)
+    for _ in range(_MOST_SQUARINGS):
+        src, dst, chance = _merged_without_loops(vanishing, steps)
+        leaves = np.where(vanishing[:, None], add_up(src, chance, size), 1.0)
         if leaves.min() == 0:
             break
-        chance = chance / leaves[src]
-        for index in gains:
-            gains[index] = gains[index] / leaves
-        if not passing[dst].any():
-            return src, dst, chance
-        for index, gain in gains.items():
-            gains[index] = gain + add_up(src, chance * gain[dst], size)
-        which, dst, share = _continue(passing, dst, src, dst, chance)
-        src, chance = src[which], chance[which] * share
+        steps = _Steps(src, dst, chance / leaves[src])
+        for key in gains:
+            gains[key] = gains[key] / leaves
+        if not vanishing[dst].any():
+            return steps
+        for key, gain in gains.items():
+            gains[key] = gain + add_up(src, steps.chance * gain[dst], size)
+        which, dst, onward = _one_step_on(vanishing, dst, steps)
+        steps = _Steps(src[which], dst, steps.chance[which] * onward)
     raise InputError(ZERO_TIME)
+
+
+def _merged_without_loops(vanishing: Bools, steps: _Steps) -> _Steps:
+    size = len(vanishing)
+    pairs, pair_of_step = np.unique(steps.src.astype(np.int64) * size + steps.dst, return_inverse=True)
+    src, dst = np.divmod(pairs, size)
+    chance = add_up(pair_of_step, steps.chance, len(pairs))
+    kept = (src != dst) & (~vanishing[dst] | (chance.max(axis=1) > TINY))
+    return _Steps(src[kept], dst[kept], chance[kept])

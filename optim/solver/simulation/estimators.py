@@ -1,200 +1,234 @@
-"""Estimates from simulated runs: how long to run, and 95% half-widths from independent groups of runs.
+"""Estimates from simulated runs: how long to run, and 95% half-widths from independent replications.
 
-The budget counts events, never seconds, so a seed fixes the output.
+The half-width of a mean over n groups is  t s / sqrt(n)  (Law 2015, Simulation Modeling and Analysis, chapter 9).
+The long run deletes each run's warm-up, and a passage time is a ratio estimator. Runs are made anew and longer until
+the tolerance or the budget is reached. The budget counts events, never seconds, so a seed fixes the output.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from optim import progress
+from optim.arrays import Floats
 from optim.errors import NoAnswer
-from optim.numerics.estimate import Estimate, Trace, weighted_time
+from optim.numerics.estimate import Estimate, Transient, discounted_time, joined
 from optim.solver.settings import Settings
+from optim.solver.simulation.tally import (
+    ARRIVALS,
+    CUT_SHORT,
+    EVENTS,
+    LONGEST_SOJOURN,
+    LOST,
+    RUNS,
+    SIMULATED_TIME,
+    Simulator,
+    Tally,
+)
 
-EVENTS, CLOCK_TIME, ARRIVALS, CUT_SHORT, LOST, LONGEST, RUNS = range(7)  # the columns of Tally.counts
-_WINDOWS = np.array([0.15, 0.575, 1.0])  # the start-up ends, then two halves that must agree
-_UNSEEN = 3.7  # the 97.5% bound on the mean of a Poisson count that came out as zero
-_FEWEST_EVENTS = 2_000  # in each group, before its estimate is believed
+# In the half-width.
+_NORMAL_QUANTILE = 1.96
+_STUDENT_TERM = 2.4  # derived: Student's quantile is about 1.96 + 2.4 / n
+_SKEW_FACTOR = 1.4  # tuned, so that with few events the interval matches Poisson's
+_UNSEEN = 3.7  # derived: the 97.5% bound on the mean of a Poisson count that came out as zero
+_NO_SPREAD = 1e-11  # tuned: a relative half-width below this is rounding, so nothing was seen to vary
+_FEWEST_ARRIVALS = 10
+_STUCK_RATIO = 0.1  # tuned: if runs arrive in less than this share of the others' time, those may never arrive
+
+# Drift between the two halves of a long run. Tuned; the first three are in half-widths.
+_DRIFT_SEEN = 2
+_DRIFT_REFUSED = 3
+_DRIFT_FACTOR = 3  # on a drift that is seen, to cover what is yet to come
+_DRIFT_THAT_MATTERS = 0.02  # of the value
+_WINDOWS = np.array([0.15, 0.575, 1.0])  # of a run: the warm-up ends, then two halves that must agree
+_LENGTH_FACTORS = (0.8, 1.2)
+
+# The budget, in events for each group. Tuned for speed.
+_SMALLEST_BUDGET = 400
+_FEWEST_EVENTS = 2_000  # before an estimate is believed
+_PILOT_SHARE = 1 / 8  # of the fewest
+_FIRST_OVERRUN = 200  # times the fewest, at which the first long run is cut short
+_OVERRUN = 20  # times the budget, likewise for later ones
+_PASSAGE_OVERRUN = 4
+_MARKS_PER_EVENT = 16  # that take as long to record
+_GROWTH_MARGIN = 1.2
+_MOST_FIRST_GROWTH = 8
+_MOST_GROWTH = 4096
+_MOST_ATTEMPTS = 10
+
+_DISCOUNT_TIMES = 40  # derived: exp(-40) is below the rounding of 1
+_ENDLESS = np.array([np.inf])
 _NEVER_SETTLES = "the model does not settle, so it has no long run. Give a horizon, or add what renews it."
+_OUT_OF_REACH = "the simulation's budget does not reach these times. Ask for earlier ones."
 
 
-@dataclass(frozen=True)
-class Tally:
-    """Sums over the runs of each group."""
-
-    total: np.ndarray  # (groups, marks, pays): what was paid up to each mark, discounted
-    at: np.ndarray  # likewise, the pay per unit of time just after it
-    counts: np.ndarray  # (groups, 7)
-    on_the_way: float = 0.0  # the share of runs that, at the first mark, were in a state they must leave for good
-
-    @classmethod
-    def empty(cls, groups: int, marks: int, pays: int) -> "Tally":
-        return cls(np.zeros((groups, marks, pays)), np.zeros((groups, marks, pays)), np.zeros((groups, 7)))
-
-    def sum(self, column: int) -> float:
-        return float(self.counts[:, column].sum())
-
-
-class Walker(Protocol):
-    groups: int
-    ends_at_target: bool
-    cost: int  # what one event takes from the budget
-    fewest: int  # the events that a run needs to get round all the clocks
-    spans: np.ndarray  # (2, pays): the range of each pay per unit of time, and its largest lump
-
-    def walk(self, seed: int, marks: np.ndarray, runs: int, discount: float, most_events: int) -> Tally:
-        """`runs` runs in each group, each until the group's last mark, the target, or `most_events` events."""
-
-
-def mean_and_width(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Along the first axis. Skewness widens the interval: with few events it then matches Poisson's."""
-    count, mean = len(samples), samples.mean(axis=0)
+def mean_and_width(samples: Floats) -> Estimate:
+    """Along the first axis. Skewness widens the interval."""
+    count = len(samples)
+    mean = samples.mean(axis=0)
     scale = np.abs(samples - mean).max(axis=0)
     deviation = (samples - mean) / np.where(scale > 0, scale, 1)
     variance = (deviation**2).sum(axis=0) / (count - 1)
-    skew = np.where(variance > 0, np.abs((deviation**3).mean(axis=0)) / variance**1.5, 0)
-    return mean, (1.96 + 2.4 / count) * scale * np.sqrt(variance / count) * (1 + 1.4 * skew / np.sqrt(count))
+    skewness = np.where(variance > 0, np.abs((deviation**3).mean(axis=0)) / variance**1.5, 0)
+    quantile = _NORMAL_QUANTILE + _STUDENT_TERM / count
+    width = quantile * scale * np.sqrt(variance / count)
+    return Estimate(mean, width * (1 + _SKEW_FACTOR * skewness / np.sqrt(count)))
+
+
+class _LongRuns(NamedTuple):
+    marks: Floats  # (groups, windows)
+    tally: Tally
+
+    def between(self, first: int, last: int) -> Floats:
+        """(groups, rewards): the reward rates between two marks."""
+        earned = self.tally.total[:, last] - self.tally.total[:, first]
+        return earned / (self.marks[:, last] - self.marks[:, first])[:, None]
 
 
 class Simulation:
-    def __init__(self, walker: Walker, settings: Settings) -> None:
-        self.walker, self.settings, self.groups = walker, settings, walker.groups
-        self.budget = max(settings.events / walker.cost / self.groups, 400, 4 * walker.fewest)  # events for each group
-        self.fewest = max(min(_FEWEST_EVENTS, self.budget / 4), walker.fewest)
+    def __init__(self, simulator: Simulator, settings: Settings) -> None:
+        self._simulator = simulator
+        self._settings = settings
+        self._groups = simulator.groups
+        share = settings.events / simulator.event_cost / simulator.groups
+        self._budget = max(share, _SMALLEST_BUDGET, 4 * simulator.fewest_events)
+        self._fewest = max(min(_FEWEST_EVENTS, self._budget / 4), simulator.fewest_events)
 
-    def _walk(self, marks: np.ndarray, runs: int, discount: float, most_events: float) -> Tally:
-        marks = np.ascontiguousarray(np.broadcast_to(marks, (self.groups, marks.shape[-1])))
-        tally = self.walker.walk(self.settings.seed, marks, runs, discount, int(most_events))
+    def passage_time(self) -> Estimate:
+        runs = 1
+        budget = self._budget / 2
+        while True:
+            tally = self._simulate(_ENDLESS, runs, 0, budget if runs == 1 else _PASSAGE_OVERRUN * budget)
+            if tally.sum(LOST):
+                return Estimate(np.array([np.inf]), np.zeros(1))
+            times = tally.counts[:, SIMULATED_TIME]
+            arrivals = tally.counts[:, ARRIVALS]
+            mean = np.array([times.sum() / arrivals.sum()])  # runs cut short count for their time
+            if arrivals.sum() < _FEWEST_ARRIVALS:
+                return Estimate(mean, np.array([np.inf]))
+            width = mean_and_width((times - mean * arrivals)[:, None] / arrivals.mean()).error
+            if cut_short := tally.sum(CUT_SHORT):  # what remains of them is like a new run, unless they may never end
+                is_stuck = runs > 1 or np.median(times[arrivals > 0]) < _STUCK_RATIO * np.median(times[arrivals == 0])
+                return Estimate(mean, width + mean * (np.inf if is_stuck else cut_short / arrivals.sum()))
+            growth = self._growth(tally, Estimate(mean, width), budget)
+            if growth == 1:
+                return Estimate(mean, width)
+            runs *= int(min(growth, _MOST_GROWTH))
+
+    def long_run(self, discount: float) -> list[Estimate]:
+        if discount:
+            up_to = self.over_time(np.array([_DISCOUNT_TIMES / discount]), discount).up_to
+            return [up_to.take((index, 0)) for index in range(len(up_to.value))]
+        rate = self._settled_rate(self._long_runs())
+        return [rate.take(slice(index, index + 1)) for index in range(len(rate.value))]
+
+    def over_time(self, times: Floats, discount: float) -> Transient:
+        """Times too far to reach in each run are continued from the long run."""
+        marks = np.minimum(times, _DISCOUNT_TIMES / discount if discount else np.inf)
+        elapsed = discounted_time(marks, discount)
+        runs = 1
+        while True:
+            tally = self._simulate(marks, runs, discount, self._budget / 2 if runs == 1 else _OVERRUN * self._budget)
+            if tally.sum(CUT_SHORT):
+                return self._with_far_times(times, discount)
+            up_to = mean_and_width(tally.total / runs / elapsed[:, None])
+            all_runs = tally.sum(RUNS)
+            events = tally.sum(EVENTS) + all_runs
+            budget = self._budget * events / (events + all_runs * len(marks) / _MARKS_PER_EVENT)
+            growth = self._growth(tally, up_to.take(-1), budget)
+            if growth == 1:
+                break
+            runs *= int(min(growth, _MOST_GROWTH))
+        up_to = _or_unseen(up_to, self._unseen(tally, all_runs * elapsed))
+        is_past_marks = times > marks
+        if is_past_marks.any() and len(times) > 1:
+            return Transient(self.over_time(times, 0).at, _by_reward(up_to))
+        at = _or_unseen(mean_and_width(tally.at / runs), _UNSEEN * self._simulator.sizes.rate_range / all_runs)
+        at = Estimate(np.where(is_past_marks[:, None], np.nan, at.value), at.error)
+        return Transient(_by_reward(at), _by_reward(up_to))
+
+    def _simulate(self, marks: Floats, runs: int, discount: float, most_events: float) -> Tally:
+        marks = np.ascontiguousarray(np.broadcast_to(marks, (self._groups, marks.shape[-1])))
+        tally = self._simulator.simulate(self._settings.seed, marks, runs, discount, int(most_events))
         progress.advance(0)
         return tally
 
-    def _growth(self, tally: Tally, value: np.ndarray, width: np.ndarray, budget: float) -> float:
+    def _growth(self, tally: Tally, found: Estimate, budget: float) -> float:
         """By how much to lengthen the next attempt, in powers of 2 so that like policies get like runs; 1 to stop."""
-        events = max((tally.sum(EVENTS) + tally.sum(RUNS)) / self.groups, 1)
-        relative = np.nan_to_num(width / np.abs(value), nan=np.inf).max() / self.settings.tolerance
-        wanted = max(1.2 * relative**2 if relative > 1 else 1, self.fewest / events)
-        return 2.0 ** max(min(np.ceil(np.log2(wanted)), np.floor(np.log2(budget / events))), 0)
+        events = max((tally.sum(EVENTS) + tally.sum(RUNS)) / self._groups, 1)
+        excess = np.nan_to_num(found.error / np.abs(found.value), nan=np.inf).max() / self._settings.tolerance
+        for_tolerance = _GROWTH_MARGIN * excess**2 if excess > 1 else 1
+        wanted = np.ceil(np.log2(max(for_tolerance, self._fewest / events)))
+        affordable = np.floor(np.log2(budget / events))
+        return 2.0 ** max(min(wanted, affordable), 0)
 
-    def passage(self) -> Estimate:
-        runs, budget = 1, self.budget / 2
-        while True:
-            tally = self._walk(np.array([np.inf]), runs, 0, budget if runs == 1 else 4 * budget)
-            if tally.sum(LOST):
-                return Estimate(np.array([np.inf]), np.zeros(1))
-            times, arrivals = tally.counts[:, CLOCK_TIME], tally.counts[:, ARRIVALS]
-            value = np.array([times.sum() / arrivals.sum()])  # runs cut short count for their time
-            if arrivals.sum() < 10:
-                return Estimate(value, np.array([np.inf]))
-            width = mean_and_width((times - value * arrivals)[:, None] / arrivals.mean())[1]
-            if cut := tally.sum(CUT_SHORT):  # what remains of them is like a new run, unless they may never end
-                stuck = runs > 1 or np.median(times[arrivals > 0]) < 0.1 * np.median(times[arrivals == 0])
-                return Estimate(value, width + value * (np.inf if stuck else cut / arrivals.sum()))
-            if (growth := self._growth(tally, value, width, budget)) == 1:
-                return Estimate(value, width)
-            runs *= int(min(growth, 4096))
-
-    def long_run(self) -> list[Estimate]:
-        if discount := self.settings.discount:
-            found = self.over_time(np.array([40 / discount]), discount).up_to
-            return [Estimate(value[0], error[0]) for value, error in zip(found.value, found.error)]
-        value, width = self._settled_rate(*self._long_runs())
-        return [Estimate(value[[pay]], width[[pay]]) for pay in range(len(value))]
-
-    def _long_runs(self) -> tuple[np.ndarray, Tally, np.ndarray]:
+    def _long_runs(self) -> _LongRuns:
         """One run in each group, of unequal lengths so that a periodic model shows its phase as noise."""
-        pilot = self._walk(np.array([np.inf]), 1, 0, self.fewest / 8)
-        length = 2.0 ** np.ceil(
-            np.log2(np.median(pilot.counts[:, CLOCK_TIME]) or pilot.counts[:, CLOCK_TIME].max() or 1)
-        )
-        shape = np.outer(np.random.default_rng(self.settings.seed).uniform(0.8, 1.2, self.groups), _WINDOWS)
-        for attempt in range(10):
-            marks = length * shape
-            tally = self._walk(marks, 1, 0, 20 * self.budget if attempt else 200 * self.fewest)
-            if tally.sum(CUT_SHORT):
+        pilot_times = self._simulate(_ENDLESS, 1, 0, self._fewest * _PILOT_SHARE).counts[:, SIMULATED_TIME]
+        length = 2.0 ** np.ceil(np.log2(np.median(pilot_times) or pilot_times.max() or 1))
+        factors = np.random.default_rng(self._settings.seed).uniform(*_LENGTH_FACTORS, self._groups)
+        for attempt in range(_MOST_ATTEMPTS):
+            marks = length * np.outer(factors, _WINDOWS)
+            most_events = _OVERRUN * self._budget if attempt else _FIRST_OVERRUN * self._fewest
+            runs = _LongRuns(marks, self._simulate(marks, 1, 0, most_events))
+            if runs.tally.sum(CUT_SHORT):
                 raise NoAnswer(f"events come ever faster: {_NEVER_SETTLES}")
-            unseen = self._unseen(tally, (marks[:, -1] - marks[:, 0]).sum())
-            growth = self._growth(tally, *self._rate(marks, tally, unseen, 0, 2), self.budget)
+            growth = self._growth(runs.tally, self._rate(runs), self._budget)
             if growth == 1:
                 break
-            length *= min(growth, 8 if attempt == 0 else 4096)
-        return marks, tally, unseen
+            length *= min(growth, _MOST_GROWTH if attempt else _MOST_FIRST_GROWTH)
+        return runs
 
-    def _unseen(self, tally: Tally, time: float | np.ndarray) -> np.ndarray:
-        """What an event that never came might add: its largest lump, or a stay as long as the longest seen."""
-        steady, lump = self.walker.spans
-        longest = np.minimum(tally.counts[:, LONGEST].max() or np.inf, np.asarray(time) / tally.sum(RUNS))
-        return _UNSEEN * (np.multiply.outer(longest, steady) + lump) / np.asarray(time)[..., None]
+    def _unseen(self, tally: Tally, time: Floats) -> Floats:
+        """What an event that never came might add: its largest impulse, or a sojourn as long as the longest seen."""
+        sizes = self._simulator.sizes
+        longest = np.minimum(tally.counts[:, LONGEST_SOJOURN].max() or np.inf, time / tally.sum(RUNS))
+        return _UNSEEN * (np.multiply.outer(longest, sizes.rate_range) + sizes.largest_impulse) / time[..., None]
 
-    def _rate(
-        self, marks: np.ndarray, tally: Tally, unseen: np.ndarray, first: int, last: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        value, width = mean_and_width(_window(marks, tally, first, last))
-        width = np.where(width > 1e-11 * np.abs(value), width, unseen)
-        return value, width + tally.on_the_way * (self.walker.spans[0] + np.abs(value))
+    def _rate(self, runs: _LongRuns) -> Estimate:
+        """After the warm-up."""
+        observed = (runs.marks[:, -1] - runs.marks[:, 0]).sum()
+        rate = _or_unseen(mean_and_width(runs.between(0, 2)), self._unseen(runs.tally, observed))
+        unsettled = runs.tally.transient_share * (self._simulator.sizes.rate_range + np.abs(rate.value))
+        return Estimate(rate.value, rate.error + unsettled)
 
-    def _settled_rate(self, marks: np.ndarray, tally: Tally, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        value, width = self._rate(marks, tally, unseen, 0, 2)
-        drift, noise = mean_and_width(_window(marks, tally, 1, 2) - _window(marks, tally, 0, 1))
-        drifting = np.abs(drift) > 2 * noise
-        if (np.abs(drift) > np.maximum(3 * noise, 0.02 * np.abs(value))).any():
+    def _settled_rate(self, runs: _LongRuns) -> Estimate:
+        rate = self._rate(runs)
+        change = mean_and_width(runs.between(1, 2) - runs.between(0, 1))
+        drift = np.abs(change.value)
+        if (drift > np.maximum(_DRIFT_REFUSED * change.error, _DRIFT_THAT_MATTERS * np.abs(rate.value))).any():
             raise NoAnswer(f"results were still drifting at the end of the simulation's budget: {_NEVER_SETTLES}")
-        return value, width + 3 * np.abs(drift) * drifting
+        is_drifting = drift > _DRIFT_SEEN * change.error
+        return Estimate(rate.value, rate.error + _DRIFT_FACTOR * drift * is_drifting)
 
-    def over_time(self, times: np.ndarray, discount: float) -> Trace:
-        """Times too far to reach in each run are continued from the long run."""
-        runs, marks = 1, np.minimum(times, 40 / discount if discount else np.inf)
-        while True:
-            tally = self._walk(marks, runs, discount, self.budget / 2 if runs == 1 else 20 * self.budget)
-            if tally.sum(CUT_SHORT):
-                return self._with_far_times(times, discount)
-            weights, count = weighted_time(marks, discount), tally.sum(RUNS)
-            value, width = mean_and_width(tally.total / runs / weights[:, None])
-            at, at_width = mean_and_width(tally.at / runs)
-            events = tally.sum(EVENTS) + count
-            budget = self.budget * events / (events + count * len(marks) / 16)  # recording the marks takes time too
-            growth = self._growth(tally, np.append(value[-1], 1), np.append(width[-1], 0), budget)
-            if growth == 1:
-                break
-            runs *= int(min(growth, 4096))
-        width = np.where(width > 1e-11 * np.abs(value), width, self._unseen(tally, count * weights))
-        at_width = np.where(at_width > 1e-11 * np.abs(at), at_width, _UNSEEN * self.walker.spans[0] / count)
-        at = np.where((times > marks)[:, None], np.nan, at)
-        if (times > marks).any() and len(times) > 1:
-            undiscounted = self.over_time(times, 0).at
-            return Trace(undiscounted, _by_pay(value, width))
-        return Trace(_by_pay(at, at_width), _by_pay(value, width))
-
-    def _with_far_times(self, times: np.ndarray, discount: float) -> Trace:
-        beyond = NoAnswer("the simulation's budget does not reach these times. Ask for earlier ones.")
-        if self.walker.ends_at_target:
-            raise beyond
-        marks, tally, unseen = self._long_runs()
-        rate, width = self._settled_rate(marks, tally, unseen)
-        reach = marks[:, 0].mean() / 4  # about where the start-up ends, and well within the budget
+    def _with_far_times(self, times: Floats, discount: float) -> Transient:
+        if self._simulator.ends_at_target:
+            raise NoAnswer(_OUT_OF_REACH)
+        runs = self._long_runs()
+        rate = self._settled_rate(runs)
+        reach = runs.marks[:, 0].mean() / 4  # about where the warm-up ends, and well within the budget
         if reach >= times[-1]:
-            raise beyond
+            raise NoAnswer(_OUT_OF_REACH)
         start = self.over_time(np.array([reach]), discount)
-        share = (weighted_time(reach, discount) / weighted_time(times[times >= reach], discount))[:, None]
-        level, unsettled = np.broadcast_to(rate, (len(share), len(rate))), np.abs(start.at.value.T[0] - rate)
-        at = _by_pay(level, np.broadcast_to(width + unsettled + start.at.error.T[0], level.shape))
-        up_to = _by_pay(
-            share * start.up_to.value.T[0] + (1 - share) * rate, share * start.up_to.error.T[0] + (1 - share) * width
-        )
+        at_reach = Estimate(start.at.value.T[0], start.at.error.T[0])
+        share = (discounted_time(reach, discount) / discounted_time(times[times >= reach], discount))[:, None]
+        shape = (len(share), len(rate.value))
+        at_error = rate.error + np.abs(at_reach.value - rate.value) + at_reach.error
+        at = _by_reward(Estimate(np.broadcast_to(rate.value, shape), np.broadcast_to(at_error, shape)))
+        mean = share * start.up_to.value.T[0] + (1 - share) * rate.value
+        mean_error = share * start.up_to.error.T[0] + (1 - share) * rate.error
+        up_to = _by_reward(Estimate(mean, mean_error))
         if times[0] >= reach:
-            return Trace(at, up_to)
+            return Transient(at, up_to)
         near = self.over_time(times[times < reach], discount)
-        return Trace(_joined(near.at, at), _joined(near.up_to, up_to))
+        return Transient(joined([near.at, at], np.hstack), joined([near.up_to, up_to], np.hstack))
 
 
-def _window(marks: np.ndarray, tally: Tally, first: int, last: int) -> np.ndarray:
-    return (tally.total[:, last] - tally.total[:, first]) / (marks[:, last] - marks[:, first])[:, None]
+def _or_unseen(found: Estimate, unseen: Floats) -> Estimate:
+    """Where all runs agree, the error is what they may have missed."""
+    return Estimate(found.value, np.where(found.error > _NO_SPREAD * np.abs(found.value), found.error, unseen))
 
 
-def _by_pay(value: np.ndarray, width: np.ndarray) -> Estimate:
-    return Estimate(value.T[:, :, None], width.T[:, :, None])
-
-
-def _joined(near: Estimate, far: Estimate) -> Estimate:
-    return Estimate(np.hstack([near.value, far.value]), np.hstack([near.error, far.error]))
+def _by_reward(found: Estimate) -> Estimate:
+    """From (times, rewards) to (rewards, times, one set)."""
+    return Estimate(found.value.T[:, :, None], found.error.T[:, :, None])

@@ -4,210 +4,309 @@ The loop knows no messages. At a fault it stops with the state, and the checks f
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from optim.arrays import Bools, Floats, Ints
 from optim.model.clocks import keeps_age
 from optim.numerics.jit import compiled
 from optim.solver.simulation.bytecode import run
-from optim.solver.simulation.estimators import ARRIVALS, CLOCK_TIME, CUT_SHORT, EVENTS, LONGEST, LOST, RUNS
-from optim.solver.simulation.sampling import is_past, later, rings_sooner, time_left, uniform, worth_of
+from optim.solver.simulation.sampling import (
+    NOT_DRAWN,
+    Groups,
+    Streams,
+    advanced,
+    discounted,
+    draw_time_left,
+    passes,
+    restart,
+    rings_sooner,
+    uniform,
+)
+from optim.solver.simulation.tally import ARRIVALS, CUT_SHORT, EVENTS, LONGEST_SOJOURN, LOST, RUNS, SIMULATED_TIME
+from optim.statespace.rates import PROBABILITY_ROUNDING, SUM_ROUNDING
 
+# Why the loop stopped.
+DONE, FAULT, NEW_LAW, CHANGED_LAW, NO_TIME = range(5)
+# The kinds of clock, and of term.
 INSTANT, EXPONENTIAL, GENERAL = range(3)
 _AVERAGE, _ENTRIES, _RATE, _TIME_TO, _TIME_TO_FIRST = range(5)
-KIND_NAMES = ("average", "entries", "rate", "time_to", "time_to_first")
-FINE, FAULT, NEW_LAW, CHANGED_LAW, NO_TIME = range(5)
+TERM_KINDS = ("average", "entries", "rate", "time_to", "time_to_first")
+
+# The columns of the tables. A number that stands for an expression is where its program starts.
+CLOCK, COPY, KIND, FIRST_RULE, END_RULE, ARGUMENT, RESUMES = range(7)  # of copies
+_WHEN, _FIRST_OUTCOME, _END_OUTCOME = range(3)  # of rules
+_CHANCE, _ASSIGNMENTS = range(2)  # of outcomes
+_RESTARTED, _KEPT, _SAME_COPY_ONLY = range(3)  # of effects
+_TERM_KIND, _OF, _BEFORE, _AFTER, _WEIGHT = range(5)  # of terms
+_LAW_CLOCK, _DIGEST, _DUE = range(3)  # of laws
+
+ALWAYS = -1  # in place of a rule's condition
+_NONE = -1
+_INSTANT_STEP = -1.0  # in place of a sojourn
 _MOST_AT_ONE_INSTANT = 100_000
-_keeps_age = compiled(keeps_age)
+_keeps_age = cast(Callable[[bool, bool, bool, bool, bool, bool], bool], compiled(keeps_age))  # its ~ is logical there
 
 
 class Tables(NamedTuple):
-    """A number that stands for an expression is where its program starts."""
+    code: Ints
+    numbers: Floats
+    start: Floats
+    copies: Ints  # each copy of each clock, instant ones first
+    rules: Ints
+    outcomes: Ints
+    effects: Bools  # (outcomes, clocks, columns): on the clocks' ages
+    terms: Ints
+    counted: Bools  # (terms, clocks): whose rings a term counts
+    laws: Floats  # those met so far
+    ages: Floats  # (laws, cells, 3)
 
-    code: np.ndarray
-    numbers: np.ndarray
-    start: np.ndarray
-    # Each copy of each clock, instant ones first: (clock, copy, kind, first rule, end, argument, resume).
-    rows: np.ndarray
-    rules: np.ndarray  # (when or -1, first outcome, end)
-    outcomes: np.ndarray  # (p, assignments)
-    named: np.ndarray  # (outcomes, clocks, 3): restarted, kept, and whether only the same copy is meant
-    pays: np.ndarray  # (kind, of, when, to, weight)
-    counted: np.ndarray  # (pays, clocks)
-    laws: np.ndarray  # those met so far: (clock, digest of the arguments, due or nan)
-    ages: np.ndarray
+
+class Scratch(NamedTuple):
+    """The state of one run."""
+
+    slots: Floats  # after a fault, the state in which it happened
+    next_slots: Floats
+    stack: Floats
+    # By copy.
+    left: Floats
+    hazard: Floats
+    ring_age: Floats
+    rate: Floats
+    rule_of: Ints
+    law_of: Ints
+    # By term.
+    earned: Floats
+    reward_rate: Floats
+    last_value: Floats
 
 
 @compiled
-def walk_groups(
-    tables: Any,
-    part: Any,
-    runs: int,
-    discount: float,
-    most_events: int,
-    scratch: Any,
+def simulate_groups(
+    tables: Tables, groups: Groups, runs: int, discount: float, most_events: int, scratch: Scratch
 ) -> tuple[int, int]:
-    streams, marks, total, at, counts = part
-    for group in range(len(streams)):
+    """Why it stopped, and at which copy."""
+    streams, marks, total, at, counts = groups
+    for row in range(len(streams)):
+        group = Groups(streams[row], marks[row], total[row], at[row], counts[row])
         for _ in range(runs):
-            own = streams[group], marks[group], total[group], at[group], counts[group]
-            status, row = _walk(tables, own, discount, most_events, scratch)
-            if status != FINE:
-                return status, row
-    return FINE, 0
+            status, copy = _simulate_run(tables, group, discount, most_events, scratch)
+            if status != DONE:
+                return status, copy
+    return DONE, 0
 
 
 @compiled
-def _race(
-    tables: Any,
-    streams: np.ndarray,
-    slots: np.ndarray,
-    timing: np.ndarray,
-    flags: np.ndarray,
-    rung: int,
-    outcome: int,
-    stack: np.ndarray,
-) -> tuple[int, int, float]:
-    """(status, the row that rings, the stay); the stay is -1 for an instant step. `rung` and `outcome` led here."""
-    code, numbers, rows, rules, laws = tables.code, tables.numbers, tables.rows, tables.rules, tables.laws
-    left, hazard, ring_age, rate, rule_of, law_of = timing[0], timing[1], timing[2], timing[3], flags[0], flags[1]
-    stay, winner, tie, together = np.inf, -1, np.nan, 0.0
-    for row in range(len(rows)):
-        clock, copy, kind, ran = rows[row, 0], rows[row, 1], rows[row, 2], rule_of[row] >= 0
-        rule_of[row], rate[row] = -1, 0.0
-        if stay < 0 and kind != GENERAL:
+def _simulate_run(
+    tables: Tables, group: Groups, discount: float, most_events: int, scratch: Scratch
+) -> tuple[int, int]:
+    streams, marks, total, at, counts = group
+    code, numbers, start, copies = tables[:4]
+    terms = tables.terms
+    slots, next_slots, stack, left = scratch[:4]
+    earned = scratch.earned
+    reward_rate = scratch.reward_rate
+    last_value = scratch.last_value
+    _begin(tables, scratch)
+    now = 0.0
+    lost_digits = 0.0
+    discount_factor = 1.0
+    mark = 0
+    events = 0
+    at_this_instant = 0
+    winner = _NONE
+    outcome = 0
+    ending = _NONE  # the column of the counts that says how the run ended
+    while ending == _NONE:
+        status, winner, sojourn = _race(tables, streams, scratch, winner, outcome)
+        if status != DONE:
+            return status, winner
+        if sojourn != _INSTANT_STEP:
+            # The terms in this state.
+            for term in range(len(terms)):
+                kind = terms[term, _TERM_KIND]
+                value = run(code, numbers, terms[term, _OF], slots, 0, stack)
+                if not abs(value) < np.inf:
+                    return FAULT, 0
+                reward_rate[term] = value if kind == _AVERAGE else 1.0 * (kind >= _TIME_TO)
+                earned[term] += discount_factor * (kind == _ENTRIES and value != 0 and last_value[term] == 0)
+                last_value[term] = value
+                if kind == _TIME_TO and value != 0:
+                    ending = ARRIVALS
+            if ending != _NONE:
+                break
+
+            # The marks within the sojourn.
+            while mark < len(marks) and passes(marks[mark], now, sojourn):
+                time = discounted(max(marks[mark] - now, 0.0), discount_factor, discount)
+                for term in range(len(terms)):
+                    total[mark, term] += earned[term] + reward_rate[term] * time
+                    at[mark, term] += reward_rate[term]
+                mark += 1
+            if mark == len(marks):
+                if sojourn == np.inf:
+                    ending = LOST
+                break
+
+            # Time passes.
+            time = discounted(sojourn, discount_factor, discount)
+            discount_factor -= discount * time
+            for term in range(len(terms)):
+                earned[term] += reward_rate[term] * time
+            for row in range(len(copies)):
+                if scratch.rule_of[row] != _NONE:
+                    left[row] = max(left[row] - sojourn, 0.0)
+            counts[LONGEST_SOJOURN] = max(counts[LONGEST_SOJOURN], sojourn)
+            now, lost_digits = advanced(now, lost_digits, sojourn)
+
+        events += sojourn > 0
+        at_this_instant = 0 if sojourn > 0 else at_this_instant + 1
+        if at_this_instant > _MOST_AT_ONE_INSTANT:
+            return NO_TIME, winner
+        if events > most_events:
+            ending = CUT_SHORT
+
+        # The jump.
+        copy = copies[winner, COPY]
+        left[winner] = NOT_DRAWN
+        outcome = _draw_outcome(tables, streams, scratch.rule_of[winner], slots, copy, stack)
+        if outcome == _NONE or run(code, numbers, tables.outcomes[outcome, _ASSIGNMENTS], next_slots, copy, stack) != 0:
+            return FAULT, winner
+        for term in range(len(terms)):
+            if (
+                tables.counted[term, copies[winner, CLOCK]]
+                and run(code, numbers, terms[term, _BEFORE], slots, 0, stack) != 0
+                and run(code, numbers, terms[term, _AFTER], next_slots, 0, stack) != 0
+            ):
+                if terms[term, _TERM_KIND] == _TIME_TO_FIRST:
+                    ending = ARRIVALS
+                else:
+                    earned[term] += discount_factor * run(code, numbers, terms[term, _WEIGHT], slots, 0, stack)
+        for slot in range(len(start)):
+            slots[slot] = next_slots[slot]
+
+    for later_mark in range(mark, len(marks)):
+        for term in range(len(terms)):
+            total[later_mark, term] += earned[term]
+    if ending != _NONE:
+        counts[ending] += 1
+    counts[EVENTS] += events
+    counts[SIMULATED_TIME] += now
+    counts[RUNS] += 1
+    return DONE, 0
+
+
+@compiled
+def _begin(tables: Tables, scratch: Scratch) -> None:
+    for slot in range(len(tables.start)):
+        scratch.slots[slot] = tables.start[slot]
+        scratch.next_slots[slot] = tables.start[slot]
+    for row in range(len(tables.copies)):
+        restart(row, scratch.left, scratch.hazard, scratch.ring_age)
+        scratch.rule_of[row] = _NONE
+        scratch.law_of[row] = _NONE
+    for term in range(len(tables.terms)):
+        scratch.earned[term] = 0.0
+        scratch.last_value[term] = 1.0  # to start inside is no entry
+
+
+@compiled
+def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome: int) -> tuple[int, int, float]:
+    """(status, the copy that rings, the sojourn), in the state that the copy `rang` and its `outcome` led to."""
+    code, numbers, _, copies, rules, _, effects = tables[:7]
+    laws = tables.laws
+    slots, _, stack, left, hazard, ring_age, rate, rule_of, law_of = scratch[:9]
+    sojourn = np.inf
+    winner = _NONE
+    winner_due = np.nan
+    total_rate = 0.0
+    for row in range(len(copies)):
+        clock = copies[row, CLOCK]
+        copy = copies[row, COPY]
+        kind = copies[row, KIND]
+        ran = rule_of[row] != _NONE
+        rule_of[row] = _NONE
+        rate[row] = 0.0
+        if sojourn < 0 and kind != GENERAL:  # an instant step goes first, and only ages still need care
             continue
-        for rule in range(rows[row, 3], rows[row, 4]):
-            holds = 1.0 if rules[rule, 0] < 0 else run(code, numbers, rules[rule, 0], slots, copy, stack)
-            if holds != holds:
+
+        # The first rule that applies.
+        for rule in range(copies[row, FIRST_RULE], copies[row, END_RULE]):
+            holds = 1.0 if rules[rule, _WHEN] == ALWAYS else run(code, numbers, rules[rule, _WHEN], slots, copy, stack)
+            if math.isnan(holds):
                 return FAULT, row, 0.0
             if holds:
                 rule_of[row] = rule
                 break
-        runs = rule_of[row] >= 0
-        if kind == GENERAL and rung >= 0:
-            restarted, kept = tables.named[outcome, clock, 0], tables.named[outcome, clock, 1]
-            meant = not tables.named[outcome, clock, 2] or copy == rows[rung, 1]
-            if not _keeps_age(row == rung, ran, runs, rows[row, 6] > 0, restarted and meant, kept and meant):
-                left[row], hazard[row], ring_age[row] = -1.0, 0.0, 0.0
-        if not runs or stay < 0:
+        runs = rule_of[row] != _NONE
+
+        if kind == GENERAL and rang != _NONE:
+            is_meant = not effects[outcome, clock, _SAME_COPY_ONLY] or copy == copies[rang, COPY]
+            is_restarted = effects[outcome, clock, _RESTARTED] and is_meant
+            is_kept = effects[outcome, clock, _KEPT] and is_meant
+            if not _keeps_age(row == rang, ran, runs, copies[row, RESUMES] > 0, is_restarted, is_kept):
+                restart(row, left, hazard, ring_age)
+        if not runs or sojourn < 0:
             continue
         if kind == INSTANT:
-            stay, winner = -1.0, row
+            sojourn = _INSTANT_STEP
+            winner = row
             continue
-        argument = run(code, numbers, rows[row, 5], slots, copy, stack)
-        if argument != argument or (kind == EXPONENTIAL and not 0 <= argument < np.inf):
+
+        argument = run(code, numbers, copies[row, ARGUMENT], slots, copy, stack)
+        if math.isnan(argument) or (kind == EXPONENTIAL and not 0 <= argument < np.inf):
             return FAULT, row, 0.0
         if kind == EXPONENTIAL:
-            rate[row], together = argument, together + argument
+            rate[row] = argument
+            total_rate += argument
             continue
-        if law_of[row] < 0 or laws[law_of[row], 1] != argument:
+        if law_of[row] == _NONE or laws[law_of[row], _DIGEST] != argument:
             if ring_age[row] > 0:
                 return CHANGED_LAW, row, 0.0
-            law_of[row] = len(laws) - 1
-            while law_of[row] >= 0 and (laws[law_of[row], 0] != clock or laws[law_of[row], 1] != argument):
-                law_of[row] -= 1
-            if law_of[row] < 0:
+            law_of[row] = _known_law(laws, clock, argument)
+            if law_of[row] == _NONE:
                 return NEW_LAW, row, 0.0
-        due = laws[law_of[row], 2]
+        due = laws[law_of[row], _DUE]
         if left[row] < 0:
-            left[row] = time_left(streams, row, due, tables.ages, law_of[row], hazard, ring_age)
-        if rings_sooner(left[row], due, stay, tie):
-            stay, winner, tie = left[row], row, due
-    wait = -math.log(uniform(streams, len(rows))) / together
-    if wait < stay:
-        stay, draw = wait, together * uniform(streams, len(rows))
-        for row in range(len(rows)):
+            left[row] = draw_time_left(streams, row, due, tables.ages, law_of[row], hazard, ring_age)
+        if rings_sooner(left[row], due, sojourn, winner_due):
+            sojourn = left[row]
+            winner = row
+            winner_due = due
+
+    # The exponential clocks race as one.
+    wait = -math.log(uniform(streams, len(copies))) / total_rate
+    if wait < sojourn:
+        sojourn = wait
+        draw = total_rate * uniform(streams, len(copies))
+        for row in range(len(copies)):
             if rate[row] > 0 and draw >= 0:
-                winner, draw = row, draw - rate[row]
-    return FINE, winner, stay
+                winner = row
+                draw -= rate[row]
+    return DONE, winner, sojourn
 
 
 @compiled
-def _outcome(tables: Any, streams: np.ndarray, rule: int, slots: np.ndarray, copy: int, stack: np.ndarray) -> int:
-    """-1 if the probabilities are wrong."""
-    draw, total, chosen = uniform(streams, len(streams) - 1), 0.0, -1
-    for outcome in range(tables.rules[rule, 1], tables.rules[rule, 2]):
-        chance = run(tables.code, tables.numbers, tables.outcomes[outcome, 0], slots, copy, stack)
-        if not chance >= -1e-12:
-            return -1
-        chosen, total = outcome if total <= draw and chance > 0 else chosen, total + chance
-    return chosen if abs(total - 1) <= 1e-9 else -1
+def _known_law(laws: Floats, clock: int, digest: float) -> int:
+    for law in range(len(laws) - 1, -1, -1):
+        if laws[law, _LAW_CLOCK] == clock and laws[law, _DIGEST] == digest:
+            return law
+    return _NONE
 
 
 @compiled
-def _walk(
-    tables: Any,
-    own: Any,
-    discount: float,
-    most_events: int,
-    scratch: Any,
-) -> tuple[int, int]:
-    """One run. At a fault, state[0] is where it happened."""
-    streams, marks, total, at, counts = own
-    state, timing, flags, sums, stack = scratch
-    code, numbers, rows, pays = tables.code, tables.numbers, tables.rows, tables.pays
-    slots, after, left, paid, steady, inside = state[0], state[1], timing[0], sums[0], sums[1], sums[2]
-    for slot in range(len(tables.start)):
-        slots[slot] = after[slot] = tables.start[slot]
-    for row in range(len(rows)):
-        left[row], timing[1, row], timing[2, row], flags[0, row], flags[1, row] = -1.0, 0.0, 0.0, -1, -1
-    for pay in range(len(pays)):
-        paid[pay], inside[pay] = 0.0, 1.0
-    now, lost_digits, worth, mark, events, idle, rung, outcome, ending = 0.0, 0.0, 1.0, 0, 0, 0, -1, 0, -1
-    while ending < 0:
-        status, rung, stay = _race(tables, streams, slots, timing, flags, rung, outcome, stack)
-        if status != FINE:
-            return status, rung
-        if stay >= 0:
-            for pay in range(len(pays)):
-                kind, value = pays[pay, 0], run(code, numbers, pays[pay, 1], slots, 0, stack)
-                if not abs(value) < np.inf:
-                    return FAULT, 0
-                steady[pay] = value if kind == _AVERAGE else 1.0 * (kind >= _TIME_TO)
-                paid[pay] += worth * (kind == _ENTRIES and value != 0 and inside[pay] == 0)
-                inside[pay], ending = value, ARRIVALS if kind == _TIME_TO and value != 0 else ending
-            while ending < 0 and mark < len(marks) and is_past(marks[mark], now, stay):
-                for pay in range(len(pays)):
-                    total[mark, pay] += paid[pay] + steady[pay] * worth_of(max(marks[mark] - now, 0.0), worth, discount)
-                    at[mark, pay] += steady[pay]
-                mark += 1
-            if ending >= 0 or mark == len(marks):
-                ending = LOST if ending < 0 and stay == np.inf else ending
-                break
-            part = worth_of(stay, worth, discount)
-            for pay in range(len(pays)):
-                paid[pay] += steady[pay] * part
-            for row in range(len(rows)):
-                left[row] = max(left[row] - stay, 0.0) if flags[0, row] >= 0 else left[row]
-            worth, counts[LONGEST] = worth - discount * part, max(counts[LONGEST], stay)
-            now, lost_digits = later(now, lost_digits, stay)
-        events, idle = events + (stay > 0), 0 if stay > 0 else idle + 1
-        if idle > _MOST_AT_ONE_INSTANT:
-            return NO_TIME, rung
-        copy, left[rung], ending = rows[rung, 1], -1.0, CUT_SHORT if events > most_events else -1
-        outcome = _outcome(tables, streams, flags[0, rung], slots, copy, stack)
-        if outcome < 0 or run(code, numbers, tables.outcomes[outcome, 1], after, copy, stack) != 0:
-            return FAULT, rung
-        for pay in range(len(pays)):
-            if (
-                tables.counted[pay, rows[rung, 0]]
-                and run(code, numbers, pays[pay, 2], slots, 0, stack) != 0
-                and run(code, numbers, pays[pay, 3], after, 0, stack) != 0
-            ):
-                ending = ARRIVALS if pays[pay, 0] == _TIME_TO_FIRST else ending
-                paid[pay] += worth * run(code, numbers, pays[pay, 4], slots, 0, stack) * (pays[pay, 0] == _RATE)
-        for slot in range(len(tables.start)):
-            slots[slot] = after[slot]
-    for later_mark in range(mark, len(marks)):
-        for pay in range(len(pays)):
-            total[later_mark, pay] += paid[pay]
-    if ending >= 0:
-        counts[ending] += 1
-    counts[EVENTS], counts[CLOCK_TIME], counts[RUNS] = (
-        counts[EVENTS] + events,
-        counts[CLOCK_TIME] + now,
-        counts[RUNS] + 1,
-    )
-    return FINE, 0
+def _draw_outcome(tables: Tables, streams: Streams, rule: int, slots: Floats, copy: int, stack: Floats) -> int:
+    """_NONE if the probabilities are wrong."""
+    draw = uniform(streams, len(streams) - 1)
+    total = 0.0
+    chosen = _NONE
+    for outcome in range(tables.rules[rule, _FIRST_OUTCOME], tables.rules[rule, _END_OUTCOME]):
+        chance = run(tables.code, tables.numbers, tables.outcomes[outcome, _CHANCE], slots, copy, stack)
+        if not chance >= -PROBABILITY_ROUNDING:
+            return _NONE
+        if total <= draw and chance > 0:
+            chosen = outcome
+        total += chance
+    return chosen if abs(total - 1) <= SUM_ROUNDING else _NONE

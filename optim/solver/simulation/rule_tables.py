@@ -1,147 +1,193 @@
 """Simulating a model whose states are too many to list: its rules as tables for the compiled loop."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from optim import limits
+from optim.arrays import Floats, Ints, scalar
 from optim.errors import InputError, NoAnswer, located
 from optim.expressions.evaluate import Scope, single
-from optim.expressions.syntax import Node, number
-from optim.model.clocks import TRUE, Clock
+from optim.expressions.tree import TRUE, Node, Term, binary, number
+from optim.model.clocks import Clock
 from optim.model.system import System
-from optim.model.terms import Term
 from optim.numerics.stationary import ZERO_TIME
-from optim.solver.simulation.bytecode import STACK, Assembler, run
-from optim.solver.simulation.estimators import Tally
-from optim.solver.simulation.rule_loop import (
-    CHANGED_LAW,
-    EXPONENTIAL,
-    FAULT,
-    FINE,
-    GENERAL,
-    INSTANT,
-    KIND_NAMES,
-    NO_TIME,
-    Tables,
-    walk_groups,
-)
-from optim.solver.simulation.sampling import age_table, in_threads
-from optim.statespace.rates import chances, changed_under_age, clock_law
+from optim.solver.simulation import rule_loop as loop
+from optim.solver.simulation.assembler import Assembler
+from optim.solver.simulation.bytecode import STACK_SIZE, run
+from optim.solver.simulation.sampling import CACHE_LINE, Groups, age_table, in_threads
+from optim.solver.simulation.tally import RewardSizes, Tally
+from optim.statespace.rates import changed_while_aged, probabilities
 from optim.statespace.scope import lay_out
 from optim.statespace.successors import Stepper
 
-_MOST_LAWS = 3_000
+# Tuned: what takes as long as one event of a listed model.
+_COPIES_PER_EVENT = 6
+_INSTRUCTIONS_PER_EVENT = 60
+_ROUNDS = 3  # of all the clocks, that a run needs at least
+_GROUPS_BELOW_COPIES = {100: 128, 600: 32, math.inf: 16}  # each group of a large model needs a long warm-up
 
 
-def _argument(clock: Clock) -> Node:
-    """An exponential clock's rate; for a general one, a digest that tells its laws apart."""
-    given = clock.distribution.arguments if clock.distribution else {"rate": TRUE}
-    if not clock.general:
-        return given.get("rate") or Node("product", ("/",), (TRUE, given["mean"]))
-    parts = [Node("product", ("*",), (number(math.sqrt(2 + k)), node)) for k, node in enumerate(given.values())]
-    return Node("sum", ("+",) * len(parts), (TRUE, *parts))
+class _Stop(NamedTuple):
+    status: int
+    row: int  # in the table of copies
+    state: Ints
 
 
-class RuleWalker:
+class RuleSimulator:
     def __init__(self, system: System, parameters: Scope, terms: list[Term], target: Term | None) -> None:
-        self.system, self.terms, self.ends_at_target = system, [target] if target else terms, target is not None
+        self._system = system
+        self._terms = [target] if target else terms
+        self.ends_at_target = target is not None
         layout = lay_out(system, parameters)
-        self.stepper, assembler = Stepper(system, layout, parameters, []), Assembler(system, layout, parameters)
+        self._stepper = Stepper(system, layout, parameters, [])
         self._raise_fault(layout.start)  # mistakes of shape show in any state
-        self.clocks = self.stepper.clocks
-        rows, rules, outcomes, named = [], list[Any](), list[Any](), []
-        for index, clock in enumerate(self.clocks):
-            own = self.stepper.rules[clock.name]
-            kind = INSTANT if clock.instant else GENERAL if clock.general else EXPONENTIAL
-            rest = kind, len(rules), len(rules) + len(own), assembler.expression(_argument(clock)), clock.resume
-            rows += [(index, copy, *rest) for copy in range(layout.size(clock.each))]
-            for rule in own:
-                when = -1 if rule.when == TRUE else assembler.expression(rule.when)
-                rules.append((when, len(outcomes), len(outcomes) + len(rule.outcomes)))
-                for each in rule.outcomes:
-                    outcomes.append((assembler.expression(each.p), assembler.assignments(each.steps)))
-                    named.append(
-                        [(c.name in each.restart, c.name in each.keep, clock.singles_out(c)) for c in self.clocks]
-                    )
-        before = len(assembler.code)
-        pays = [
-            (
-                KIND_NAMES.index(t.kind),
-                *(assembler.expression(node or TRUE) for node in (t.of, t.when, t.to, t.weight)),
-            )
-            for t in self.terms
-        ]
-        self.kept = any(outcome.keep for rule in system.rules for outcome in rule.outcomes)
-        self.tables = Tables(
-            np.array(assembler.code, np.int32),
-            np.array(assembler.numbers),
-            layout.start.astype(float),
-            *(np.array(table, np.int32) for table in (rows, rules, outcomes)),  # type: ignore[call-arg]
-            np.array(named, bool),
-            np.array(pays, np.int32),
-            np.array([[clock.name in term.clocks for clock in self.clocks] for term in self.terms]),
-            np.empty((0, 3)),
-            np.empty((0, 1, 3)),
-        )
-        self.cost = 1 + len(rows) // 6 + (len(assembler.code) - before) // 60
-        self.groups, self.fewest = 128 if len(rows) < 100 else 32 if len(rows) < 600 else 16, 3 * len(rows)
-        steady = np.array([term.kind == "average" or term.is_passage for term in self.terms])
-        self.spans = np.array([steady, ~steady], float)
+        self._is_kept = any(outcome.keep for rule in system.rules for outcome in rule.outcomes)
+        self._tables, instructions = _compile(self._stepper, self._terms)
 
-    def walk(self, seed: int, marks: np.ndarray, runs: int, discount: float, most_events: int) -> Tally:
-        rows, pays, slots = len(self.tables.rows), len(self.terms), len(self.tables.start)
+        copies = len(self._tables.copies)
+        self.event_cost = 1 + copies // _COPIES_PER_EVENT + instructions // _INSTRUCTIONS_PER_EVENT
+        self.groups = next(groups for most, groups in _GROUPS_BELOW_COPIES.items() if copies < most)
+        self.fewest_events = _ROUNDS * copies
+        is_rate = np.array([term.kind == "average" or term.is_passage for term in self._terms], float)
+        self.sizes = RewardSizes(is_rate, 1 - is_rate)
 
-        def walk_part(*part: np.ndarray) -> tuple[int, int, np.ndarray]:
-            state, work = np.zeros((2, slots + 16)), (np.zeros((4, rows + 16)), np.zeros((2, rows + 16), np.int32))
-            scratch = *work, np.zeros((3, pays + 16)), np.zeros(STACK)
-            status, row = walk_groups(self.tables, part, runs, float(discount), most_events, (state, *scratch))
-            return status, row, state[0, :slots].astype(np.int32)
+    def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
+        """Starts anew whenever it has met a law for the first time."""
+
+        def simulate_some(groups: Groups) -> _Stop:
+            scratch = self._new_scratch()
+            status, row = loop.simulate_groups(self._tables, groups, runs, float(discount), most_events, scratch)
+            return _Stop(status, row, scratch.slots[: len(self._tables.start)].astype(np.int32))
 
         while True:
-            tally = Tally.empty(self.groups, marks.shape[1], pays)
-            stops = [stop for stop in in_threads(walk_part, seed, rows + 2, marks, tally) if stop[0] != FINE]
-            if not stops:
+            tally = Tally.empty(self.groups, marks.shape[1], len(self._terms))
+            stops = in_threads(simulate_some, seed, len(self._tables.copies), marks, tally)
+            if all(stop.status == loop.DONE for stop in stops):
                 return tally
             for stop in stops:
-                self._handle(*stop)
+                self._handle(stop)
 
-    def _handle(self, status: int, row: int, state: np.ndarray) -> None:
-        """Learn a law that was met for the first time, or raise the fault."""
-        tables = self.tables
-        clock = self.clocks[tables.rows[row, 0]]
-        if status == NO_TIME:
+    def _new_scratch(self) -> loop.Scratch:
+        slots, next_slots = np.zeros((2, len(self._tables.start) + CACHE_LINE))
+        left, hazard, ring_age, rate = np.zeros((4, len(self._tables.copies) + CACHE_LINE))
+        rule_of, law_of = np.zeros((2, len(left)), np.int32)
+        by_term = np.zeros((3, len(self._terms) + CACHE_LINE))
+        stack = np.zeros(STACK_SIZE)
+        return loop.Scratch(slots, next_slots, stack, left, hazard, ring_age, rate, rule_of, law_of, *by_term)
+
+    def _handle(self, stop: _Stop) -> None:
+        clock = self._stepper.clocks[self._tables.copies[stop.row, loop.CLOCK]]
+        if stop.status == loop.NEW_LAW:
+            self._learn_laws(clock, stop)
+        elif stop.status == loop.NO_TIME:
             raise InputError(ZERO_TIME)
-        if status == CHANGED_LAW:
-            raise changed_under_age(clock.where, clock.name)
-        if status == FAULT:
-            self._raise_fault(state)
-            raise InputError(
-                f"{self.system.where('rules')}: a rule or a term has no finite value in the state {state.tolist()}."
-            )
-        laws, ages = tables.laws.tolist(), list(tables.ages)
-        for index, copy, *_, argument, _ in tables.rows[tables.rows[:, 0] == tables.rows[row, 0]].tolist():
-            key = [index, run(tables.code, tables.numbers, argument, state.astype(float), copy, np.zeros(STACK))]
-            shared = not self.system.reads(clock.nodes) & self.system.variables.keys()  # then all copies are known now
-            if (shared or copy == tables.rows[row, 1]) and key not in [law[:2] for law in laws]:
-                law = clock_law(clock, self.stepper.scope(state[:, None], copy)).map(lambda array: array.item())
-                laws.append([*key, np.inf if law.never else law.due if law.fixed else np.nan])
-                ages.append(age_table(law, self.kept))
-        if len(laws) > _MOST_LAWS:
-            raise NoAnswer(f"{clock.where}: its arguments take more than the limit of {_MOST_LAWS:,} different values.")
-        self.tables = tables._replace(laws=np.array(laws, float), ages=np.array(ages))
+        elif stop.status == loop.CHANGED_LAW:
+            raise changed_while_aged(clock.where, clock.name)
+        elif stop.status == loop.FAULT:
+            self._raise_fault(stop.state)
+            problem = f"a rule or a term has no finite value in the state {stop.state.tolist()}."
+            raise InputError(problem, self._system.where("rules"))
 
-    def _raise_fault(self, state: np.ndarray) -> None:
-        stepper, column = self.stepper, state[:, None]
-        for rule, copy, _, rings, _ in stepper.enabled(column):
-            clock, scope = self.system.clocks[rule.clock], stepper.scope(column, copy)
-            if rings.any():
-                if clock.distribution:
-                    clock_law(clock, scope)
-                for outcome, chance in zip(rule.outcomes, chances(rule, scope)):
-                    if chance is None or chance > 0:
-                        stepper.apply(rule, outcome, copy, column.copy())
-        for term in self.terms:
+    def _learn_laws(self, clock: Clock, stop: _Stop) -> None:
+        tables = self._tables
+        index = int(tables.copies[stop.row, loop.CLOCK])
+        rows = [stop.row]
+        if not self._system.reads(clock.nodes) & self._system.variables.keys():  # then all copies are known now
+            rows = np.flatnonzero(tables.copies[:, loop.CLOCK] == index).tolist()
+        laws = tables.laws.tolist()
+        ages = list(tables.ages)
+        for row in rows:
+            copy = int(tables.copies[row, loop.COPY])
+            program = int(tables.copies[row, loop.ARGUMENT])
+            digest = run(tables.code, tables.numbers, program, stop.state.astype(float), copy, np.zeros(STACK_SIZE))
+            if [index, digest] in [law[:2] for law in laws]:
+                continue
+            law = clock.law(self._stepper.scope(stop.state[:, None], copy)).map(lambda array: scalar(array.item()))
+            due = law.due if law.is_deterministic else np.nan
+            laws.append([index, digest, np.inf if law.never_rings else due])
+            ages.append(age_table(law, self._is_kept))
+        if len(laws) > limits.SIMULATED_LAWS:
+            problem = f"its arguments take more than the limit of {limits.SIMULATED_LAWS:,} different values."
+            raise NoAnswer(f"{clock.where}: {problem}")
+        self._tables = tables._replace(laws=np.array(laws, float), ages=np.array(ages))
+
+    def _raise_fault(self, state: Ints) -> None:
+        """Take every step from this state as a listing would, which raises whatever is wrong with it."""
+        stepper = self._stepper
+        column = state[:, None]
+        for enabled in stepper.enabled(column):
+            if not enabled.rings.any():
+                continue
+            clock = self._system.clocks[enabled.rule.clock]
+            scope = stepper.scope(column, enabled.copy)
+            if clock.distribution:
+                clock.law(scope)
+            for outcome, chance in zip(enabled.rule.outcomes, probabilities(enabled.rule, scope)):
+                if chance is None or chance > 0:
+                    stepper.apply(enabled.rule, outcome, enabled.copy, column.copy())
+        for term in self._terms:
             with located(term.where):
                 for node in term.nodes:
                     single(node, stepper.scope(column))
+
+
+def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
+    """The tables, still without laws; and how many instructions the terms take."""
+    assembler = Assembler(stepper.system, stepper.layout, stepper.parameters)
+    copies: list[tuple[int, ...]] = []
+    rules: list[tuple[int, int, int]] = []
+    outcomes: list[tuple[int, int]] = []
+    effects = []
+    for index, clock in enumerate(stepper.clocks):
+        own_rules = stepper.rules[clock.name]
+        argument = assembler.expression(_argument(clock))
+        for copy in range(stepper.layout.size(clock.each)):
+            copies.append((index, copy, _kind(clock), len(rules), len(rules) + len(own_rules), argument, clock.resume))
+        for rule in own_rules:
+            when = loop.ALWAYS if rule.when == TRUE else assembler.expression(rule.when)
+            rules.append((when, len(outcomes), len(outcomes) + len(rule.outcomes)))
+            for outcome in rule.outcomes:
+                outcomes.append((assembler.expression(outcome.p), assembler.assignments(outcome.assignments)))
+                effects.append(
+                    [
+                        (other.name in outcome.restart, other.name in outcome.keep, clock.singles_out(other))
+                        for other in stepper.clocks
+                    ]
+                )
+    for_rules = len(assembler.code)
+    term_rows = []
+    for term in terms:
+        programs = [assembler.expression(node or TRUE) for node in (term.of, term.when, term.to, term.weight)]
+        term_rows.append((loop.TERM_KINDS.index(term.kind), *programs))
+    tables = loop.Tables(
+        code=np.array(assembler.code, np.int32),
+        numbers=np.array(assembler.numbers),
+        start=stepper.layout.start.astype(float),
+        copies=np.array(copies, np.int32),
+        rules=np.array(rules, np.int32),
+        outcomes=np.array(outcomes, np.int32),
+        effects=np.array(effects, bool),
+        terms=np.array(term_rows, np.int32),
+        counted=np.array([[clock.name in term.clocks for clock in stepper.clocks] for term in terms]),
+        laws=np.empty((0, 3)),
+        ages=np.empty((0, 1, 3)),
+    )
+    return tables, len(assembler.code) - for_rules
+
+
+def _kind(clock: Clock) -> int:
+    if clock.is_instant:
+        return loop.INSTANT
+    return loop.GENERAL if clock.is_general else loop.EXPONENTIAL
+
+
+def _argument(clock: Clock) -> Node:
+    """An exponential clock's rate; for a general one, a digest of its arguments that tells its laws apart."""
+    if clock.distribution is None:
+        return TRUE
+    if clock.is_exponential:
+        return clock.distribution.rate
+    parts = [binary("product", number(math.sqrt(2 + k)), "*", node) for k, node in enumerate(clock.nodes)]
+    return Node("sum", (TRUE, *parts), signs=("+",) * len(parts))

@@ -1,136 +1,169 @@
-"""One step of the chain on (node, age), as matrices between collocation points.
+"""The kernel K(i, a; j, da') of `collocation`: one step of the chain on (node, age), as matrices between points.
 
-An age that has a chance of its own, as after a deterministic time, is an atom: a point that is never interpolated.
+From the age a, a race of competing risks gives the time t at which each edge is taken, and so the age that it hands
+on. Its chance is shared out among the points whose polynomial interpolates there. An age that has a chance of its
+own, as after a deterministic time, is an atom: a point that is never interpolated.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from optim.arrays import Floats, Ints
 from optim.distributions.frozen import TIE
-from optim.numerics.competing_risks import RULES, Race
-from optim.solver.process.process import GROWN, HELD, NEW, NONE, Process
+from optim.numerics.competing_risks import CompetingRisks, Samples
+from optim.numerics.quadrature import KRONROD
+from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
 from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
 
-_MOST_ATOMS = 1_500
+_MOST_ATOMS = 1_500  # besides one for each node
 
 
 @dataclass
 class Step:
     """From some ages of one node."""
 
-    gains: np.ndarray  # (ages, 1 + pays): the stay, and what is paid
-    to_atoms: dict[int, np.ndarray] = field(default_factory=dict)  # (ages,)
-    to_meshes: dict[int, np.ndarray] = field(default_factory=dict)  # by node: (ages, its points)
+    gains: Floats  # (ages, 1 + rewards): the sojourn, and what is earned
+    to_atoms: dict[int, Floats] = field(default_factory=dict)  # (ages,)
+    to_meshes: dict[int, Floats] = field(default_factory=dict)  # by node: (ages, its points)
+
+    def scatter(self, node: int, mesh: Mesh, row: Ints, ages: Floats, mass: Floats) -> None:
+        """Share out the `mass` at these `ages`, from the points `row`. Each row of ages lies in one panel."""
+        has_mass = mass.any(axis=1)
+        panel, position = mesh.locate(ages[has_mass])
+        moments = np.einsum("pn,pnk->pk", mass[has_mass], chebyshev.chebvander(position, ORDER - 1))
+        rows = len(self.gains)
+        cell = ((row[has_mass] * mesh.panels + panel) * ORDER)[:, None] + np.arange(ORDER)
+        summed = np.bincount(cell.ravel(), moments.ravel(), rows * mesh.panels * ORDER).reshape(-1, ORDER)
+        self.to_meshes[node] = self.to_meshes.get(node, 0) + (summed @ TO_MODES).reshape(rows, -1)
 
 
-class Kernel:
+class _Source(NamedTuple):
+    node: int
+    ages: Floats
+    is_atom: bool
+
+
+class AgeKernel:
     """Numbers the atoms as they are met. The origin is atom 0, and a node without age is an atom at age 0."""
 
     def __init__(self, process: Process, precision: float) -> None:
-        self.process, self.graph, self.precision = process, process.graph, precision
+        self.process = process
+        self.graph = process.graph
+        self.precision = precision
         self.atoms: list[tuple[int, float]] = [(self.graph.origin, 0.0)]
-        self._known: dict[int, list[tuple[float, int]]] = {self.graph.origin: [(0.0, 0)]}
-        self._steps: dict[Any, Step] = {}
-        sharp = np.array([*(law.sharp or bool(law.kinks()) or law.shift > 0 for law in process.laws), False])[
-            process.law_of
-        ].any(axis=0)
+        self._atoms_in: dict[int, list[int]] = {self.graph.origin: [0]}
+        self._steps: dict[Hashable, Step] = {}
         # Under smooth aged clocks, what lies ahead is smooth too, and a long train of atoms may be interpolated.
-        self._may_jump = (self.graph.aged & sharp).any(axis=1)
+        is_rough = [law.is_sharp or bool(law.kinks()) or law.shift > 0 for law in process.laws]
+        rough_timers = np.array([*is_rough, False])[process.law_of].any(axis=0)
+        self._may_jump = np.asarray((self.graph.aged & rough_timers).any(axis=1))
 
-    def _atom(self, node: int, age: float) -> int | None:
-        """None if there are too many to keep apart."""
-        known = self._known.setdefault(node, [])
-        for other, number in known:
-            if abs(other - age) <= TIE * age:
-                return number
-        if age and len(self.atoms) >= _MOST_ATOMS + self.graph.origin:
-            return None
-        known.append((age, len(self.atoms)))
-        self.atoms.append((node, age))
-        return len(self.atoms) - 1
-
-    def step(self, node: int, source: Mesh | float, meshes: dict[int, Mesh]) -> Step:
-        """From the points of a mesh, or from an atom. Worked out anew only when a mesh involved has changed."""
+    def step(self, node: int, start: Mesh | float, meshes: dict[int, Mesh]) -> Step:
+        """From the points of a mesh, or from an atom's age. Worked out anew only when a mesh involved has changed."""
         graph = self.graph
         edges = np.flatnonzero((graph.src == node) & (self.process.weight[:, 0] > 0))
-        ahead = {int(dst): meshes[dst] for dst in graph.dst[edges[graph.hands_on[edges] != NONE]]}
-        key = (node, source, *ahead.values())
+        aged_ends = graph.dst[edges[graph.age_handed_on[edges] != NO_AGE]].tolist()
+        key = (node, start, *(meshes[end] for end in aged_ends))
         if key not in self._steps:
-            ages = source.points if isinstance(source, Mesh) else np.array([source])
-            self._steps[key] = self._step(node, ages, not isinstance(source, Mesh), edges, ahead)
+            if isinstance(start, Mesh):
+                source = _Source(node, start.points, is_atom=False)
+            else:
+                source = _Source(node, np.array([start]), is_atom=True)
+            self._steps[key] = self._new_step(source, edges, meshes)
         return self._steps[key]
 
-    def _step(self, node: int, ages: np.ndarray, exact: bool, edges: np.ndarray, ahead: dict[int, Mesh]) -> Step:
-        graph, process = self.graph, self.process
-        steady, lumps = process.pay_tables
-        timers = np.flatnonzero(graph.runs[node]) if node < graph.origin else np.empty(0, int)
-        laws = [process.laws[process.law_of[node, timer]] for timer in timers]
-        laws = [law.aged(ages) if graph.aged[node, timer] else law for law, timer in zip(laws, timers)]
-        race = Race(laws, process.exponential_rate[node, 0], len(ages))
-        timed = {(int(graph.dst[e]), int(graph.hands_on[e])) for e in edges if graph.hands_on[e] in (GROWN, NEW)}
-        if timed:
-            extra = [ahead[dst].edges[1:] - ages[:, None] * (kind == GROWN) for dst, kind in timed]
-            sampled = race.refined(race.panels(np.hstack(extra)), self.precision)
-            mass = sampled.mass * RULES[0]
-            totals = np.vstack([np.zeros(len(ages)), race.at_cutoff])
-            totals[[0, *(1 + index for index in race.spread)]] = [
-                np.bincount(sampled.panels.row, part, len(ages)) for part in mass.sum(axis=2)
-            ]
-        else:
-            ending = race.ending(self.precision)
-            totals = np.vstack([ending.stay[0], ending.wins[0]])
-        stay = totals[0] * (node < graph.origin)
-        if not len(edges):  # nothing ever happens: any stay will do, for the node is left for itself
-            return Step(np.outer(np.ones(len(ages)), np.append(1, steady[node])))
-        step = Step(np.outer(stay, np.append(1, steady[node])))
-        spread_out: dict[tuple[int, int], np.ndarray] = {}
-        for edge in edges:
-            dst, kind, timer, weight = (
-                int(graph.dst[edge]),
-                graph.hands_on[edge],
-                graph.timer[edge],
-                process.weight[edge, 0],
-            )
-            clock = 0 if timer < 0 else 1 + int(np.searchsorted(timers, timer))
-            chance = totals[clock] * weight
-            step.gains[:, 1:] += np.outer(chance, lumps[edge])
+    def _new_step(self, source: _Source, edges: Ints, meshes: dict[int, Mesh]) -> Step:
+        graph = self.graph
+        node, ages, _ = source
+        per_time = np.append(1, self.process.reward_rates[node])
+        if not len(edges):  # nothing ever happens: any sojourn will do, for the node is left for itself
+            return Step(np.outer(np.ones(len(ages)), per_time))
+        race = self._race(node, ages)
+        exposure, samples = self._exposure(race, ages, edges, meshes)
+        step = Step(np.outer(exposure[0] * (node < graph.origin), per_time))
+        densities: dict[tuple[int, int], Floats] = {}  # by the node entered and the age handed on
+        for edge, cause in zip(edges.tolist(), graph.causes(edges, graph.timers_in(node)).tolist()):
+            weight = self.process.weight[edge, 0]
+            chance = exposure[cause] * weight
+            step.gains[:, 1:] += np.outer(chance, self.process.impulses[edge])
             if not chance.any():
                 continue
-            if kind in (NONE, HELD):
-                self._land(step, dst, chance, ages * (kind == HELD), exact or kind == NONE, ahead)
-            elif clock and laws[clock - 1].fixed:
-                own = process.laws[process.law_of[node, timer]].due
-                if graph.aged[node, timer] == (kind == GROWN):  # the age handed on is the clock's whole time
-                    self._land(step, dst, chance, np.full(len(ages), own), True, ahead)
-                else:
-                    self._land(
-                        step, dst, chance, race.cutoff[0] + ages * (kind == GROWN), exact and self._may_jump[dst], ahead
-                    )
+            dst = int(graph.dst[edge])
+            handed = int(graph.age_handed_on[edge])
+            if handed in (NO_AGE, HELD_AGE) or cause not in race.sampled_kinds:
+                self._land(step, dst, chance, self._ages_on_arrival(source, race, edge), meshes)
             else:
-                part = mass[1 + race.spread.index(clock - 1) if clock else 0] * weight
-                spread_out[dst, kind] = spread_out.get((dst, kind), 0) + part
-        for (dst, kind), part in spread_out.items():
-            row = sampled.panels.row
-            _scatter(step, dst, ahead[dst], row, sampled.time + (ages[row, None] if kind == GROWN else 0), part)
+                assert samples
+                mass = samples.mass[race.sampled_kinds.index(cause)] * KRONROD * weight
+                densities[dst, handed] = densities.get((dst, handed), 0) + mass
+        for (dst, handed), mass in densities.items():
+            assert samples
+            row = samples.panels.row
+            arrival_ages = samples.time + ages[row, None] if handed == GROWN_AGE else samples.time
+            step.scatter(dst, meshes[dst], row, arrival_ages, mass)
         return step
 
-    def _land(self, step: Step, node: int, chance: np.ndarray, ages: np.ndarray, exact: bool, ahead: dict) -> None:
-        atom = self._atom(node, float(ages[0])) if exact else None
+    def _race(self, node: int, ages: Floats) -> CompetingRisks:
+        timers = self.graph.timers_in(node)
+        laws = self.process.laws_in(node)
+        laws = [law.aged(ages) if self.graph.aged[node, timer] else law for law, timer in zip(laws, timers)]
+        return CompetingRisks(laws, self.process.exponential_rate[node, 0], len(ages))
+
+    def _exposure(
+        self, race: CompetingRisks, ages: Floats, edges: Ints, meshes: dict[int, Mesh]
+    ) -> tuple[Floats, Samples | None]:
+        """(1 + timers, ages): the sojourn and each timer's chance. Samples too, if the time of a ring is handed on."""
+        graph = self.graph
+        ends = set(zip(graph.dst[edges].tolist(), graph.age_handed_on[edges].tolist()))
+        # No panel of the quadrature may straddle two of a mesh that it lands in.
+        panel_ends = [
+            meshes[dst].edges[1:] - ages[:, None] * (handed == GROWN_AGE)
+            for dst, handed in ends
+            if handed in (GROWN_AGE, NEW_AGE)
+        ]
+        if not panel_ends:
+            outcome = race.outcome(self.precision)
+            return np.vstack([outcome.sojourn[0], outcome.wins[0]]), None
+        samples = race.refined(race.panels(np.hstack(panel_ends)), self.precision)
+        exposure = np.vstack([np.zeros(len(ages)), race.wins_at_cutoff])
+        exposure[race.sampled_kinds] = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
+        return exposure, samples
+
+    def _ages_on_arrival(self, source: _Source, race: CompetingRisks, edge: int) -> _Source:
+        """For an edge that hands on one age from each age, and not a density."""
+        graph = self.graph
+        dst = int(graph.dst[edge])
+        handed = graph.age_handed_on[edge]
+        if handed == NO_AGE:
+            return _Source(dst, np.zeros(len(source.ages)), is_atom=True)
+        if handed == HELD_AGE:
+            return source._replace(node=dst)
+        timer = graph.timer[edge]
+        if graph.aged[source.node, timer] == (handed == GROWN_AGE):  # the age is the ringing clock's whole time
+            whole_time = self.process.laws[self.process.law_of[source.node, timer]].due
+            return _Source(dst, np.full(len(source.ages), whole_time), is_atom=True)
+        ages = race.cutoff.time + source.ages * (handed == GROWN_AGE)
+        return _Source(dst, ages, is_atom=source.is_atom and bool(self._may_jump[dst]))
+
+    def _land(self, step: Step, node: int, chance: Floats, arrival: _Source, meshes: dict[int, Mesh]) -> None:
+        atom = self._atom(node, float(arrival.ages[0])) if arrival.is_atom else None
         if atom is None:
-            _scatter(step, node, ahead[node], np.arange(len(ages)), ages[:, None], chance[:, None])
+            step.scatter(node, meshes[node], np.arange(len(chance)), arrival.ages[:, None], chance[:, None])
         else:
             step.to_atoms[atom] = step.to_atoms.get(atom, 0) + chance
 
-
-def _scatter(step: Step, node: int, mesh: Mesh, row: np.ndarray, ages: np.ndarray, mass: np.ndarray) -> None:
-    """Share out the `mass` at these `ages` among the points that interpolate there."""
-    used = mass.any(axis=1)
-    panel, position = mesh.locate(ages[used])
-    moments = np.einsum("pn,pnk->pk", mass[used], chebyshev.chebvander(position, ORDER - 1))
-    rows, panels = len(step.gains), len(mesh.edges) - 1
-    cell = ((row[used] * panels + panel) * ORDER)[:, None] + np.arange(ORDER)
-    summed = np.bincount(cell.ravel(), moments.ravel(), rows * panels * ORDER).reshape(-1, ORDER)
-    step.to_meshes[node] = step.to_meshes.get(node, 0) + (summed @ TO_MODES).reshape(rows, -1)
+    def _atom(self, node: int, age: float) -> int | None:
+        """Its number; None if there are too many to keep apart."""
+        known = self._atoms_in.setdefault(node, [])
+        for number in known:
+            if abs(self.atoms[number][1] - age) <= TIE * age:
+                return number
+        if age and len(self.atoms) >= _MOST_ATOMS + self.graph.origin:
+            return None
+        known.append(len(self.atoms))
+        self.atoms.append((node, age))
+        return known[-1]

@@ -1,133 +1,179 @@
-"""A Markov chain over time: by repeated squaring while it is small, by sparse uniformisation when it is not.
+"""A continuous-time Markov chain over time: p(t) = p(0) exp(Q t), and the discounted integral of p(t) r.
 
-Neither subtracts, so small chances keep their digits.
+Uniformisation (Jensen 1953) writes exp(Q t) as a Poisson mixture of the powers of P = I + Q / rate. A small chain
+squares that up; a large one applies the sparse P to a vector. Neither subtracts, so small chances keep their digits.
 """
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from optim.numerics.estimate import Estimate, Trace, weighted_time
+from optim.arrays import TINY, Floats
+from optim.numerics.estimate import Estimate, Transient, discounted_time
 from optim.numerics.graphs import add_up, sets_of
-from optim.numerics.uniformization import normalised
-from optim.solver.process.process import NotApplicable, Process
-from optim.solver.steady.regenerative import flows
+from optim.numerics.uniformization import rewards_by_squaring
+from optim.solver.process.process import Process, amounts_of, unsigned
+from optim.solver.signals import NotApplicable
+from optim.solver.steady import markov
+from optim.statespace.rewards import RateReward
 
-_DENSE, _STIFF_DENSE = 150, 2_500  # states up to which squaring is the first choice, and the second
-_SPARSE_WORK = 2e10  # steps times transitions
+# Tuned for speed.
+_SMALL = 150  # states up to which squaring is always quicker
+_LARGEST_SQUARED = 2_500  # and up to which it is quicker if the chain is stiff
+_STIFF = 10  # the square of the states, over the steps, below which it is
 _CELLS_AT_ONCE = 4_000_000
+_MATRICES_HELD = 8
+_MOST_SPARSE_WORK = 2e10  # steps times transitions
+_STEP_OVERHEAD = 10_000  # in transitions
+_STEPS_WORTH_A_LONG_RUN = 300
+_STEPS_BETWEEN_CHECKS = 50
+
+_RATE_MARGIN = 1.05  # keeps P aperiodic
+# Derived: beyond its mean + 12 sd + 60, a Poisson distribution has less than 1e-30.
+_POISSON_SDS = 12
+_POISSON_EXTRA = 60
+
+# Relative errors, tuned against closed forms.
 _ROUNDING = 2e-13
+_ROUNDING_PER_STATE = 1e-15
+_ROUNDING_PER_STEP = 3e-15
 
 
-def trace(process: Process, times: np.ndarray, discount: float, tolerance: float, once: bool) -> Trace:
-    graph = process.graph
-    sets = max([process.sets, *(p.shape[1] for pay in process.pays for p in (pay.steady, pay.lumps) if p is not None)])
-    step = max(1, _CELLS_AT_ONCE // ((graph.origin + 1) * (8 * graph.origin + len(times)) + 1))
+class _Solved(NamedTuple):
+    at: Floats  # (sets, times, rewards)
+    total: Floats
+    relative_error: float
+
+
+class _Steps(NamedTuple):
+    reward_rates: Floats  # (steps, rewards), after each number of jumps
+    afterwards: Floats  # (rewards,), after any more
+    relative_error: float
+
+
+def over_time(process: Process, times: Floats, discount: float, tolerance: float, ends_at_origin: bool) -> Transient:
+    states = process.graph.origin
+    sets = max([process.sets, *(amounts_of(reward).shape[1] for reward in process.rewards)])
+    sets_at_once = 1
+    if states <= _SMALL:
+        cells = (states + 1) * (_MATRICES_HELD * states + len(times)) + 1
+        sets_at_once = max(1, _CELLS_AT_ONCE // cells)
     parts = []
-    for low in range(0, sets, step if graph.origin <= _DENSE else 1):
-        chain = _Chain(process, slice(low, min(low + step, sets) if graph.origin <= _DENSE else low + 1))
-        steps = chain.speed.max() * times[-1]
-        if graph.origin <= _DENSE or (graph.origin <= _STIFF_DENSE and steps > graph.origin**2 / 10):
-            at, total, slack = chain.squared(times, discount)
+    for first in range(0, sets, sets_at_once):
+        chain = _Chain(process, slice(first, min(first + sets_at_once, sets)))
+        is_stiff = chain.outflow.max() * times[-1] > states**2 / _STIFF
+        if states <= _SMALL or (states <= _LARGEST_SQUARED and is_stiff):
+            solved = chain.by_squaring(times, discount)
         else:
-            at, total, slack = chain.uniformised(times, discount, tolerance, once)
-        parts.append((at, total + chain.first_pay[:, None], np.broadcast_to(slack, at.shape[:2])[..., None]))
-    at, total, relative = (np.concatenate(part).transpose(2, 1, 0) for part in zip(*parts))
-    count, up_to = len(process.pays), total / weighted_time(times, discount)[:, None]
-    return Trace(*(Estimate(both[:count], both[count:] * relative) for both in (at, up_to)))
+            solved = chain.by_steps(times, discount, tolerance, ends_at_origin)
+        error = np.broadcast_to(solved.relative_error, solved.at.shape[:2])[..., None]
+        parts.append((solved.at, solved.total + chain.first_impulse[:, None], error))
+    at, total, relative_error = (np.concatenate(part).transpose(2, 1, 0) for part in zip(*parts))
+    up_to = total / discounted_time(times, discount)[:, None]
+    count = len(process.rewards)
+    return Transient(
+        Estimate(at[:count], at[count:] * relative_error),
+        Estimate(up_to[:count], up_to[count:] * relative_error),
+    )
+
+
+def _most_jumps(mean: float) -> float:
+    return mean + _POISSON_SDS * np.sqrt(mean) + _POISSON_EXTRA
 
 
 class _Chain:
-    """Some parameter sets. The origin, left at once at the start, absorbs whatever returns to it."""
+    """Some parameter sets. The origin, left at once at the start, absorbs whatever returns to it.
+
+    Each reward comes twice: as it is, and in the second half without its signs, to scale its error.
+    """
 
     def __init__(self, process: Process, sets: slice) -> None:
-        self.process, self.sets, graph = process, sets, process.graph
-        self.size, count = graph.origin + 1, sets.stop - sets.start
-        weight = np.broadcast_to(sets_of(process.weight, sets), (len(graph.src), count))
-        first = graph.src == graph.origin
-        self.start = add_up(graph.dst[first], weight[first], self.size).T
-        pays = np.zeros((2 * len(process.pays), self.size, count))  # each pay, then each without its signs
-        for index, pay in enumerate([*process.pays, *(pay.gross() for pay in process.pays)]):
-            if pay.steady is not None:
-                pays[index, :-1] = sets_of(pay.steady, sets)
-            elif pay.lumps is not None:
-                pays[index] = add_up(graph.src[pay.edges], weight[pay.edges] * sets_of(pay.lumps, sets), self.size)
-        self.first_pay = pays[:, -1].T.copy()
-        pays[:, -1] = 0
-        self.pays = pays.transpose(2, 1, 0)
-        moving = ~first & (graph.src != graph.dst)
-        self.src, self.dst, self.weight = graph.src[moving], graph.dst[moving], weight[moving]
-        self.leaving = add_up(self.src, self.weight, self.size).T
-        self.speed = self.leaving.max(axis=1)
+        graph = process.graph
+        self.process = replace(process, weight=sets_of(process.weight, sets))
+        self.size = graph.size
+        weight = np.broadcast_to(self.process.weight, (len(graph.src), sets.stop - sets.start))
+        from_origin = graph.src == graph.origin
+        self.start = add_up(graph.dst[from_origin], weight[from_origin], self.size).T
 
-    def squared(self, times: np.ndarray, discount: float) -> tuple[np.ndarray, np.ndarray, float]:
-        """(sets, times, pays) twice, and their relative error. Time is counted in cells of one jump each."""
-        from scipy.special import gammainc
+        rewards = np.zeros((2 * len(process.rewards), self.size, weight.shape[1]))
+        for index, reward in enumerate([*process.rewards, *map(unsigned, process.rewards)]):
+            if isinstance(reward, RateReward):
+                rewards[index, :-1] = sets_of(reward.rate, sets)
+            else:
+                flow = weight[reward.edges] * sets_of(reward.impulse, sets)
+                rewards[index] = add_up(graph.src[reward.edges], flow, self.size)
+        self.first_impulse = rewards[:, -1].T.copy()
+        rewards[:, -1] = 0
+        self.rewards = rewards.transpose(2, 1, 0)
 
-        size, terms = self.size, 20 + min(self.size, 30)
-        speed = np.maximum(1.02 * self.speed, max(discount, 1 / times[-1] if times[-1] else 1))
-        jump = add_up(self.src.astype(np.int64) * size + self.dst, self.weight, size * size).T.reshape(-1, size, size)
-        jump[:, np.arange(size), np.arange(size)] = speed[:, None] - self.leaving
-        jump /= speed[:, None, None]
-        cells = times * speed[:, None]
-        whole = np.floor(cells)
-        share = np.column_stack([cells - whole, np.ones(len(speed))])  # the parts of a cell, then a whole one
-        ratio, chance = (speed / (speed + discount))[:, None], np.exp(-share)
-        power, step = np.broadcast_to(np.eye(size), jump.shape), np.zeros_like(jump)
-        where, gathered, step_pay = np.zeros((*cells.shape, size)), np.zeros(1), np.zeros(1)
-        for k in range(terms):
-            time_here = ratio ** (k + 1) / speed[:, None] * gammainc(k + 1, share / ratio)
-            here, pay = self.start[:, None] @ power, power @ self.pays
-            where, step = where + chance[:, :-1, None] * here, step + chance[:, -1:, None] * power
-            gathered = gathered + time_here[:, :-1, None] * (self.start[:, None] @ pay)
-            step_pay = step_pay + time_here[:, -1:, None] * pay
-            power, chance = power @ jump, chance * share / (k + 1)
-        worth, length = np.exp(-discount * share[:, :-1] / speed[:, None]), 1 / speed[:, None]
-        while whole.any():
-            odd, step, decay = whole % 2 == 1, normalised(step), np.exp(-discount * length)
-            gathered = gathered + np.where(odd[..., None], worth[..., None] * (where @ step_pay), 0)
-            where, worth = np.where(odd[..., None], where @ step, where), np.where(odd, worth * decay, worth)
-            step_pay, step = step_pay + decay[..., None] * (step @ step_pay), step @ step
-            whole, length = whole // 2, 2 * length
-        return where @ self.pays, gathered, _ROUNDING + 1e-15 * size
+        moves = ~from_origin & (graph.src != graph.dst)
+        self.src = graph.src[moves]
+        self.dst = graph.dst[moves]
+        self.rate = weight[moves]
+        self.outflow = add_up(self.src, self.rate, self.size).T
 
-    def uniformised(
-        self, times: np.ndarray, discount: float, tolerance: float, once: bool
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """Stops early once the chances are, state by state, those of the long run."""
-        from scipy.sparse import csr_array
+    def by_squaring(self, times: Floats, discount: float) -> _Solved:
+        size = self.size
+        rates = add_up(self.src.astype(np.int64) * size + self.dst, self.rate, size * size).T.reshape(-1, size, size)
+        at, total = rewards_by_squaring(rates, self.outflow, self.start, self.rewards, times, discount)
+        return _Solved(at, total, _ROUNDING + _ROUNDING_PER_STATE * size)
+
+    def by_steps(self, times: Floats, discount: float, tolerance: float, ends_at_origin: bool) -> _Solved:
+        """For one parameter set."""
         from scipy.special import gammainc, gammaln, xlogy
 
-        speed = max(1.05 * self.speed[0], 1e-300)
-        jump = csr_array((self.weight[:, 0] / speed, (self.dst, self.src)), shape=(self.size, self.size))
-        stays, pays = 1 - self.leaving[0] / speed, np.ascontiguousarray(self.pays[0].T)
-        needed = speed * times[-1] + 12 * np.sqrt(speed * times[-1]) + 60
-        limit, slack = None, 0.0
-        if needed > 300 and not once:
-            found, off = flows(self.process.of_sets(self.sets), tolerance / 10)
-            limit, slack = found[0].use[:, 0, 0] * (np.arange(self.size) < self.size - 1), float(np.max(off))
-        where, seen, last = self.start[0], list[np.ndarray](), np.zeros(len(pays))
-        while len(seen) < needed:
-            seen.append(pays @ where)
-            if len(seen) % 50 == 0:
-                if limit is not None:
-                    last, count = pays @ limit, len(pays) // 2
-                    gap = pays[count:] @ np.abs(where - limit)
-                    if np.abs(where - limit).sum() < tolerance and (gap <= tolerance / 4 * last[count:]).all():
-                        slack += tolerance / 2
-                        break
-                elif where[:-1].sum() < 1e-300:
-                    break
-                if len(seen) * (len(self.src) + 10_000) > _SPARSE_WORK:
-                    raise NotApplicable("the chain is too large and too stiff to follow over this time")
-            where = jump @ where + stays * where
-        else:
-            last = seen[-1]
-        at, total = np.empty((2, 1, len(times), len(pays)))
-        k, history, ratio = np.arange(len(seen)), np.array(seen), speed / (speed + discount)
+        uniform_rate = max(_RATE_MARGIN * self.outflow[0].max(), TINY)
+        steps = self._steps(uniform_rate, _most_jumps(uniform_rate * times[-1]), tolerance, ends_at_origin)
+        count = len(steps.reward_rates)
+        jumps = np.arange(count)
+        survives_discount = uniform_rate / (uniform_rate + discount)
+        at, total = np.empty((2, 1, len(times), len(steps.afterwards)))
         for index, time in enumerate(times):
-            mean = speed * time
-            chances = np.exp(xlogy(k, mean) - mean - gammaln(k + 1))
-            spent = ratio ** (k + 1) / speed * gammainc(k + 1, mean / ratio)
-            at[0, index] = chances @ history + gammainc(len(k), mean) * last
-            rest = weighted_time(time, discount) - spent.sum() if len(seen) < mean + 12 * np.sqrt(mean) + 60 else 0
-            total[0, index] = spent @ history + max(rest, 0) * last
-        return at, total, slack + _ROUNDING + 3e-15 * len(seen)
+            mean = uniform_rate * time
+            chances = np.exp(xlogy(jumps, mean) - mean - gammaln(jumps + 1))
+            at[0, index] = chances @ steps.reward_rates + gammainc(count, mean) * steps.afterwards
+            spent = survives_discount ** (jumps + 1) / uniform_rate * gammainc(jumps + 1, mean / survives_discount)
+            rest = max(discounted_time(time, discount) - spent.sum(), 0) if count < _most_jumps(mean) else 0
+            total[0, index] = spent @ steps.reward_rates + rest * steps.afterwards
+        return _Solved(at, total, steps.relative_error + _ROUNDING + _ROUNDING_PER_STEP * count)
+
+    def _steps(self, uniform_rate: float, needed: float, tolerance: float, ends_at_origin: bool) -> _Steps:
+        """Stops early once the chances are, state by state, those of the long run; or all is absorbed."""
+        from scipy.sparse import csr_array
+
+        moves = csr_array((self.rate[:, 0] / uniform_rate, (self.dst, self.src)), shape=(self.size, self.size))
+        stays = 1 - self.outflow[0] / uniform_rate
+        rewards = np.ascontiguousarray(self.rewards[0].T)
+        limit = None
+        error = 0.0
+        if needed > _STEPS_WORTH_A_LONG_RUN and not ends_at_origin:
+            limit, error = self._long_run(tolerance / 10)
+        distribution = self.start[0]
+        seen: list[Floats] = []
+        while len(seen) < needed:
+            seen.append(rewards @ distribution)
+            if len(seen) % _STEPS_BETWEEN_CHECKS == 0:
+                if limit is not None and _has_settled(distribution, limit, rewards, tolerance):
+                    return _Steps(np.array(seen), rewards @ limit, error + tolerance / 2)
+                if limit is None and distribution[:-1].sum() < TINY:
+                    return _Steps(np.array(seen), np.zeros(len(rewards)), error)
+                if len(seen) * (len(self.src) + _STEP_OVERHEAD) > _MOST_SPARSE_WORK:
+                    raise NotApplicable("the chain is too large and too stiff to follow over this time")
+            distribution = moves @ distribution + stays * distribution
+        return _Steps(np.array(seen), seen[-1], error)
+
+    def _long_run(self, tolerance: float) -> tuple[Floats, float]:
+        """The chance of each state, and its relative error."""
+        (chain,) = markov.embedded_chains(self.process, tolerance)
+        shares, error = chain.exposure_rates(tolerance)
+        is_state = np.arange(self.size) < self.size - 1
+        return shares[:, 0, 0] * is_state, float(np.max(error))
+
+
+def _has_settled(distribution: Floats, limit: Floats, rewards: Floats, tolerance: float) -> bool:
+    """The gap can only shrink, so it bounds every later one. A rare reward needs a smaller gap than the whole."""
+    gap = np.abs(distribution - limit)
+    unsigned_rows = slice(len(rewards) // 2, None)
+    allowed = tolerance / 4 * (rewards @ limit)[unsigned_rows]
+    return bool(gap.sum() < tolerance and (rewards[unsigned_rows] @ gap <= allowed).all())

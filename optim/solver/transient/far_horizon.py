@@ -1,7 +1,8 @@
 """A horizon of very many periods, from the long run and two small discount rates.
 
-What a process gathers by a late time is its long-run rate times that time, plus a lead from its start. A small
-discount measures that lead. If a second, larger one finds another, the process has not settled, and that is the error.
+By a late time t a process has gathered  g t + b:  its long-run rate, and a bias from its start. Under a small
+discount r, the average is  g + r b + o(r)  (the Laurent series; Puterman 1994, section 8.2), which measures b. If a
+second, larger discount finds another bias, the process has not settled, and the gap is the error.
 """
 
 from collections.abc import Callable
@@ -9,31 +10,37 @@ from collections.abc import Callable
 import numpy as np
 
 from optim.distributions.frozen import Law
-from optim.numerics.estimate import Estimate, weighted_time
+from optim.numerics.estimate import Estimate, discounted_time
 
-_WORST = 1e-4  # the relative error past which simulation may do better
+_WORST_ERROR = 1e-4  # tuned: relative; past it, simulation may do better
+_SECOND_DISCOUNT = 30  # tuned: times the first
 
-
-def swing(laws: list[Law], horizon: float) -> float:
-    """The share of the horizon that one period takes: a periodic model is always ahead or behind by up to that."""
-    return float(sum(np.max(np.where(law.never, 0, law.typical)) for law in laws)) / horizon
+Discounted = Callable[[float], list[Estimate] | None]  # the averages at a discount rate, if a method gives them
 
 
 def is_far(laws: list[Law], horizon: float) -> bool:
-    return swing(laws, horizon) < _WORST / 2
+    return _period_share(laws, horizon) < _WORST_ERROR / 2
 
 
-def from_discounts(
-    discounted: Callable[[float], list[Estimate] | None], laws: list[Law], horizon: float, discount: float
-) -> list[Estimate] | None:
-    rates, weight, results = (discount + 1 / horizon, discount + 30 / horizon), weighted_time(horizon, discount), []
-    found = [discounted(rate) for rate in (0, *rates)]
-    if None in found:
+def from_discounts(discounted: Discounted, laws: list[Law], horizon: float, discount: float) -> list[Estimate] | None:
+    small = discount + 1 / horizon
+    larger = discount + _SECOND_DISCOUNT / horizon
+    long_run, at_small, at_larger = (discounted(rate) for rate in (0, small, larger))
+    if long_run is None or at_small is None or at_larger is None:
         return None
-    for limit, first, second in zip(*found):
-        near, far = ((each.value - limit.value) / (rate * weight) for each, rate in zip((first, second), rates))
-        error = np.abs(near - far) + first.error + limit.error + swing(laws, horizon) * np.abs(limit.value)
-        if not (error <= _WORST * np.abs(limit.value + near)).all():
+    time = discounted_time(horizon, discount)
+    averages = []
+    for limit, first, second in zip(long_run, at_small, at_larger):
+        bias = (first.value - limit.value) / (small * time)
+        second_bias = (second.value - limit.value) / (larger * time)
+        swing = _period_share(laws, horizon) * np.abs(limit.value)
+        error = np.abs(bias - second_bias) + first.error + limit.error + swing
+        if not (error <= _WORST_ERROR * np.abs(limit.value + bias)).all():
             return None
-        results.append(Estimate(limit.value + near, error))
-    return results
+        averages.append(Estimate(limit.value + bias, error))
+    return averages
+
+
+def _period_share(laws: list[Law], horizon: float) -> float:
+    """The share of the horizon that one period takes: a periodic model is always ahead or behind by up to that."""
+    return float(sum(np.max(np.where(law.never_rings, 0, law.typical_time)) for law in laws)) / horizon

@@ -1,133 +1,160 @@
-"""What happens within one regeneration period, as a function of the time since it began."""
+"""What happens within one regeneration period, as a function of the time t since it began.
+
+These are the two kernels of the Markov renewal equation (Cinlar 1975, chapter 10): the global one, dK_ij(t), that the
+period ends at t and the next starts in j; and the local one, E_i(t), the reward rate at t of a period still going.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from optim.numerics.competing_risks import NODES, Panels, Race, Sampled
+from optim.arrays import Bools, Floats, Ints, scalar
+from optim.numerics.competing_risks import CompetingRisks, Samples
+from optim.numerics.quadrature import NODES, Panels
 from optim.solver.process.process import Process
-from optim.solver.steady.regenerative import panels_for, periods_of
+from optim.solver.steady.periods import Block, periods_of
+from optim.solver.steady.regenerative import LAST_HAZARD, samples_for, subordinated_chain, timers_race
 
-_TO_MODES = np.linalg.inv(legendre.legvander(2 * NODES - 1, len(NODES) - 1))
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * NODES - 1, len(NODES) - 1))
+_EDGE_ROUNDING = 1e-15  # a time this little past a panel's end is still in it
+_SURELY_ENDED = 1 - 1e-10  # tuned: what is missing from 1 beyond this is the error of quadrature
 
 
 class Piecewise:
-    """Columns of values at the nodes of a race's panels, continued as polynomials."""
+    """Columns of values at the nodes of a race's panels, continued as polynomials; or their integrals from 0."""
 
-    def __init__(self, panels: Panels, values: np.ndarray, integrate: bool) -> None:
+    def __init__(self, panels: Panels, values: Floats, integrate: bool) -> None:
         order = np.lexsort((panels.low, panels.base))
-        self.panels, self.modes = panels.take(order), _TO_MODES @ values[order]
-        self.edges = np.append(self.panels.base + self.panels.low, (self.panels.base + self.panels.high)[-1:])
-        self.beyond = np.zeros(values.shape[-1])
+        self._panels = panels = panels.take(order)
+        self._coefficients = _TO_LEGENDRE @ values[order]
+        self._beyond = np.zeros(values.shape[-1])
+        self.edges = np.append(panels.base + panels.low, (panels.base + panels.high)[-1:])
         if integrate and len(order):
-            totals = np.cumsum(self.modes[:, 0], axis=0)
-            self.modes, self.beyond = legendre.legint(self.modes, lbnd=-1, scl=0.5, axis=1), totals[-1]
-            self.modes[1:, 0] += totals[:-1]
+            totals = np.cumsum(self._coefficients[:, 0], axis=0)
+            self._coefficients = legendre.legint(self._coefficients, lbnd=-1, scl=0.5, axis=1)
+            self._coefficients[1:, 0] += totals[:-1]
+            self._beyond = totals[-1]
 
-    def __call__(self, times: np.ndarray) -> np.ndarray:
+    def __call__(self, times: Floats) -> Floats:
         """(times, columns), for rising times from 0."""
-        result = np.empty((len(times), len(self.beyond)))
-        cuts = np.searchsorted(times, self.edges * (1 + 1e-15), side="right") if len(self.edges) else np.zeros(1, int)
-        cuts[0] = 0
-        result[cuts[-1] :] = self.beyond
-        for panel in np.flatnonzero(np.diff(cuts) > 0):
-            _, base, low, high = (part[panel] for part in self.panels)
-            since = np.clip(times[cuts[panel] : cuts[panel + 1]] - base, low, high)
-            share = since / high if low == 0 else np.log1p((since - low) / low) / np.log1p((high - low) / low)
-            modes = self.modes[panel]
-            result[cuts[panel] : cuts[panel + 1]] = legendre.legvander(2 * share - 1, len(modes) - 1) @ modes
+        result = np.empty((len(times), len(self._beyond)))
+        first_in = np.zeros(1, int)
+        if len(self.edges):
+            first_in = np.searchsorted(times, self.edges * (1 + _EDGE_ROUNDING), side="right")
+            first_in[0] = 0
+        result[first_in[-1] :] = self._beyond
+        for panel in np.flatnonzero(np.diff(first_in) > 0).tolist():
+            inside = slice(first_in[panel], first_in[panel + 1])
+            coefficients = self._coefficients[panel]
+            share = self._share_of(panel, times[inside])
+            result[inside] = legendre.legvander(2 * share - 1, len(coefficients) - 1) @ coefficients
         return result
+
+    def _share_of(self, panel: int, times: Floats) -> Floats:
+        low = self._panels.low[panel]
+        high = self._panels.high[panel]
+        since_base = np.clip(times - self._panels.base[panel], low, high)
+        if low == 0:
+            return since_base / high
+        return np.log1p((since_base - low) / low) / np.log1p((high - low) / low)
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Of the period that starts in one node. Columns of `density`: each next node, then each pay."""
+    """Of the period that starts in one node. Its columns are each next node, and then each reward."""
 
-    onward: np.ndarray  # the next nodes
-    sampled: Sampled
-    density: np.ndarray  # (panels, nodes, columns), by the share of the panel
-    level: np.ndarray  # (panels, nodes, pays): the steady pay
+    next_nodes: Ints
+    samples: Samples
+    density: Floats  # (panels, nodes, columns), by the share of the panel
+    reward_rate: Floats  # (panels, nodes, rewards)
     cutoff: float  # when a deterministic clock ends it, if nothing else has
-    at_cutoff: np.ndarray  # (columns,)
+    at_cutoff: Floats  # (columns,)
 
-    def outlasts(self, span: float) -> bool:
+    def may_outlast(self, span: float) -> bool:
         """Whether the period may still be going at `span`, or for ever."""
-        ended = self.gathered(columns=slice(len(self.onward)))(np.array([span])).sum()
-        return bool(ended + self.at_cutoff[: len(self.onward)].sum() * (self.cutoff <= span) < 1 - 1e-10)
+        ends = slice(len(self.next_nodes))
+        ended = self.gathered(scalar(1), ends)(np.array([span])).sum()
+        return bool(ended + self.at_cutoff[ends].sum() * (self.cutoff <= span) < _SURELY_ENDED)
 
     def with_first_moment(self) -> Piecewise:
         """The integrals of the density, and then of the density times the time."""
-        both = np.concatenate([self.density, self.density * self.sampled.time[..., None]], axis=2)
-        return Piecewise(self.sampled.panels, both, True)
+        both = np.concatenate([self.density, self.density * self.samples.time[..., None]], axis=2)
+        return Piecewise(self.samples.panels, both, integrate=True)
 
-    def gathered(self, weights: np.ndarray | float = 1.0, columns: slice = slice(None)) -> Piecewise:
+    def gathered(self, weights: Floats, columns: slice) -> Piecewise:
         """The integral of the density times `weights` (panels, nodes), which leaves out the cutoff."""
-        return Piecewise(self.sampled.panels, self.density[..., columns] * np.asarray(weights)[..., None], True)
+        return Piecewise(self.samples.panels, self.density[..., columns] * weights[..., None], integrate=True)
+
+
+class _Effects(NamedTuple):
+    next_nodes: Ints
+    by_cause: Floats  # (1 + timers, the period's nodes, columns): of a unit of time, and of each timer's ring
 
 
 def profiles(process: Process, span: float, precision: float) -> dict[int, Profile]:
-    """For one parameter set, and times up to `span`."""
-    graph, periods = process.graph, periods_of(process.graph)
-    found = {}
-    for node in np.flatnonzero(periods.lone).tolist():
-        edges = np.flatnonzero(graph.src == node)
-        timers = np.flatnonzero(graph.runs[node]) if node < graph.origin else np.empty(0, int)
-        laws = [process.laws[law] for law in process.law_of[node, timers]] if len(timers) else []
-        race = Race(laws, process.exponential_rate[node, 0], 1)
-        sampled = race.refined(race.panels(until=span if node < graph.origin else 0), precision)
-        kinds = graph.kinds(edges, timers)
-        routes = edges, kinds, np.zeros(len(edges), int), np.ones(len(edges), bool)
-        here = np.ones((sampled.time.size + 1, 1))
-        found[node] = _profile(process, race, sampled, np.array([node]), here, *routes)
+    """By node, for one parameter set and times up to `span`."""
+    periods = periods_of(process.graph)
+    singles = np.flatnonzero(periods.is_single).tolist()
+    found = {node: _single_profile(process, node, span, precision) for node in singles}
     for block in periods.blocks:
-        chain, race = block.chain(graph, process.weight), block.race(process, slice(None), 1)
-        sampled = race.sample(panels_for(race, chain, precision, 200, span).panels.divide(2))
-        here = chain.at(block.starts, np.append(sampled.time, min(race.cutoff[0][0], span)))
-        edges = np.concatenate([block.exits, block.inner])
-        routes = (
-            edges,
-            graph.kinds(edges, block.timers),
-            block.local[graph.src[edges]],
-            np.arange(len(edges)) < len(block.exits),
-        )
-        for position, node in enumerate(block.entries.tolist()):
-            found[node] = _profile(process, race, sampled, block.nodes, here[:, position], *routes)
+        found |= _block_profiles(process, block, span, precision)
     return found
 
 
-def _profile(
-    process: Process,
-    race: Race,
-    sampled: Sampled,
-    nodes: np.ndarray,
-    here: np.ndarray,
-    edges: np.ndarray,
-    kinds: np.ndarray,
-    local: np.ndarray,
-    ending: np.ndarray,
-) -> Profile:
-    """`here` is the chance of each of the `nodes`, at the sampled times and then at the cutoff."""
-    steady, lumps = process.pay_tables
-    onward, position = np.unique(process.graph.dst[edges[ending]], return_inverse=True)
-    effects = np.zeros((len(edges), len(onward) + lumps.shape[1]))
-    effects[np.flatnonzero(ending), position], effects[:, len(onward) :] = 1, lumps[edges]
-    effect = np.zeros((1 + len(race.laws), len(nodes), effects.shape[1]))  # of time passing, and of each timer's ring
-    np.add.at(effect, (kinds, local), effects * process.weight[edges])
-    if nodes[0] == process.graph.origin:
-        return Profile(
-            onward,
-            sampled,
-            np.zeros((0, len(NODES), effect.shape[2])),
-            np.zeros((0, len(NODES), lumps.shape[1])),
-            0.0,
-            effect[0, 0],
-        )
-    effect[0, :, len(onward) :] += steady[nodes]
-    during = here[:-1].reshape(*sampled.time.shape, len(nodes))
-    kinds_spread = [0, *(1 + index for index in race.spread)]
-    density = sum(mass[..., None] * (during @ effect[kind]) for mass, kind in zip(sampled.mass, kinds_spread))
-    alive = sampled.mass[0] / sampled.panels.at(NODES)[1]
-    at_cutoff = np.einsum("k,n,knc->c", race.at_cutoff[:, 0], here[-1], effect[1:])
-    level = alive[..., None] * (during @ steady[nodes])
-    return Profile(onward, sampled, np.asarray(density), level, float(race.cutoff[0][0]), at_cutoff)
+def _single_profile(process: Process, node: int, span: float, precision: float) -> Profile:
+    graph = process.graph
+    edges = np.flatnonzero(graph.src == node)
+    nodes = np.array([node])
+    is_origin = node == graph.origin
+    race = CompetingRisks(process.laws_in(node), process.exponential_rate[node, 0], 1)
+    samples = race.refined(race.panels(until=scalar(0 if is_origin else span)), precision)
+    ends = np.ones(len(edges), bool)
+    effects = _effects(process, nodes, graph.timers_in(node), edges, np.zeros(len(edges), int), ends)
+    if is_origin:  # it takes no time
+        columns = effects.by_cause.shape[2]
+        no_density = np.zeros((0, len(NODES), columns))
+        no_rate = np.zeros((0, len(NODES), len(process.rewards)))
+        return Profile(effects.next_nodes, samples, no_density, no_rate, 0.0, effects.by_cause[0, 0])
+    return _profile(race, samples, np.ones((samples.time.size + 1, 1)), effects, process.reward_rates[nodes])
+
+
+def _block_profiles(process: Process, block: Block, span: float, precision: float) -> dict[int, Profile]:
+    graph = process.graph
+    chain = subordinated_chain(graph, block, process.weight)
+    race = timers_race(process, block, slice(0, 1))
+    samples = race.sample(samples_for(race, chain, precision, LAST_HAZARD, span).panels.divide(2))
+    chances = chain.at(block.starts, np.append(samples.time, min(race.cutoff.time[0], span)))
+    edges = np.concatenate([block.exits, block.inner])
+    ends = np.arange(len(edges)) < len(block.exits)
+    effects = _effects(process, block.nodes, block.timers, edges, block.local[graph.src[edges]], ends)
+    return {
+        node: _profile(race, samples, chances[:, position], effects, process.reward_rates[block.nodes])
+        for position, node in enumerate(block.entries.tolist())
+    }
+
+
+def _effects(process: Process, nodes: Ints, timers: Ints, edges: Ints, local_src: Ints, ends: Bools) -> _Effects:
+    """`ends` marks the `edges` that end the period."""
+    next_nodes, column = np.unique(process.graph.dst[edges[ends]], return_inverse=True)
+    rewards = slice(len(next_nodes), None)
+    by_edge = np.zeros((len(edges), len(next_nodes) + len(process.rewards)))
+    by_edge[np.flatnonzero(ends), column] = 1
+    by_edge[:, rewards] = process.impulses[edges]
+    by_cause = np.zeros((1 + len(timers), len(nodes), by_edge.shape[1]))
+    np.add.at(by_cause, (process.graph.causes(edges, timers), local_src), by_edge * process.weight[edges])
+    by_cause[0, :, rewards] += process.reward_rates[nodes]
+    return _Effects(next_nodes, by_cause)
+
+
+def _profile(race: CompetingRisks, samples: Samples, chances: Floats, effects: _Effects, rates: Floats) -> Profile:
+    """`chances` are those of each of the period's nodes, at the sampled times and then at the cutoff."""
+    during = chances[:-1].reshape(*samples.time.shape, chances.shape[1])
+    by_cause = effects.by_cause
+    density = sum(mass[..., None] * (during @ by_cause[kind]) for mass, kind in zip(samples.mass, race.sampled_kinds))
+    survival = samples.mass[0] / samples.panels.at(NODES)[1]
+    reward_rate = survival[..., None] * (during @ rates)
+    at_cutoff = np.einsum("k,n,knc->c", race.wins_at_cutoff[:, 0], chances[-1], by_cause[1:])
+    cutoff = float(race.cutoff.time[0])
+    return Profile(effects.next_nodes, samples, np.asarray(density), reward_rate, cutoff, at_cutoff)

@@ -1,91 +1,142 @@
-"""Pays at, and up to, given times. Once a process has settled, later times follow from its long run."""
+"""The rewards of a regenerative process at, and up to, given times.
+
+Early times come from the renewal equation, on one grid for each range of them. Once the process has settled, its
+total is  g t + b  (the key renewal theorem), so later times follow from its long-run rate g and its bias b.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from optim.numerics.estimate import Estimate, Trace, weighted_time
-from optim.solver.process.process import NotApplicable, Process
-from optim.solver.steady.regenerative import long_run
-from optim.solver.transient import ctmc as markov_time
+from optim.arrays import Floats
+from optim.numerics.estimate import Estimate, Transient, discounted_time
+from optim.solver.process.process import Process
+from optim.solver.signals import NotApplicable
+from optim.solver.steady.embedded import LongRun
+from optim.solver.transient.period_profile import profiles
+from optim.solver.transient.renewal import MOST_DOUBLINGS, PROFILE_TOLERANCE, Renewal
+from optim.statespace.rewards import RateReward
 
-_RATIO = 16  # of the latest time on one grid to the earliest
-_FINEST = 2**18  # cells
+_FINEST_TOLERANCE = 1e-9  # derived: some times what wraps round in the FFT
+_SPAN_RATIO = 16  # of the latest time on one grid to the earliest
+_PROFILE_REACH = 1.1  # in spans: a grid goes a little past its span
+_INTEGRALS_PER_TOLERANCE = 100
+
+# Tuned on models with a lasting ripple.
 _PERIODS = 60  # after this many of the longest period, it is worth asking whether the process has settled
-_PROBES = 0.5 + 0.5 * np.sort(np.append(np.arange(1, 16) * 0.6180339887 % 1, 1))  # in step with no period
+_SPANS_SAVED = 4  # and only if the last time is this many times later
+_SETTLED = 1e-6  # the finest relative error that is asked of a settled process
+_POINTWISE_ALLOWANCE = 10
+_GROWING_SHARE = 0.4  # of its range, by which a bias must move between the halves to count as growing
+_RIPPLE_TRAVEL = 1.5  # a curve that travels more than this many times its range goes up and down
+_CELLS_FOR_EVERY_RIPPLE = 2**14  # up to which the fastest ripple is resolved too
+
+_GOLDEN_RATIO = 0.6180339887
+_PROBES = 0.5 + 0.5 * np.sort(np.append(np.arange(1, 16) * _GOLDEN_RATIO % 1, 1))  # in step with no period
+
+
+class _Curves(NamedTuple):
+    """(times, rewards) each."""
+
+    at: Floats
+    at_error: Floats
+    total: Floats
+    total_error: Floats
 
 
 def over_time(
-    process: Process, times: np.ndarray, discount: float, tolerance: float, once: bool, pointwise: bool
-) -> Trace:
-    """With `once`, a return to the origin ends the run. Values at an instant count only if `pointwise`."""
-    if process.graph.method == "markov":
-        return markov_time.trace(process, times, discount, tolerance, once)
-    march = _March(process, discount, max(tolerance, 1e-9), pointwise)
-    found = np.empty((4, len(times), len(process.pays)))  # at, its error, the total, its error
-    left = len(times)
-    if not once and (settled := march.from_long_run(times)) is not None:
-        left -= settled.shape[1]
-        found[:, left:] = settled
-    while left:
-        span = times[left - 1] or march.period
-        first = int(np.searchsorted(times, span / _RATIO, side="right"))
-        first = 0 if first >= left or times[max(first - 1, 0)] == 0 else first
-        found[:, first:left], left = march(span, times[first:left]), first
-    at, at_error, total, error = found.transpose(0, 2, 1)[..., None]
-    weights = weighted_time(times, discount)[:, None]
-    return Trace(Estimate(at, at_error), Estimate(total / weights, error / weights))
+    process: Process,
+    times: Floats,
+    discount: float,
+    tolerance: float,
+    pointwise: bool,
+    long_run: Callable[[float], LongRun] | None,
+) -> Transient:
+    """Values at an instant count only if `pointwise`. `long_run` takes a tolerance; a run that ends has none."""
+    grids = _Grids(process, discount, max(tolerance, _FINEST_TOLERANCE), pointwise)
+    found = np.empty((len(_Curves._fields), len(times), len(process.rewards)))
+    unsolved = len(times)
+    if long_run and (settled := grids.once_settled(times, long_run)):
+        unsolved -= len(settled.at)
+        found[:, unsolved:] = settled
+    while unsolved:
+        span = times[unsolved - 1] or grids.period
+        first = int(np.searchsorted(times, span / _SPAN_RATIO, side="right"))
+        if first >= unsolved or times[max(first - 1, 0)] == 0:
+            first = 0
+        found[:, first:unsolved] = grids.solve(span, times[first:unsolved])
+        unsolved = first
+    at, at_error, total, total_error = found.transpose(0, 2, 1)[..., None]
+    elapsed = discounted_time(times, discount)[:, None]
+    return Transient(Estimate(at, at_error), Estimate(total / elapsed, total_error / elapsed))
 
 
-class _March:
+class _Grids:
     def __init__(self, process: Process, discount: float, tolerance: float, pointwise: bool) -> None:
-        self.process, self.discount, self.tolerance, self.pointwise = process, discount, tolerance, pointwise
-        lengths = [law.typical for law in process.laws if not law.never]
-        self.period = float(max(lengths, default=0)) or 1.0
-        self.beats = [float(law.typical) for law in process.laws if law.sharp and 0 < law.typical < np.inf]
+        self._process = process
+        self._discount = discount
+        self._tolerance = tolerance
+        self._pointwise = pointwise
+        laws = process.laws
+        self.period = float(max((law.typical_time for law in laws if not law.never_rings), default=0)) or 1.0
+        self._ripples = [float(law.typical_time) for law in laws if law.is_sharp and 0 < law.typical_time < np.inf]
 
-    def cells_to_see_ripples(self, span: float) -> float:
-        """Each step on a grid blurs a little. On too coarse a one, a lasting ripple dies out at every level alike."""
-        cells = [2 * (span / beat) ** 1.5 for beat in self.beats] or [0]
-        return max(min(cells), min(max(cells), 2**14))
+    def solve(self, span: float, times: Floats) -> _Curves:
+        precision = min(self._tolerance, PROFILE_TOLERANCE) / _INTEGRALS_PER_TOLERANCE
+        periods = profiles(self._process, _PROFILE_REACH * span, precision)
+        renewal = Renewal(periods, self._process.graph.origin, span, self._discount)
+        fewest_cells = self._cells_to_see_ripples(span) if self._pointwise else 0
+        at, total = renewal.solve(times, self._tolerance, self._pointwise, fewest_cells)
+        return _Curves(at.value, at.error, total.value, total.error)
 
-    def __call__(self, span: float, times: np.ndarray) -> np.ndarray:
-        from optim.solver.transient.period_profile import profiles
-        from optim.solver.transient.renewal import Renewal
-
-        periods = profiles(self.process, 1.1 * span, min(self.tolerance, 1e-8) / 100)
-        renewal = Renewal(periods, self.process.graph.origin, span, self.discount)
-        at, total = renewal.march(times, self.tolerance, self.cells_to_see_ripples(span) if self.pointwise else None)
-        return np.array([at.value, at.error, total.value, total.error])
-
-    def from_long_run(self, times: np.ndarray) -> np.ndarray | None:
+    def once_settled(self, times: Floats, long_run: Callable[[float], LongRun]) -> _Curves | None:
         """The results at the last few of `times`, if the process settles well before them."""
-        span, best = _PERIODS * self.period, None
-        if times[-1] < 4 * span:
+        span = _PERIODS * self.period
+        if times[-1] < _SPANS_SAVED * span:
             return None
-        rates = long_run(self.process, self.tolerance)[0]
-        rate, rate_error = np.array([[each.value[0], each.error[0]] for each in rates]).T
-        steady = np.array([pay.steady is not None for pay in self.process.pays])
-        while 4 * span <= times[-1]:
+        rates = long_run(self._tolerance).reward_rates
+        rate = Estimate(np.array([each.value[0] for each in rates]), np.array([each.error[0] for each in rates]))
+        wanted = max(self._tolerance, _SETTLED)
+        pointwise_allowed = _POINTWISE_ALLOWANCE * wanted * np.abs(rate.value)
+        best = None
+        while _SPANS_SAVED * span <= times[-1]:
             try:
-                at, at_error, total, error = self(span, span * _PROBES)
+                probed = self.solve(span, span * _PROBES)
             except NotApplicable:  # too many instants: a periodic model, whose swing is then the error
                 return best
-            far = times[times > span]
-            weights = weighted_time(far, self.discount)[:, None]
-            lead = total - rate * weighted_time(span * _PROBES, self.discount)[:, None]  # constant once settled
-            swing = 2 * np.ptp(lead, axis=0) + error[-1]
-            # A lead that still grows may go on growing; one that only swings stays within its swing.
-            halves = np.array_split(lead, 2)
-            growing = np.abs(halves[1].mean(axis=0) - halves[0].mean(axis=0)) > 0.4 * np.ptp(lead, axis=0) + error[-1]
-            off = swing * np.where(growing, weights / weighted_time(span / 2, self.discount), 1) + rate_error * weights
-            level_error = np.where(steady, np.abs(at - rate).max(axis=0) + at_error.max(axis=0) + rate_error, 0)
-            best = np.array(np.broadcast_arrays(rate, level_error, lead[-1] + rate * weights, off))
-            wanted = max(self.tolerance, 1e-6)
-            if (off[0] <= wanted * np.abs(best[2, 0])).all() and (
-                not self.pointwise or (level_error <= 10 * wanted * np.abs(rate)).all()
-            ):
+            best = self._continued(probed, span, rate, times[times > span])
+            totals_hold = (best.total_error[0] <= wanted * np.abs(best.total[0])).all()
+            if totals_hold and (not self._pointwise or (best.at_error[0] <= pointwise_allowed).all()):
                 return best
-            rippling = np.abs(np.diff(at, axis=0)).sum(axis=0) > 1.5 * np.ptp(at, axis=0) + 10 * wanted * np.abs(rate)
-            if self.pointwise and rippling.any() and self.cells_to_see_ripples(times[-1]) > _FINEST:
+            travel = np.abs(np.diff(probed.at, axis=0)).sum(axis=0)
+            ripples = (travel > _RIPPLE_TRAVEL * np.ptp(probed.at, axis=0) + pointwise_allowed).any()
+            if self._pointwise and ripples and self._cells_to_see_ripples(times[-1]) > 2**MOST_DOUBLINGS:
                 return best
-            span *= _RATIO
+            span *= _SPAN_RATIO
         return None
+
+    def _continued(self, probed: _Curves, span: float, rate: Estimate, times: Floats) -> _Curves:
+        """From the second half of `span` to the later `times`."""
+        elapsed = discounted_time(times, self._discount)[:, None]
+        bias = probed.total - rate.value * discounted_time(span * _PROBES, self._discount)[:, None]
+        bias_range = np.ptp(bias, axis=0)
+        noise = probed.total_error[-1]
+        # A bias that still grows may go on growing; one that only swings stays within its swing.
+        earlier, later = np.array_split(bias, 2)
+        is_growing = np.abs(later.mean(axis=0) - earlier.mean(axis=0)) > _GROWING_SHARE * bias_range + noise
+        growth = np.where(is_growing, elapsed / discounted_time(span / 2, self._discount), 1)
+        total_error = (2 * bias_range + noise) * growth + rate.error * elapsed
+
+        is_rate = np.array([isinstance(reward, RateReward) for reward in self._process.rewards])
+        at_error = np.abs(probed.at - rate.value).max(axis=0) + probed.at_error.max(axis=0) + rate.error
+        total = bias[-1] + rate.value * elapsed
+        return _Curves(*np.broadcast_arrays(rate.value, np.where(is_rate, at_error, 0), total, total_error))
+
+    def _cells_to_see_ripples(self, span: float) -> float:
+        """Each step on a grid blurs a little. On too coarse a one, a lasting ripple dies out at every level alike.
+
+        Derived: n periods blur by the step times the root of n, which must stay below half a period.
+        """
+        cells = [2 * (span / period) ** 1.5 for period in self._ripples] or [0]
+        return max(min(cells), min(max(cells), _CELLS_FOR_EVERY_RIPPLE))

@@ -1,0 +1,34 @@
+"""The types that the verbs accept."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Protocol, TypedDict
+
+from optim.arrays import Floats, Ints
+from optim.model.model import Model
+
+
+class Frozen(Protocol):
+    """A distribution of `scipy.stats`, with its arguments given."""
+
+    def ppf(self, q: Floats, /) -> object: ...
+
+
+PathLike = str | os.PathLike[str]
+ModelLike = Model | PathLike | Mapping[str, object]
+Number = float | str  # or an expression in the parameters
+Names = str | Sequence[str]
+RangeLike = Number | Sequence[Number] | Floats | Ints | Frozen  # a tuple is an interval, and a list holds values
+Ranges = Mapping[str, RangeLike]
+Policies = Mapping[str, Mapping[str, Number]]  # by title, the values of some parameters
+
+
+class SettingKeywords(TypedDict, total=False):
+    """What every verb that takes a model accepts. They win over the file's."""
+
+    horizon: Number | None
+    discount: Number | None
+    tolerance: Number | None
+    seed: int | None
+    workers: int | None
+    scheduler: str | None

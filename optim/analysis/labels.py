@@ -1,0 +1,46 @@
+"""Parameters and measures in words, with their units where the model shows them."""
+
+from optim.digits import figure
+from optim.distributions.family import Unit
+from optim.expressions.tree import named
+from optim.model.system import System
+
+_LONGEST_ABOUT = 49  # characters that fit an axis
+
+
+def label(system: System, name: str) -> str:
+    about = system.about(name)
+    words = f"{name}: {about}" if 0 < len(about) <= _LONGEST_ABOUT else name
+    unit = unit_of(system, name)
+    return f"{words} ({unit})" if unit else words
+
+
+def amount(value: float, unit: str, error: float = 0.0, most: int = 4) -> str:
+    return f"{figure(value, error, most)} {unit}".strip()
+
+
+def unit_of(system: System, name: str) -> str:
+    if not system.time_unit:
+        return ""
+    unit = _of_measure(system, name) if name in system.measures else _of_parameter(system, name)
+    return {Unit.TIME: system.time_unit, Unit.PER_TIME: f"per {system.time_unit}"}.get(unit, "")
+
+
+def _of_measure(system: System, name: str) -> Unit:
+    node = system.measures[name]
+    if node.term and node.term.is_passage:
+        return Unit.TIME
+    counts_events = any(term.kind in ("rate", "entries") for term in system.terms_of([name]))
+    return Unit.PER_TIME if counts_events and node.kind in ("sum", "term") else Unit.NONE
+
+
+def _of_parameter(system: System, name: str) -> Unit:
+    """That of a distribution's argument, if it is the whole of one."""
+    for clock in system.clocks.values():
+        if clock.distribution is None:
+            continue
+        for key, node in clock.distribution.arguments.items():
+            unit = clock.distribution.family.argument(key).unit if node == named(name) else Unit.NONE
+            if unit in (Unit.TIME, Unit.PER_TIME):
+                return unit
+    return Unit.NONE

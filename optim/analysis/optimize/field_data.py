@@ -1,0 +1,61 @@
+"""How the optimum, and the saving of the policy chosen, vary over what the field data leave open."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optim.analysis.fitted import fitted_draws
+from optim.analysis.optimize.advice import ADVISED_DIGITS
+from optim.analysis.optimize.judging import judged, policy_columns
+from optim.analysis.optimize.results import Optimum
+from optim.analysis.request import Request
+from optim.arrays import Floats
+from optim.digits import figure
+from optim.search.choose import find_best
+from optim.search.problem import Point, Problem
+
+_INTERVAL_SHARES = [0.025, 0.975]
+
+
+def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Optimum:
+    count = problem.effort.fitted_draws(len(problem.continuous))
+    taken = {*problem.space, *problem.samples}
+    draws = {name: column for name, column in fitted_draws(request, count).items() if name not in taken}
+    if not draws:
+        return optimum
+
+    def loss(policy: Point) -> Floats:
+        return judged(problem, policy_columns(problem, policy, draws, count), problem.evaluator).score.loss
+
+    best_ci = {name: _interval(column) for name, column in find_best(problem, draws, count).best.items()}
+    _note_ends_of_ranges(request, problem, best_ci)
+    _note_extrapolation(request, problem, optimum.best)
+    with np.errstate(invalid="ignore"):
+        saving_ci = {title: _interval(loss(each) - loss(optimum.best)) for title, each in optimum._policies.items()}
+    return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
+
+
+def _interval(values: Floats) -> list[float]:
+    if np.isinf(values).any():  # nothing lies between inf and a number
+        return np.quantile(values, _INTERVAL_SHARES, method="closest_observation").tolist()
+    return np.quantile(values, _INTERVAL_SHARES, method="hazen").tolist()
+
+
+def _note_ends_of_ranges(request: Request, problem: Problem, best_ci: dict[str, list[float]]) -> None:
+    for name in problem.continuous:
+        low, high = best_ci[name]
+        if low <= problem.space[name].low or high >= problem.space[name].high:
+            message = f"the data are consistent with a best {name} at the end of the range searched, or beyond it."
+            request.caveats.add(message)
+
+
+def _note_extrapolation(request: Request, problem: Problem, best: Point) -> None:
+    intervals = [name for name in problem.continuous if request.system.is_interval(name)]
+    for clock, fits in request.model._fits.items():
+        oldest = fits.lives.oldest
+        for name in intervals:
+            if best[name] > oldest:
+                request.caveats.add(
+                    f"the best {name}, {figure(best[name], most=ADVISED_DIGITS)}, lies beyond the oldest observation "
+                    f"of {clock}, {figure(oldest, most=ADVISED_DIGITS)}: it rests on the fitted curve, not on data."
+                )

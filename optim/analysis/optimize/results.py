@@ -1,0 +1,148 @@
+"""The three results of `optimize`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypedDict
+
+import numpy as np
+
+from optim.analysis.labels import label
+from optim.analysis.result import Result
+from optim.arrays import Columns
+from optim.errors import InputError
+from optim.search.line_search import Line
+from optim.search.problem import Point, Problem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+OPTIMAL = "optimal"
+INFEASIBLE = "infeasible"
+OPTIMUM = "optimum"  # the title of the best policy, among the compared ones
+NOMINAL = "best if inputs were certain"
+
+
+class Nominal(TypedDict):
+    best: Point
+    measures: dict[str, float]
+    feasible: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Optimum(Result):
+    """The result of `optimize` for one goal.
+
+    Attributes
+    ----------
+    asset : its name, in a fleet.
+    status : "optimal", or "infeasible"; `best` is then the policy that comes nearest.
+    advice : all of it in a sentence.
+    best : the value of each decision.
+    measures, errors : under that policy.
+    position : of each decision in its range: "interior", "lower", "upper" or "flat".
+    near_optimal : for each decision, the stretch within which the goal stays within 1%.
+    compare : the measures under each compared policy.
+    saving : by how much the optimum's goal beats each one's.
+    recommended : "optimum", or the title of a compared policy that is no worse.
+    optimizer, method : what searched, and what solved.
+    binding : the constraints that bind, each with what the goal would gain without it.
+    nominal : with uncertain inputs, the policy that would be `best` without them: its `measures`, and if `feasible`.
+    best_ci, saving_ci : with fitted clocks, 95% intervals from what the data leave open.
+    """
+
+    asset: str | None = None
+    status: str
+    advice: str
+    best: Point
+    measures: dict[str, float]
+    errors: dict[str, float]
+    position: dict[str, str]
+    near_optimal: dict[str, list[float]]
+    compare: dict[str, dict[str, float]]
+    saving: dict[str, float]
+    recommended: str | None
+    optimizer: str
+    method: str
+    binding: dict[str, float] | None = None
+    nominal: Nominal | None = None
+    best_ci: dict[str, list[float]] | None = None
+    saving_ci: dict[str, list[float]] | None = None
+    _problem: Problem
+    _rounded: Point  # as it is advised
+    _policies: dict[str, Point]  # the compared ones
+    _lines: dict[str, Line] | None  # an asset keeps none
+
+    def plot(self, ax: "Axes | None" = None, *, along: str | None = None) -> "Axes":
+        """The goal around the optimum: a contour map for two continuous parameters, else a curve `along` one."""
+        from optim.analysis.optimize.response import draw_response
+
+        if self._lines is None:
+            raise InputError("an asset has no picture of its own. Plot the fleet, or optimise this asset alone.")
+        return draw_response(self, self._lines, ax, along)
+
+    def _level(self, name: str) -> float:
+        """Of a decision or a measure, at the optimum."""
+        return (self.best | self.measures).get(name, np.nan) if self.status == OPTIMAL else np.nan
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Front(Result):
+    """The result of `optimize` for several goals.
+
+    Attributes
+    ----------
+    status : "optimal" or "infeasible".
+    advice : all of it in a sentence.
+    front : the policies that no other beats on every goal, each with its decisions and measures.
+    optimizer, method : what searched, and what solved.
+    """
+
+    status: str
+    advice: str
+    front: list[dict[str, float]]
+    optimizer: str
+    method: str
+    _labels: dict[str, str]  # of the goals, then the decisions
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The first two goals against each other, coloured by a third or else by the first parameter."""
+        from optim.plots.scatters import Series, trade_off
+
+        x, y, shade, *_ = (Series(text, [point[name] for point in self.front]) for name, text in self._labels.items())
+        return trade_off(ax, x, y, shade)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fleet(Result):
+    """The result of `optimize` for each row of a table.
+
+    Attributes
+    ----------
+    status : "infeasible" only if every asset is.
+    advice : all of it in a sentence.
+    assets : an Optimum for each row.
+    """
+
+    status: str
+    advice: str
+    assets: list[Optimum]
+    _inputs: Columns
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each asset's best value of the first parameter, against its goal."""
+        from optim.plots.scatters import Series, fleet_scatter
+
+        problem = self.assets[0]._problem
+        system = problem.evaluator.system
+        decision = next(iter(problem.space))
+        goal = problem.goals[0].name
+        solved = [asset for asset in self.assets if asset.status == OPTIMAL]
+        x = Series(f"best {label(system, decision)}", [asset.best[decision] for asset in solved])
+        y = Series(label(system, goal), [asset._level(goal) for asset in solved])
+        return fleet_scatter(ax, [str(asset.asset) for asset in solved], x, y)
+
+    def _for_reading(self) -> dict[str, object]:
+        rows = [
+            {"asset": each.asset, "status": each.status, "recommended": each.recommended, **each.best, **each.measures}
+            for each in self.assets
+        ]
+        return super()._for_reading() | {"assets": rows}

@@ -1,0 +1,1 @@
+"""Which inputs a measure, or the optimum itself, hangs on."""

@@ -1,0 +1,82 @@
+"""The inputs of a sensitivity analysis: those named, those fitted, or else those assumed."""
+
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from optim.analysis.fitted import fitted_draws
+from optim.analysis.options import Options
+from optim.analysis.request import Request
+from optim.arrays import Floats
+from optim.errors import InputError, NoAnswer
+from optim.inputs.checks import by_name
+from optim.model.ranges import Range, read_range
+from optim.model.spec import owner_of
+from optim.spelling import example
+from optim.statespace.structural_zeros import structural_parameters
+
+_FITTED_DRAWS = 512
+_ASSUMED_SPREADS = ("20%", "5%")  # the first that the model allows
+
+
+def read_inputs(options: Options, decided: Collection[str], measures: list[str]) -> dict[str, Range]:
+    request = options.request
+    ranges = options.ranges("vary")
+    if "vary" not in options.given:
+        fitted = _fitted(request)
+        ranges = {name: span for name, span in ranges.items() if name not in decided}
+        ranges = ranges or _assumed(request, {*decided, *fitted}, measures)
+        with options.at("vary"):
+            named = by_name(options.get("vary", {}))
+        ranges |= {name: span for name, span in fitted.items() if name not in named}
+    with options.at("vary"):
+        if both := sorted(ranges.keys() & set(decided)):
+            raise InputError(f"{both[0]} is also to be decided. It can be only one of the two.")
+        if not ranges:
+            raise InputError(f"there is nothing to vary. Give inputs, such as {example(vary={'scale': '20%'})}.")
+    return ranges
+
+
+def _fitted(request: Request) -> dict[str, Range]:
+    """Each fitted parameter, by its own spread. Indices need independent inputs, so their correlation is left out."""
+    return {
+        name: Range.uncertain("as fitted", partial(_quantile, np.sort(draws)))
+        for name, draws in fitted_draws(request, _FITTED_DRAWS).items()
+    }
+
+
+def _quantile(rising: Floats, share: Floats) -> Floats:
+    return np.interp(share, (np.arange(len(rising)) + 0.5) / len(rising), rising)
+
+
+def _assumed(request: Request, left_out: set[str], measures: list[str]) -> dict[str, Range]:
+    """Every plain parameter."""
+    system = request.system
+    left_out = {*left_out, *request.decided, *structural_parameters(system)}
+    candidates = system.used() - left_out
+    ranges = {}
+    for name in system.scalar_names():
+        is_plain = owner_of(name) in candidates and name not in left_out and not system.is_derived(name)
+        if is_plain and (span := _widest_allowed(request, name, measures)):
+            ranges[name] = span
+    if ranges:
+        spans = ", ".join(f"{name} by {span.text}" for name, span in ranges.items())
+        request.caveats.add(
+            f"no inputs were named for the sensitivity analysis, so these are assumed to vary: {spans}."
+        )
+    return ranges
+
+
+def _widest_allowed(request: Request, name: str, measures: list[str]) -> Range | None:
+    system = request.system
+    for text in _ASSUMED_SPREADS:
+        try:
+            span = read_range(text, system.constants, system.present(name))
+            never_whole = span.low + (span.high - span.low) / np.pi
+            for value in (span.low, span.high, never_whole):
+                request.evaluator(measures).seconds({name: value})
+        except (InputError, NoAnswer):
+            continue
+        return span
+    return None

@@ -1,0 +1,13 @@
+"""The settings as options. This is apart from `settings`, so that the command's help needs no solver."""
+
+from optim.inputs.option import Given, Option, Takes
+
+SEED = Option("seed", "N", "of everything random (1)", Takes.INTEGER)
+SETTING_OPTIONS = (
+    Option("horizon", "H", "take the measures over this time, not the long run"),
+    Option("discount", "R", "discount at this rate"),
+    Option("tolerance", "REL", "the relative error to aim for (1e-8; for simulate, 1e-3)"),
+    SEED,
+    Option("workers", "N", "spread the work over N local processes", Takes.INTEGER, Given.CALL),
+    Option("scheduler", "ADDRESS", "send the work to a Dask cluster that you trust", given=Given.CALL),
+)

@@ -1,0 +1,69 @@
+"""The settings that every analysis of a model shares."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from optim import limits
+from optim.errors import InputError, brief, located
+from optim.inputs.checks import as_text, as_whole
+from optim.model.document import SETTINGS
+from optim.model.model import Model
+from optim.model.ranges import read_number
+from optim.model.system import System
+from optim.solver.evaluate import Executor, run_serially
+from optim.solver.settings import Settings
+
+_FINEST_TOLERANCE = 1e-15
+_LARGEST_SEED = 2**32 - 1
+
+
+def read_settings(model: Model, given: Mapping[str, object]) -> Settings:
+    """Those `given`, over those of the file."""
+    settings = Settings()
+    for key in SETTINGS:
+        is_given = given.get(key) is not None
+        source = given[key] if is_given else model._document.tables.get(key)
+        if source is not None:
+            with located(key if is_given else model._system.where(key)):
+                settings = _with_setting(settings, key, source, model._system)
+    return settings
+
+
+def read_horizon(source: object, system: System) -> float:
+    horizon = read_number(source, system.constants)
+    _require(horizon > 0, source, "a time above zero")
+    return horizon
+
+
+@contextmanager
+def executor_for(given: Mapping[str, object]) -> Iterator[Executor]:
+    with located("workers"):
+        count = 1 if given.get("workers") is None else as_whole(given["workers"], 1, limits.WORKERS)
+    address = given.get("scheduler")
+    if not address and count == 1:
+        yield run_serially
+        return
+    from optim.solver import workers
+
+    with workers.cluster(as_text(address)) if address else workers.processes(count) as executor:
+        yield executor
+
+
+def _with_setting(settings: Settings, key: str, source: object, system: System) -> Settings:
+    if key == "seed":
+        return replace(settings, seed=as_whole(source, 0, _LARGEST_SEED))
+    if key == "horizon":
+        return replace(settings, horizon=read_horizon(source, system))
+    value = read_number(source, system.constants)
+    if key == "discount":
+        _require(0 <= value < math.inf, source, "a rate of zero or more")
+        return replace(settings, discount=value)
+    _require(_FINEST_TOLERANCE <= value < 1, source, f"a relative error from {_FINEST_TOLERANCE:g} to below 1")
+    return replace(settings, tolerance=value)
+
+
+def _require(holds: bool, source: object, wanted: str) -> None:
+    if not holds:
+        raise InputError(f"{brief(source)} is not {wanted}.")

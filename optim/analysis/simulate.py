@@ -1,0 +1,51 @@
+"""The measures by simulation, as a check on the other methods."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from optim.analysis.arguments import ModelLike, Names, SettingKeywords
+from optim.analysis.declaration import Analysis
+from optim.analysis.options import OF
+from optim.analysis.request import Request, answer
+from optim.analysis.solve import PARAMETERS, Solution, run_solve
+
+_OPTIONS = (PARAMETERS, OF)
+_TOLERANCE = 1e-3
+
+
+def simulate(
+    model: ModelLike,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    *,
+    of: Names | None = None,
+    **settings: Unpack[SettingKeywords],
+) -> Solution:
+    """As `solve`, but by simulation whatever the model. The errors are 95% half-widths.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    parameters : other values for some of them. Arrays broadcast, and give arrays of that shape.
+    of : the measures. By default, all.
+    **settings : horizon, discount, tolerance (by default 1e-3), seed, workers, scheduler.
+
+    Examples
+    --------
+    >>> import optim
+    >>> round(optim.simulate("pump", of="availability").measures["availability"], 3)
+    0.985
+    """
+
+    def run_simulate(request: Request) -> Solution:
+        is_asked = settings.get("tolerance") is not None or "tolerance" in request.document.tables
+        tolerance = request.settings.tolerance if is_asked else _TOLERANCE
+        simulating = replace(request.settings, simulate=True, tolerance=tolerance)
+        return run_solve(replace(request, settings=simulating), parameters, of)
+
+    return answer(run_simulate, model, settings, _OPTIONS)
+
+
+ANALYSIS = Analysis(simulate, _OPTIONS, places={"simulate": 110})

@@ -1,0 +1,156 @@
+"""Measures over a grid of parameters, for one or several scenarios."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from optim import limits
+from optim.analysis.labels import label
+from optim.analysis.options import Options
+from optim.analysis.request import EXPLORING_TOLERANCE_OVER_TIME, Request
+from optim.analysis.result import Result, by_row
+from optim.analysis.settings import read_horizon
+from optim.arrays import Columns, Floats, full_grid, repeated, row_count
+from optim.digits import figure
+from optim.errors import InputError, located, unknown
+from optim.inputs.checks import as_items
+from optim.model.ranges import Range
+from optim.numerics.estimate import Estimate
+from optim.search.effort import Effort
+from optim.solver.evaluate import Evaluation, Evaluator
+from optim.spelling import example
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_SHARES = 20  # into which the points divide the simulator's budget
+_TITLE_DIGITS = 9
+
+
+class Layout(NamedTuple):
+    """As papers print a sweep: the first parameter down the side, and a column for each value of all else."""
+
+    side: str
+    points: Floats
+    columns: dict[str, Estimate]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep(Result):
+    """The result of `sweep`.
+
+    Attributes
+    ----------
+    title : that of its section in the file.
+    rows : for each point, its `scenario` if there are any, its parameters and its measures.
+    errors : for each row, those of its measures.
+    method : the last resort among those used.
+    """
+
+    title: str | None = None
+    rows: list[Mapping[str, float | str]]
+    errors: list[dict[str, float]]
+    method: str
+    _axes: Columns
+    _by_scenario: dict[str, Evaluation]
+    _measures: list[str]
+    _labels: dict[str, str]
+
+    def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """One measure against the first parameter, with a line for each scenario and value of the others."""
+        from optim.plots.curves import family
+
+        of = of or self._measures[0]
+        side, points, columns = self._layout(of)
+        lines = {title: column.value for title, column in columns.items()}
+        return family(ax, self._labels[side], points, self._labels[of], lines)
+
+    def _layout(self, of: str) -> Layout:
+        if of not in self._measures:
+            raise unknown("measure", of, self._measures)
+        side, *others = self._axes
+        points = self._axes[side]
+        suffixes = [""]
+        for name in others:
+            values = [figure(value, most=_TITLE_DIGITS) for value in self._axes[name]]
+            suffixes = [f"{before}, {name} = {value}" for before in suffixes for value in values]
+        columns = {}
+        for scenario, found in self._by_scenario.items():
+            table = Estimate(found.values[of].reshape(len(points), -1), found.errors[of].reshape(len(points), -1))
+            for position, suffix in enumerate(suffixes):
+                columns[f"{scenario}{suffix}".removeprefix(", ") or of] = table.take((slice(None), position))
+        return Layout(side, points, columns)
+
+
+class _Scenario(NamedTuple):
+    changes: dict[str, float]
+    horizon: float
+
+
+def run_grid(options: Options) -> Sweep:
+    request = options.request
+    ranges = options.ranges("vary")
+    scenarios = _scenarios(options, ranges)
+    measures = options.measures("of", request.system.measures)
+    with options.at("vary"):
+        axes = _axes(ranges, len(scenarios))
+    grid = full_grid(axes)
+    size = row_count(grid)
+    rows: list[Mapping[str, float | str]] = []
+    errors = []
+    by_scenario = {}
+    for title, scenario in scenarios.items():
+        evaluator = _evaluator(request, measures, scenario.horizon, size * len(scenarios))
+        inputs = repeated(scenario.changes, size) | grid
+        with located(f"{options.where('scenarios')}: {title}" if title else options.where("vary")):
+            found = by_scenario[title] = evaluator(inputs)
+        titles = {"scenario": np.full(size, title, object)} if title else {}
+        rows += by_row(titles | inputs | found.values, size)
+        errors += by_row(found.errors, size)
+        request.caveats.note_accuracy(evaluator)
+    return Sweep(
+        title=options.title(),
+        rows=rows,
+        errors=errors,
+        method=evaluator.method,
+        warnings=request.caveats.take(),
+        _axes=axes,
+        _by_scenario=by_scenario,
+        _measures=measures,
+        _labels={name: label(request.system, name) for name in (*axes, *measures)},
+    )
+
+
+def _scenarios(options: Options, varied: Collection[str]) -> dict[str, _Scenario]:
+    """With `horizons`, every scenario comes once for each."""
+    request = options.request
+    scenarios = options.scenarios(varied)
+    with options.at("horizons"):
+        horizons = {f"horizon {each}": read_horizon(each, request.system) for each in as_items(options.get("horizons"))}
+    return {
+        ", ".join(filter(None, (title, horizon_title))): _Scenario(changes, horizon)
+        for title, changes in scenarios.items()
+        for horizon_title, horizon in (horizons or {"": request.settings.horizon}).items()
+    }
+
+
+def _axes(ranges: dict[str, Range], scenarios: int) -> Columns:
+    if not ranges:
+        fix = f"Give a parameter and its points, such as {example(vary={'T': '100:2000:20'})}."
+        raise InputError(f"there is nothing to sweep. {fix}")
+    axes = {name: span.points() for name, span in ranges.items()}
+    count = math.prod(map(len, axes.values())) * scenarios
+    if count > limits.GRID_POINTS:
+        raise InputError(f"the grid has {count:,} points, past the limit of {limits.GRID_POINTS:,}. Take fewer.")
+    return axes
+
+
+def _evaluator(request: Request, measures: list[str], horizon: float, points: int) -> Evaluator:
+    events = request.settings.events // min(points, _MOST_SHARES)
+    evaluator = request.evaluator(measures).with_settings(horizon=horizon, events=events)
+    if evaluator.settings.has_horizon and Effort(evaluator.seconds()).is_long_sweep(points):
+        return evaluator.with_settings(tolerance=max(request.settings.tolerance, EXPLORING_TOLERANCE_OVER_TIME))
+    return evaluator

@@ -1,0 +1,75 @@
+"""The verb `sweep`."""
+
+from typing import Unpack
+
+from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Ranges, SettingKeywords
+from optim.analysis.declaration import Analysis
+from optim.analysis.options import OF, SCENARIOS, TITLE, VARY, Options, Values, first_section
+from optim.analysis.request import Request, answer
+from optim.analysis.study import Run
+from optim.analysis.sweep.against import Check, run_check
+from optim.analysis.sweep.grid import Sweep, run_grid
+from optim.inputs.checks import as_items
+from optim.inputs.option import Given, Option, Takes
+from optim.inputs.table_reader import DECIMAL
+
+_OPTIONS = (
+    TITLE,
+    VARY,
+    SCENARIOS,
+    Option("horizons", given=Given.FILE),
+    OF,
+    Option("against", "PRINTED.csv", "check this table, cell by cell", Takes.PATH),
+    DECIMAL,
+)
+
+
+def sweep(
+    model: ModelLike,
+    *,
+    vary: Ranges | None = None,
+    scenarios: Policies | None = None,
+    of: Names | None = None,
+    against: PathLike | None = None,
+    decimal: str | None = None,
+    **settings: Unpack[SettingKeywords],
+) -> Sweep | Check:
+    """The measures over a grid of parameters, as a Sweep; or a Check of a printed table, cell by cell.
+
+    Parameters
+    ----------
+    model : a library name, a path, a dict or a Model.
+    vary : the points of each parameter. The grid has every combination.
+    scenarios : by title, other values for some parameters. Each gets the whole grid.
+    of : the measures. By default, all.
+    against : the path of a table to check. Its columns are parameters and measures.
+    decimal : "point" or "comma", where no number in that table settles it.
+    **settings : horizon, discount, tolerance, seed, workers, scheduler.
+
+    Examples
+    --------
+    >>> import optim
+    >>> result = optim.sweep("pump", vary={"T": "100:2000:20", "scale": [800, 1200]}, of="profit")
+    >>> len(result.rows), list(result.rows[0])
+    (40, ['T', 'scale', 'profit'])
+    """
+    given = {"vary": vary, "scenarios": scenarios, "of": of, "against": against, "decimal": decimal}
+
+    def analyse(request: Request) -> Sweep | Check:
+        return run_sweep(request, given, first_section(request, "sweep", vary) if against is None else {})
+
+    return answer(analyse, model, settings, _OPTIONS)
+
+
+def run_sweep(request: Request, given: Values, section: object) -> Sweep | Check:
+    options = Options(request, "sweep", _OPTIONS, given, section)
+    return run_grid(options) if options.get("against") is None else run_check(options)
+
+
+def _in_a_run(run: Run) -> None:
+    if run.has_section("sweep"):
+        sections = as_items(run.request.document.tables["sweep"])
+        run.attempt("sweep", "the sweep", lambda: [run_sweep(run.request, {}, each) for each in sections])
+
+
+ANALYSIS = Analysis(sweep, _OPTIONS, _in_a_run, places={"sweep": 60}, filed=lambda result: {"sweep": [result]})

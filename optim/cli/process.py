@@ -1,0 +1,40 @@
+"""What the command changes in its process. Each is put back, since `main` may be called from a larger program."""
+
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@contextmanager
+def prepared_process() -> Iterator[None]:
+    with ExitStack() as undo:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a terminal may not be able to show every name
+                undo.callback(_set_errors, stream, stream.errors)
+                stream.reconfigure(errors="backslashreplace")
+        if "numpy" not in sys.modules:  # a threaded BLAS sums in another order, and the output must not depend on that
+            for name in _BLAS_THREADS:
+                undo.callback(_set_variable, name, os.environ.get(name))
+                _set_variable(name, "1")
+        if threading.current_thread() is threading.main_thread():  # no other may handle signals
+            # So that half-written files are taken back on SIGTERM too.
+            handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL if handler is None else handler)
+        yield
+
+
+def _set_errors(stream: io.TextIOWrapper, errors: str | None) -> None:
+    stream.reconfigure(errors=errors)
+
+
+def _set_variable(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value

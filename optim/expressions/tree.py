@@ -1,0 +1,113 @@
+"""Expressions as trees."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+Kind = Literal[
+    "number",
+    "name",
+    "word",  # its `name` is the text between the quotes
+    "term",  # its `name` is the key of its `term`
+    "sum",  # this and the next two have `signs` between their `args`
+    "product",
+    "compare",
+    "power",
+    "negate",
+    "not",
+    "and",
+    "or",
+    "if",  # (test, yes, no)
+    "index",  # (list, position)
+    "list",
+    "call",
+    "keyword",  # an argument of a call, given by `name`
+]
+CONDITIONS = ("compare", "and", "or", "not")  # the kinds that give 0 or 1
+
+
+class Node(NamedTuple):
+    """One step of an expression."""
+
+    kind: Kind
+    args: tuple["Node", ...] = ()
+    name: str = ""
+    number: float = 0.0
+    signs: tuple[str, ...] = ()
+    term: "Term | None" = None
+
+
+class Assignment(NamedTuple):
+    name: str
+    position: Node | None
+    value: Node
+
+    @property
+    def target(self) -> Node:
+        whole = named(self.name)
+        return whole if self.position is None else Node("index", (whole, self.position))
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """An expectation that measures are built from, such as average(up) or rate(repair)."""
+
+    kind: str
+    key: str  # its name in a scope, which no user can write
+    of: Node | None = None
+    clocks: frozenset[str] = frozenset()
+    when: Node | None = None
+    to: Node | None = None
+    weight: Node | None = None
+    measure: str = field(default="", repr=False)  # the first that holds it
+    where: str = field(default="", repr=False)
+
+    @property
+    def is_passage(self) -> bool:
+        """Whether it is a first-passage time: the time until something first happens."""
+        return self.kind in ("time_to", "time_to_first")
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [node for node in (self.of, self.when, self.to, self.weight) if node]
+
+
+def number(value: float) -> Node:
+    return Node("number", number=float(value))
+
+
+def named(name: str) -> Node:
+    return Node("name", name=name)
+
+
+def binary(kind: Kind, left: Node, sign: str, right: Node) -> Node:
+    return Node(kind, (left, right), signs=(sign,))
+
+
+TRUE = number(1)
+FALSE = number(0)
+
+
+def walk(*nodes: Node) -> Iterator[Node]:
+    """Every part of these trees, each before its own parts."""
+    stack = list(reversed(nodes))
+    while stack:
+        node = stack.pop()
+        yield node
+        stack.extend(reversed(node.args))
+
+
+def names_in(*nodes: Node) -> set[str]:
+    return {part.name for part in walk(*nodes) if part.kind == "name"}
+
+
+def terms_in(node: Node) -> list[Term]:
+    return [part.term for part in walk(node) if part.term is not None]
+
+
+def rewrite(node: Node, change: Callable[[Node], Node | None]) -> Node:
+    """Replace, from the top, each part for which `change` gives a replacement."""
+    replacement = change(node)
+    if replacement is not None:
+        return replacement
+    return node._replace(args=tuple(rewrite(arg, change) for arg in node.args))

@@ -1,0 +1,23 @@
+"""The ways to write a model. Each is a function from a document to a `ModelSpec`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from optim.model.document import Document
+from optim.model.notations import rules, states
+from optim.model.spec import ModelSpec
+
+
+class Notation(NamedTuple):
+    applies: Callable[[Document], bool]
+    read: Callable[[Document], ModelSpec]
+
+
+NOTATIONS = [Notation(rules.applies, rules.read)]  # a document that none of them claims lists its states
+
+
+def read_spec(document: Document) -> ModelSpec:
+    for notation in NOTATIONS:
+        if notation.applies(document):
+            return notation.read(document)
+    return states.read(document)

@@ -1,0 +1,193 @@
+"""The sections that all notations share: parameters, labels, clocks and measures."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from optim.distributions.spec import read_distribution
+from optim.errors import InputError, located, unknown
+from optim.expressions.evaluate import check
+from optim.expressions.syntax import expression
+from optim.expressions.tree import FALSE, Node, named, names_in, terms_in
+from optim.inputs.checks import Table, as_fields, as_flag, as_text, as_texts, check_name
+from optim.inputs.units import SECONDS, unit_values
+from optim.model.clocks import CLOCK_TRAITS, COPY_INDEX, Clock
+from optim.model.document import SETTINGS, Document
+from optim.model.spec import Definition, Dynamics, ModelSpec, Variable
+from optim.model.terms import TermReader
+
+BUILT_IN_MEASURES = {"availability": "average(up)", "unavailability": "average(not up)", "mtsf": "time_to(not up)"}
+_MUST_NOT_SHARE_NAMES = (
+    ("states", "parameters"),
+    ("variables", "parameters"),
+    ("labels", "parameters"),
+    ("labels", "states"),
+    ("labels", "variables"),
+    ("measures", "parameters"),
+)
+# Whatever is not named here is part of a stored search's fingerprint, so a new section is never overlooked.
+_NOT_OTHER_SECTIONS = ("title", "about", "source", "time_unit", "parameters", "clocks", *SETTINGS)
+
+
+class SectionReader:
+    """Checks the names of a document, and reads its parameters. A notation asks it for the other sections."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.where = document.origins.where
+        self.states = list(document.table("states"))
+        self.start = self._start()
+        self._check_clashes()
+        defined = {name for key in ("parameters", "states", "variables", "labels") for name in document.table(key)}
+        units = unit_values(document.text("time_unit")).keys() - defined
+        self.parameters = read_parameters(document, units)
+        self.constant_names = {*self.parameters, *units}
+        self.state_names = self.constant_names | defined  # all that can be read in a state
+
+    def names_for(self, clock_each: str | None) -> set[str]:
+        """What a clock's arguments and its rules can read."""
+        return self.state_names | {COPY_INDEX} if clock_each else self.state_names
+
+    def labels(self, has_words: bool) -> dict[str, Definition]:
+        labels = {}
+        for name, entry in self.document.table("labels").items():
+            where = self.where("labels", name)
+            with located(where):
+                node = named(name) if name in self.states else self._label(name, entry, has_words)
+            labels[name] = Definition(node, where, entry)
+        return labels
+
+    def clocks(self, variables: dict[str, Variable]) -> dict[str, Clock]:
+        clocks = {}
+        for name, entry in self.document.table("clocks").items():
+            with located(self.where("clocks", name)):
+                clocks[name] = self._clock(name, as_fields(entry, ("after", *CLOCK_TRAITS)), variables)
+        return clocks
+
+    def spec(
+        self,
+        variables: dict[str, Variable],
+        labels: dict[str, Definition],
+        clocks: dict[str, Clock],
+        dynamics: Dynamics,
+    ) -> ModelSpec:
+        """The whole, with its measures."""
+        left_out = (*_NOT_OTHER_SECTIONS, *self.document.analyses)
+        return ModelSpec(
+            time_unit=self.document.text("time_unit"),
+            parameters=self.parameters,
+            states=self.states,
+            start=self.start,
+            variables=variables,
+            clocks=clocks,
+            dynamics=dynamics,
+            labels=labels,
+            measures=self._measures(clocks, has_states=bool(self.states or variables)),
+            origins=self.document.origins,
+            other_sections={key: value for key, value in self.document.tables.items() if key not in left_out},
+        )
+
+    def _start(self) -> str | None:
+        if "start" not in self.document.tables:
+            return next(iter(self.states), None)
+        start = self.document.text("start")
+        if start not in self.states:
+            raise unknown("state", start, self.states, self.where("start"))
+        return start
+
+    def _check_clashes(self) -> None:
+        for section, other in _MUST_NOT_SHARE_NAMES:
+            table = self.document.table(section)
+            for name in sorted(table.keys() & self.document.table(other).keys()):
+                only_repeats_a_state = other == "states" and table[name] in (name, [name])
+                if not only_repeats_a_state:
+                    raise InputError(f"[{other}] has this name too. Rename one.", self.where(section, name))
+        sections = self.document.tables
+        if "states" in sections and ("variables" in sections or "rules" in sections):
+            raise InputError("give either [states], or [variables] with [[rules]].", self.where("states"))
+
+    def _label(self, name: str, entry: object, has_words: bool) -> Node:
+        check_name(name)
+        if not isinstance(entry, list):
+            node = expression(entry)
+            check(node, self.state_names, words=has_words)
+            return node
+        members = as_texts(entry)
+        for member in members:
+            if member not in self.state_names or member in self.parameters:
+                raise unknown("state", member, self.states)
+        return Node("or", (FALSE, *map(named, members)))
+
+    def _clock(self, name: str, fields: Table, variables: dict[str, Variable]) -> Clock:
+        if "after" not in fields:
+            raise InputError('the distribution is missing. Add after = "..." or fit = "...".')
+        each = as_text(fields["each"]) if "each" in fields else None
+        sized = [key for key, variable in variables.items() if variable.size]
+        if each is not None and each not in sized:
+            raise unknown("variable with a size", each, sized)
+        resume = as_flag(fields.get("resume", False))
+        always = as_flag(fields.get("always", False))
+        after = fields["after"]
+        is_instant = isinstance(after, str) and after.strip().lower() == "instant"
+        if is_instant and always:
+            raise InputError("an instant clock that always runs is a loop of zero time. Remove always.")
+        distribution = None if is_instant else read_distribution(after)
+        clock = Clock(name, distribution, resume, always, each, self.where("clocks", name))
+        for node in clock.nodes:
+            check(node, self.names_for(each), words=bool(variables))
+        return clock
+
+    def _measures(self, clocks: Collection[str], has_states: bool) -> dict[str, Definition]:
+        entries: Table = {}
+        if "up" in self.state_names - self.constant_names:
+            entries |= {name: text for name, text in BUILT_IN_MEASURES.items() if name not in self.constant_names}
+        entries |= self.document.table("measures")
+        if not entries:
+            raise InputError("there is nothing to compute. Add [measures] or a label 'up'.", self.where("measures"))
+        terms = TermReader(self.state_names, clocks)
+        measures = {}
+        for name, entry in entries.items():
+            where = self.where("measures", name)
+            with located(where):
+                node = terms.read(expression(entry), name, where)
+                self._check_measure(node, self.constant_names | entries.keys(), has_states)
+            measures[name] = Definition(node, where, entry)
+        return measures
+
+    def _check_measure(self, node: Node, known: set[str], has_states: bool) -> None:
+        if terms_in(node) and not has_states:
+            raise InputError("a term needs a system. Add [states], or [variables] and [[rules]].")
+        strange = names_in(node) - known
+        if stray := min(strange & self.state_names, default=None):
+            raise InputError(f"{stray} has a value only inside a term. Write average({stray}).")
+        if missing := min(strange & BUILT_IN_MEASURES.keys(), default=None):
+            raise InputError(f"{missing} exists only with a label or state 'up'. Add one under [labels].")
+        if node.kind == "list":
+            raise InputError("a measure is one number, not a list.")
+        check(node, known)
+
+
+def read_parameters(document: Document, units: Collection[str]) -> dict[str, Definition]:
+    table = document.table("parameters")
+    known = {*table, *units}
+    parameters = {}
+    for name, entry in table.items():
+        where = document.origins.where("parameters", name)
+        with located(where):
+            check_name(name)
+            fields = as_fields(entry, ("value", "about"))
+            if "value" not in fields:
+                raise InputError("the value is missing. Add value = ...")
+            about = as_text(fields.get("about", ""))
+            node = _parameter_value(fields["value"])
+            if unit := min((names_in(node) & SECONDS.keys()) - known, default=None):
+                raise InputError(f'{unit} has no length here. Give the model a time_unit such as "h".')
+            check(node, known)
+        parameters[name] = Definition(node, where, fields["value"], about)
+    return parameters
+
+
+def _parameter_value(value: object) -> Node:
+    if isinstance(value, list | tuple) or np.ndim(value) == 1:  # type: ignore[arg-type]
+        return Node("list", tuple(map(expression, value)))  # type: ignore[call-overload]
+    return expression(value)

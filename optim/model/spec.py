@@ -1,0 +1,120 @@
+"""A model as typed parts, each with its origin: a generalised semi-Markov process, with measures on it.
+
+Every notation is read into this, and nothing further on knows which one it was.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from optim.expressions.tree import TRUE, Assignment, Node
+from optim.inputs.checks import Table
+from optim.model.clocks import Clock
+
+_ELEMENT = re.compile(r"(.+)\[(\d{1,9})\]")
+
+
+def split_element(name: str) -> tuple[str, int | None]:
+    """("lam", 2) for "lam[2]", and (name, None) for a plain name."""
+    if match := _ELEMENT.fullmatch(name):
+        return match[1], int(match[2])
+    return name, None
+
+
+def owner_of(name: str) -> str:
+    """The parameter that this is, or is an element of."""
+    return split_element(name)[0]
+
+
+@dataclass(frozen=True)
+class Origins:
+    """The file, the flag or the call that each key came from."""
+
+    first: str = ""  # of the lowest layer
+    by_key: dict[tuple[str, ...], str] = field(default_factory=dict)
+
+    def with_keys(self, keys: Iterable[tuple[str, ...]], origin: str) -> "Origins":
+        return Origins(self.first or origin, self.by_key | dict.fromkeys(keys, origin))
+
+    def where(self, *key: str) -> str:
+        origin = self.by_key.get(key) or self.by_key.get(key[:1]) or self.first
+        return f"{origin}: {'.'.join(key)}"
+
+
+class Definition(NamedTuple):
+    """A parameter, a label or a measure."""
+
+    node: Node
+    where: str
+    written: object  # its value, as the user gave it
+    about: str = ""
+
+
+@dataclass(frozen=True)
+class Variable:
+    start: Node
+    size: Node | None
+    where: str
+    written: object
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [self.start, self.size] if self.size else [self.start]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    p: Node = TRUE
+    to: str | None = None  # a listed state
+    assignments: tuple[Assignment, ...] = ()
+    restart: frozenset[str] = frozenset()
+    keep: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """What a clock's ring does, in the listed `state` or wherever `when` holds."""
+
+    clock: str
+    outcomes: tuple[Outcome, ...]
+    where: str
+    when: Node = TRUE
+    state: str | None = None
+
+    @property
+    def assignments(self) -> list[Assignment]:
+        return [assignment for outcome in self.outcomes for assignment in outcome.assignments]
+
+    @property
+    def structural_nodes(self) -> list[Node]:
+        """The expressions that decide which states exist."""
+        values = [assignment.value for assignment in self.assignments]
+        positions = [assignment.position for assignment in self.assignments if assignment.position]
+        return [self.when, *values, *positions]
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [*self.structural_nodes, *(outcome.p for outcome in self.outcomes)]
+
+
+class Dynamics(NamedTuple):
+    rules: list[Rule]
+    in_words: list[dict[str, str]]  # a table for `show`, in the notation's own terms
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """Either `states` are listed, or `variables` span them. With neither, measures are plain expressions."""
+
+    time_unit: str
+    parameters: dict[str, Definition]
+    states: list[str]
+    start: str | None
+    variables: dict[str, Variable]
+    clocks: dict[str, Clock]
+    dynamics: Dynamics
+    labels: dict[str, Definition]  # in the file's order. One that only repeats a state is that state's name
+    measures: dict[str, Definition]
+    origins: Origins
+    other_sections: Table  # as written: all that defines the model, besides its parameters and clocks

@@ -1,0 +1,56 @@
+"""The chapter on the model itself."""
+
+from collections.abc import Mapping
+
+from optim.analysis.show import Description
+from optim.digits import figure
+from optim.report.chapters.solution import on_methods
+from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, Row, Table
+
+_CAPTION = "State diagram. Down states are grey and square; the start has a thick edge."
+
+
+def chapter(result: Description, stem: str) -> Chapter:
+    words = [result.about] if result.about else []
+    if result.source:
+        words.append(f"Source: {result.source}.")
+    if result.time_unit:
+        words.append(f"Unit of time: {result.time_unit}.")
+    words += on_methods(result.methods, result.n_states)
+    tables = [
+        _parameters(result),
+        _definitions("clock", "distribution", result.clocks),
+        _definitions("variable", "start", result.variables),
+        _transitions(result),
+        _definitions("label", "holds in", result.labels),
+        _definitions("measure", "definition", result.measures),
+    ]
+    pictures = [Picture("diagram", _CAPTION, result.plot, FOR_PAPERS)] if result._diagram else []
+    return Chapter("The model", words, pictures, [table for table in tables if table.rows])
+
+
+def _parameters(result: Description) -> Table:
+    rows: list[Row] = [
+        [name, _as_cell(each["value"]), each["about"] if each["used"] else f"{each['about']} (not in use)"]
+        for name, each in result.parameters.items()
+    ]
+    return Table("parameters", "Parameters", ["parameter", "value", "about"], rows)
+
+
+def _definitions(kind: str, heading: str, written: Mapping[str, object]) -> Table:
+    rows: list[Row] = [[name, _as_cell(value)] for name, value in written.items()]
+    return Table(f"{kind}s", f"{kind.capitalize()}s", [kind, heading], rows, NO_FILES)
+
+
+def _transitions(result: Description) -> Table:
+    header = list(result.transitions[0]) if result.transitions else []
+    rows: list[Row] = [list(each.values()) for each in result.transitions]
+    return Table("transitions", "Rules" if result.variables else "Transitions", header, rows, NO_FILES)
+
+
+def _as_cell(written: object) -> Cell:
+    if isinstance(written, dict):
+        return ", ".join(f"{key} = {item}" for key, item in written.items())
+    if isinstance(written, list):
+        return ", ".join(figure(item) if isinstance(item, float) else str(item) for item in written)
+    return written if isinstance(written, int | float) else str(written)

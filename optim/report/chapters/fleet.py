@@ -1,0 +1,31 @@
+"""The chapter on a fleet."""
+
+from optim.analysis.optimize.advice import ADVISED_DIGITS
+from optim.analysis.optimize.results import Fleet, Optimum
+from optim.analysis.result import by_row
+from optim.report.chapters.optimum import near_optimal_cells
+from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
+
+
+def chapter(result: Fleet, stem: str) -> Chapter:
+    first = result.assets[0]
+    header = ["asset", *result._inputs, "status", "recommended"]
+    for name in first.best:
+        header += [f"best {name}", f"{name} position", f"{name} from", f"{name} to"]
+    header += [*first.measures, *(f"saving against {title}" for title in first.compare)]
+    rows = list(map(_row, result.assets, by_row(result._inputs, len(result.assets))))
+    return Chapter(
+        "The fleet",
+        [result.advice],
+        [Picture("fleet", "Each asset at its own optimum.", result.plot)],
+        [Table("fleet", "", header, rows, ("csv", "xlsx"))],
+        if_written="this table as xlsx and CSV",
+    )
+
+
+def _row(asset: Optimum, inputs: dict[str, float]) -> Row:
+    row: list[Cell] = [asset.asset, *inputs.values(), asset.status, asset.recommended]
+    for name, value in asset.best.items():
+        row += [to_digits(value, ADVISED_DIGITS), asset.position.get(name), *near_optimal_cells(asset, name)]
+    row += [Measured(value, asset.errors[name], most=5) for name, value in asset.measures.items()]
+    return row + [to_digits(asset.saving.get(title), 3) for title in asset.compare]

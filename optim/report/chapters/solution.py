@@ -1,0 +1,40 @@
+"""The chapter on the measures at the present values."""
+
+from optim.analysis.solve import Solution
+from optim.report.exhibits import ALL_TABLE_FORMATS, Chapter, Measured, Row, Table
+
+
+def chapter(result: Solution, stem: str) -> Chapter:
+    rows: list[Row] = []
+    for name, value in result.measures.items():
+        error = float(result.errors[name])
+        rows.append([name, Measured(float(value), error, most=9), Measured(error, most=2)])
+    header = ["measure", "value", "± 95%" if result._is_statistical else "error"]
+    tables = [Table(stem, "", header, rows), *_state_tables(result)]
+    return Chapter("Measures at the present values", on_methods(result.methods, result.n_states), tables=tables)
+
+
+def on_methods(methods: dict[str, str], n_states: int | None) -> list[str]:
+    if not methods:
+        return ["Method: closed form."]
+    count = "too many to list" if n_states is None else f"{n_states:,}"
+    return [*(f"Method: {method}, because {reason}." for method, reason in methods.items()), f"States: {count}."]
+
+
+def _state_tables(result: Solution) -> list[Table]:
+    if result.share is None or result.sojourn is None or result.jumps is None:
+        return []
+    digits = 3 if result._is_statistical else 6
+    states: list[Row] = [
+        [state, Measured(share, most=digits), Measured(result.sojourn[state], most=digits)]
+        for state, share in result.share.items()
+    ]
+    jumps: list[Row] = [
+        [state, end, Measured(chance, most=digits)]
+        for state, ends in result.jumps.items()
+        for end, chance in ends.items()
+    ]
+    return [
+        Table("states", "States", ["state", "share of time", "mean stay"], states, ALL_TABLE_FORMATS),
+        Table("jumps", "Where a stay ends", ["from", "to", "probability"], jumps, ALL_TABLE_FORMATS),
+    ]

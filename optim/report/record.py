@@ -1,0 +1,90 @@
+"""The content of results.json. Its `study` is a whole model file, so the run can be repeated from it."""
+
+import math
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+from optim.analysis.registry import LISTINGS
+from optim.analysis.request import Request
+from optim.analysis.result import Held, Json, Result, jsonable
+from optim.analysis.show import Description
+from optim.inputs.checks import Table
+from optim.inputs.option import Option, Takes
+from optim.model.document import SETTINGS
+from optim.version import FORMAT, VERSION
+
+_LIBRARIES = ("numpy", "scipy", "optuna", "SALib", "numba", "sympy", "matplotlib")
+
+
+class Filed(NamedTuple):
+    stem: str  # of its files' names
+    result: Result
+
+
+class Findings(NamedTuple):
+    """All that a report is made from."""
+
+    request: Request
+    results: Mapping[str, Held]
+    notes: list[str]  # on what was assumed or left out
+
+    def in_page_order(self) -> list[Filed]:
+        places = {key: place for listing in LISTINGS for key, place in listing.load().places.items()}
+        keys = sorted(self.results, key=lambda key: places.get(key, math.inf))
+        return [filed for key in keys for filed in _unpacked(key, self.results[key])]
+
+    def warnings(self) -> list[str]:
+        on_results = [message for _, result in self.in_page_order() for message in result.warnings]
+        return list(dict.fromkeys([*self.notes, *on_results]))
+
+
+def record(findings: Findings) -> dict[str, Json]:
+    request = findings.request
+    document = request.document
+    content = {
+        "format": FORMAT,
+        "versions": {"pm-optim": VERSION} | {name: metadata.version(name) for name in _LIBRARIES},
+        "seed": request.settings.seed,
+        "study": _study(request),
+        "inherited": sorted(document.inherited & set(document.analyses)),
+        **{key: held for key, held in findings.results.items() if not isinstance(held, Description)},
+        "warnings": findings.warnings(),
+    }
+    return {key: jsonable(value) for key, value in content.items()}
+
+
+def _unpacked(key: str, held: Held) -> list[Filed]:
+    if isinstance(held, Result):
+        return [Filed(key, held)]
+    if isinstance(held, Mapping):
+        return [Filed(f"{key}-{name}", result) for name, result in held.items()]
+    return [Filed(f"{key}-{number}", result) for number, result in enumerate(held, 1)]
+
+
+def _study(request: Request) -> Table:
+    document = request.document
+    study: Table = {"title": request.model.title, **document.tables}
+    study |= {key: getattr(request.settings, key) for key in SETTINGS}
+    for listing in LISTINGS:
+        if listing.has_section and listing.name in study:
+            folder = document.folders[listing.name,]
+            study[listing.name] = _portable(study[listing.name], listing.load().options, folder)
+    return study
+
+
+def _portable(section: object, options: tuple[Option, ...], folder: Path) -> object:
+    """With whole paths, and without secrets."""
+    if isinstance(section, list):
+        return [_portable(each, options, folder) for each in section]
+    if not isinstance(section, dict):
+        return section
+    portable = dict(section)
+    for option in options:
+        value = section.get(option.name)
+        if option.is_secret:
+            portable.pop(option.name, None)
+        elif option.takes is Takes.PATH and isinstance(value, str):
+            portable[option.name] = str((folder / value).absolute())
+    return portable

@@ -1,0 +1,66 @@
+"""Constraints on a policy, as inequalities between expressions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optim.arrays import Floats
+from optim.errors import InputError, brief
+from optim.expressions.evaluate import Scope, check, single
+from optim.expressions.syntax import parse
+from optim.expressions.tree import Node, names_in
+from optim.model.system import System
+
+_LARGEST_EXCESS = 1e6  # stands for an infinite or undefined one
+_EQUAL_WITHIN = 1e-9
+_STRICT_MARGIN = 1e-14
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`low <= high`, or as the `sign` says. The excess is counted in units of `scale`."""
+
+    text: str
+    low: Node
+    high: Node
+    sign: str
+    scale: float
+    measures: frozenset[str]  # that it reads
+
+    @np.errstate(all="ignore")
+    def excess(self, scope: Scope) -> Floats:
+        """Positive where it is broken."""
+        low = np.ravel(single(self.low, scope)).astype(float)
+        high = np.ravel(single(self.high, scope)).astype(float)
+        gap = np.where(low == high, 0, low - high) / self.scale
+        gap = np.nan_to_num(gap, nan=_LARGEST_EXCESS, posinf=_LARGEST_EXCESS, neginf=-_LARGEST_EXCESS)
+        if self.sign == "==":
+            return np.abs(gap) - _EQUAL_WITHIN
+        return gap + _STRICT_MARGIN if self.sign == "<" else gap
+
+
+def read_constraints(text: str, system: System, varied: set[str]) -> list[Constraint]:
+    """A chain of comparisons, or several joined by `and`, gives one for each."""
+    node = parse(text)
+    check(node, {*system.constants, *system.measures})
+    found = []
+    for part in node.args if node.kind == "and" else [node]:
+        if part.kind != "compare" or "!=" in part.signs:
+            raise InputError(f'{brief(text)} is not a constraint. Write one such as "availability >= 0.98".')
+        for left, sign, right in zip(part.args, part.signs, part.args[1:]):
+            scale = _scale([left, right], system, varied)
+            measures = frozenset(names_in(left, right) & system.measures.keys())
+            if sign.startswith(">"):
+                found.append(Constraint(text, right, left, sign.replace(">", "<"), scale, measures))
+            else:
+                found.append(Constraint(text, left, right, sign, scale, measures))
+    return found
+
+
+def _scale(sides: list[Node], system: System, varied: set[str]) -> float:
+    """The size of the side that no policy changes, if there is one."""
+    for side in sides:
+        if not system.reads([side]) & (varied | system.measures.keys()):
+            size = abs(float(np.ravel(single(side, system.constants))[0]))
+            return size if 0 < size < np.inf else 1.0
+    return 1.0

@@ -1,0 +1,147 @@
+"""The values of terms: each question goes to the first method that can answer it."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from optim.arrays import Columns, Floats, pick_rows, row_count
+from optim.expressions.tree import Term
+from optim.model.system import System
+from optim.numerics.estimate import Estimate, Transient
+from optim.numerics.graphs import equal_columns
+from optim.solver.instance import Asked, Instance, Notes
+from optim.solver.methods import METHODS
+from optim.solver.methods.method import Method, Plan
+from optim.solver.question import Question
+from optim.solver.settings import Settings
+from optim.solver.signals import MixedBatch, NotApplicable
+from optim.solver.transient.far_horizon import from_discounts, is_far
+
+Answer = TypeVar("Answer")
+
+
+class Solved(NamedTuple):
+    estimates: list[Estimate]  # of each term: as long as the batch, or of length 1 if the sets do not differ in it
+    notes: Notes
+
+
+def solve_terms(system: System, changes: Columns, terms: list[Term], settings: Settings) -> Solved:
+    """For parameter sets that may differ in structure."""
+    try:
+        with np.errstate(all="ignore"):
+            return _solve_together(Instance(system, system.values(changes), settings, row_count(changes)), terms)
+    except MixedBatch as mixed:
+        table = mixed.table
+    values, errors = np.empty((2, len(terms), table.shape[1]))
+    notes = Notes()
+    for rows in equal_columns(table):
+        part = solve_terms(system, pick_rows(changes, rows), terms, settings)
+        notes.add(part.notes)
+        for index, estimate in enumerate(part.estimates):
+            values[index, rows] = estimate.value
+            errors[index, rows] = estimate.error
+    return Solved([Estimate(value, error) for value, error in zip(values, errors)], notes)
+
+
+def averages(instance: Instance, terms: Asked) -> list[Estimate]:
+    """Terms per unit of time, under the horizon and the discount."""
+    settings = instance.settings
+    if not settings.has_horizon:
+        return _answer(Question(instance, terms, discount=settings.discount), lambda plan: plan.long_run())
+
+    def discounted(discount: float) -> list[Estimate] | None:
+        question = Question(instance, terms, discount=discount)
+        return _first_answer(question, lambda plan: plan.long_run(), allow_statistical=False)
+
+    if _is_only_far(instance, terms):
+        found = from_discounts(discounted, instance.rates.laws, settings.horizon, settings.discount)
+        if found:
+            return found
+    up_to = over_time(instance, terms, np.array([settings.horizon])).up_to
+    return [up_to.take((index, 0)) for index in range(len(terms))]
+
+
+def passage_time(instance: Instance, target: Term) -> Estimate:
+    return _answer(Question(instance, target=target), lambda plan: plan.passage_time())
+
+
+def over_time(instance: Instance, terms: Asked, times: Floats, pointwise: bool = False) -> Transient:
+    """The terms at, and up to, rising `times`."""
+    question = Question(instance, terms, over_time=True, discount=instance.settings.discount)
+    return _answer(question, lambda plan: plan.over_time(times, pointwise))
+
+
+def survival(instance: Instance, target: Term, times: Floats) -> Estimate:
+    """(times, sets): the chance of not having met the target."""
+    question = Question(instance, target=target, over_time=True)
+    return _answer(question, lambda plan: plan.over_time(times, pointwise=True)).at.take(0)
+
+
+def survey(instance: Instance, terms: list[Term]) -> float:
+    """Note the methods that these terms would take. Returns roughly how many seconds one parameter set needs."""
+    per_time = [term for term in terms if not term.is_passage]
+    follows_time = instance.settings.has_horizon and not _is_only_far(instance, per_time)
+    questions = [Question(instance, target=term) for term in terms if term.is_passage]
+    if per_time:
+        questions.append(Question(instance, per_time, over_time=follows_time))
+    seconds = 0.0
+    for question in questions:
+        method, plan = next(_plans(question))
+        instance.notes.methods.setdefault(method.name, plan.reason)
+        seconds += plan.seconds()
+    return seconds
+
+
+def why_statistical(notes: Notes) -> str | None:
+    """The reason that a statistical method was used, if one was."""
+    reasons = (notes.methods.get(method.name) for method in METHODS if method.is_statistical)
+    return next(filter(None, reasons), None)
+
+
+def _solve_together(instance: Instance, terms: list[Term]) -> Solved:
+    found = {term: passage_time(instance, term) for term in terms if term.is_passage}
+    if per_time := [term for term in terms if not term.is_passage]:
+        found |= dict(zip(per_time, averages(instance, per_time)))
+    return Solved([found[term] for term in terms], instance.notes)
+
+
+def _plans(question: Question) -> Iterator[tuple[Method, Plan]]:
+    instance = question.instance
+    for method in METHODS:
+        if instance.settings.simulate and not method.is_statistical:
+            continue
+        try:
+            for plan in method.plans(question):
+                yield method, plan
+        except NotApplicable as reason:
+            instance.refusals.append(str(reason))
+
+
+def _first_answer(question: Question, ask: Callable[[Plan], Answer], allow_statistical: bool) -> Answer | None:
+    instance = question.instance
+    for method, plan in _plans(question):
+        if method.is_statistical and not allow_statistical:
+            continue
+        try:
+            answer = ask(plan)
+        except NotApplicable as reason:
+            instance.refusals.append(str(reason))
+            continue
+        instance.notes.methods.setdefault(method.name, plan.reason)
+        return answer
+    return None
+
+
+def _answer(question: Question, ask: Callable[[Plan], Answer]) -> Answer:
+    answer = _first_answer(question, ask, allow_statistical=True)
+    assert answer is not None, "the last method answers everything"
+    return answer
+
+
+def _is_only_far(instance: Instance, terms: Asked) -> bool:
+    """Whether no exact method can follow the model in time, but the horizon is so far that none needs to."""
+    if instance.space is None or not is_far(instance.rates.laws, instance.settings.horizon):
+        return False
+    method, _ = next(_plans(Question(instance, terms, over_time=True)))
+    return method.is_statistical

@@ -1,0 +1,64 @@
+"""Discrete-event simulation, which answers every question."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from optim.arrays import Floats
+from optim.expressions.tree import Term
+from optim.numerics.estimate import Estimate, Transient
+from optim.solver.methods.method import Method, Plan
+from optim.solver.question import Question
+
+if TYPE_CHECKING:
+    from optim.solver.simulation.estimators import Simulation
+    from optim.solver.simulation.tally import Simulator
+
+_SECONDS_PER_EVENT = 4e-8  # tuned on the library's models
+
+
+class _SimulationPlan:
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        self._instance = instance = question.instance
+        self._space = instance.space
+        self.reason = instance.refusals[-1] if instance.refusals else "it was asked for"
+
+    def seconds(self) -> float:
+        return self._instance.settings.events * _SECONDS_PER_EVENT
+
+    def long_run(self) -> list[Estimate]:
+        return self._simulation().long_run(self._question.discount)
+
+    def passage_time(self) -> Estimate:
+        return self._simulation().passage_time()
+
+    def over_time(self, times: Floats, pointwise: bool) -> Transient:
+        return self._simulation().over_time(times, self._question.discount)
+
+    def _simulation(self) -> "Simulation":
+        from optim.solver.simulation.estimators import Simulation
+
+        self._instance.require_one_set()
+        return Simulation(self._simulator(), self._instance.settings)
+
+    def _simulator(self) -> "Simulator":
+        instance = self._instance
+        target = self._question.target
+        if self._space is None:
+            from optim.solver.simulation.rule_tables import RuleSimulator
+
+            terms = [term for term in self._question.terms if isinstance(term, Term)]
+            return RuleSimulator(instance.system, instance.parameters, terms, target)
+        from optim.solver.simulation.listed_tables import ListedSimulator
+
+        rates = instance.rates
+        rewards = [instance.reward(term) for term in self._question.terms]
+        stop = instance.stopping_condition(target) if target else None
+        return ListedSimulator(self._space.graph, rates, rewards, stop)
+
+
+def _plans(question: Question) -> Iterator[Plan]:
+    yield _SimulationPlan(question)
+
+
+SIMULATION = Method("simulation", _plans, is_statistical=True)

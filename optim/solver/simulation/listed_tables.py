@@ -1,0 +1,159 @@
+"""Simulating a model whose states are listed: its reachability graph as tables for the compiled loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.arrays import Bools, Floats, Ints
+from optim.errors import InputError
+from optim.numerics.graphs import components, reachable
+from optim.numerics.stationary import ZERO_TIME
+from optim.solver.process.process import StoppingCondition
+from optim.solver.simulation.listed_loop import (
+    ARRIVES,
+    CANNOT_ARRIVE,
+    GOES_ON,
+    SCRATCH_ROWS,
+    TARGET,
+    Tables,
+    simulate_groups,
+)
+from optim.solver.simulation.sampling import CACHE_LINE, Groups, age_table, in_threads
+from optim.solver.simulation.tally import RUNS, RewardSizes, Tally
+from optim.statespace.graph import NO_TIMER, ReachabilityGraph
+from optim.statespace.rates import NO_LAW, Rates
+from optim.statespace.rewards import EntryReward, RateReward, Reward
+
+_GROUPS = 256
+_GROUPS_FOR_SEVERAL_CLASSES = 8192  # one run sees only one closed class
+
+
+class _RewardTables(NamedTuple):
+    rate: Floats  # (states, rewards)
+    side: Floats
+    impulse: Floats  # (edges, rewards)
+
+
+class ListedSimulator:
+    event_cost = 1
+    fewest_events = 0
+
+    def __init__(
+        self, graph: ReachabilityGraph, rates: Rates, rewards: list[Reward], stop: StoppingCondition | None
+    ) -> None:
+        self.ends_at_target = stop is not None
+        if stop:
+            rewards = [RateReward(np.ones((graph.size, 1)))]
+        self._asked = len(rewards)
+        never_rings = np.array([*(law.never_rings for law in rates.laws), True])
+        law_of = np.where(never_rings[rates.law_of], NO_LAW, rates.law_of)
+        is_live = _live_edges(graph, rates.weight[:, 0], law_of)
+
+        closed_classes, is_transient = _classes(graph, is_live)
+        self.groups = _GROUPS if closed_classes < 2 else _GROUPS_FOR_SEVERAL_CLASSES
+        if is_transient.any() and not stop:  # one more reward tells whether runs have reached their long run at all
+            rewards = [*rewards, RateReward(is_transient[:, None].astype(float))]
+        earned = _reward_tables(graph, rewards)
+        self.sizes = _sizes(earned, rewards[: self._asked])
+        self._tables = _tables(graph, rates, law_of, is_live, earned, stop)
+
+    def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
+        rewards = self._tables.reward_rate.shape[1]
+        timers = self._tables.law_of.shape[1]
+        tally = Tally.empty(self.groups, marks.shape[1], rewards)
+
+        def simulate_some(groups: Groups) -> bool:
+            scratch = np.zeros((SCRATCH_ROWS, max(rewards, timers) + CACHE_LINE))
+            return simulate_groups(self._tables, groups, runs, float(discount), most_events, scratch)
+
+        if not all(in_threads(simulate_some, seed, timers, marks, tally)):
+            raise InputError(ZERO_TIME)
+        transient_share = tally.at[:, 0, self._asked :].sum() / tally.sum(RUNS)
+        return Tally(tally.total[..., : self._asked], tally.at[..., : self._asked], tally.counts, transient_share)
+
+
+def _live_edges(graph: ReachabilityGraph, weight: Floats, law_of: Ints) -> Bools:
+    is_live = weight > 0
+    rings = np.flatnonzero(graph.timer != NO_TIMER)
+    is_live[rings] &= law_of[graph.src[rings], graph.timer[rings]] != NO_LAW
+    return is_live
+
+
+def _classes(graph: ReachabilityGraph, is_live: Bools) -> tuple[int, Bools]:
+    """How many closed classes there are, and the states that take time but lie in none."""
+    label = components(graph.size, graph.src[is_live], graph.dst[is_live])
+    open_labels = label[graph.src[is_live & (label[graph.src] != label[graph.dst])]]
+    return len(np.setdiff1d(label, open_labels)), np.isin(label, open_labels) & ~graph.vanishing
+
+
+def _reward_tables(graph: ReachabilityGraph, rewards: list[Reward]) -> _RewardTables:
+    rate, side = np.zeros((2, graph.size, len(rewards)))
+    impulse = np.zeros((len(graph.src), len(rewards)))
+    for index, reward in enumerate(rewards):
+        if isinstance(reward, RateReward):
+            rate[:, index] = reward.rate[:, 0]
+        elif isinstance(reward, EntryReward):
+            side[:, index] = 1.0 * reward.inside[:, 0] - reward.outside[:, 0]
+        else:
+            impulse[reward.edges, index] = reward.impulse[:, 0]
+    return _RewardTables(rate, side, impulse)
+
+
+def _sizes(earned: _RewardTables, rewards: list[Reward]) -> RewardSizes:
+    """Where the tables show no size, it is 1 for a reward of that kind."""
+    is_rate = np.array([isinstance(reward, RateReward) for reward in rewards])
+    rate_range = np.ptp(earned.rate, axis=0)[: len(rewards)]
+    largest_impulse = np.abs(earned.impulse).max(axis=0, initial=0)[: len(rewards)]
+    return RewardSizes(
+        np.where(rate_range > 0, rate_range, is_rate),
+        np.where(largest_impulse > 0, largest_impulse, ~is_rate),
+    )
+
+
+def _tables(
+    graph: ReachabilityGraph,
+    rates: Rates,
+    law_of: Ints,
+    is_live: Bools,
+    earned: _RewardTables,
+    stop: StoppingCondition | None,
+) -> Tables:
+    causes = 1 + graph.runs.shape[1]
+    cause = graph.src.astype(np.int64) * causes + graph.timer + 1  # numbered through all states
+    edges = np.flatnonzero(is_live)[np.argsort(cause[is_live], kind="stable")]
+    cause = cause[edges]
+    weight = rates.weight[edges, 0]
+    totals = np.bincount(cause, weight, graph.size * causes).astype(float)
+    running_sum = np.cumsum(np.append(0, weight / totals[cause]))
+    dst, fate = _destinations(graph, is_live, stop)
+    is_kept = len(graph.timers_kept_past_a_ring) > 0
+    ages = [age_table(law, is_kept) for law in rates.laws]
+    return Tables(
+        first_edge=np.searchsorted(cause, np.arange(graph.size)[:, None] * causes + np.arange(causes + 1)),
+        exponential_rate=np.where(graph.vanishing, np.inf, totals[::causes]),
+        law_of=law_of.astype(np.int32),
+        fate=fate,
+        reward_rate=earned.rate,
+        side=earned.side,
+        cumulative_chance=running_sum[1:] - running_sum[np.searchsorted(cause, cause)],
+        dst=dst[edges].astype(np.int32),
+        carry=np.ascontiguousarray(graph.carry[edges]),
+        impulse=earned.impulse[edges],
+        due=np.array([law.due if law.is_deterministic else np.nan for law in rates.laws], float),
+        ages=np.array(ages) if ages else np.zeros((0, 1, 3)),
+    )
+
+
+def _destinations(graph: ReachabilityGraph, is_live: Bools, stop: StoppingCondition | None) -> tuple[Ints, Ints]:
+    """Where each edge leads, and the fate of a run that enters each state."""
+    dst = graph.dst.copy()
+    fate = np.full(graph.size, GOES_ON, np.int8)
+    if stop is None:
+        return dst, fate
+    if stop.edges is not None:
+        dst[stop.edges] = TARGET
+    is_target = np.zeros(graph.size, bool) if stop.states is None else stop.states & ~graph.vanishing
+    ends = np.append(np.flatnonzero(is_target), graph.src[is_live & (dst == TARGET)])
+    fate[~reachable(graph.size, graph.dst[is_live], graph.src[is_live], ends)] = CANNOT_ARRIVE
+    fate[is_target] = ARRIVES
+    return dst, fate

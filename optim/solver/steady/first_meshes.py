@@ -1,0 +1,163 @@
+"""The meshes that collocation starts from: how old each node can be entered, and where what lies ahead has kinks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.arrays import Floats, scalar
+from optim.distributions.frozen import Law
+from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
+from optim.solver.steady.age_mesh import NARROWEST, Mesh, merged
+from optim.statespace.graph import NO_TIMER
+
+_LAST_HAZARD = 700.0  # exp of minus this is nearly the smallest float
+_LAST_KEPT_HAZARD = 1e5  # under minimal repair, the hazard is the mean number of rings
+_OLDEST, _YOUNGEST = 1e200, 1e-200
+_MOST_KINKS = 24  # of one node
+_EARLIEST_KINK = 1e-12  # of the oldest age
+
+# Tuned for few rounds of refinement.
+_TYPICAL_HAZARDS = (0.01, 1, 12)  # at which panels end
+_EARLIEST_TYPICAL = 1e-9  # of the latest
+_GAP_TO_A_TYPICAL = 0.6
+_FIRST_PANEL_RATIO, _GAP_TO_THE_FIRST = 30, 0.5
+
+
+class _Move(NamedTuple):
+    src: int
+    dst: int
+    handed: int
+
+
+class _Timers(NamedTuple):
+    """Those that run in a node: with the carried age, or from zero. A reach is when the first has surely rung."""
+
+    aged: list[Law]
+    fresh: list[Law]
+    aged_reach: float
+    fresh_reach: float
+
+
+def first_meshes(process: Process) -> dict[int, Mesh]:
+    """For each node that is entered with an age."""
+    graph = process.graph
+    carrying = np.flatnonzero(graph.age_handed_on != NO_AGE)
+    columns = (graph.src[carrying].tolist(), graph.dst[carrying].tolist(), graph.age_handed_on[carrying].tolist())
+    moves = sorted(set(map(_Move, *columns)))
+    rings = carrying[graph.timer[carrying] != NO_TIMER]
+    kept_timers = set(graph.timer[rings[graph.aged[graph.dst[rings], graph.timer[rings]]]].tolist())
+
+    timers = {}
+    open_ends: set[float] = set()
+    for node in {node for move in moves for node in (move.src, move.dst)}:
+        timers[node], open_here = _timers_in(process, node, kept_timers)
+        open_ends |= open_here
+    oldest = _oldest_ages(moves, timers)
+    nodes = sorted({move.dst for move in moves})
+    kinks = _inherited_kinks(moves, {node: timers[node] for node in nodes}, oldest)
+    growth = _loop_growth(moves, {node: _typical_sojourn(process, node, timers[node]) for node in nodes})
+    ringing = [law for law in process.laws if not law.never_rings]
+    typical = np.array([_reach(law, hazard) for law in ringing for hazard in _TYPICAL_HAZARDS])
+
+    meshes = {}
+    for node in nodes:
+        end = oldest[node]
+        edges = merged(np.array([0, end]), kinks[node], NARROWEST)
+        is_inside = (typical < end) & (typical > _EARLIEST_TYPICAL * min(end, typical.max()))
+        edges = merged(edges, typical[is_inside], _GAP_TO_A_TYPICAL)
+        edges = merged(edges, edges[1:2] / _FIRST_PANEL_RATIO, _GAP_TO_THE_FIRST)
+        meshes[node] = Mesh(edges, np.append(kinks[node], end), growth[node], end in open_ends).graded()
+    return meshes
+
+
+def _reach(law: Law, hazard: float) -> float:
+    if law.is_deterministic:
+        return float(law.due)
+    return min(float(law.time_at(scalar(hazard))), _OLDEST)
+
+
+def _timers_in(process: Process, node: int, kept_timers: set[int]) -> tuple[_Timers, set[float]]:
+    """Also the reaches that minimal repair can pass."""
+    laws: dict[bool, list[Law]] = {True: [], False: []}  # by whether it is aged
+    reach = {True: np.inf, False: np.inf}
+    open_ends = set()
+    for timer, law in zip(process.graph.timers_in(node).tolist(), process.laws_in(node)):
+        is_aged = bool(process.graph.aged[node, timer])
+        own_reach = _reach(law, _LAST_KEPT_HAZARD if timer in kept_timers else _LAST_HAZARD)
+        if timer in kept_timers and not law.is_deterministic:
+            open_ends.add(own_reach)
+        laws[is_aged].append(law)
+        reach[is_aged] = min(reach[is_aged], own_reach)
+    return _Timers(laws[True], laws[False], reach[True], reach[False]), open_ends
+
+
+def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers]) -> dict[int, float]:
+    oldest = dict.fromkeys(timers, 0.0)
+    for pass_number in range(2 * len(timers) + 2):
+        is_in_a_loop = pass_number >= len(timers)  # what still grows by now grows without end
+        for src, dst, handed in moves:
+            if handed == GROWN_AGE:
+                grown = np.inf if is_in_a_loop else oldest[src] + timers[src].fresh_reach
+                age = min(timers[src].aged_reach, grown)
+            elif handed == HELD_AGE:
+                age = oldest[src]
+            else:
+                age = min(timers[src].aged_reach, timers[src].fresh_reach)
+            oldest[dst] = max(oldest[dst], age, _YOUNGEST)
+    return oldest
+
+
+def _typical_sojourn(process: Process, node: int, timers: _Timers) -> float:
+    return min([1 / process.exponential_rate[node, 0], *(float(law.typical_time) for law in timers.fresh)])
+
+
+def _loop_growth(moves: list[_Move], sojourns: dict[int, float]) -> dict[int, float]:
+    """By node, the least that an age grows on a way back to it (Floyd and Warshall's shortest paths)."""
+    index = {node: position for position, node in enumerate(sojourns)}
+    growth = np.full((len(index), len(index)), np.inf)
+    for src, dst, handed in moves:
+        if handed != NEW_AGE and src in index:
+            pair = index[src], index[dst]
+            growth[pair] = min(growth[pair], sojourns[src] if handed == GROWN_AGE else 0)
+    for via in range(len(index)):
+        growth = np.minimum(growth, growth[:, [via]] + growth[via])
+    least_positive = growth[growth > 0].min(initial=np.inf)
+    return {node: float(growth[position, position] or least_positive) for node, position in index.items()}
+
+
+def _kinks(laws: list[Law]) -> list[float]:
+    times = []
+    for law in laws:
+        times += [law.due] if law.is_deterministic else [*law.kinks(), -law.offset]
+    return [float(time) for time in times if time > 0]
+
+
+def _inherited_kinks(moves: list[_Move], timers: dict[int, _Timers], oldest: dict[int, float]) -> dict[int, Floats]:
+    """Ages at which what lies ahead is not smooth: two kinks coincide from there, in this node or a later one."""
+    aged = {node: _kinks(own.aged) for node, own in timers.items()}
+    fresh = {node: _kinks(own.fresh) for node, own in timers.items()}
+    kinks: dict[int, Floats] = {node: np.empty(0) for node in timers}
+
+    def add_differences(node: int, later: list[float], earlier: list[float]) -> None:
+        ages = (first - second for first in later for second in earlier)
+        inside = [age for age in ages if _EARLIEST_KINK * oldest[node] < age < oldest[node] * (1 - NARROWEST)]
+        if len(kinks[node]) < _MOST_KINKS:
+            kinks[node] = merged(kinks[node], np.array(inside[:_MOST_KINKS]), NARROWEST)
+
+    for node in timers:
+        add_differences(node, aged[node], [0, *fresh[node]])
+    for _ in range(_MOST_KINKS):
+        count = sum(map(len, kinks.values()))
+        for src, dst, handed in moves:
+            if src not in timers:
+                continue
+            ahead = [*kinks[dst], *aged[dst]]
+            if handed == NEW_AGE:
+                add_differences(src, aged[src], ahead)
+            elif handed == GROWN_AGE:
+                add_differences(src, ahead, [0, *fresh[src]])
+            else:
+                add_differences(src, ahead, [0])
+        if sum(map(len, kinks.values())) == count:
+            break
+    return kinks

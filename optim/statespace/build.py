@@ -1,0 +1,53 @@
+"""The state space of a system, built once for each structure."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from optim.caching import Cache
+from optim.expressions.evaluate import Scope
+from optim.model.system import System
+from optim.statespace.explore import explore
+from optim.statespace.listed import list_states
+from optim.statespace.lumping import interchangeable
+from optim.statespace.scope import lay_out
+from optim.statespace.space import Listing, Space, TooManyStates, assemble
+from optim.statespace.structural_zeros import structural_parameters
+from optim.statespace.successors import NotLumpable, Stepper
+
+
+def _states_in(space: Space | str) -> int:
+    return space.graph.size if isinstance(space, Space) else 0
+
+
+# By the values of the structural parameters: the space, or why there is none.
+_spaces: Cache[Space | str] = Cache(most=256, weigh=_states_in, heaviest=1_000_000)
+
+
+def state_space(system: System, parameters: Scope) -> Space:
+    """The space at these values of the structural parameters, which must not vary across a batch."""
+    key = tuple(np.asarray(parameters[name]).tobytes() for name in structural_parameters(system))
+    space = _spaces.get(system.structure, lambda: _space_or_reason(system, parameters), key)
+    if isinstance(space, str):
+        raise TooManyStates(space)
+    return space
+
+
+def _space_or_reason(system: System, parameters: Scope) -> Space | str:
+    try:
+        return assemble(system, _listing(system, parameters))
+    except TooManyStates as reason:
+        return str(reason)
+    except MemoryError:
+        return "the states are too many to list within the limit of this process's memory"
+
+
+def _listing(system: System, parameters: Scope) -> Listing:
+    layout = lay_out(system, parameters)
+    if not system.variables:
+        return list_states(system, layout)
+    groups = [group for group in interchangeable(system) if len(set(map(layout.size, group))) == 1]
+    if groups:
+        with suppress(NotLumpable):
+            return explore(Stepper(system, layout, parameters, groups))
+    return explore(Stepper(system, layout, parameters, []))

@@ -1,0 +1,66 @@
+"""The moments E[X^k exp(-s X)] of a general clock X, which are all of it that a formula needs.
+
+Each is (-1)^k times the k-th derivative of the clock's Laplace transform g*(s) = E[exp(-s X)].
+"""
+
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+
+from optim.arrays import scalar
+from optim.distributions.family import AGE, SHIFT, Family, Symbols
+from optim.distributions.frozen import Law
+from optim.latex import math_name
+from optim.numerics.competing_risks import CompetingRisks
+from optim.numerics.quadrature import KRONROD
+from optim.symbolic.convert import ZERO
+from optim.symbolic.printing import Written, as_latex, as_text
+
+_QUADRATURE_TOLERANCE = 1e-13  # tuned: about the best that floats allow
+
+
+class Moment(NamedTuple):
+    clock: str
+    law: int  # its position among the laws of the state space's rates
+    order: int  # k; at the rate 0 it is always 1
+    rate: Expr  # s
+    closed_form: Expr | None
+
+
+def closed_moment(family: Family, arguments: Symbols, order: int, rate: Expr) -> Expr | None:
+    """None where the family has no formula for it."""
+    if AGE.name in arguments:
+        return None
+    shift = arguments.get(SHIFT.name, ZERO)
+    if rate == 0:
+        mean = family.mean_formula(arguments)
+        return None if mean is None else mean + shift
+    s = sympy.Dummy("s")
+    transform = family.laplace_formula(s, arguments)
+    if transform is None:
+        return None
+    shifted = transform * sympy.exp(-s * shift)
+    return ((-1) ** order * shifted.diff(s, order)).subs(s, rate)
+
+
+def numerical_moment(law: Law, order: int, rate: float) -> float:
+    """By quadrature: exp(-s X) is the chance that the clock wins against an exponential one of rate s."""
+    race = CompetingRisks([law], scalar(rate), rows=1)
+    if law.is_deterministic:
+        return float(race.wins_at_cutoff[0, 0] * race.cutoff.time[0] ** order)
+    samples = race.refined(race.panels(), _QUADRATURE_TOLERANCE)
+    wins = samples.mass[1:]
+    return float(((wins * samples.time**order) @ KRONROD).sum())
+
+
+def as_transform(moment: Moment) -> Expr:
+    """As the papers write it: through g* and its derivatives, or as a mean."""
+    clock_tex = math_name(moment.clock)
+    if moment.rate == 0:
+        return Written.named(f"mean({moment.clock})", f"m_{{{clock_tex}}}")
+    primes = "'" * moment.order
+    primes_tex = r"\prime" * moment.order
+    text = f"g*{primes}({moment.clock}, {as_text(moment.rate)})"
+    tex = f"g^{{*{primes_tex}}}_{{{clock_tex}}}({as_latex(moment.rate)})"
+    return (-1) ** moment.order * Written.named(text, "{" + tex + "}")  # the braces let it take a power

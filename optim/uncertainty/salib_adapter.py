@@ -1,0 +1,64 @@
+"""The only place that knows SALib's names. It sees the unit cube; our own quantile functions map that to the inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.arrays import Floats
+
+_MORRIS_LEVELS = 4
+_RESAMPLES = (16, 100)  # of the bootstrap: the fewest and the most
+_RESAMPLED_VALUES = 2**23  # samples times resamples, which are all held at once
+_UNUSED_RESAMPLES = 2  # the fewest that SALib takes, for an interval that is not reported
+
+
+class Bootstrapped(NamedTuple):
+    """An index of each input."""
+
+    values: Floats
+    half_widths: Floats  # of their 95% intervals
+
+
+def sobol_design(inputs: int, samples: int, seed: int) -> Floats:
+    """(samples * (inputs + 2), inputs). Each sample is a point A, then A with each input in turn from B, then B."""
+    from SALib.sample.sobol import sample
+
+    return sample(_unit_cube(inputs), samples, calc_second_order=False, seed=seed)
+
+
+def sobol_estimates(inputs: int, outputs: Floats, seed: int) -> tuple[Bootstrapped, Bootstrapped]:
+    """The first-order and the total indices, from the `outputs` at the rows of `sobol_design`."""
+    from SALib.analyze.sobol import analyze
+
+    centred = outputs - np.median(outputs)
+    scaled = centred / np.abs(centred).max()  # so that no square overflows or vanishes
+    resamples = int(np.clip(_RESAMPLED_VALUES * (inputs + 2) / len(outputs), *_RESAMPLES))
+    rng = np.random.default_rng(seed)  # SALib would read a plain 0 as "no seed"
+    raw = analyze(_unit_cube(inputs), scaled, calc_second_order=False, num_resamples=resamples, seed=rng)
+    return Bootstrapped(raw["S1"], raw["S1_conf"]), Bootstrapped(raw["ST"], raw["ST_conf"])
+
+
+def morris_design(inputs: int, trajectories: int, seed: int) -> Floats:
+    """(trajectories * (inputs + 1), inputs). Along a trajectory, each input moves once."""
+    from SALib.sample.morris import sample
+
+    return sample(_unit_cube(inputs), trajectories, num_levels=_MORRIS_LEVELS, seed=_never_zero(seed))
+
+
+def morris_estimates(design: Floats, outputs: Floats, seed: int) -> tuple[Floats, Floats]:
+    """The mu* and the sigma of each input."""
+    from SALib.analyze.morris import analyze
+
+    cube = _unit_cube(design.shape[1])
+    raw = analyze(
+        cube, design, outputs, num_resamples=_UNUSED_RESAMPLES, num_levels=_MORRIS_LEVELS, seed=_never_zero(seed)
+    )
+    return np.asarray(raw["mu_star"]), np.asarray(raw["sigma"])
+
+
+def _never_zero(seed: int) -> int:
+    return seed + 1
+
+
+def _unit_cube(inputs: int) -> dict[str, object]:
+    return {"num_vars": inputs, "names": [f"x{index}" for index in range(inputs)], "bounds": [[0, 1]] * inputs}

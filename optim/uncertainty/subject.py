@@ -1,0 +1,19 @@
+"""What a sensitivity analysis studies."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from optim.arrays import Columns
+from optim.model.ranges import Range
+from optim.search.effort import Effort
+from optim.solver.evaluate import Evaluation
+
+
+class Subject(NamedTuple):
+    """Outputs, as a function of the independent inputs in `ranges`."""
+
+    evaluate: Callable[[Columns], Evaluation]
+    ranges: dict[str, Range]
+    effort: Effort
+    seed: int
+    warn: Callable[[str], None]

@@ -1,0 +1,131 @@
+"""What programs and stored files rely on. Add to these pins; never change them."""
+
+import inspect
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import optim
+from optim.cli.flags import command_named, flag_of
+
+STORED = Path(__file__).parent / "format-1"
+USUAL = "set clock horizon discount tolerance seed workers scheduler json out"
+FLAGS = {
+    "run": USUAL,
+    "solve": f"detail of {USUAL}",
+    "simulate": f"of {USUAL}",
+    "optimize": f"maximize minimize vary subject-to compare uncertain risk each optimizer storage decimal {USUAL}",
+    "sensitivity": f"of vary method samples decide maximize minimize {USUAL}",
+    "sweep": f"vary of against decimal {USUAL}",
+    "breakeven": f"of vary level {USUAL}",
+    "curve": f"times of {USUAL}",
+    "formula": f"of latex {USUAL}",
+    "fit": "time start end as-of lower upper event failure count entry-age family time-unit dates decimal sheet json out",
+    "show": USUAL,
+    "list": "json",
+    "new": "from",
+}
+ARGUMENTS = {
+    "load": "source",
+    "run": "model out",
+    "solve": "model parameters of detail",
+    "simulate": "model parameters of",
+    "optimize": "model maximize minimize vary subject_to compare uncertain risk each optimizer storage decimal",
+    "sensitivity": "model of vary method samples decide maximize minimize",
+    "sweep": "model vary scenarios of against decimal",
+    "breakeven": "model of vary level scenarios",
+    "curve": "model times of",
+    "formula": "model of",
+    "fit": "data family",
+}
+RESULTS = "Result Solution Optimum Front Fleet Sensitivity Sweep Check Breakeven Curve Fit Formulas"
+
+
+def test_names_arguments_and_flags():
+    assert set(optim.__all__) >= {
+        *ARGUMENTS,
+        *RESULTS.split(),
+        "InputError",
+        "Model",
+        "NoAnswer",
+        "ResultWarning",
+        "__version__",
+    }
+    assert {"title", "parameters", "with_parameters", "with_clocks"} <= set(dir(optim.Model))
+    for name, arguments in ARGUMENTS.items():
+        assert list(inspect.signature(getattr(optim, name)).parameters)[: len(arguments.split())] == arguments.split()
+    for command, flags in FLAGS.items():
+        assert set(flags.split()) <= {flag_of(option.name)[2:] for option in command_named(command).options}
+
+
+@pytest.mark.parametrize(
+    ("command", "keys"),
+    [
+        ("solve pump --detail", "measures errors converged method methods n_states share sojourn jumps warnings"),
+        ("optimize pump-field-data", "best_ci saving_ci"),
+        ("optimize pump-availability-floor", "binding"),
+        ("optimize replacement-uncertain-life", "nominal"),
+        ("optimize pump-trade-off", "status advice front optimizer"),
+        ("optimize replacement-fleet", "status advice assets"),
+        ("sweep pump --against log.csv", "checked mismatches rows"),
+        ("fit log.csv --time T", "best family fits failures censored oldest columns time_unit"),
+        ("formula single-unit-pm", "formulas papers_form fixed latex"),
+    ],
+)
+def test_json_keys(cli, command, keys):
+    Path("log.csv").write_text("T,profit\n100,7.6\n500,9.1\n")
+    assert set(keys.split()) <= cli(*command.split(), "--json").json.keys()
+
+
+def includes(new, old, path=""):
+    """Keys may be added, and wording and error estimates may change."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert key in new, f"{path}/{key}"
+            if key not in ("versions", "warnings", "advice", "errors", "methods", "optimizer", "indices", "quantiles"):
+                includes(new[key], value, f"{path}/{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), path
+        for pair in zip(new, old):
+            includes(*pair, path)
+    else:
+        assert new == (pytest.approx(old, rel=1e-4) if isinstance(old, float) else old), path
+
+
+@pytest.mark.parametrize("source", ["study.toml", "results.json"])
+def test_files_of_format_1_give_what_they_gave(source):
+    includes(optim.run(STORED / source), json.loads((STORED / "results.json").read_text()))
+
+
+def test_a_journal_of_format_1_with_a_fitted_clock_resumes():
+    shutil.copy(STORED / "fitted-journal.log", "journal.log")
+    assert optim.optimize(STORED / "fitted.toml", storage="journal.log").status == "optimal"
+    assert Path("journal.log").read_text().count('"values":[') == 50
+
+
+def test_a_journal_of_format_1_resumes():
+    shutil.copy(STORED / "journal.log", "journal.log")
+    best = optim.optimize(STORED / "study.toml", storage="journal.log").best
+    assert best == pytest.approx(json.loads((STORED / "results.json").read_text())["optimize"]["best"], rel=1e-4)
+    assert Path("journal.log").read_text().count('"values":[') == (STORED / "journal.log").read_text().count(
+        '"values":['
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "old"), [("model.toml", "format = 1"), ("results.json", '"format": 1'), ("journal.log", '"format":1')]
+)
+def test_a_later_format_is_refused(name, old):
+    Path(name).write_text((STORED / name).read_text().replace(old, old[:-1] + "2"))
+    with pytest.raises(optim.InputError, match="Upgrade"):
+        optim.optimize(STORED / "study.toml", storage=name) if name == "journal.log" else optim.load(name)
+
+
+def test_a_small_solve_loads_no_heavy_library():
+    heavy = "{'matplotlib', 'optuna', 'SALib', 'numba', 'sympy', 'scipy.stats'}"
+    program = f"import sys, optim.cli.main as m; m.main(['solve', 'pump']); sys.exit(str({heavy} & sys.modules.keys()) != 'set()')"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0

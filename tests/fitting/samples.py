@@ -1,0 +1,33 @@
+"""Seeded lives, and their likelihood by SciPy's distributions."""
+
+import numpy as np
+
+from optim.fitting.lifetime_data import Lives
+
+
+def censored_log(seed, count=40, shape=2.5):
+    rng = np.random.default_rng(seed)
+    life = 1000 * rng.weibull(shape, count)
+    watched = rng.uniform(300, 1800, count)
+    return {"time": np.minimum(life, watched), "event": life < watched}
+
+
+def lives_of(time, event):
+    return Lives(time, np.where(event, time, np.inf), np.ones(len(time)), np.zeros(len(time)))
+
+
+def lives_of_every_kind():
+    rng = np.random.default_rng(1)
+    life = 1000 * rng.weibull(2.5, 90)
+    lower = life.copy()
+    upper = life.copy()
+    lower[:20] = life[:20] // 400 * 400
+    upper[:20] = lower[:20] + 400
+    upper[20:40] = np.inf
+    return Lives(lower, upper, rng.integers(1, 4, 90).astype(float), lower * rng.choice([0, 0.4], 90))
+
+
+def loglik(distribution, lives):
+    in_interval = distribution.sf(lives.lower) - distribution.sf(lives.upper)
+    chance = np.where(lives.lower == lives.upper, distribution.pdf(lives.lower), in_interval)
+    return lives.count @ np.log(chance / distribution.sf(lives.entry))

@@ -1,0 +1,56 @@
+"""Chains whose stationary distribution is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+
+class Known(NamedTuple):
+    size: int
+    src: np.ndarray
+    dst: np.ndarray
+    weight: np.ndarray
+    stationary: np.ndarray
+
+
+def generator(size, src, dst, weight):
+    rates = np.zeros((size, size))
+    np.add.at(rates, (src, dst), weight)
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def by_null_space(size, src, dst, weight):
+    vector = null_space(generator(size, src, dst, weight).T)[:, 0]
+    return Known(size, src, dst, weight, vector / vector.sum())
+
+
+def random_chain(size, seed=0):
+    """A ring with random chords, among them loops and repeats."""
+    rng = np.random.default_rng(seed)
+    ring = np.arange(size)
+    src = np.concatenate([ring, rng.integers(size, size=3 * size)])
+    dst = np.concatenate([np.roll(ring, -1), rng.integers(size, size=3 * size)])
+    return by_null_space(size, src, dst, rng.uniform(0.1, 2, len(src)))
+
+
+def independent_queues(length, rates):
+    """One birth-death chain for each (up, down) in `rates`. The product of geometric distributions is stationary."""
+    shape = (length,) * len(rates)
+    node = np.arange(np.prod(shape))
+    levels = np.unravel_index(node, shape)
+    src, dst, weight = [], [], []
+    stationary = np.ones(len(node))
+    for axis, (up, down) in enumerate(rates):
+        below = node[levels[axis] < length - 1]
+        above = below + length ** (len(rates) - 1 - axis)
+        src += [below, above]
+        dst += [above, below]
+        weight += [np.full(len(below), float(up)), np.full(len(below), float(down))]
+        stationary *= (up / down) ** levels[axis]
+    return Known(len(node), *map(np.concatenate, (src, dst, weight)), stationary / stationary.sum())
+
+
+def relative_error(weights, known):
+    """The worst of any node, however rare."""
+    return np.abs(weights / weights.sum() / known.stationary - 1).max()

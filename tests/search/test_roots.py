@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from optim.numerics.estimate import Estimate
+from optim.search.roots import Scan, find_roots
+
+
+def roots_of(function, points, is_whole=False):
+    def gap(x):
+        return Estimate(function(x), np.full(x.shape, 1e-13))
+
+    return find_roots(gap, Scan(points, gap(points)), 1e-8, False, is_whole)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_roots_of_a_polynomial_lie_within_their_errors(seed):
+    wanted = np.arange(1, 10, 2) + np.random.default_rng(seed).uniform(-0.7, 0.7, 5)
+    found = roots_of(lambda x: np.prod(x[..., None] - wanted, axis=-1), np.linspace(0, 10, 41))
+    assert (np.abs(found.value - wanted) <= found.error + 1e-14).all()
+    assert found.error.max() < 1e-7
+
+
+def test_two_roots_between_neighbouring_points():
+    assert roots_of(lambda x: (x - 4.3) ** 2 - 1e-4, np.arange(10.0)).value == pytest.approx([4.29, 4.31])
+
+
+def test_a_root_at_an_end_and_among_whole_numbers():
+    assert roots_of(lambda x: x * (x - 4.3), np.arange(10.0), is_whole=True).value.tolist() == [0, 5]
