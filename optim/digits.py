@@ -5,11 +5,12 @@ import math
 _PLAIN_MAGNITUDES = range(-4, 9)  # the powers of ten that are written without an exponent
 _NEARLY_ONE = (0.99, 1 - 1e-13)  # past the second, what a share lacks of 1 is rounding
 _DIGITS_OF_A_SHORTFALL = 3
+_DIGITS_OF_AN_ERROR = 2  # a value is shown to the place of the last of these, as in 2966 ± 22
 _LARGEST_ERROR = 1e300
 
 
 def figure(value: float, error: float = 0.0, most: int = 6) -> str:
-    """At most `most` significant digits, and none finer than the error. A share near 1 keeps what it lacks of 1."""
+    """At most `most` significant digits, to the place of the error. A share near 1 keeps what it lacks of 1."""
     if math.isnan(value):
         return "undefined"
     if math.isinf(value):
@@ -34,8 +35,8 @@ def _significant_digits(value: float, magnitude: int, error: float, most: int) -
         nines = -1 - math.floor(math.log10(1 - value))
         digits = max(most, nines + min(most, _DIGITS_OF_A_SHORTFALL))
     if error > 0:
-        error_magnitude = math.ceil(math.log10(min(error, _LARGEST_ERROR)))
-        digits = min(digits, magnitude + 1 - error_magnitude)
+        error_magnitude = math.floor(math.log10(min(error, _LARGEST_ERROR)))
+        digits = min(digits, magnitude - error_magnitude + _DIGITS_OF_AN_ERROR)
     return max(digits, 1)
 
 

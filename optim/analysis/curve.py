@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
-from optim import limits
+from optim import limits, progress
 from optim.analysis.arguments import ModelLike, Names, RangeLike, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.labels import label
@@ -117,9 +117,10 @@ def run_curve(request: Request, given: Values) -> Curve:
     times, as_asked = np.unique(asked_times, return_inverse=True)
     evaluator = request.evaluator(measures).with_settings(events=_EVENTS)
     instance = Instance(system, system.constants, evaluator.settings)
-    at, up_to = _measures_over_time(evaluator, instance, times)
-    if _RELIABILITY in names and _RELIABILITY not in at:
-        at = _reliability(instance, times) | at
+    with progress.planned(1):
+        at, up_to = _measures_over_time(evaluator, instance, times)
+        if _RELIABILITY in names and _RELIABILITY not in at:
+            at = _reliability(instance, times) | at
     evaluator.notes.add(instance.notes)
     evaluator.worst_error, evaluator.worst_measure = _worst_error([*at.items(), *up_to.items()])
     request.caveats.note_accuracy(evaluator)

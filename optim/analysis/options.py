@@ -4,6 +4,9 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import cast
+
+import numpy as np
 
 from optim.analysis.request import Request
 from optim.errors import InputError, located, unknown
@@ -72,26 +75,28 @@ class Options:
         found = {}
         with self.at(key):
             table = by_name(self.get(key, {}))
-            for name in self._in_use(key, table, also_read):
-                present = self._system.present(name)
-                is_switched_off = name in self.request.decided and not 0 < abs(present) < math.inf
-                if is_switched_off and "%" in str(table[name]):
-                    continue
-                with located(name):
-                    found[name] = read_range(table[name], self._system.constants, present)
+            for written in self._in_use(key, table, also_read):
+                for name in self._elements(written, table):
+                    present = self._system.present(name)
+                    is_switched_off = name in self.request.decided and not 0 < abs(present) < math.inf
+                    is_relative = "%" in str(table[written])
+                    if is_relative and (is_switched_off or (name != written and not present)):
+                        continue
+                    with located(written):
+                        found[name] = read_range(table[written], self._system.constants, present)
         return found
 
     def policies(self, key: str, also_read: Iterable[Node] = ()) -> Settled:
-        found = {}
+        found: Settled = {}
         with self.at(key):
             for title, entry in as_table(self.get(key, {})).items():
                 with located(title):
                     table = by_name(entry)
                     if len(self._in_use(key, table, also_read)) < len(table):
                         continue
-                    for name in table:
-                        self._system.present(name)  # refuses a whole list
-                    found[title] = {name: read_number(value, self._system.constants) for name, value in table.items()}
+                    found[title] = {}
+                    for name, value in table.items():
+                        found[title] |= self._values_of(name, value)
         return found
 
     def scenarios(self, varied: Collection[str]) -> Settled:
@@ -102,6 +107,20 @@ class Options:
                 problem = f"{title} sets {both[0]}, which is varied. Keep one of the two."
                 raise InputError(problem, self.where("scenarios"))
         return found
+
+    def _elements(self, name: str, table: Collection[str]) -> list[str]:
+        """Those of a list that have no entry of their own."""
+        return [each for each in self._system.elements_of(name) if each == name or each not in table]
+
+    def _values_of(self, name: str, written: object) -> dict[str, float]:
+        """A list takes one value for all its elements, or one for each."""
+        elements = self._system.elements_of(name)
+        self._system.present(elements[0])  # refuses an index that does not fit
+        is_one_each = elements != [name] and isinstance(written, list | tuple | np.ndarray)
+        values = list(cast(Iterable[object], written)) if is_one_each else [written] * len(elements)
+        if len(values) != len(elements):
+            raise InputError(f"{name} has {len(elements)} elements, but {len(values)} values are given.")
+        return {each: read_number(value, self._system.constants) for each, value in zip(elements, values)}
 
     def _in_use(self, key: str, names: Iterable[str], also_read: Iterable[Node]) -> list[str]:
         """A model's own defaults may name parameters that a study or a flag has put out of use; those lapse."""

@@ -33,8 +33,8 @@ def main(argv: list[str] | None = None) -> int:
             return _tell(f"no answer: {error}", _NO_ANSWER)
         except MemoryError:
             return _tell("no answer: out of memory. Ask for fewer points, samples or states.", _NO_ANSWER)
-        except KeyboardInterrupt:
-            return _tell("interrupted", _INTERRUPTED)
+        except KeyboardInterrupt as interrupt:
+            return _tell("; ".join(["interrupted", *getattr(interrupt, "__notes__", [])]), _INTERRUPTED)
 
 
 def _answer(arguments: argparse.Namespace) -> Answer:

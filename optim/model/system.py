@@ -9,7 +9,7 @@ import numpy as np
 
 from optim.arrays import scalar
 from optim.errors import InputError, located, unknown
-from optim.expressions.evaluate import Value, as_list, as_number, evaluate, is_list
+from optim.expressions.evaluate import Value, as_list, as_number, evaluate, is_list, single
 from optim.expressions.tree import CONDITIONS, Node, Term, names_in, terms_in
 from optim.inputs.units import unit_values
 from optim.model.spec import Definition, ModelSpec, Origins, owner_of, split_element
@@ -58,13 +58,25 @@ class System:
     def values(self, changes: Mapping[str, Value] | None = None) -> dict[str, Value]:
         """Every parameter and unit of time. Derived parameters follow the `changes`."""
         changes = changes or {}
-        changed_elements = [(split_element(key), value) for key, value in changes.items() if key.endswith("]")]
+        elements: dict[str, dict[int | None, Value]] = {}
+        for key, value in changes.items():
+            if key.endswith("]"):
+                owner, position = split_element(key)
+                elements.setdefault(owner, {})[position] = value
         scope: dict[str, Value] = dict(self.units)
         for name in self._parameter_order:
             scope[name] = changes[name] if name in changes else self._value_of(name, scope)
-            for (owner, position), value in changed_elements:
-                if owner == name:
-                    scope[name] = as_list([value if k == position else old for k, old in enumerate(scope[name])])
+            if name in elements:
+                scope[name] = as_list([elements[name].get(position, old) for position, old in enumerate(scope[name])])
+        return scope
+
+    @np.errstate(all="ignore")
+    def plain_values(self, changes: Mapping[str, Value], measures: Iterable[str]) -> dict[str, Value]:
+        """Those of `values`, and of these measures, which must hold no term."""
+        scope = self.values(changes)
+        for name in self.measures_behind(measures):
+            with located(self.where("measures", name)):
+                scope[name] = as_number(single(self.measures[name], scope))
         return scope
 
     def present(self, name: str) -> float:
@@ -93,6 +105,14 @@ class System:
             value = self.constants[name]
             names += [f"{name}[{k}]" for k in range(len(value))] if is_list(value) else [name]
         return names
+
+    def elements_of(self, name: str) -> list[str]:
+        """The single numbers that a parameter or an element stands for: each of a list, or else itself."""
+        return [each for each in self.scalar_names() if each.startswith(f"{name}[")] or [name]
+
+    def element_label(self, name: str) -> str:
+        """What an element of a list is called, as a job is in its table; or else `name` itself."""
+        return name
 
     def about(self, name: str) -> str:
         return self.spec.parameters[name].about if name in self.parameters else ""

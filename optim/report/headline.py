@@ -6,15 +6,20 @@ from typing import NamedTuple, cast
 
 from optim.analysis.goals import main_measure
 from optim.analysis.labels import amount, unit_of
+from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Optimum
+from optim.analysis.optimize.rounding import ALL_DIGITS
+from optim.analysis.optimize.stakes import share_of_gain
 from optim.analysis.request import Request
 from optim.analysis.result import Held
 from optim.analysis.sensitivity.result import Sensitivity
 from optim.analysis.solve import Solution
 from optim.digits import figure, listing
+from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.uncertainty.indices import SobolIndex
 
+_MOST_DECISIONS = 8
 _MOST_MEASURES = 3
 _MOST_INPUTS = 3
 _LEAST_SHARE = 0.005  # of the variance, below which it would be shown as 0%
@@ -70,8 +75,13 @@ def _policy_cards(system: System, best: Optimum) -> list[Card]:
         title = str(best.recommended)
         settings = ", ".join(f"{name} = {figure(value, most=4)}" for name, value in best._policies[title].items())
         return [Card("Recommended", title, settings)]
-    cards = []
-    for name, value in best._rounded.items():
+    lists = yes_or_no_lists(best._problem)
+    cards = [
+        Card(f"Chosen: {system.about(owner) or owner}", f"{sum(best.advised[name] for name in names)} of {len(names)}")
+        for owner, names in lists.items()
+    ]
+    others = {name: value for name, value in best.advised.items() if owner_of(name) not in lists}
+    for name, value in list(others.items())[:_MOST_DECISIONS]:
         unit = unit_of(system, name)
         notes = []
         low, high = best.near_optimal[name]
@@ -79,7 +89,7 @@ def _policy_cards(system: System, best: Optimum) -> list[Card]:
             notes.append(f"nearly as good (within 1%): {figure(low, most=3)} to {amount(high, unit, most=3)}")
         if best.best_ci:
             notes.append(f"the data put it between {' and '.join(figure(end, most=3) for end in best.best_ci[name])}")
-        cards.append(Card(f"Best {system.about(name) or name}", amount(value, unit), "; ".join(notes)))
+        cards.append(Card(f"Best {system.about(name) or name}", amount(value, unit, most=ALL_DIGITS), "; ".join(notes)))
     return cards
 
 
@@ -91,8 +101,8 @@ def _gain_cards(system: System, best: Optimum) -> list[Card]:
         gain = saving - best.saving.get(str(best.recommended), 0)
         if title == best.recommended or math.isnan(gain):
             continue
-        level = abs(best.compare[title].get(goal, 0))
-        notes = [f"{figure(100 * gain / level, most=2)}% of its {goal}" if 0 < level < math.inf else goal]
+        share = share_of_gain(gain, best.compare[title].get(goal, 0))
+        notes = [goal if share is None else f"{figure(100 * share, most=2)}% of its {goal}"]
         if gain < 0:
             notes.append("that policy breaks a constraint")
         if best.saving_ci and best.recommended == OPTIMUM:

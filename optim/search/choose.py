@@ -1,144 +1,151 @@
-"""Choosing and running the search that suits a problem."""
+"""Choosing and running the search that suits a problem, and saying what its result rests on."""
 
-import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Columns, concatenated, pick_rows, repeated, row_of
+from optim import progress
+from optim.arrays import Columns, repeated, row_of
+from optim.search import noisy
+from optim.search.enumeration import Workload, enumerate_all, workload
+from optim.search.exchanges import iterated_search
+from optim.search.integer import programme
+from optim.search.jumps import counters_of
 from optim.search.line_search import Line, search_line
-from optim.search.local import Candidate, polished, starting_points
+from optim.search.local import first_stage, starting_points
 from optim.search.optuna_adapter import Store, explore
-from optim.search.problem import Point, Problem
+from optim.search.problem import Point, Problem, is_feasible
+from optim.search.separable import NotSeparable
+from optim.search.settling import Settled, settled
 
 OPTIMIZERS = ("auto", "scipy", "optuna")
-_POLICIES_AT_ONCE = 500_000
-_POLICIES_IN_A_SCAN = 50  # roughly
+# What a best policy rests on, from the strongest.
+EXACT = "exact"
+SCAN = "scan"
+HEURISTIC = "heuristic"
+
 _LINE_SEARCH = "scipy (scan, Chandrupatla)"
-# Relative gains that are taken for rounding.
-_NO_GAIN_FROM_SCANS = 1e-10
-_NO_GAIN_FROM_A_STEP = 1e-12
 
 
 class Found(NamedTuple):
     best: Columns  # (rows,) for each parameter that varies
     optimizer: str
+    evidence: str
     lines: dict[str, Line]  # scans through the best, where the search has made them anyway
 
 
 def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto", store: Store | None = None) -> Found:
     """The best policy for each row of `held` parameters."""
-    combinations = math.prod(map(len, problem.discrete.values()))
+    found = _searched(problem, held, rows, optimizer, store)
+    if rows == 1 and problem.is_noisy and problem.continuous and not _has_jumps(problem):
+        return _by_response_surface(problem, row_of(held), found)
+    return found
+
+
+def _searched(problem: Problem, held: Columns, rows: int, optimizer: str, store: Store | None) -> Found:
+    effort = problem.effort
     continuous = len(problem.continuous)
-    can_enumerate = problem.effort.can_enumerate(combinations, continuous)
     is_large_and_noisy = optimizer == "auto" and continuous > 2 and problem.is_noisy
-    if optimizer == "optuna" or store or not can_enumerate or is_large_and_noisy:
-        starts = partial(_best_trial, problem, store)
-        return _row_by_row(problem, held, rows, starts, "optuna (TPE), then a scipy polish")
-    if continuous > 1:
-        first_stage = "grid" if continuous == 2 else "differential evolution"
-        return _row_by_row(problem, held, rows, partial(_basins, problem), f"scipy ({first_stage}, COBYQA)")
-    if problem.discrete:
-        name = f"enumeration and {_LINE_SEARCH}" if continuous else "enumeration"
-        return Found(_enumerated(problem, held, rows, combinations), name, {})
-    (parameter,) = problem.continuous
-    line = search_line(problem, held, rows, parameter)
-    return Found({parameter: line.best}, _LINE_SEARCH, {parameter: line})
+    if optimizer == "optuna" or store or is_large_and_noisy:
+        with _planned(problem, rows * (effort.trials(len(problem.space), 1) + effort.search_points(continuous))):
+            return _from_trials(problem, held, rows, store)
+    work = workload(problem, held)
+    if not continuous and not effort.is_brief(rows * work.combinations, work.structures):
+        with suppress(NotSeparable):
+            return _programmed(problem, held, rows)
+    if len(problem.space) == 1 or effort.can_enumerate(work.combinations, work.structures, continuous):
+        return _over_everything(problem, held, rows, work)
+    with _planned(problem, rows * effort.local_points(len(problem.space))):
+        best, lines, _ = _row_by_row(problem, held, rows, lambda row: [iterated_search(problem, row, [])])
+    return Found(best, "iterated local search", HEURISTIC, lines)
 
 
-def _enumerated(problem: Problem, held: Columns, rows: int, combinations: int) -> Columns:
-    """Every combination of listed values, each with the best value of the one continuous parameter if there is one."""
-    grid = problem.combinations()
-    policies_for_a_row = combinations * (_POLICIES_IN_A_SCAN if problem.continuous else 1)
-    rows_at_once = max(1, _POLICIES_AT_ONCE // policies_for_a_row)
-    parts = []
-    for first in range(0, rows, rows_at_once):
-        count = min(rows_at_once, rows - first)
-        points = pick_rows(held, np.repeat(first + np.arange(count), combinations))
-        points |= {name: np.tile(values, count) for name, values in grid.items()}
-        if problem.continuous:
-            line = search_line(problem, points, count * combinations, problem.continuous[0])
-            points[problem.continuous[0]] = line.best
-            merit = line.best_merit
-        else:
-            merit = problem.score(points).merit
-        winners = merit.reshape(count, combinations).argmin(axis=1) + combinations * np.arange(count)
-        parts.append({name: points[name][winners] for name in problem.space})
-    return concatenated(parts)
+def _over_everything(problem: Problem, held: Columns, rows: int, work: Workload) -> Found:
+    continuous = len(problem.continuous)
+    total = rows * work.combinations * problem.effort.search_points(continuous)
+    with progress.planned(total * problem.sample.size, is_estimate=continuous > 0):
+        if continuous > 1:
+            return _from_basins(problem, held, rows)
+        if not problem.discrete:
+            (name,) = problem.continuous
+            line = search_line(problem, held, rows, name)
+            return Found({name: line.best}, _LINE_SEARCH, SCAN, {name: line})
+        best = enumerate_all(problem, held, rows)
+    if continuous:
+        return Found(best, f"enumeration and {_LINE_SEARCH}", SCAN, {})
+    return Found(best, "enumeration", EXACT, {})
+
+
+def _programmed(problem: Problem, held: Columns, rows: int) -> Found:
+    """Where nothing is feasible, a local search finds the policy that comes nearest."""
+    points = []
+    is_proven = True
+    for row in range(rows):
+        fixed = row_of(held, row)
+        found = programme(problem, fixed)
+        point = found.best or iterated_search(problem, fixed, [])
+        is_refuted = found.best is None and is_feasible(problem.score(repeated(point)).merit)[0]
+        is_proven &= found.is_proven and not is_refuted
+        points.append(point)
+    return Found(_as_columns(problem, points), "scipy (HiGHS)", EXACT if is_proven else HEURISTIC, {})
+
+
+def _from_basins(problem: Problem, held: Columns, rows: int) -> Found:
+    """Two smooth decisions are covered by the first stage. More are, only if starts far apart lead to one optimum."""
+
+    def basins(fixed: Point) -> list[Point]:
+        choices = (dict(zip(problem.discrete, values)) for values in product(*problem.discrete.values()))
+        return [start for choice in choices for start in starting_points(problem, fixed | choice)]
+
+    best, lines, starts_agree = _row_by_row(problem, held, rows, basins)
+    is_covered = (len(problem.continuous) == 2 or starts_agree) and not _has_jumps(problem) and not problem.is_noisy
+    return Found(best, f"scipy ({first_stage(problem)}, SLSQP, COBYQA)", SCAN if is_covered else HEURISTIC, lines)
+
+
+def _from_trials(problem: Problem, held: Columns, rows: int, store: Store | None) -> Found:
+    best, lines, _ = _row_by_row(problem, held, rows, partial(_best_trial, problem, store))
+    evidence = HEURISTIC
+    if len(problem.space) == 1:  # the polish ends with a scan of it
+        evidence = SCAN if problem.continuous else EXACT
+    return Found(best, "optuna (TPE), then a scipy polish", evidence, lines)
 
 
 def _best_trial(problem: Problem, store: Store | None, held: Point) -> list[Point]:
-    return [row_of(explore(problem, held, store))]
-
-
-def _basins(problem: Problem, held: Point) -> list[Point]:
-    choices = (dict(zip(problem.discrete, values)) for values in product(*problem.discrete.values()))
-    return [start for choice in choices for start in starting_points(problem, held | choice)]
+    trial = row_of(explore(problem, held, store))
+    if len(problem.discrete) > 1:
+        return [trial, iterated_search(problem, held, [trial])]
+    return [trial]
 
 
 def _row_by_row(
-    problem: Problem, held: Columns, rows: int, starts: Callable[[Point], list[Point]], optimizer: str
-) -> Found:
-    points = []
-    for row in range(rows):
-        point, lines = _settled(problem, starts(row_of(held, row)))
-        points.append(point)
-    best = {name: np.array([point[name] for point in points]) for name in problem.space}
-    return Found(best, optimizer, lines if rows == 1 else {})
+    problem: Problem, held: Columns, rows: int, starts: Callable[[Point], list[Point]]
+) -> tuple[Columns, dict[str, Line], bool]:
+    """Also the scans if there is one row, and whether in each the starts agreed."""
+    results: list[Settled] = [settled(problem, starts(row_of(held, row))) for row in range(rows)]
+    best = _as_columns(problem, [each.point for each in results])
+    return best, results[0].lines if rows == 1 else {}, all(each.starts_agree for each in results)
 
 
-def _settled(problem: Problem, starts: list[Point]) -> tuple[Point, dict[str, Line]]:
-    """Polish, then scan each parameter's whole range, until that finds nothing better."""
-    for _ in range(problem.effort.settling_rounds):
-        merit, point = _with_neighbours(problem, _best_polished(problem, starts))
-        lines = {}
-        for name in problem.space:
-            line = lines[name] = search_line(problem, repeated(point), 1, name)
-            point = point | {name: float(line.best[0])}
-        if merit - line.best_merit[0] <= _NO_GAIN_FROM_SCANS * abs(merit) + 2 * np.median(line.error):
-            break
-        starts = [point]
-    return point, lines
+def _by_response_surface(problem: Problem, held: Point, found: Found) -> Found:
+    start = held | row_of(found.best)
+    lines = found.lines or {name: search_line(problem, repeated(start), 1, name) for name in problem.continuous[:1]}
+    if not all(is_feasible(line.best_merit).all() for line in lines.values()):
+        return found
+    best = _as_columns(problem, [noisy.refined(problem, start)])
+    return found._replace(best=best, lines={name: line._replace(best=best[name]) for name, line in lines.items()})
 
 
-def _best_polished(problem: Problem, starts: list[Point]) -> Candidate:
-    return min((_polished(problem, start) for start in starts), key=lambda candidate: candidate.merit)
+def _has_jumps(problem: Problem) -> bool:
+    return any(counters_of(problem, name) for name in problem.continuous)
 
 
-def _polished(problem: Problem, start: Point) -> Candidate:
-    if len(problem.continuous) > 1:
-        return polished(problem, start)
-    if problem.continuous and problem.discrete:
-        (name,) = problem.continuous
-        line = search_line(problem, repeated(start), 1, name)
-        return Candidate(float(line.best_merit[0]), start | {name: float(line.best[0])})
-    return Candidate(float(problem.score(repeated(start)).merit[0]), start)
+def _planned(problem: Problem, policies: float) -> AbstractContextManager[None]:
+    return progress.planned(policies * problem.sample.size, is_estimate=True)
 
 
-def _with_neighbours(problem: Problem, best: Candidate) -> Candidate:
-    """A step in a discrete parameter may pay only once the others have followed it."""
-    for _ in range(problem.effort.neighbour_steps):
-        neighbours = [best.point | step for step in _steps(problem, best.point)]
-        if not neighbours:
-            break
-        found = _best_polished(problem, neighbours)
-        if found.merit >= best.merit - _NO_GAIN_FROM_A_STEP * abs(best.merit):
-            break
-        best = found
-    return best
-
-
-def _steps(problem: Problem, point: Point) -> list[Point]:
-    """To the next listed value of one parameter; and of two at once, where no continuous one can follow."""
-    steps = [
-        {name: float(values[position])}
-        for name, values in problem.discrete.items()
-        for position in np.searchsorted(values, point[name]) + np.array([-1, 1])
-        if 0 <= position < len(values)
-    ]
-    if problem.continuous:
-        return steps
-    return steps + [one | other for one in steps for other in steps if list(one) < list(other)]
+def _as_columns(problem: Problem, points: list[Point]) -> Columns:
+    return {name: np.array([point[name] for point in points]) for name in problem.space}

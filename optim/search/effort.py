@@ -4,9 +4,13 @@ The cost is estimated and never measured, so the same request always does the sa
 a usual request to seconds without losing an optimum of the tests.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+
+from optim.arrays import Floats
+from optim.solver.evaluate import LISTING_SECONDS
 
 _QUICK = 2e-3  # seconds for one point, below which points are spent freely
 
@@ -19,9 +23,15 @@ def _power_of_two(wanted: float, fewest: int, most: int) -> int:
     return 2 ** _count(np.log2(wanted), np.log2(fewest), np.log2(most))
 
 
+def listing_seconds(states: int | None) -> float:
+    """To list the states of one structure, and plan its solution."""
+    return LISTING_SECONDS + 3e-6 * (states or 0)
+
+
 @dataclass(frozen=True)
 class Effort:
     seconds: float  # for one point
+    listing: float = 0.0  # seconds for each structure, where the listed decisions change it
 
     @property
     def is_quick(self) -> bool:
@@ -33,14 +43,34 @@ class Effort:
 
     # Choosing a search.
 
-    def can_enumerate(self, combinations: int, continuous: int) -> bool:
+    def is_brief(self, combinations: float, structures: float) -> bool:
+        """Whether trying them all takes so little that nothing cleverer is looked for."""
+        return self._seconds_for(combinations, structures) <= 1
+
+    def can_enumerate(self, combinations: float, structures: float, continuous: int) -> bool:
         """Whether to try every combination of listed values, each with a search over the `continuous` parameters."""
         size = min(continuous, 2)
-        points_for_each = (1, 60, 3000)[size]
         always = (64, 8, 1)[size]
-        most = (500_000, 3000, 12)[size]
-        seconds = combinations * (self.seconds + 1e-6) * points_for_each
-        return (seconds <= 20 or combinations <= always) and combinations <= most
+        most = (math.inf, 20_000, 36)[size]
+        calls = (1, 4, 30)[size]  # each of which pays for every structure again, in part
+        seconds = self._seconds_for(combinations * self.search_points(continuous), structures * calls)
+        return (seconds <= 30 or combinations <= always) and combinations <= most
+
+    def search_points(self, continuous: int) -> int:
+        """Roughly, for the search over this many parameters."""
+        return (1, 60, 3000 if self.is_quick else 300)[min(continuous, 2)]
+
+    def local_points(self, decisions: int) -> int:
+        """Of the iterated local search."""
+        return _count(15 / (self.seconds + self.listing + 1e-7 * decisions), 40 * decisions, 3e6)
+
+    @property
+    def points_per_call(self) -> int:
+        """That take as long as the call itself."""
+        return _count(1e-3 / (self.seconds + self.listing), 1, 1000)
+
+    def _seconds_for(self, points: float, structures: float) -> float:
+        return points * (self.seconds + 3e-7) + structures * self.listing
 
     @property
     def settling_rounds(self) -> int:
@@ -69,9 +99,20 @@ class Effort:
         """As a share of the scan's step."""
         return 1e-3 if self.is_quick else 0.1
 
+    def jumps_scanned(self, rows: int) -> int:
+        """For each row, in one round."""
+        return _count(min(1.5 / self.seconds, 200_000) / rows, 10, 2000)
+
     @property
-    def jumps_scanned(self) -> int:
-        return 150 if self.seconds < 0.05 else 20
+    def boundaries(self) -> int:
+        """Of one constraint, that are placed exactly."""
+        return 200 if self.is_quick else 4
+
+    def constraint_margin(self, is_solved: bool) -> float:
+        """By which a search aims inside an inequality: more than the error that it works to."""
+        if not is_solved:
+            return 1e-12
+        return 1e-10 if self.is_quick else 2e-6
 
     @property
     def basins_refined(self) -> int:
@@ -97,7 +138,7 @@ class Effort:
 
     @property
     def basins_polished(self) -> int:
-        return 5 if self.is_quick else 1
+        return 8 if self.is_quick else 1
 
     @property
     def population(self) -> int:
@@ -106,6 +147,29 @@ class Effort:
 
     def generations(self, parameters: int) -> int:
         return _count(20 / (self.seconds * self.population * parameters), 8, 500)
+
+    def sampled_starts(self, parameters: int, is_projected: bool) -> int:
+        """Putting one on the equalities takes about ten gradients."""
+        points_for_each = 10 * (parameters + 1) if is_projected else 1
+        return _power_of_two(2 / (self.seconds * points_for_each), 4, 512 if is_projected else 8192)
+
+    @property
+    def gradient_steps(self) -> int:
+        return 300 if self.is_quick else 25
+
+    @property
+    def gradient_tolerance(self) -> float:
+        return 1e-14 if self.is_quick else 1e-7
+
+    @property
+    def difference_step(self) -> float:
+        """In the unit cube: about the cube root of the solver's error."""
+        return 1e-5 if self.is_quick else 2e-3
+
+    @property
+    def steps_back(self) -> Floats:
+        """Shares of the way from the end of a descent to its start, which are tried for a feasible policy."""
+        return np.append(0, np.geomspace(1e-12, 0.1, 23) if self.is_quick else [1e-4, 1e-2])
 
     def trust_radii(self, is_noisy: bool) -> tuple[float, float]:
         """The first and the last of a polish, in the unit cube."""
@@ -122,7 +186,7 @@ class Effort:
         return for_one if goals == 1 else 2 * for_one + 120
 
     def can_enumerate_front(self, combinations: int) -> bool:
-        return combinations <= min(2000, 10 / self.seconds)
+        return combinations <= min(2000, 10 / (self.seconds + self.listing))
 
     @property
     def front_rounds(self) -> int:
@@ -134,8 +198,19 @@ class Effort:
 
     # Uncertain inputs.
 
-    def uncertain_draws(self, for_a_quantile: bool) -> int:
-        return _power_of_two(0.02 / self.seconds, 32 if for_a_quantile else 16, 512)
+    def uncertain_draws(self, level: float | None) -> int:
+        """At first. `level` is that of a quantile: a few cases should lie beyond it, even without weights."""
+        if level is None:
+            return _power_of_two(0.02 / self.seconds, 16, 512)
+        rarity = 1 / min(level, 1 - level)
+        fewest = _power_of_two(32 * math.log10(rarity), 32, 256)
+        wanted = _power_of_two(8 * rarity, 512, 2**17)
+        return _power_of_two(min(wanted, 0.02 * rarity**0.4 / self.seconds), fewest, wanted)
+
+    @property
+    def can_draw_more(self) -> bool:
+        """Whether a search is affordable on a sample of four times the size."""
+        return self.seconds < 0.05
 
     def fitted_draws(self, continuous: int) -> int:
         """Of fitted parameters, each of which gets its own optimum."""

@@ -1,6 +1,7 @@
 """The best value of one parameter, the others held, for many rows at once.
 
-A scan brackets each basin. The promising brackets are narrowed by comparisons alone, and then by Chandrupatla's
+A scan brackets each basin. Both sides of each jump are tried, and each place where a constraint is just met. The
+promising brackets are narrowed by comparisons alone, and then by Chandrupatla's
 quadratic-fit search (1998), as SciPy has it.
 """
 
@@ -11,8 +12,9 @@ import numpy as np
 
 from optim.arrays import Bools, Columns, Floats, Ints, pick_rows
 from optim.model.ranges import WIDE_RATIO
-from optim.model.spec import owner_of
-from optim.search.problem import Problem
+from optim.search.boundaries import find_boundaries
+from optim.search.jumps import Jumps, counters_of, find_jumps
+from optim.search.problem import Problem, Score, is_feasible
 
 MeritAt = Callable[[Floats, Ints], Floats]  # of some values of the parameter, each in its row
 
@@ -20,8 +22,8 @@ MeritAt = Callable[[Floats, Ints], Floats]  # of some values of the parameter, e
 _FEW_POINTS = 200  # below which three quarters go by ratios, and not half
 _SAME_POINT = 1e-7  # relative
 _NARROW_RANGE = 1e-3  # relative; in a narrower one, no points are merged
-_WITHIN_A_TOOTH = np.array([0, 0.3, 0.65])  # of the way to the next jump
-_PAST_A_JUMP = 1 + 1e-9
+_JUMP_ROUNDS = 4  # where the jumps are too many, each round takes those around the best so far
+_PROBE_SHARE = 1e-3  # of the way from a constraint's boundary back to the scan's last feasible point
 
 # Narrowing. Tuned.
 _NOISE_SHARE = 0.02  # of the solver's error: a shallower bracket is not searched
@@ -53,6 +55,24 @@ class Line(NamedTuple):
     best_merit: Floats
 
 
+class _Scan(NamedTuple):
+    points: Floats  # rising
+    rows: int
+    score: Score  # of each row at each point
+
+    def line(self) -> Line:
+        score = self.score
+        merit, loss, error = (part.reshape(self.rows, -1) for part in (score.merit, score.loss, score.error))
+        return Line(self.points, merit, loss, error, self.points[merit.argmin(axis=1)], merit.min(axis=1))
+
+    def merged(self, other: "_Scan") -> "_Scan":
+        """For one row."""
+        points = np.append(self.points, other.points)
+        order = np.argsort(points)
+        parts = (np.concatenate(both, axis=-1)[..., order] for both in zip(self.score, other.score))
+        return _Scan(points[order], 1, Score(*parts))
+
+
 class _Brackets(NamedTuple):
     """Each is three rising values, of which the middle one has the least merit."""
 
@@ -75,15 +95,86 @@ def merit_along(problem: Problem, held: Columns, name: str) -> MeritAt:
 def search_line(problem: Problem, held: Columns, rows: int, name: str) -> Line:
     """Where `held` has a value for `name` too, that value is a candidate."""
     points = problem.discrete[name] if name in problem.discrete else _scan_points(problem, name, rows)
-    score = problem.score(pick_rows(held, np.repeat(np.arange(rows), len(points))) | {name: np.tile(points, rows)})
-    merit, loss, error = (part.reshape(rows, len(points)) for part in (score.merit, score.loss, score.error))
-    line = Line(points, merit, loss, error, points[merit.argmin(axis=1)], merit.min(axis=1))
+    scan = _scanned(problem, held, rows, name, points)
+    line = scan.line()
     if name in problem.continuous:
-        bottoms = _refined(problem, merit_along(problem, held, name), line)
+        merit_at = merit_along(problem, held, name)
+        if rows == 1:
+            scan = _with_jumps(problem, held, name, scan)
+            line = scan.line()
+        else:
+            _try_jumps(problem, held, name, line)
+        edges = _try_boundaries(problem, held, name, scan, line)
+        bottoms = _refined(problem, merit_at, line, edges)
         _improve(line, bottoms.row, bottoms.value[1], bottoms.merit[1])
     if name in held:
         _improve(line, np.arange(rows), held[name], problem.score(held).merit)
     return line
+
+
+def _scanned(problem: Problem, held: Columns, rows: int, name: str, points: Floats) -> _Scan:
+    score = problem.score(pick_rows(held, np.repeat(np.arange(rows), len(points))) | {name: np.tile(points, rows)})
+    return _Scan(points, rows, score)
+
+
+def _jumps_near(problem: Problem, held: Columns, name: str, line: Line) -> Jumps | None:
+    counters = counters_of(problem, name)
+    if not counters:
+        return None
+    most = problem.effort.jumps_scanned(len(line.best))
+    return find_jumps(problem.evaluator.system, counters, held, name, line.points, line.best, most)
+
+
+def _beside(jumps: Jumps) -> tuple[Ints, Floats]:
+    """Rows and values: both sides of each jump, and half way to the next."""
+    has_next = jumps.row[:-1] == jumps.row[1:]
+    middles = (jumps.after[:-1] + jumps.before[1:])[has_next] / 2
+    row = np.concatenate([jumps.row, jumps.row, jumps.row[1:][has_next]])
+    return row, np.concatenate([jumps.before, jumps.after, middles])
+
+
+def _with_jumps(problem: Problem, held: Columns, name: str, scan: _Scan) -> _Scan:
+    """For one row, they become points of the scan, so that each tooth has its own basin."""
+    first = scan.line()
+    for _ in range(_JUMP_ROUNDS):
+        focus = scan.line().best
+        jumps = _jumps_near(problem, held, name, first._replace(best=focus))
+        points = np.setdiff1d(_beside(jumps)[1], scan.points) if jumps else np.empty(0)
+        if not jumps or not len(points):
+            break
+        scan = scan.merged(_scanned(problem, held, 1, name, points))
+        if jumps.are_all or scan.line().best == focus:
+            break
+    return scan
+
+
+def _try_jumps(problem: Problem, held: Columns, name: str, line: Line) -> None:
+    """For many rows, whose jumps may differ."""
+    for _ in range(_JUMP_ROUNDS):
+        focus = line.best.copy()
+        jumps = _jumps_near(problem, held, name, line)
+        if not jumps or not len(jumps.row):
+            return
+        row, value = _beside(jumps)
+        _improve(line, row, value, merit_along(problem, held, name)(value, row))
+        if jumps.are_all or (line.best == focus).all():
+            return
+
+
+def _try_boundaries(problem: Problem, held: Columns, name: str, scan: _Scan, line: Line) -> Bools:
+    """By row: whether the best is now a boundary, towards which the loss falls."""
+    is_at_an_edge = np.zeros(scan.rows, bool)
+    gap = scan.score.gap.reshape(len(scan.score.gap), *line.merit.shape)
+    found = find_boundaries(problem, held, name, scan.points, gap)
+    if not len(found.row):
+        return is_at_an_edge
+    probe = found.value[0] + _PROBE_SHARE * (found.feasible_end - found.value[0])
+    values = np.vstack([found.value, probe])
+    merit = merit_along(problem, held, name)(values, found.row)
+    _improve(line, np.tile(found.row, len(values)), values.ravel(), merit.ravel())
+    is_best = (merit[:-1].min(axis=0) <= line.best_merit[found.row]) & is_feasible(merit[:-1].min(axis=0))
+    is_at_an_edge[found.row[is_best]] = True
+    return is_at_an_edge
 
 
 def _improve(line: Line, row: Ints, value: Floats, merit: Floats) -> None:
@@ -105,7 +196,7 @@ def _scan_points(problem: Problem, name: str, rows: int) -> Floats:
         points = np.concatenate([by_ratios, np.linspace(low, high, count - len(by_ratios) + 2)])
     else:
         points = np.linspace(low, high, count)
-    points = np.unique(np.concatenate([points, _between_jumps(problem, name)]).clip(low, high))
+    points = np.unique(points.clip(low, high))
     if len(points) > 2 and high - low > _NARROW_RANGE * abs(high):
         points = points[np.append(True, np.diff(points) > _SAME_POINT * np.abs(points[1:]))]
     points[-1] = high
@@ -114,24 +205,15 @@ def _scan_points(problem: Problem, name: str, rows: int) -> Floats:
     return np.unique(np.append(points, [low + step * (points[1] - low), high - step * (high - points[-2])]))
 
 
-def _between_jumps(problem: Problem, name: str) -> Floats:
-    """Over a horizon, the response to a fixed interval is a sawtooth: it jumps each time that one more ring fits in."""
-    system = problem.evaluator.system
-    settings = problem.evaluator.settings
-    span = problem.space[name]
-    timers = [clock for clock in system.clocks.values() if clock.distribution and clock.distribution.fixed_time]
-    is_timing = owner_of(name) in system.reads(node for clock in timers for node in clock.nodes)
-    if not settings.has_horizon or span.high <= 0 or not is_timing:
-        return np.empty(0)
-    fewest_rings = max(int(settings.horizon / span.high), 1)
-    rings = (fewest_rings + np.arange(problem.effort.jumps_scanned)[:, None] + _WITHIN_A_TOOTH).ravel()
-    values = settings.horizon / rings * _PAST_A_JUMP
-    return values[(values > span.low) & (values < span.high)]
-
-
-def _refined(problem: Problem, merit_at: MeritAt, line: Line) -> _Brackets:
+def _refined(problem: Problem, merit_at: MeritAt, line: Line, is_at_an_edge: Bools) -> _Brackets:
     """The middle of each is the bottom of a basin that might hold the best."""
     brackets = _local_minima(line)
+    best = line.best[brackets.row]
+    holds_the_edge = is_at_an_edge[brackets.row] & (brackets.value[0] <= best) & (best <= brackets.value[2])
+    if not problem.effort.is_quick:  # that basin would only lead to the same edge
+        brackets = brackets.take(~holds_the_edge)
+    if not len(brackets.row):
+        return brackets
     for zoom in _zooms(problem, len(line.merit)):
         brackets = _zoomed(merit_at, _promising(brackets, zoom.brackets, zoom.even_hopeless), zoom.steps)
     brackets = _promising(brackets, problem.effort.basins_refined)

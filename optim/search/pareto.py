@@ -1,6 +1,5 @@
 """The Pareto front: Optuna's NSGA-II, the optimum of each goal alone, and then local moves that push it forward."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +19,7 @@ _LEAST_LISTED_REACH = 0.5  # in listed values
 def pareto_front(problem: Problem, store: Store | None) -> Columns:
     """In the order of the first goal, best first. Where nothing is feasible, the one policy that comes nearest."""
     ends = [find_best(replace(problem, goals=[goal]), {}, 1).best for goal in problem.goals]
-    combinations = math.prod(map(len, problem.discrete.values()))
-    is_enumerated = not problem.continuous and problem.effort.can_enumerate_front(combinations)
+    is_enumerated = is_whole_front(problem)
     parts = [explore(problem, {}, store), *ends]
     if is_enumerated:
         parts.append(problem.combinations())
@@ -34,6 +32,11 @@ def pareto_front(problem: Problem, store: Store | None) -> Columns:
     if not is_enumerated:
         policies, losses = _pushed_forward(problem, policies, losses)
     return pick_rows(policies, _thinned(losses, _MOST_POINTS))
+
+
+def is_whole_front(problem: Problem) -> bool:
+    """Whether every policy is tried."""
+    return not problem.continuous and problem.effort.can_enumerate_front(problem.combination_count)
 
 
 def undominated(losses: Floats) -> Ints:

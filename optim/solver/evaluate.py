@@ -11,7 +11,7 @@ from optim import progress
 from optim.arrays import EPSILON, Columns, Index, pick_rows, row_count, row_of, scalar
 from optim.errors import located
 from optim.expressions.evaluate import Scope, Value, as_number, single
-from optim.expressions.tree import Term
+from optim.expressions.tree import Term, named
 from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.numerics.estimate import Estimate
@@ -19,11 +19,13 @@ from optim.solver.dispatch import Solved, solve_terms, survey, why_statistical
 from optim.solver.instance import Instance, Notes
 from optim.solver.methods import CLOSED_FORM, METHODS
 from optim.solver.settings import Settings
+from optim.statespace.structural_zeros import structural_parameters
 
 # Applies solve_terms(system, chunk, terms, settings) to each chunk, wherever it likes, and keeps the order.
 Executor = Callable[[System, list[Columns], list[Term], Settings], Iterable[Solved]]
 
 PLAIN_SECONDS = 1e-7  # for one parameter set, where nothing needs solving
+LISTING_SECONDS = 0.01  # tuned: to list the states of a small structure, and plan its solution
 _CHUNK = 16_384  # sets that fit the processor's cache
 _CHUNKS_FOR_WORKERS = 16  # handed out at a time
 _CHUNK_SECONDS = 0.25
@@ -115,14 +117,20 @@ class Evaluator:
             # come as fresh pages, which takes as long as the arithmetic on them.
             np.empty(_LARGE_BLOCK, np.uint8)
         step = _CHUNK if self.executor is run_serially else _CHUNKS_FOR_WORKERS * _CHUNK
-        for first in range(0, sets, step):
-            rows = slice(first, first + step)
-            block = pick_rows(changes, rows)
-            estimates = dict(zip(self.terms, self._solve(block))) if self.terms else {}
-            for name, measure in self.combine(self.system.values(block), estimates).items():
-                values[name][rows] = measure.value
-                errors[name][rows] = measure.error
+        with progress.planned(sets):
+            for first in range(0, sets, step):
+                rows = slice(first, first + step)
+                block = pick_rows(changes, rows)
+                for name, measure in self.combine(self.system.values(block), self.solve_terms(block)).items():
+                    values[name][rows] = measure.value
+                    errors[name][rows] = measure.error
         return Evaluation(values, errors)
+
+    def solve_terms(self, changes: Columns) -> dict[Term, Estimate]:
+        if self.terms:
+            return dict(zip(self.terms, self._solve(changes)))
+        progress.advance(row_count(changes))
+        return {}
 
     @np.errstate(all="ignore")
     def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, Estimate]:
@@ -164,24 +172,34 @@ class Evaluator:
             self.worst_measure = term.measure
 
     def _solve(self, block: Columns) -> list[Estimate]:
+        sets = row_count(block)
         changes = {name: block[name] for name in self.needing_a_solve(block)}
         if row_count(changes) == 1:
-            return self._solve_here(changes)
+            return self._solve_here(changes, sets)
         seconds = self.seconds(row_of(changes))
+        seconds += LISTING_SECONDS * self._structures(changes) / sets
         chunk_size = int(np.clip(_CHUNK_SECONDS / seconds, 1, _CHUNK))
         spread_back: Index = slice(None)
         if seconds > _WORTH_SORTING:
             distinct, spread_back = np.unique(np.array(list(changes.values())), axis=1, return_inverse=True)
             changes = dict(zip(changes, distinct))
-        elif row_count(changes) <= chunk_size:
-            return self._solve_here(changes)
+        elif sets <= chunk_size:
+            return self._solve_here(changes, sets)
+        progress.advance(sets - row_count(changes))
         estimates = self._solve_in_chunks(changes, chunk_size)
         return [Estimate(each.value[spread_back].ravel(), each.error[spread_back].ravel()) for each in estimates]
 
-    def _solve_here(self, changes: Columns) -> list[Estimate]:
+    def _structures(self, changes: Columns) -> int:
+        """How many more than one these sets have."""
+        read = self.system.reads(map(named, structural_parameters(self.system)), changes)
+        columns = [column for name, column in changes.items() if owner_of(name) in read and (column != column[0]).any()]
+        return np.unique(np.array(columns), axis=1).shape[1] - 1 if columns else 0
+
+    def _solve_here(self, changes: Columns, sets: int) -> list[Estimate]:
+        """They stand for this many `sets`."""
         solved = solve_terms(self.system, changes, self.terms, self.settings)
         self.notes.add(solved.notes)
-        progress.advance(row_count(changes))
+        progress.advance(sets)
         return solved.estimates
 
     def _solve_in_chunks(self, changes: Columns, size: int) -> list[Estimate]:

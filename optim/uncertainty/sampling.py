@@ -2,6 +2,10 @@
 
 A scrambled Sobol sequence sets how the axes go together. Each coordinate is then replaced by its rank, so that the
 sample is also a Latin hypercube.
+
+For a far quantile, the normal score z of each input is spread by a factor s, and a case weighs the ratio of the
+densities, the product of s exp(-z^2 (1 - 1 / s^2) / 2). With s^2 = 1 + z_q^2 / inputs, typical cases lie as far out as
+the quantile's own score z_q.
 """
 
 from collections.abc import Mapping
@@ -10,6 +14,10 @@ import numpy as np
 
 from optim.arrays import Columns, Floats
 from optim.model.ranges import Range
+from optim.search.risk import Sample
+
+_FAR_TAIL = 0.06  # tuned: the share beyond a quantile, below which weights pay
+_BEYOND_THE_QUANTILE = 1.2  # tuned: in normal scores. An input goes no farther, where the model may be invalid
 
 
 def unit_points(size: int, count: int, seed: int) -> Floats:
@@ -27,5 +35,23 @@ def at_shares(ranges: Mapping[str, Range], shares: Floats) -> Columns:
     return {name: span.quantile(row) for (name, span), row in zip(ranges.items(), shares)}
 
 
-def quasi_random(ranges: Mapping[str, Range], count: int, seed: int) -> Columns:
-    return at_shares(ranges, unit_points(len(ranges), count, seed))
+def risk_sample(
+    ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_random: bool = False
+) -> Sample:
+    """`level` is that of the quantile, or None for the mean.
+
+    With `is_random`, each case lies anywhere in its stratum and not in its middle, so that such samples are unbiased.
+    """
+    from scipy.special import ndtr, ndtri
+
+    shares = unit_points(len(ranges), count, seed)
+    if is_random:
+        shares += np.random.default_rng(seed).uniform(-0.5, 0.5, shares.shape) / count
+    if level is None or min(level, 1 - level) > _FAR_TAIL:
+        return Sample(at_shares(ranges, shares), level)
+    quantile_score = abs(ndtri(level))
+    spread = np.sqrt(1 + quantile_score**2 / len(ranges))
+    scores = spread * ndtri(shares)
+    weights = np.exp(-(scores**2).sum(axis=0) * (1 - 1 / spread**2) / 2)
+    farthest = quantile_score + _BEYOND_THE_QUANTILE
+    return Sample(at_shares(ranges, ndtr(scores.clip(-farthest, farthest))), level, weights / weights.sum())

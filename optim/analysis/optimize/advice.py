@@ -1,91 +1,189 @@
 """An optimum, in a sentence."""
 
-import math
+from typing import NamedTuple
 
 from optim.analysis.labels import amount, unit_of
 from optim.analysis.optimize.results import OPTIMUM, Optimum
+from optim.analysis.optimize.rounding import ALL_DIGITS, FEWEST_DIGITS
+from optim.analysis.optimize.stakes import NEGLIGIBLE_GAIN, NEGLIGIBLE_STAKE, share_of_gain, size_of
 from optim.digits import figure, listing
+from optim.model.spec import owner_of
+from optim.search.choose import HEURISTIC
 from optim.search.constraints import Constraint
 from optim.search.problem import Point, Problem
 
-ADVISED_DIGITS = 4
-LISTED_DIGITS = 9  # of a value that was listed, and is thus exact
 _GAIN_DIGITS = 3
+_MOST_NAMED = 60  # chosen elements of one list
+_MOST_SETTINGS = 24
+_MOST_RESERVATIONS = 4  # decisions that are named for one of them
+_PLACES = {
+    "flat": ("makes no difference that can be told", "make no difference that can be told"),
+    "lower": ("is at the lower end of its range", "are at the lower end of their ranges"),
+    "upper": ("is at the upper end of its range", "are at the upper end of their ranges"),
+}
+
+
+class Levels(NamedTuple):
+    """Of the goal."""
+
+    advised: float  # at the rounded optimum
+    error: float
+    compared: dict[str, float]
+    stake: float  # how much it changes over the decisions' ranges
+    is_level: bool  # whether that is within the errors
+    telling: list[str] | None  # if so: the measures that do change; None where they were not looked for
 
 
 class Adviser:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._goal = problem.goals[0].name
-        system = problem.evaluator.system
+        self._system = system = problem.evaluator.system
         self._abouts = {name: system.about(name) for name in problem.space}
         self._units = {name: unit_of(system, name) for name in (*problem.space, self._goal)}
+        self._yes_or_no = yes_or_no_lists(problem)
+        self._decisions = listing(list(dict.fromkeys(map(self._short_name, problem.space))))
 
-    def sentence(self, optimum: Optimum, level: float, error: float, compared: dict[str, float]) -> str:
-        """`level` is the goal at the optimum, and `compared` the goal under each compared policy."""
-        goal = self._goal
-        policy = optimum._rounded
-        if optimum.recommended != OPTIMUM:
-            title = str(optimum.recommended)
-            return (
-                f'Choose "{title}": {goal} is then {self._outcome(compared[title], error)}, and no value of '
-                f"{listing(list(policy))} in the range searched does better."
-            )
-        if all(place == "flat" for place in optimum.position.values()):
-            within = "the noise of the simulation" if self._problem.is_noisy else "the solver's error"
-            return (
-                f"There is no single best {listing(list(policy))}: {goal} is {self._outcome(level, error)} "
-                f"over a wide stretch, to within {within}. For one, set {self._settings(policy)}."
-            )
-        text = f"Set {self._settings(policy)}"
-        if goal not in policy:
-            text += f": {goal} is then {self._outcome(level, error)}"
-        if gains := [self._gain(title, gain, compared[title]) for title, gain in optimum.saving.items() if gain > 0]:
-            text += f", better {listing(gains)}"
-        return "; ".join([text, *self._reservations(optimum)]) + "."
+    def sentence(self, optimum: Optimum, levels: Levels) -> str:
+        text = self._verdict(optimum, levels)
+        if optimum.evidence == HEURISTIC:
+            text += " This is the best found: the search cannot prove that none is better."
+        return text
 
-    def nearest(self, policy: Point, measures: dict[str, float], broken: list[Constraint]) -> str:
+    def nearest(self, policy: Point, measures: dict[str, float], broken: list[Constraint], is_sure: bool) -> str:
         """Why the problem is infeasible."""
         texts = listing(list(dict.fromkeys(constraint.text for constraint in broken)))
-        settings = listing([f"{name} = {self._amount(name, value)}" for name, value in policy.items()])
+        settings = _abridged(
+            [f"{name} = {self._amount(name, value)}" for name, value in policy.items()], _MOST_SETTINGS
+        )
         names = dict.fromkeys(name for constraint in broken for name in sorted(constraint.measures))
         reached = [f"{name} is {figure(measures[name])}" for name in names if name in measures]
         where = f", where {listing(reached)}" if reached else ""
-        return f"No policy in the range meets {texts}: the nearest is {settings}{where}."
+        if is_sure:
+            return f"No policy in the range meets {texts}: the nearest is {settings}{where}."
+        return f"The search met no policy that meets {texts}: the best found is {settings}{where}."
 
-    def _amount(self, name: str, value: float, error: float = 0.0, most: int = ADVISED_DIGITS) -> str:
+    def _verdict(self, optimum: Optimum, levels: Levels) -> str:
+        goal = self._goal
+        sign = self._problem.goals[0].sign
+        gains = {title: sign * (level - levels.advised) for title, level in levels.compared.items()}
+        is_flat = all(place == "flat" for place in optimum.position.values())
+        is_beaten = optimum.recommended != OPTIMUM and gains[str(optimum.recommended)] < -2 * levels.error
+        if is_flat and levels.is_level and not is_beaten:
+            return self._cannot_tell(levels)
+        if optimum.recommended != OPTIMUM:
+            title = str(optimum.recommended)
+            return (
+                f'Choose "{title}": {goal} is then {self._outcome(levels.compared[title], levels.error)}, and no value '
+                f"of {self._decisions} in the range searched does better."
+            )
+        settings = self._settings(optimum.advised)
+        outcome = self._outcome(levels.advised, levels.error)
+        if is_flat:
+            return (
+                f"There is no single best {self._decisions}: {goal} is {outcome} over a wide stretch, "
+                f"to within {self._noise()}. For one, {settings}."
+            )
+        size = size_of(self._system, goal, levels.advised)
+        if levels.stake < NEGLIGIBLE_STAKE * size:
+            return (
+                f"The choice of {self._decisions} hardly matters: over the whole range, {goal} changes by only "
+                f"{self._amount(goal, levels.stake, most=2)}. At best it is {outcome}, if you {settings}."
+            )
+        text = settings[0].upper() + settings[1:]
+        if goal not in optimum.best:
+            text += f": {goal} is then {outcome}"
+        clear = {title: gain for title, gain in gains.items() if gain > NEGLIGIBLE_GAIN * size}
+        if clear:
+            text += f", better {listing([self._gain(title, gain, levels) for title, gain in clear.items()])}"
+        slight = [f'"{title}"' for title, saving in optimum.saving.items() if saving > 0 and title not in clear]
+        remarks = [f"the gain against {listing(slight)} is too small to matter"] if slight else []
+        return "; ".join([text, *remarks, *self._reservations(optimum)]) + "."
+
+    def _cannot_tell(self, levels: Levels) -> str:
+        goal = self._goal
+        text = (
+            f"This goal cannot tell which {self._decisions} is best: {goal} is "
+            f"{self._outcome(levels.advised, levels.error)} over the whole range, to within {self._noise()}."
+        )
+        settings = self._problem.evaluator.settings
+        if telling := [name for name in levels.telling or [] if name != goal]:
+            return f"{text} A goal that would: {' or '.join(telling[:_MOST_RESERVATIONS])}."
+        if levels.telling is None or self._problem.is_noisy:
+            return text
+        if self._problem.evaluator.terms and not settings.has_horizon and not settings.discount:
+            return f"{text} No other measure changes in the long run either; a horizon or a discount may tell."
+        return f"{text} No other measure changes either, so the decision does not matter here."
+
+    def _noise(self) -> str:
+        return "the noise of the simulation" if self._problem.is_noisy else "the solver's error"
+
+    def _short_name(self, name: str) -> str:
+        return owner_of(name) if len(self._problem.space) > _MOST_RESERVATIONS else name
+
+    def _amount(self, name: str, value: float, error: float = 0.0, most: int = FEWEST_DIGITS) -> str:
         return amount(value, self._units[name], error, most)
 
     def _outcome(self, level: float, error: float) -> str:
         reached = self._amount(self._goal, level, error)
-        risk = self._problem.risk
-        if not self._problem.samples:
+        sample = self._problem.sample
+        if not sample:
             return reached
-        return f"on average {reached}" if risk is None else f"in {100 * risk:g}% of cases no worse than {reached}"
+        if sample.level is None:
+            return f"on average {reached}"
+        return f"in {100 * sample.level:g}% of cases no worse than {reached}"
 
     def _settings(self, policy: Point) -> str:
-        parts = []
-        for name, value in policy.items():
-            about = f" ({self._abouts[name]})" if self._abouts[name] else ""
-            digits = LISTED_DIGITS if name in self._problem.discrete else ADVISED_DIGITS
-            parts.append(f"{name}{about} to {self._amount(name, value, most=digits)}")
-        return listing(parts)
+        """As in "set T to 485 h", or "choose 2 of the 9 in x (seals and pump)"."""
+        values = []
+        for name in self._problem.space:
+            if owner_of(name) not in self._yes_or_no:
+                about = f" ({self._abouts[name]})" if self._abouts[name] else ""
+                values.append(f"{name}{about} to {self._amount(name, policy[name], most=ALL_DIGITS)}")
+        parts = [self._choice(owner, elements, policy) for owner, elements in self._yes_or_no.items()]
+        if values:
+            parts.append(f"set {_abridged(values, _MOST_SETTINGS)}")
+        return ", and ".join(parts)
 
-    def _gain(self, title: str, gain: float, level: float) -> str:
-        share = f" ({figure(100 * gain / abs(level), most=2)}%)" if 0 < abs(level) < math.inf else ""
-        return f'by {self._amount(self._goal, gain, most=_GAIN_DIGITS)}{share} than "{title}"'
+    def _choice(self, owner: str, elements: list[str], policy: Point) -> str:
+        chosen = [self._system.element_label(name) for name in elements if policy[name]]
+        among = f"of the {len(elements)} {self._system.about(owner) or f'in {owner}'}"
+        if len(chosen) in (0, len(elements)):
+            return f"choose {'all' if chosen else 'none'} {among}"
+        return f"choose {len(chosen)} {among} ({_abridged(chosen, _MOST_NAMED)})"
+
+    def _gain(self, title: str, gain: float, levels: Levels) -> str:
+        share = share_of_gain(gain, levels.compared[title])
+        in_percent = "" if share is None else f" ({figure(100 * share, most=2)}%)"
+        return f'by {self._amount(self._goal, gain, levels.error, _GAIN_DIGITS)}{in_percent} than "{title}"'
 
     def _reservations(self, optimum: Optimum) -> list[str]:
         goal = self._goal
         parts = []
-        for name, place in optimum.position.items():
-            if place == "flat":
-                parts.append(f"{name} makes no difference that can be told")
-            elif place != "interior":
-                parts.append(f"{name} is at the {place} end of its range")
+        for place, (of_one, of_several) in _PLACES.items():
+            names = [name for name, own in optimum.position.items() if own == place and self._has_a_range(name)]
+            if names:
+                parts.append(f"{_abridged(names, _MOST_RESERVATIONS)} {of_one if len(names) == 1 else of_several}")
         for constraint, cost in (optimum.binding or {}).items():
             part = f"the constraint {constraint} binds"
             if cost > 0 and goal not in optimum.best:
                 part += f", and without it {goal} would be {self._amount(goal, cost, most=_GAIN_DIGITS)} better"
             parts.append(part)
         return parts
+
+    def _has_a_range(self, name: str) -> bool:
+        """Yes or no is always at an end."""
+        return name not in self._problem.discrete or self._problem.discrete[name].tolist() != [0, 1]
+
+
+def yes_or_no_lists(problem: Problem) -> dict[str, list[str]]:
+    """By list: its elements that are decided, where there are several and each is 0 or 1."""
+    lists: dict[str, list[str]] = {}
+    for name in problem.space:
+        lists.setdefault(owner_of(name), []).append(name)
+    is_yes_or_no = {name for name, values in problem.discrete.items() if values.tolist() == [0, 1]}
+    return {owner: names for owner, names in lists.items() if len(names) > 1 and set(names) <= is_yes_or_no}
+
+
+def _abridged(items: list[str], most: int) -> str:
+    return listing(items if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"])

@@ -11,6 +11,7 @@ from optim.search.problem import Problem, Score
 
 # Excesses, tuned.
 _NEAR = -0.01  # above which a constraint is worth a slow search without it
+_NEAR_IF_NOISY = -0.25
 _REACHED = -1e-6
 _SEARCH_ERROR = 1e-9  # tuned: relative, of the goal at an optimum
 
@@ -21,7 +22,9 @@ def binding_constraints(problem: Problem, held: Columns, best: Score, is_feasibl
     may_bind_from_afar = bool(problem.discrete) or problem.effort.is_quick
     for text in dict.fromkeys(constraint.text for constraint in problem.constraints):
         excess = best.excess[[constraint.text == text for constraint in problem.constraints]].max(axis=0)
-        rows = np.flatnonzero(is_feasible & ((excess > _NEAR) | may_bind_from_afar))
+        rows = np.flatnonzero(
+            is_feasible & ((excess > (_NEAR_IF_NOISY if problem.is_noisy else _NEAR)) | may_bind_from_afar)
+        )
         if not len(rows):
             continue
         try:

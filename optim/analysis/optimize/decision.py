@@ -1,82 +1,93 @@
 """The best policy for each of some rows of parameters, judged against the compared ones."""
 
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from optim.analysis.optimize.advice import ADVISED_DIGITS, Adviser
+from optim.analysis.optimize.advice import Adviser, Levels
 from optim.analysis.optimize.binding import binding_constraints
 from optim.analysis.optimize.judging import judged, policy_columns, unjudged, whole_where_listed
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Optimum
+from optim.analysis.optimize.rounding import rounded
+from optim.analysis.optimize.stakes import stakes, telling_measures
+from optim.analysis.optimize.uncertain import ROUGH, sampling_errors, with_more_draws
 from optim.analysis.request import Request
 from optim.analysis.result import by_row
-from optim.arrays import TINY, Columns, row_count
+from optim.arrays import Columns, Floats, row_count
 from optim.errors import NoAnswer, located
-from optim.search.choose import find_best
+from optim.model.ranges import Range
+from optim.search.choose import HEURISTIC, Found, find_best
 from optim.search.flatness import verdict
+from optim.search.noisy import LONG_RUN_EVENTS
 from optim.search.optuna_adapter import Store
 from optim.search.problem import Judged, Point, Problem, is_feasible
-from optim.solver.evaluate import Evaluator
+from optim.solver.evaluate import Evaluation, Evaluator
 
-_FINAL_EVENTS = 20_000_000  # the simulator's budget for each policy that is reported
+
+class Task(NamedTuple):
+    """What is to be decided, and how."""
+
+    problem: Problem
+    policies: dict[str, Point]  # to compare with
+    uncertain: dict[str, Range]  # from which the problem's sample was drawn
+    optimizer: str
+    store: Store | None = None
 
 
 class Decisions:
     """A row of `inputs` may give today's value of a decision; a compared policy that leaves it open takes that."""
 
-    def __init__(
-        self,
-        request: Request,
-        problem: Problem,
-        policies: dict[str, Point],
-        inputs: Columns,
-        optimizer: str,
-        store: Store | None = None,
-    ) -> None:
+    def __init__(self, request: Request, task: Task, inputs: Columns) -> None:
         self._request = request
-        self._problem = problem
-        self._policies = policies
+        self._task = task
+        self._inputs = inputs
         self._rows = row_count(inputs)
-        self._held = {name: column for name, column in inputs.items() if name not in problem.space}
-        self._found = find_best(problem, self._held, self._rows, optimizer, store)
+        self._held = {name: column for name, column in inputs.items() if name not in task.problem.space}
+        problem, self._found = self._search()
+        self.problem = problem = replace(problem, observer=None)
         self.verdict = verdict(problem, self._held, self._rows, self._found)
         self.final_evaluator = self._final_evaluator()
-        self.best = judged(problem, self._held | self.verdict.best, self.final_evaluator)
-        self._compared = {title: self._judge(title, policy, inputs) for title, policy in policies.items()}
+        self.best = self._judge(self._held | self.verdict.best, is_reported=True)
+        self._compared = {title: self._compare(title, policy) for title, policy in task.policies.items()}
         request.caveats.note_accuracy(self.final_evaluator)
 
     @np.errstate(invalid="ignore")
     def optima(self, assets: list[str] | None = None) -> list[Optimum]:
         """For each row. Those of a fleet have the names of their `assets`."""
-        problem = self._problem
+        problem = self.problem
         rows = self._rows
         score = self.best.score
-        sign = problem.goals[0].sign
         feasible = is_feasible(self.verdict.lines[list(problem.space)[-1]].best_merit)
         savings = {title: self._saving(each) for title, each in self._compared.items()}
         recommended = self._recommended(savings)
-        rounded = by_row(self._rounded(), rows)
+        near_best = rounded(problem, self._held, self.verdict.best)
+        levels = self._levels(score.loss + near_best.cost)
         binding = binding_constraints(problem, self._held, score, feasible) if problem.constraints else None
 
         best = by_row(self.verdict.best, rows)
+        advised = by_row(near_best.policy, rows)
         measures = by_row(self.best.measures.values, rows)
         errors = by_row(self.best.measures.errors, rows)
         position = cast(list[dict[str, str]], by_row(self.verdict.position, rows))
         near_optimal = cast(list[dict[str, list[float]]], by_row(self.verdict.near_optimal, rows))
         saving = by_row(savings, rows)
         compare = {title: by_row(each.measures.values, rows) for title, each in self._compared.items()}
-        compared_goals = by_row({title: sign * each.score.loss for title, each in self._compared.items()}, rows)
 
         adviser = Adviser(problem)
         kept_problem = replace(problem, evaluator=problem.evaluator.in_this_process())
         method = self.final_evaluator.method
         optima = []
         for row in range(rows):
+            is_optimum = recommended[row] == OPTIMUM
             optimum = Optimum(
                 asset=assets[row] if assets else None,
                 status=OPTIMAL,
+                evidence=self._found.evidence,
                 advice="",
+                advised=whole_where_listed(
+                    problem, advised[row] if is_optimum else self._policy(recommended[row], row)
+                ),
                 best=whole_where_listed(problem, best[row]),
                 measures=measures[row],
                 errors=errors[row],
@@ -87,36 +98,73 @@ class Decisions:
                 recommended=recommended[row],
                 optimizer=self._found.optimizer,
                 method=method,
+                draws=problem.sample.size if problem.sample else None,
                 binding=binding[row] if binding else None,
                 _problem=kept_problem,
-                _rounded=rounded[row],
-                _policies=self._policies,
+                _policies=self._task.policies,
                 _lines=None if assets else self.verdict.lines,
             )
             if feasible[row]:
-                advice = adviser.sentence(optimum, sign * score.loss[row], score.error[row], compared_goals[row])
-                optima.append(replace(optimum, advice=advice))
+                optima.append(replace(optimum, advice=adviser.sentence(optimum, levels[row])))
             else:
                 optima.append(self._as_infeasible(optimum, row, adviser))
         return optima
 
+    def _search(self) -> tuple[Problem, Found]:
+        """For one row, the sample of uncertain inputs grows until it leaves the decision steady."""
+        task = self._task
+        problem = task.problem
+        while True:
+            found = find_best(problem, self._held, self._rows, task.optimizer, task.store)
+            if not problem.sample or self._rows > 1:
+                return problem, found
+            best = self._held | found.best
+            own = judged(problem, best, problem.evaluator)
+            errors = sampling_errors(problem, task.uncertain, best, own, problem.evaluator)
+            larger = with_more_draws(problem, task.uncertain, errors)
+            if larger is None:
+                return problem, found
+            problem = larger
+
     def _final_evaluator(self) -> Evaluator:
         """Every measure; to the full tolerance, unless that would be slow over all the rows and samples."""
-        evaluator = self._problem.evaluator.with_measures(self._request.system.measures)
-        if self._rows * self._problem.draws > 1:
+        evaluator = self.problem.evaluator.with_measures(self._request.system.measures)
+        if self._rows * self.problem.sample.size > 1:
             return evaluator
-        return evaluator.with_settings(tolerance=self._request.settings.tolerance, events=_FINAL_EVENTS)
+        return evaluator.with_settings(tolerance=self._request.settings.tolerance, events=LONG_RUN_EVENTS)
 
-    def _judge(self, title: str, policy: Point, inputs: Columns) -> Judged:
-        points = policy_columns(self._problem, policy, inputs, self._rows)
+    def _judge(self, points: Columns, is_reported: bool = False) -> Judged:
+        """The errors that are reported include that of the sample. Comparisons share the sample, and need none."""
+        found = judged(self.problem, points, self.final_evaluator)
+        if not is_reported or not self.problem.sample:
+            return found
+        errors = sampling_errors(self.problem, self._task.uncertain, points, found, self.final_evaluator)
+        if errors.relative.max() > ROUGH:
+            self._request.caveats.add(
+                f"{self.problem.sample.size:,} draws of the uncertain inputs leave the goal or a constraint uncertain "
+                f"by {errors.relative.max():.0%}; more would take too long."
+            )
+        with_sampling: Columns = {name: error + errors.measures[name] for name, error in found.measures.errors.items()}
+        return Judged(found.score, Evaluation(found.measures.values, with_sampling))
+
+    def _compare(self, title: str, policy: Point) -> Judged:
         try:
             with located(f"compare: {title}"):
-                return judged(self._problem, points, self.final_evaluator)
+                return self._judge(policy_columns(self.problem, policy, self._inputs, self._rows))
         except NoAnswer as error:
             self._request.caveats.add(f'the policy "{title}" has no answer: {error}')
-            return unjudged(self._problem, self.final_evaluator, self._rows)
+            return unjudged(self.problem, self.final_evaluator, self._rows)
 
-    def _saving(self, other: Judged) -> np.ndarray:
+    def _policy(self, title: str, row: int) -> Point:
+        """A compared one, with the present value of each decision that it leaves open."""
+        system = self._request.system
+        today = {
+            name: float(self._inputs[name][row]) if name in self._inputs else system.present(name)
+            for name in self.problem.space
+        }
+        return today | self._task.policies[title]
+
+    def _saving(self, other: Judged) -> Floats:
         loss = self.best.score.loss
         return np.where(other.score.loss == loss, 0, other.score.loss - loss)  # both may be infinite
 
@@ -131,31 +179,33 @@ class Decisions:
             to_beat[is_chosen] = score.loss[is_chosen] - score.error[is_chosen]
         return recommended.tolist()
 
-    def _rounded(self) -> Columns:
-        """The optimum to the digits that are advised, on the good side of any jump or constraint beside it."""
-        problem = self._problem
-        point = dict(self.verdict.best)
-        if not problem.constraints and not problem.evaluator.settings.has_horizon:
-            return point
-        for name in problem.continuous:
-            span = problem.space[name]
-            unit = 10 ** (np.floor(np.log10(np.abs(point[name]) + TINY)) + 1 - ADVISED_DIGITS)
-            down = np.clip(np.floor(point[name] / unit) * unit, span.low, span.high)
-            up = np.clip(np.ceil(point[name] / unit) * unit, span.low, span.high)
-            merit_down = problem.score(self._held | point | {name: down}).merit
-            merit_up = problem.score(self._held | point | {name: up}).merit
-            point[name] = np.where(merit_down <= merit_up, down, up)
-        return point
+    def _levels(self, advised_loss: Floats) -> list[Levels]:
+        problem = self.problem
+        goal = problem.goals[0]
+        compared = by_row({title: goal.sign * each.score.loss for title, each in self._compared.items()}, self._rows)
+        error = self.best.measures.errors.get(goal.name, self.best.score.error)
+        stake = stakes(self.verdict.lines)
+        noise = sum(line.error.max(axis=1) for line in self.verdict.lines.values())
+        is_level = stake <= 2 * noise
+        telling = telling_measures(problem, self._held | self.verdict.best) if self._rows == 1 and is_level[0] else None
+        return [
+            Levels(goal.sign * advised_loss[row], error[row], compared[row], stake[row], is_level[row], telling)
+            for row in range(self._rows)
+        ]
 
     def _as_infeasible(self, nearest: Optimum, row: int, adviser: Adviser) -> Optimum:
-        constraints = self._problem.constraints
+        constraints = self.problem.constraints
         broken = [each for each, excess in zip(constraints, self.best.score.excess[:, row]) if excess > 0]
+        is_compared = nearest.recommended != OPTIMUM
         return replace(
             nearest,
             status=INFEASIBLE,
-            advice=adviser.nearest(nearest.best, nearest.measures, broken or constraints),
+            advice=adviser.nearest(
+                nearest.best, nearest.measures, broken or constraints, nearest.evidence != HEURISTIC
+            ),
+            advised={},
             position={},
             near_optimal={},
             saving={},
-            recommended=None if nearest.recommended == OPTIMUM else nearest.recommended,
+            recommended=nearest.recommended if is_compared else None,
         )

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from optim.analysis.fitted import fitted_draws
-from optim.analysis.optimize.advice import ADVISED_DIGITS
 from optim.analysis.optimize.judging import judged, policy_columns
 from optim.analysis.optimize.results import Optimum
+from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.request import Request
 from optim.arrays import Floats
 from optim.digits import figure
@@ -19,7 +19,7 @@ _INTERVAL_SHARES = [0.025, 0.975]
 
 def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Optimum:
     count = problem.effort.fitted_draws(len(problem.continuous))
-    taken = {*problem.space, *problem.samples}
+    taken = {*problem.space, *problem.sample.columns}
     draws = {name: column for name, column in fitted_draws(request, count).items() if name not in taken}
     if not draws:
         return optimum
@@ -56,6 +56,6 @@ def _note_extrapolation(request: Request, problem: Problem, best: Point) -> None
         for name in intervals:
             if best[name] > oldest:
                 request.caveats.add(
-                    f"the best {name}, {figure(best[name], most=ADVISED_DIGITS)}, lies beyond the oldest observation "
-                    f"of {clock}, {figure(oldest, most=ADVISED_DIGITS)}: it rests on the fitted curve, not on data."
+                    f"the best {name}, {figure(best[name], most=FEWEST_DIGITS)}, lies beyond the oldest observation "
+                    f"of {clock}, {figure(oldest, most=FEWEST_DIGITS)}: it rests on the fitted curve, not on data."
                 )

@@ -68,7 +68,7 @@ def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
         "goals": problem.goals,
         "vary": {name: [span.low, span.high, span.values] for name, span in problem.space.items()},
         "subject_to": [constraint.text for constraint in problem.constraints],
-        "uncertain": [ranges, problem.risk],
+        "uncertain": [ranges, problem.sample.level],
         "time": [settings.horizon, settings.discount, settings.seed if uncertain or problem.is_noisy else None],
     }
     fitted = [(value, _FITTED_DIGITS) for name, values in held.items() if _is_fitted(name) for value in values]

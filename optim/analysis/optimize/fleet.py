@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from optim.analysis.optimize.decision import Decisions
+from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.posing import read_by
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Fleet, Optimum
 from optim.analysis.options import Options
@@ -13,12 +13,14 @@ from optim.arrays import Columns, Ints, pick_rows, repeated
 from optim.errors import InputError, brief, located, nearest, unknown
 from optim.inputs.table import DataTable
 from optim.inputs.table_reader import has_columns, read_table
-from optim.search.problem import Point, Problem
+from optim.search.choose import EXACT, HEURISTIC, SCAN
+from optim.search.problem import Problem
 
 _ROWS_AT_ONCE = 10_000
 
 
-def optimize_fleet(options: Options, problem: Problem, policies: dict[str, Point], optimizer: str) -> Fleet:
+def optimize_fleet(options: Options, task: Task) -> Fleet:
+    problem = task.problem
     request = options.request
     source = options.get("each") if has_columns(options.get("each")) else options.path("each")
     table = read_table(source, request.system.scalar_names(), options.get("decimal"))
@@ -28,7 +30,7 @@ def optimize_fleet(options: Options, problem: Problem, policies: dict[str, Point
     for first in range(0, len(names), _ROWS_AT_ONCE):
         rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(names)))
         try:
-            decisions = Decisions(request, problem, policies, pick_rows(inputs, rows), optimizer)
+            decisions = Decisions(request, task, pick_rows(inputs, rows))
             assets += decisions.optima(names[first : first + _ROWS_AT_ONCE])
         except InputError:
             _blame_a_row(table, problem, inputs, rows)
@@ -37,9 +39,12 @@ def optimize_fleet(options: Options, problem: Problem, policies: dict[str, Point
     if infeasible:
         count = len(infeasible)
         request.caveats.add(f"no policy is feasible for {count} of the assets, the first being {brief(infeasible[0])}.")
+    evidence = max((asset.evidence for asset in assets), key=(EXACT, SCAN, HEURISTIC).index)
+    advice = _advice(assets, list(task.policies), len(infeasible))
     return Fleet(
         status=INFEASIBLE if len(infeasible) == len(assets) else OPTIMAL,
-        advice=_advice(assets, list(policies), len(infeasible)),
+        evidence=evidence,
+        advice=f"{advice} Each is the best found." if evidence == HEURISTIC else advice,
         assets=assets,
         warnings=request.caveats.take(),
         _inputs=inputs,
@@ -62,7 +67,7 @@ def _read_assets(request: Request, table: DataTable, problem: Problem) -> tuple[
     if not columns:
         raise InputError(f"no column is a parameter; {unknown('parameter', table.header[-1], parameters)}")
     request.system.check_used(columns, read_by(problem.goals, problem.constraints))
-    if both := sorted(columns.keys() & problem.samples.keys()):
+    if both := sorted(columns.keys() & problem.sample.columns.keys()):
         raise InputError(f"the column {both[0]} is also an uncertain input. Keep one of the two.")
 
     others = [index for index in range(len(table.header)) if index not in columns.values()]

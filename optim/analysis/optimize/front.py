@@ -1,15 +1,17 @@
 """The trade-off between several goals."""
 
 from optim.analysis.labels import label
-from optim.analysis.optimize.advice import ADVISED_DIGITS, Adviser
+from optim.analysis.optimize.advice import Adviser
 from optim.analysis.optimize.judging import judged, whole_where_listed
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, Front
+from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.request import Request
 from optim.analysis.result import by_row
 from optim.arrays import Columns, row_count, row_of
 from optim.digits import figure, listing
+from optim.search.choose import EXACT, HEURISTIC
 from optim.search.optuna_adapter import Store
-from optim.search.pareto import pareto_front
+from optim.search.pareto import is_whole_front, pareto_front
 from optim.search.problem import Problem
 
 
@@ -21,18 +23,23 @@ def optimize_front(request: Request, problem: Problem, store: Store | None) -> F
     goals = {goal.name: goal.sign * loss for goal, loss in zip(problem.goals, score.losses)}
     rows = by_row(policies | measures.values | goals, row_count(policies))
     points = [whole_where_listed(problem, row) for row in rows]
+    is_whole = is_whole_front(problem)
     is_infeasible = score.violation.min() > 0
     if is_infeasible:
         broken = [constraint for constraint, excess in zip(problem.constraints, score.excess[:, 0]) if excess > 0]
-        advice = Adviser(problem).nearest({name: points[0][name] for name in problem.space}, points[0], broken)
+        advice = Adviser(problem).nearest(
+            {name: points[0][name] for name in problem.space}, points[0], broken, is_whole
+        )
     else:
-        advice = _advice(goals, policies)
+        advice = _advice(goals, policies) + ("" if is_whole else " This is the best found.")
     return Front(
         status=INFEASIBLE if is_infeasible else OPTIMAL,
+        evidence=EXACT if is_whole else HEURISTIC,
         advice=advice,
         front=[] if is_infeasible else points,
         optimizer="optuna (NSGA-II)",
         method=evaluator.method,
+        draws=problem.sample.size if problem.sample else None,
         warnings=request.caveats.take(),
         _labels={name: label(request.system, name) for name in (*goals, *problem.space)},
     )
@@ -40,7 +47,7 @@ def optimize_front(request: Request, problem: Problem, store: Store | None) -> F
 
 def _advice(goals: Columns, policies: Columns) -> str:
     def shown(value: float) -> str:
-        return figure(value, most=ADVISED_DIGITS)
+        return figure(value, most=FEWEST_DIGITS)
 
     count = row_count(policies)
     if count == 1:

@@ -29,7 +29,8 @@ def judged(problem: Problem, points: Columns, evaluator: Evaluator) -> Judged:
 def unjudged(problem: Problem, evaluator: Evaluator, rows: int) -> Judged:
     unknown = repeated(dict.fromkeys(evaluator.measures, np.nan), rows)
     losses = np.full((len(problem.goals), rows), np.nan)
-    score = Score(losses, np.zeros(rows), np.zeros((len(problem.constraints), rows)))
+    no_excess = np.zeros((len(problem.constraints), rows))
+    score = Score(losses, np.zeros(rows), no_excess, no_excess)
     return Judged(score, Evaluation(unknown, unknown))
 
 

@@ -21,7 +21,7 @@ from optim.search.choose import OPTIMIZERS
 from optim.search.constraints import Constraint, read_constraints
 from optim.search.problem import Goal, Point, Problem
 from optim.spelling import example, mention
-from optim.uncertainty.sampling import at_shares, quasi_random
+from optim.uncertainty.sampling import at_shares, risk_sample
 
 OPTIONS = (
     MAXIMIZE,
@@ -136,8 +136,8 @@ def _with_uncertainty(problem: Problem, options: Options) -> Problem:
         raise InputError(f"{both[0]} is also a decision. It can be only one of the two.", options.where("uncertain"))
     if not uncertain:
         return problem
-    count = problem.effort.uncertain_draws(for_a_quantile=risk is not None)
-    return replace(problem, samples=quasi_random(uncertain, count, problem.evaluator.settings.seed), risk=risk)
+    count = problem.effort.uncertain_draws(risk)
+    return replace(problem, sample=risk_sample(uncertain, count, risk, problem.evaluator.settings.seed))
 
 
 def _read_risk(source: object) -> float | None:

@@ -35,7 +35,10 @@ class Optimum(Result):
     ----------
     asset : its name, in a fleet.
     status : "optimal", or "infeasible"; `best` is then the policy that comes nearest.
+    evidence : "exact" if every combination was tried or the optimum is proven, "scan" if each continuous decision was
+        searched over its whole range, and "heuristic" if it is only the best found.
     advice : all of it in a sentence.
+    advised : the values that the advice names: the optimum, rounded as far as it bears, or the recommended policy.
     best : the value of each decision.
     measures, errors : under that policy.
     position : of each decision in its range: "interior", "lower", "upper" or "flat".
@@ -44,6 +47,7 @@ class Optimum(Result):
     saving : by how much the optimum's goal beats each one's.
     recommended : "optimum", or the title of a compared policy that is no worse.
     optimizer, method : what searched, and what solved.
+    draws : with uncertain inputs, the size of their sample. Its error is part of `errors`.
     binding : the constraints that bind, each with what the goal would gain without it.
     nominal : with uncertain inputs, the policy that would be `best` without them: its `measures`, and if `feasible`.
     best_ci, saving_ci : with fitted clocks, 95% intervals from what the data leave open.
@@ -51,7 +55,9 @@ class Optimum(Result):
 
     asset: str | None = None
     status: str
+    evidence: str
     advice: str
+    advised: Point
     best: Point
     measures: dict[str, float]
     errors: dict[str, float]
@@ -62,12 +68,12 @@ class Optimum(Result):
     recommended: str | None
     optimizer: str
     method: str
+    draws: int | None = None
     binding: dict[str, float] | None = None
     nominal: Nominal | None = None
     best_ci: dict[str, list[float]] | None = None
     saving_ci: dict[str, list[float]] | None = None
     _problem: Problem
-    _rounded: Point  # as it is advised
     _policies: dict[str, Point]  # the compared ones
     _lines: dict[str, Line] | None  # an asset keeps none
 
@@ -91,16 +97,20 @@ class Front(Result):
     Attributes
     ----------
     status : "optimal" or "infeasible".
+    evidence : "exact" if every combination was tried, or else "heuristic".
     advice : all of it in a sentence.
     front : the policies that no other beats on every goal, each with its decisions and measures.
     optimizer, method : what searched, and what solved.
+    draws : with uncertain inputs, the size of their sample.
     """
 
     status: str
+    evidence: str
     advice: str
     front: list[dict[str, float]]
     optimizer: str
     method: str
+    draws: int | None = None
     _labels: dict[str, str]  # of the goals, then the decisions
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -118,11 +128,13 @@ class Fleet(Result):
     Attributes
     ----------
     status : "infeasible" only if every asset is.
+    evidence : the weakest among the assets'.
     advice : all of it in a sentence.
     assets : an Optimum for each row.
     """
 
     status: str
+    evidence: str
     advice: str
     assets: list[Optimum]
     _inputs: Columns

@@ -9,13 +9,13 @@ from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Range
 from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
 from optim.analysis.optimize.assumed import assumed_options
-from optim.analysis.optimize.decision import Decisions
+from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.field_data import with_intervals
 from optim.analysis.optimize.fingerprint import fingerprint
 from optim.analysis.optimize.fleet import optimize_fleet
 from optim.analysis.optimize.front import optimize_front
 from optim.analysis.optimize.judging import judged, whole_where_listed
-from optim.analysis.optimize.posing import OPTIONS, optimize_options, pose, read_by
+from optim.analysis.optimize.posing import OPTIONS, optimize_options, pose, read_by, uncertain_inputs
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Nominal, Optimum
 from optim.analysis.options import Options, Values
 from optim.analysis.request import Request, answer
@@ -26,8 +26,9 @@ from optim.inputs.checks import as_choice
 from optim.inputs.table_reader import TableLike
 from optim.model.spec import owner_of
 from optim.search.choose import OPTIMIZERS, find_best
+from optim.search.incumbent import watched
 from optim.search.optuna_adapter import Store
-from optim.search.problem import Point, Problem
+from optim.search.problem import Problem
 from optim.solver.evaluate import Evaluator
 
 
@@ -56,6 +57,7 @@ def optimize(
     model : a library name, a path, a dict or a Model.
     maximize, minimize : the goals, each a measure or a parameter.
     vary : the decisions, each with its range. A tuple is an interval, and a list holds values.
+        The name of a list parameter varies each of its elements.
     subject_to : constraints, such as "availability >= 0.98".
     compare : by title, policies to set beside the best, such as {"no PM": {"T": "inf"}}.
     uncertain : inputs that are not known exactly, each with its range or distribution.
@@ -98,13 +100,15 @@ def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
     with options.at("optimizer"):
         optimizer = as_choice("optimizer", options.get("optimizer", "auto"), OPTIMIZERS)
     store = _store(options, problem, optimizer)
+    task = Task(problem, policies, uncertain_inputs(options, problem), optimizer, store)
     if options.get("each") is not None:
         if len(problem.goals) > 1 or store:
             raise InputError("a fleet is optimised for one goal, and without a store.", options.where("each"))
-        return optimize_fleet(options, problem, policies, optimizer)
+        return optimize_fleet(options, task)
     if len(problem.goals) > 1:
         return optimize_front(request, problem, store)
-    return _optimize_one(request, problem, policies, optimizer, store)
+    with watched(problem) as observed:
+        return _optimize_one(request, task._replace(problem=observed))
 
 
 def _store(options: Options, problem: Problem, optimizer: str) -> Store | None:
@@ -117,14 +121,13 @@ def _store(options: Options, problem: Problem, optimizer: str) -> Store | None:
     return Store(str(location if is_url else options.path("storage")), fingerprint(options, problem))
 
 
-def _optimize_one(
-    request: Request, problem: Problem, policies: dict[str, Point], optimizer: str, store: Store | None
-) -> Optimum:
-    decisions = Decisions(request, problem, policies, {}, optimizer, store)
+def _optimize_one(request: Request, task: Task) -> Optimum:
+    decisions = Decisions(request, task, {})
+    problem = decisions.problem
     (optimum,) = decisions.optima()
     if optimum.status == OPTIMAL and np.isnan(decisions.best.score.loss[0]):
         raise NoAnswer(f"{problem.goals[0].name} has no value anywhere in the range, as with 0 / 0.")
-    if problem.samples:
+    if problem.sample:
         optimum = replace(optimum, nominal=_nominal(problem, decisions.final_evaluator))
     if request.model._fits and optimum.status == OPTIMAL:
         optimum = with_intervals(request, problem, optimum)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from optim import limits
+from optim import limits, progress
 from optim.analysis.labels import label
 from optim.analysis.options import Options
 from optim.analysis.request import EXPLORING_TOLERANCE_OVER_TIME, Request
@@ -102,15 +102,16 @@ def run_grid(options: Options) -> Sweep:
     rows: list[Mapping[str, float | str]] = []
     errors = []
     by_scenario = {}
-    for title, scenario in scenarios.items():
-        evaluator = _evaluator(request, measures, scenario.horizon, size * len(scenarios))
-        inputs = repeated(scenario.changes, size) | grid
-        with located(f"{options.where('scenarios')}: {title}" if title else options.where("vary")):
-            found = by_scenario[title] = evaluator(inputs)
-        titles = {"scenario": np.full(size, title, object)} if title else {}
-        rows += by_row(titles | inputs | found.values, size)
-        errors += by_row(found.errors, size)
-        request.caveats.note_accuracy(evaluator)
+    with progress.planned(size * len(scenarios)):
+        for title, scenario in scenarios.items():
+            evaluator = _evaluator(request, measures, scenario.horizon, size * len(scenarios))
+            inputs = repeated(scenario.changes, size) | grid
+            with located(f"{options.where('scenarios')}: {title}" if title else options.where("vary")):
+                found = by_scenario[title] = evaluator(inputs)
+            titles = {"scenario": np.full(size, title, object)} if title else {}
+            rows += by_row(titles | inputs | found.values, size)
+            errors += by_row(found.errors, size)
+            request.caveats.note_accuracy(evaluator)
     return Sweep(
         title=options.title(),
         rows=rows,

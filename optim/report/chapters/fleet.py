@@ -1,9 +1,8 @@
 """The chapter on a fleet."""
 
-from optim.analysis.optimize.advice import ADVISED_DIGITS
 from optim.analysis.optimize.results import Fleet, Optimum
 from optim.analysis.result import by_row
-from optim.report.chapters.optimum import near_optimal_cells
+from optim.report.chapters.optimum import best_cell, near_optimal_cells
 from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
 
 
@@ -25,7 +24,7 @@ def chapter(result: Fleet, stem: str) -> Chapter:
 
 def _row(asset: Optimum, inputs: dict[str, float]) -> Row:
     row: list[Cell] = [asset.asset, *inputs.values(), asset.status, asset.recommended]
-    for name, value in asset.best.items():
-        row += [to_digits(value, ADVISED_DIGITS), asset.position.get(name), *near_optimal_cells(asset, name)]
+    for name in asset.best:
+        row += [best_cell(asset, name), asset.position.get(name), *near_optimal_cells(asset, name)]
     row += [Measured(value, asset.errors[name], most=5) for name, value in asset.measures.items()]
     return row + [to_digits(asset.saving.get(title), 3) for title in asset.compare]

@@ -2,19 +2,41 @@
 
 from functools import partial
 
-from optim.analysis.optimize.advice import ADVISED_DIGITS, LISTED_DIGITS
+from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import NOMINAL, OPTIMAL, OPTIMUM, Optimum
+from optim.analysis.optimize.rounding import ALL_DIGITS, FEWEST_DIGITS
+from optim.model.spec import owner_of
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
 
 _MOST_CURVES = 8
+_SETTING_DIGITS = 7
+_EVIDENCE = {  # the advice itself says where there is none
+    "exact": "Evidence: exact. No other combination of the listed values is better.",
+    "scan": "Evidence: scan. Each range was searched whole, and its best basins were refined.",
+}
 
 
 def chapter(result: Optimum, stem: str) -> Chapter:
     problem = result._problem
     words = [result.advice]
-    if problem.samples:
-        words.append(f"Every policy is judged on the same {problem.draws} samples of {', '.join(problem.samples)}.")
+    if result.evidence in _EVIDENCE:
+        words.append(_EVIDENCE[result.evidence])
+    if problem.sample:
+        inputs = ", ".join(problem.sample.columns)
+        words.append(f"Every policy is judged on the same {problem.sample.size:,} samples of {inputs}.")
     return Chapter("The best policy", words, _pictures(result), [_decisions(result, stem), _side_by_side(result)])
+
+
+def best_cell(result: Optimum, decision: str) -> Cell:
+    """As it is advised, since a value that is rounded otherwise may lie past a jump."""
+    if result.recommended == OPTIMUM:
+        return to_digits(result.advised[decision], ALL_DIGITS)
+    return to_digits(result.best[decision], ALL_DIGITS if decision in result._problem.discrete else FEWEST_DIGITS)
+
+
+def _titled(result: Optimum, name: str) -> str:
+    label = result._problem.evaluator.system.element_label(name)
+    return name if label == name else f"{name} {label}"
 
 
 def near_optimal_cells(result: Optimum, decision: str) -> list[Cell]:
@@ -28,21 +50,26 @@ def _decisions(result: Optimum, stem: str) -> Table:
     if result.best_ci:
         header += ["95% low", "95% high"]
     rows: list[Row] = []
-    for name, value in result.best.items():
-        best = to_digits(value, LISTED_DIGITS if name in result._problem.discrete else ADVISED_DIGITS)
+    for name in result.best:
+        best = best_cell(result, name)
         interval = [to_digits(end, 3) for end in (result.best_ci or {}).get(name, [])]
-        rows.append([name, best, result.position.get(name), *near_optimal_cells(result, name), *interval])
+        rows.append(
+            [_titled(result, name), best, result.position.get(name), *near_optimal_cells(result, name), *interval]
+        )
     return Table(stem, "", header, rows)
 
 
 def _side_by_side(result: Optimum) -> Table:
     measures = {OPTIMUM if result.status == OPTIMAL else "nearest": result.measures} | result.compare
-    policies = [result.best, *result._policies.values()]
+    policies = [result.advised if result.recommended == OPTIMUM else result.best, *result._policies.values()]
     if result.nominal:
         measures[NOMINAL] = result.nominal["measures"]
         policies.append(result.nominal["best"])
-    parameters = dict.fromkeys(name for policy in policies for name in policy)
-    rows: list[Row] = [[name, *(to_digits(each.get(name), ADVISED_DIGITS) for each in policies)] for name in parameters]
+    lists = yes_or_no_lists(result._problem)  # the table of decisions has these
+    parameters = dict.fromkeys(name for policy in policies for name in policy if owner_of(name) not in lists)
+    rows: list[Row] = [
+        [name, *(to_digits(each.get(name), _SETTING_DIGITS) for each in policies)] for name in parameters
+    ]
     for name, error in result.errors.items():
         rows.append([name, *(Measured(each[name], error, most=6) for each in measures.values())])
     return Table("policies", "Policies side by side", ["", *measures], rows + _gains(result))
@@ -69,7 +96,8 @@ def _pictures(result: Optimum) -> list[Picture]:
     if len(problem.space) == len(problem.continuous) == 2:
         pictures.append(Picture("response", f"{goal} over both decisions.", result.plot, FOR_PAPERS))
     others = ", the other decisions held at their best" if len(problem.space) > 1 else ""
-    for name in list(problem.space)[:_MOST_CURVES]:
+    lists = yes_or_no_lists(problem)
+    for name in [name for name in problem.space if owner_of(name) not in lists][:_MOST_CURVES]:
         caption = f"{'The constraint' if goal == name else goal} against {name}{others}."
         pictures.append(Picture(f"response-{name}", caption, partial(result.plot, along=name), FOR_PAPERS))
     return pictures

@@ -1,0 +1,78 @@
+"""The values that are advised: the optimum to the fewest digits at which it is still feasible, and still as good."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.arrays import TINY, Bools, Columns, Floats, pick_rows, row_count
+from optim.search.problem import Problem, Score
+
+FEWEST_DIGITS = 4
+ALL_DIGITS = 15  # that a float keeps
+_MOST_DIGITS = 12
+_AS_GOOD = 1e-3  # the share of the goal that rounding may cost
+_NEARLY_EQUAL = 1e-6  # the gap that it may leave in an equality
+
+
+class Rounded(NamedTuple):
+    policy: Columns
+    cost: Floats  # by row: what rounding adds to the loss
+
+
+def rounded(problem: Problem, held: Columns, best: Columns) -> Rounded:
+    """Listed values stay. A simulated optimum has its error to spare, so it is just rounded."""
+    result = Rounded({name: column.copy() for name, column in best.items()}, np.zeros(row_count(best)))
+    if not problem.continuous:
+        return result
+    at_best = None
+    rows = np.arange(row_count(best))
+    for digits in range(FEWEST_DIGITS, _MOST_DIGITS + 1):
+        exact = pick_rows(held | best, rows)
+        if problem.is_noisy and not problem.evaluator.settings.has_horizon:
+            policy = _to_nearest(problem, exact, digits)
+            if (problem.parameter_excess(policy) <= 0).all():
+                return Rounded({name: policy[name] for name in best}, result.cost)
+        at_best = at_best or problem.score(held | best)
+        for choose in (_to_nearest, _to_the_better_side):
+            policy = choose(problem, pick_rows(held | best, rows), digits)
+            score = problem.score(policy)
+            with np.errstate(invalid="ignore"):
+                cost = np.where(score.loss == at_best.loss[rows], 0, score.loss - at_best.loss[rows])
+            allowed = _AS_GOOD * np.abs(at_best.loss[rows]) + at_best.error[rows]
+            will_do = (_is_feasible(problem, score) & (cost <= allowed)) | (at_best.violation[rows] > 0)
+            for name in problem.continuous:
+                result.policy[name][rows[will_do]] = policy[name][will_do]
+            result.cost[rows[will_do]] = cost[will_do]
+            rows = rows[~will_do]
+            if not len(rows):
+                return result
+    return result
+
+
+def _is_feasible(problem: Problem, score: Score) -> Bools:
+    is_equality = np.array([each.is_equality and bool(each.measures) for each in problem.constraints], bool)
+    is_met = (score.excess <= 0) | (is_equality[:, None] & (np.abs(score.gap) <= _NEARLY_EQUAL))
+    return np.asarray(is_met.all(axis=0))
+
+
+def _to_nearest(problem: Problem, policy: Columns, digits: int) -> Columns:
+    return policy | {name: _turned(problem, name, policy[name], digits, np.rint) for name in problem.continuous}
+
+
+def _to_the_better_side(problem: Problem, policy: Columns, digits: int) -> Columns:
+    """One decision after another."""
+    for name in problem.continuous:
+        down = _turned(problem, name, policy[name], digits, np.floor)
+        up = _turned(problem, name, policy[name], digits, np.ceil)
+        is_down = problem.score(policy | {name: down}).merit <= problem.score(policy | {name: up}).merit
+        policy = policy | {name: np.where(is_down, down, up)}
+    return policy
+
+
+def _turned(problem: Problem, name: str, values: Floats, digits: int, turn: np.ufunc) -> Floats:
+    """Within the range, and each the very number that its text gives."""
+    unit = 10 ** (np.floor(np.log10(np.abs(values) + TINY)) + 1 - digits)
+    span = problem.space[name]
+    turned = turn(values / unit) * unit
+    turned += unit * ((turned < span.low - unit * _AS_GOOD).astype(float) - (turned > span.high + unit * _AS_GOOD))
+    return np.array([float(f"{value:.{digits + 1}g}") for value in turned.tolist()]).clip(span.low, span.high)

@@ -1,0 +1,73 @@
+"""A search under uncertain inputs: the error that its sample leaves, and a larger sample where that is too much.
+
+The error is measured on fresh samples of the same size. Their mean m is unbiased, with the half-width h, so the
+search's own value x is off by at most  |x - m| + h.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.analysis.optimize.judging import judged
+from optim.arrays import Columns, Floats
+from optim.errors import InputError, NoAnswer
+from optim.model.ranges import Range
+from optim.search.problem import Judged, Problem
+from optim.solver.evaluate import Evaluator
+from optim.uncertainty.sampling import risk_sample
+
+_FRESH_SAMPLES = 5
+_STUDENT_QUANTILE = 2.78  # derived: 97.5%, with 4 degrees of freedom
+_STEADY = 0.005  # tuned: the relative error, of the goal and of each constraint, at which the sample stops growing
+ROUGH = 0.02  # and past which there is a warning
+_GROWTH = 4
+_MOST_DRAWS = 2**16
+
+
+class SamplingErrors(NamedTuple):
+    """By row."""
+
+    measures: Columns
+    relative: Floats  # the worst among the goal and the constraints that may bind
+
+
+def sampling_errors(
+    problem: Problem, uncertain: dict[str, Range], points: Columns, own: Judged, evaluator: Evaluator
+) -> SamplingErrors:
+    """Of the policies `points`, which the problem's `own` sample has judged."""
+    fresh = []
+    for number in range(1, _FRESH_SAMPLES + 1):
+        seed = (evaluator.settings.seed + number) % 2**32
+        sample = risk_sample(uncertain, problem.sample.size, problem.sample.level, seed, is_random=True)
+        try:
+            fresh.append(judged(replace(problem, sample=sample), points, evaluator))
+        except (InputError, NoAnswer):  # a case far out in a tail, where the model is invalid
+            continue
+    measures = {
+        name: _error(value, [each.measures.values[name] for each in fresh])
+        for name, value in own.measures.values.items()
+    }
+    loss = _error(own.score.loss, [each.score.loss for each in fresh])
+    gap = _error(own.score.gap, [each.score.gap for each in fresh])
+    may_bind = own.score.gap + gap > -ROUGH
+    with np.errstate(all="ignore"):
+        relative = np.fmax(loss / np.abs(own.score.loss), np.where(may_bind, gap, 0).max(axis=0, initial=0))
+    return SamplingErrors(measures, relative)
+
+
+def with_more_draws(problem: Problem, uncertain: dict[str, Range], errors: SamplingErrors) -> Problem | None:
+    """None if the sample is large enough, or a larger one would take too long."""
+    size = _GROWTH * problem.sample.size
+    if errors.relative.max() <= _STEADY or size > _MOST_DRAWS or not problem.effort.can_draw_more:
+        return None
+    return replace(problem, sample=risk_sample(uncertain, size, problem.sample.level, problem.evaluator.settings.seed))
+
+
+@np.errstate(invalid="ignore")
+def _error(own: Floats, fresh: list[Floats]) -> Floats:
+    if len(fresh) < 2:
+        return np.full(own.shape, np.inf)
+    half_width = _STUDENT_QUANTILE * np.std(fresh, axis=0, ddof=1) / np.sqrt(len(fresh))
+    error = np.abs(own - np.mean(fresh, axis=0)) + half_width
+    return np.where(np.all(np.array(fresh) == own, axis=0) | np.isnan(own), 0, np.nan_to_num(error, nan=np.inf))
