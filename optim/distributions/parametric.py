@@ -191,6 +191,8 @@ class Gamma(Family):
     other_forms: tuple[Form, ...] = ((_SHAPE, _RATE), (_SHAPE, _MEAN))
     fit_starts: tuple[tuple[float, ...], ...] = ((1, 1), (8, 0.125))
 
+    _LARGE_SHAPE = 250  # derived: from here on, the next term of Stirling's series is below 1e-15
+
     def standard(self, written: Written) -> Args:
         shape = written[self.arguments[0].name]
         if "mean" in written:
@@ -209,7 +211,14 @@ class Gamma(Family):
 
     def log_pdf(self, x: Floats, args: Args) -> Floats:
         shape, scale = args
-        return (shape - 1) * np.log(x / scale) - x / scale - _special().gammaln(shape) - np.log(scale)
+        plain = (shape - 1) * np.log(x / scale) - x / scale - _special().gammaln(shape) - np.log(scale)
+        if np.max(shape) < self._LARGE_SHAPE:
+            return plain
+        # Its large terms cancel. Taken about the mean and with Stirling's series, they never arise (Loader 2000).
+        ratio = x / (shape * scale)
+        stirling = 1 / (12 * shape) - 1 / (360 * shape**3)
+        about_the_mean = shape * (np.log(ratio) - (ratio - 1)) + np.log(np.sqrt(shape) / x) - _LOG_ROOT_2PI - stirling
+        return np.where(shape < self._LARGE_SHAPE, plain, about_the_mean)
 
     def time_at(self, hazard: Floats, args: Args) -> Floats:
         shape, scale, hazard = np.broadcast_arrays(*args, hazard)

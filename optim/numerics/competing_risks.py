@@ -27,6 +27,9 @@ _NEVER = scalar(np.inf)
 
 # Tuned against closed forms. Refinement mends what they miss.
 _PANEL_HAZARDS = np.array([1e-7, 1e-4, 0.01, 0.2, 1, 3, 8, 20, 50, 160, 700])  # at which panels end
+# A tight law rises within a sliver of the panel before its first quantile, where no node of either rule would see it.
+_ONSET_HAZARDS = np.array([1e-11, 1e-16, 1e-24, 1e-40, 1e-80, 1e-160, 1e-300])
+_TIGHT_ONSET = 0.7  # the first quantile over the second, from which a law gets those too
 _HEAD_SHARE = 1e-5  # of its stretch, at most
 _HEAD_SHARE_OF_AGE = 0.1  # a clock's density is smooth over this share of its age
 _MOST_REFINEMENTS = 14
@@ -207,7 +210,13 @@ class CompetingRisks:
         for law in self.continuous_laws:
             law = law.map(lambda array: array[:, None])
             quantiles = np.atleast_2d(law.family.time_at(law.hazard_used + _PANEL_HAZARDS, law.args))
-            times = np.hstack([self._as_table(part) for part in (quantiles, *law.family.kinks(law.args))])
+            parts = [quantiles, *law.family.kinks(law.args)]
+            first = quantiles[:, :1]
+            is_tight = (first > _TIGHT_ONSET * quantiles[:, 1:2]) & (law.hazard_used < _PANEL_HAZARDS[0])
+            if is_tight.any():
+                onset = law.family.time_at(_ONSET_HAZARDS, law.args)
+                parts.append(np.where(is_tight & (onset > _HEAD_SHARE * first), onset, first))
+            times = np.hstack([self._as_table(part) for part in parts])
             landmarks.append(_Landmarks(law, times))
         return landmarks
 
