@@ -46,6 +46,7 @@ def solve_terms(system: System, changes: Columns, terms: list[Term], settings: S
 
 def averages(instance: Instance, terms: Asked) -> list[Estimate]:
     """Terms per unit of time, under the horizon and the discount."""
+    instance = instance.for_terms(terms)
     settings = instance.settings
     if not settings.has_horizon:
         return _answer(Question(instance, terms, discount=settings.discount), lambda plan: plan.long_run())
@@ -63,28 +64,29 @@ def averages(instance: Instance, terms: Asked) -> list[Estimate]:
 
 
 def passage_time(instance: Instance, target: Term) -> Estimate:
-    return _answer(Question(instance, target=target), lambda plan: plan.passage_time())
+    return _answer(Question(instance.for_terms([target]), target=target), lambda plan: plan.passage_time())
 
 
 def over_time(instance: Instance, terms: Asked, times: Floats, pointwise: bool = False) -> Transient:
     """The terms at, and up to, rising `times`."""
-    question = Question(instance, terms, over_time=True, discount=instance.settings.discount)
+    question = Question(instance.for_terms(terms), terms, over_time=True, discount=instance.settings.discount)
     return _answer(question, lambda plan: plan.over_time(times, pointwise))
 
 
 def survival(instance: Instance, target: Term, times: Floats) -> Estimate:
     """(times, sets): the chance of not having met the target."""
-    question = Question(instance, target=target, over_time=True)
+    question = Question(instance.for_terms([target]), target=target, over_time=True)
     return _answer(question, lambda plan: plan.over_time(times, pointwise=True)).at.take(0)
 
 
 def survey(instance: Instance, terms: list[Term]) -> float:
     """Note the methods that these terms would take. Returns roughly how many seconds one parameter set needs."""
     per_time = [term for term in terms if not term.is_passage]
-    follows_time = instance.settings.has_horizon and not _is_only_far(instance, per_time)
-    questions = [Question(instance, target=term) for term in terms if term.is_passage]
+    questions = [Question(instance.for_terms([term]), target=term) for term in terms if term.is_passage]
     if per_time:
-        questions.append(Question(instance, per_time, over_time=follows_time))
+        reduced = instance.for_terms(per_time)
+        follows_time = instance.settings.has_horizon and not _is_only_far(reduced, per_time)
+        questions.append(Question(reduced, per_time, over_time=follows_time))
     seconds = 0.0
     for question in questions:
         method, plan = next(_plans(question))

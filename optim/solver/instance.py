@@ -13,9 +13,10 @@ from optim.solver.process.process import StoppingCondition
 from optim.solver.settings import Settings
 from optim.solver.signals import common_column
 from optim.statespace.build import state_space
+from optim.statespace.idle_clocks import idle_clocks, without_clocks
 from optim.statespace.rates import Rates, read_rates
 from optim.statespace.rewards import EntryReward, ImpulseReward, Reward, read_reward
-from optim.statespace.space import Space, TooManyStates
+from optim.statespace.space import Space, TooManyStates, Unbounded
 from optim.statespace.structural_zeros import structural_parameters
 
 Asked = Sequence[Term | Reward]  # a ready reward needs listed states
@@ -27,9 +28,16 @@ class Notes:
 
     methods: dict[str, str] = field(default_factory=dict)  # each method that was used, with the reason
     n_states: int | None = 0  # None where they cannot be listed
+    caveats: list[str] = field(default_factory=list)  # what the errors alone do not tell, in the user's words
+
+    def warn(self, caveat: str) -> None:
+        if caveat not in self.caveats:
+            self.caveats.append(caveat)
 
     def add(self, other: "Notes") -> None:
         self.methods = other.methods | self.methods
+        for caveat in other.caveats:
+            self.warn(caveat)
         if self.n_states is None or other.n_states is None:
             self.n_states = None
         else:
@@ -46,6 +54,23 @@ class Instance:
         self.sets = sets
         self.notes = Notes(n_states=None)
         self.refusals: list[str] = []  # why methods did not apply, the latest last
+        self.unbounded: Unbounded | None = None  # known once `space` has been asked for
+        self._reduced: dict[frozenset[str], Instance] = {}
+
+    def for_terms(self, terms: Asked) -> "Instance":
+        """Without the clocks that change nothing for these terms. It shares this one's notes."""
+        plain = [term for term in terms if isinstance(term, Term)]
+        idle = idle_clocks(self.system, frozenset(name for term in plain for name in term.clocks))
+        if not idle or len(plain) < len(terms):
+            return self
+        if idle not in self._reduced:
+            for name, clock in self.system.clocks.items():
+                if name in idle and not self.system.reads_state(clock.nodes):
+                    clock.law(self.parameters)  # wrong arguments are still refused
+            reduced = Instance(without_clocks(self.system, idle), self.parameters, self.settings, self.sets)
+            reduced.notes = self.notes
+            self._reduced[idle] = reduced
+        return self._reduced[idle]
 
     @cached_property
     def space(self) -> Space | None:
@@ -53,7 +78,9 @@ class Instance:
         try:
             space = state_space(self.system, self._structure())
         except TooManyStates as reason:
-            self.refusals.append(str(reason))
+            if isinstance(reason, Unbounded):
+                self.unbounded = reason
+            self.refusals.append("a variable grows without bound" if self.unbounded else str(reason))
             return None
         self.notes.n_states = space.n_states
         return space

@@ -11,8 +11,10 @@ from optim import limits
 from optim.expressions.tree import Term
 from optim.solver.instance import Asked, Instance
 from optim.solver.process.build import build_process
+from optim.solver.process.calendars import merge_calendars
 from optim.solver.process.phases import split_into_phases
 from optim.solver.process.process import Kind, Process, StoppingCondition
+from optim.solver.process.refinement import Refinement
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.periods import periods_of
 from optim.statespace.graph import ReachabilityGraph
@@ -24,7 +26,21 @@ _FEW_PHASES = 300  # tuned: states up to which a chain of phases beats the renew
 
 class Formulation(NamedTuple):
     process: Process
-    in_phases: bool  # whether Erlang clocks were split to get it
+    changes: tuple[str, ...]  # that were made to the model to get it, in the user's words
+
+
+class _Version(NamedTuple):
+    """What a process is built from."""
+
+    graph: ReachabilityGraph
+    rates: Rates
+    stop: StoppingCondition
+    rewards: list[Reward]
+    changes: tuple[str, ...] = ()
+
+    def refined(self, finer: Refinement, change: str) -> "_Version":
+        rewards = [finer.reward(reward) for reward in self.rewards]
+        return _Version(finer.graph, finer.rates(self.rates), finer.stop(self.stop), rewards, (*self.changes, change))
 
 
 @dataclass(frozen=True)
@@ -39,31 +55,42 @@ class Question:
 
     @cached_property
     def formulations(self) -> list[Formulation]:
-        """The model as it is written, and then with its Erlang clocks in phases if that may be solved better."""
+        """The model as it is written; then, if that may be solved better, with phases and with merged calendars."""
         instance = self.instance
         if instance.space is None:
             return []
         found = []
         rewards = self._rewards(instance.space.graph)
         stop = self._stopping_condition()
+        written = _Version(instance.space.graph, instance.rates, stop, rewards)
         most_phases = limits.STATES_WITH_AGES
         try:
-            direct = self._process(instance.space.graph, instance.rates, stop, rewards)
+            found.append(self._formulation(written))
         except NotApplicable as reason:
             instance.refusals.append(str(reason))
         else:
-            found.append(Formulation(direct, in_phases=False))
-            kind = direct.graph.kind
+            kind = found[0].process.graph.kind
             if kind is Kind.MARKOV or (kind is not Kind.ONE_AGE and not self.over_time):
                 return found
             if kind is not Kind.ONE_AGE:
                 most_phases = _FEW_PHASES
-        with suppress(NotApplicable):
-            if phased := split_into_phases(instance.space.graph, instance.rates, most_phases):
-                rewards = [phased.reward(reward) for reward in rewards]
-                process = self._process(phased.graph, phased.rates(instance.rates), phased.stop(stop), rewards)
-                found.append(Formulation(process, in_phases=True))
+        versions = [written]
+        if phased := split_into_phases(written.graph, written.rates, most_phases):
+            versions.append(written.refined(phased, "its Erlang clocks split into phases"))
+            with suppress(NotApplicable):
+                found.append(self._formulation(versions[-1]))
+        for version in versions:
+            if any(map(self._has_a_method, found)):
+                break
+            if stepped := merge_calendars(version.graph, version.rates, version.stop):
+                with suppress(NotApplicable):
+                    found.append(
+                        self._formulation(version.refined(stepped, "its calendars as one clock and a counter"))
+                    )
         return found
+
+    def _has_a_method(self, formulation: Formulation) -> bool:
+        return not self.over_time or formulation.process.graph.kind is not Kind.ONE_AGE
 
     def _rewards(self, graph: ReachabilityGraph) -> list[Reward]:
         if self.target and self.over_time:  # until the run stops, so its rate is the chance that it has not
@@ -75,10 +102,8 @@ class Question:
             return self.instance.stopping_condition(self.target)
         return StoppingCondition(discounted=self.discount > 0 and not self.over_time)
 
-    def _process(
-        self, graph: ReachabilityGraph, rates: Rates, stop: StoppingCondition, rewards: list[Reward]
-    ) -> Process:
-        process = build_process(graph, rates, stop, rewards, self.discount)
+    def _formulation(self, version: _Version) -> Formulation:
+        process = build_process(version.graph, version.rates, version.stop, version.rewards, self.discount)
         if process.graph.kind is Kind.REGENERATIVE:
             periods_of(process.graph)  # refuses a period that is too large
-        return process
+        return Formulation(process, version.changes)

@@ -1,5 +1,6 @@
 """The state space of a system, built once for each structure."""
 
+import copy
 from contextlib import suppress
 
 import numpy as np
@@ -16,30 +17,31 @@ from optim.statespace.structural_zeros import structural_parameters
 from optim.statespace.successors import NotLumpable, Stepper
 
 
-def _states_in(space: Space | str) -> int:
+def _states_in(space: Space | TooManyStates) -> int:
     return space.graph.size if isinstance(space, Space) else 0
 
 
 # By the values of the structural parameters: the space, or why there is none.
-_spaces: Cache[Space | str] = Cache(most=256, weigh=_states_in, heaviest=1_000_000)
+_spaces: Cache[Space | TooManyStates] = Cache(most=256, weigh=_states_in, heaviest=1_000_000)
 
 
 def state_space(system: System, parameters: Scope) -> Space:
     """The space at these values of the structural parameters, which must not vary across a batch."""
     key = tuple(np.asarray(parameters[name]).tobytes() for name in structural_parameters(system))
     space = _spaces.get(system.structure, lambda: _space_or_reason(system, parameters), key)
-    if isinstance(space, str):
-        raise TooManyStates(space)
+    if isinstance(space, TooManyStates):
+        raise copy.copy(space)
     return space
 
 
-def _space_or_reason(system: System, parameters: Scope) -> Space | str:
+def _space_or_reason(system: System, parameters: Scope) -> Space | TooManyStates:
+    """A reason is kept as a copy, since a traceback would hold on to the states."""
     try:
         return assemble(system, _listing(system, parameters))
     except TooManyStates as reason:
-        return str(reason)
+        return copy.copy(reason)
     except MemoryError:
-        return "the states are too many to list within the limit of this process's memory"
+        return TooManyStates("the states are too many to list within the limit of this process's memory")
 
 
 def _listing(system: System, parameters: Scope) -> Listing:

@@ -8,12 +8,11 @@ import numpy as np
 
 from optim import limits
 from optim.arrays import Bools, Ints
-from optim.errors import NoAnswer
 from optim.model.clocks import Clock
 from optim.model.spec import Rule
 from optim.statespace.graph import with_spare_row
 from optim.statespace.size_probe import surely_more_than
-from optim.statespace.space import Branch, Listing, Ring, Timer, TooManyStates
+from optim.statespace.space import Branch, Listing, Ring, Timer, TooManyStates, Unbounded
 from optim.statespace.state_index import StateIndex
 from optim.statespace.successors import CELLS_AT_ONCE, Enabled, Stepper
 from optim.statespace.unbounded import check_bounded
@@ -128,7 +127,7 @@ class _Explorer:
         if depth > limits.DEPTH:
             newest = self.blocks[-1][:, -1]
             name = self.layout.owner(int(np.abs(newest).argmax()))
-            raise NoAnswer(f"the variable {name} is still growing at the limit of {limits.DEPTH:,} steps. Bound it.")
+            raise Unbounded(f"the variable {name} is still growing at the limit of {limits.DEPTH:,} steps. Bound it.")
 
     def _expand(self, block: Ints, first_state: int) -> Ints:
         """Record the transitions from these states. Returns the new states."""

@@ -19,6 +19,10 @@ class TooManyStates(NoAnswer):
     """The states cannot be listed. The simulator can still work from the rules."""
 
 
+class Unbounded(TooManyStates):
+    """A variable grows without end. A finite time can still be simulated, but there is no long run."""
+
+
 @dataclass(frozen=True)
 class Branch:
     """One outcome of a ring."""

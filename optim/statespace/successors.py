@@ -7,13 +7,14 @@ import numpy as np
 
 from optim import limits
 from optim.arrays import Bools, Ints
-from optim.errors import InputError, NoAnswer, located
+from optim.errors import InputError, located
 from optim.expressions.evaluate import Scope, as_truth, evaluate, is_list, positions
 from optim.expressions.tree import TRUE, Assignment, Node
 from optim.model.clocks import Clock
 from optim.model.spec import Outcome, Rule
 from optim.model.system import System
 from optim.statespace.scope import Layout, StateScope, whole_numbers
+from optim.statespace.space import Unbounded
 from optim.statespace.structural_zeros import guards_of
 
 CELLS_AT_ONCE = 8_000_000  # successors times slots
@@ -148,8 +149,8 @@ def _holds(condition: Node, scope: StateScope, within: Bools) -> Bools:
     return as_truth(value).reshape(-1)
 
 
-def unbounded(rule: Rule, variable: str) -> NoAnswer:
-    return NoAnswer(
+def unbounded(rule: Rule, variable: str) -> Unbounded:
+    return Unbounded(
         f"{rule.where}: the variable {variable} grows past the limit of {limits.VARIABLE:,}, so the states never "
         f'end. Bound it with a condition such as when = "{variable} < 100".'
     )

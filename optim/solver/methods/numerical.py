@@ -31,7 +31,8 @@ class NumericalPlan(ABC):
         self.question = question
         self.process = formulation.process
         self.tolerance = question.instance.settings.tolerance
-        self.reason = f"with its Erlang clocks split into phases, {self.why}" if formulation.in_phases else self.why
+        changes = " and ".join(formulation.changes)
+        self.reason = f"with {changes}, {self.why}" if changes else self.why
 
     @classmethod
     def plans(cls, question: Question) -> Iterator[Self]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from optim.arrays import Floats
+from optim.errors import NoAnswer
 from optim.expressions.tree import Term
 from optim.numerics.estimate import Estimate, Transient
 from optim.solver.methods.method import Method, Plan
@@ -58,6 +59,10 @@ class _SimulationPlan:
 
 
 def _plans(question: Question) -> Iterator[Plan]:
+    instance = question.instance
+    has_an_end = question.target or question.over_time or instance.settings.discount
+    if instance.space is None and instance.unbounded and not has_an_end:
+        raise NoAnswer(f"{instance.unbounded} Or give a horizon.")
     yield _SimulationPlan(question)
 
 

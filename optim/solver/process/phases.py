@@ -9,24 +9,19 @@ from optim.arrays import Bools, Ints
 from optim.caching import Cache
 from optim.distributions.frozen import sets_in
 from optim.numerics.graphs import matches
-from optim.solver.process.process import StoppingCondition
+from optim.solver.process.refinement import NO_EDGE, Refinement
 from optim.solver.signals import common_column
 from optim.statespace.graph import NO_TIMER, ReachabilityGraph
 from optim.statespace.rates import NO_LAW, Rates
-from optim.statespace.rewards import EntryReward, ImpulseReward, RateReward, Reward
 
 _MOST_PHASES = 200
 _LARGEST_CODE = 2**62
-_NEXT_PHASE = -1  # stands for the original edge behind a step to the next phase, which has none
 
 
 @dataclass(frozen=True, eq=False)
-class Phased:
-    """A graph whose states count the phases too, and the way to it from the original one."""
+class Phased(Refinement):
+    """A graph whose states count the phases too."""
 
-    graph: ReachabilityGraph
-    state: Ints  # the original state behind each state
-    behind: Ints  # likewise for edges
     phase_timer: Ints  # the Erlang timer whose phase ends on each edge, or NO_TIMER
     other_timers: Ints
 
@@ -38,21 +33,8 @@ class Phased:
                 phase_rate[index] = phases[1]
         law_of = original.law_of[self.state]
         phase_law = np.where(self.phase_timer != NO_TIMER, law_of[self.graph.src, self.phase_timer], NO_LAW)
-        weight = np.concatenate([original.weight, np.ones((1, sets))])  # the last is for _NEXT_PHASE
+        weight = np.concatenate([original.weight, np.ones((1, sets))])  # the last is for NO_EDGE
         return Rates(weight[self.behind] * phase_rate[phase_law], original.laws, law_of[:, self.other_timers])
-
-    def reward(self, original: Reward) -> Reward:
-        if isinstance(original, RateReward):
-            return RateReward(original.rate[self.state])
-        if isinstance(original, EntryReward):
-            return EntryReward(original.inside[self.state], original.outside[self.state])
-        which, edges = matches(self.behind, original.edges)
-        return ImpulseReward(edges, original.impulse[which])
-
-    def stop(self, original: StoppingCondition) -> StoppingCondition:
-        states = None if original.states is None else original.states[self.state]
-        edges = None if original.edges is None else matches(self.behind, original.edges)[1]
-        return StoppingCondition(states, edges, original.discounted)
 
 
 class _Edges(NamedTuple):
@@ -101,7 +83,7 @@ def _expand(graph: ReachabilityGraph, phases: Ints, is_erlang: Bools, most_state
         has_more_phases = phase < phases[state] - 1
         advancing, timer = np.nonzero(has_more_phases)
         left = frontier[advancing]
-        advances = _Edges(left, left + place_value[timer], np.full(len(left), _NEXT_PHASE), timer)
+        advances = _Edges(left, left + place_value[timer], np.full(len(left), NO_EDGE), timer)
 
         rows, edges = matches(graph.src, state)
         timers = np.where(np.append(is_erlang, False)[graph.timer[edges]], graph.timer[edges], NO_TIMER)
@@ -121,7 +103,7 @@ def _expand(graph: ReachabilityGraph, phases: Ints, is_erlang: Bools, most_state
 def _numbered(graph: ReachabilityGraph, codes: Ints, edges: _Edges, is_erlang: Bools) -> Phased:
     state = codes % graph.size
     others = np.flatnonzero(~is_erlang)
-    is_advance = edges.behind == _NEXT_PHASE
+    is_advance = edges.behind == NO_EDGE
     original_timer = np.where(edges.phase_timer != NO_TIMER, NO_TIMER, graph.timer[edges.behind])
     renumbered = np.append(np.cumsum(~is_erlang) - 1, NO_TIMER)
     phased = ReachabilityGraph(

@@ -78,6 +78,10 @@ class Profile:
         ended = self.gathered(scalar(1), ends)(np.array([span])).sum()
         return bool(ended + self.at_cutoff[ends].sum() * (self.cutoff <= span) < _SURELY_ENDED)
 
+    def starts_others_between_instants(self, origin: int) -> bool:
+        """Whether the next period may start at a time that has a density."""
+        return bool(self.density[..., np.flatnonzero(self.next_nodes != origin)].any())
+
     def with_first_moment(self) -> Piecewise:
         """The integrals of the density, and then of the density times the time."""
         both = np.concatenate([self.density, self.density * self.samples.time[..., None]], axis=2)

@@ -71,6 +71,10 @@ class Renewal:
         self._profiles = {node: profiles[node] for node in nodes}
         self._rewards = profiles[origin].reward_rate.shape[-1]
         self._instants = exact_starts(self._profiles, origin, span)
+        # Where only calendars end periods, every period starts at an exact instant, and no grid is needed.
+        self._needs_grid = any(profile.starts_others_between_instants(origin) for profile in self._profiles.values())
+        if not self._needs_grid:
+            return
         self._moments = {node: profiles[node].with_first_moment() for node in nodes}
         # Only these can outlast the grid. In the others, what is missing from 1 is rounding, and must not leak.
         self._may_outlast = {node: profiles[node].may_outlast(span) for node in nodes}
@@ -90,6 +94,18 @@ class Renewal:
         from_instants = np.zeros((2, len(times), self._rewards))
         for node, starts in self._instants.items():
             add_rewards(from_instants, self._profiles[node], starts, times, self._discount)
+        value: Floats = from_instants
+        error = np.zeros_like(value)
+        if self._needs_grid:
+            value, error = self._on_a_grid(from_instants, times, tolerance, pointwise, fewest_cells)
+        height = np.abs(value).max(axis=1, keepdims=True)
+        error += _WRAP_FACTOR * _DAMPING * height + _PROFILE_SHARE * min(tolerance, PROFILE_TOLERANCE) * np.abs(value)
+        return Renewed(Estimate(value[0], error[0]), Estimate(value[1], error[1]))
+
+    def _on_a_grid(
+        self, from_instants: Floats, times: Floats, tolerance: float, pointwise: bool, fewest_cells: float
+    ) -> tuple[Floats, Floats]:
+        """The values and their errors, on a grid that is refined until they meet the tolerance."""
         doublings = int(np.clip(np.ceil(np.log2(1 + fewest_cells)), _FEWEST_DOUBLINGS, MOST_DOUBLINGS))
         cells = min(2**doublings, self._most_cells)
         while True:
@@ -100,11 +116,9 @@ class Renewal:
             is_soon_enough = worst * (cells / 2**_SLOW_DOUBLINGS) ** 2 < _ENOUGH
             most = min(self._most_cells, 2 ** (_SLOW_DOUBLINGS if is_soon_enough else MOST_DOUBLINGS))
             if worst <= _SHARE_OF_TOLERANCE * tolerance or cells >= most:
-                break
+                return value, error
             doublings = np.ceil(np.log2(worst / tolerance) / _BITS_PER_DOUBLING)
             cells = min(most, cells * 2 ** int(np.clip(doublings, 1, _MOST_DOUBLINGS_AT_ONCE)))
-        error += _WRAP_FACTOR * _DAMPING * height + _PROFILE_SHARE * min(tolerance, PROFILE_TOLERANCE) * np.abs(value)
-        return Renewed(Estimate(value[0], error[0]), Estimate(value[1], error[1]))
 
     def _extrapolated(self, times: Floats, cells: int) -> tuple[Floats, Floats]:
         """(2, times, rewards), at and up to each time; and its error. A grid is off by the square of its step."""
