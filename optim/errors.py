@@ -1,7 +1,7 @@
 """The two ways a request fails, and the one way it warns."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 _MOST_COMPARED = 5_000  # names among which a near one is sought
@@ -12,11 +12,12 @@ _LONGEST_COMPARED = 100  # characters
 class InputError(ValueError):
     """The input is wrong. The message names the place and the fix."""
 
-    def __init__(self, problem: str = "", *location: str) -> None:
-        """The `location` goes from the outside in: a file, then a key or a row."""
+    def __init__(self, problem: str = "", *location: str, lists: Iterable[str] = ()) -> None:
+        """The `location` goes from the outside in: a file, then a key or a row. `lists` are those at fault."""
         super().__init__(": ".join([*location, str(problem)]))
         self._problem = problem
         self._location = location
+        self._lists = tuple(lists)
 
 
 class NoAnswer(RuntimeError):
@@ -39,9 +40,21 @@ def located(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error._problem, where, *error._location) from None
+        raise InputError(error._problem, where, *error._location, lists=error._lists) from None
     except RecursionError:
         raise InputError("definitions are nested too deeply. Write fewer levels.", where) from None
+
+
+@contextmanager
+def naming_tables(tables: Mapping[str, str]) -> Iterator[None]:
+    """Add to any InputError raised inside the tables that the lists at fault are read from."""
+    try:
+        yield
+    except InputError as error:
+        sources = [f"{name} is read from {tables[name]}" for name in error._lists if name in tables]
+        if not sources:
+            raise
+        raise InputError(f"{error._problem} ({'; '.join(sources)}.)", *error._location) from None
 
 
 def brief(value: object, width: int = 80) -> str:

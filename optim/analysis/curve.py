@@ -1,5 +1,7 @@
 """Reliability, point availability and every measure, over time."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
@@ -18,6 +20,8 @@ from optim.errors import InputError, NoAnswer, unknown
 from optim.expressions.tree import Term
 from optim.inputs.option import Option
 from optim.model.ranges import read_range
+from optim.model.spec import HORIZON
+from optim.model.system import System
 from optim.numerics.estimate import Estimate
 from optim.solver import dispatch
 from optim.solver.evaluate import Evaluator
@@ -139,8 +143,12 @@ def run_curve(request: Request, given: Values) -> Curve:
         warnings=request.caveats.take(),
         _time_label=f"time ({system.time_unit})" if system.time_unit else "time",
         _labels={name: label(system, name) for name in measures},
-        _constant={name for name in measures if all(term.is_passage for term in system.terms_of([name]))},
+        _constant={name for name in measures if _is_constant(system, name)},
     )
+
+
+def _is_constant(system: System, measure: str) -> bool:
+    return all(term.is_passage for term in system.terms_of([measure])) and not system.reads_horizon(measure)
 
 
 def _times(options: Options) -> Floats:
@@ -171,9 +179,13 @@ def _measures_over_time(evaluator: Evaluator, instance: Instance, times: Floats)
     of_averages = [
         name for name in evaluator.measures if {term.kind for term in system.terms_of([name])} == {"average"}
     ]
+    parameters = dict(system.constants)
+    if any(map(system.reads_horizon, evaluator.measures)):
+        of_averages = [name for name in of_averages if not system.reads_horizon(name)]
+        parameters[HORIZON] = times
     return _Curves(
         evaluator.with_measures(of_averages).combine(system.constants, at),
-        evaluator.combine(system.constants, up_to),
+        evaluator.combine(parameters, up_to),
     )
 
 

@@ -1,5 +1,7 @@
 """Closed forms of the measures."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
@@ -14,6 +16,7 @@ from optim.analysis.result import Result
 from optim.analysis.study import Run
 from optim.errors import NoAnswer
 from optim.inputs.option import Given, Option, Takes
+from optim.model.system import Plain
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -38,8 +41,12 @@ class Formulas(Result):
 
     formulas: dict[str, str]
     papers_form: dict[str, dict[str, str]] | None = None
-    fixed: dict[str, float | list[float]]
+    fixed: dict[str, Plain]
     latex: str
+
+    def _for_reading(self) -> dict[str, object]:
+        in_papers_form = {f"papers_form: {key}": part for key, part in (self.papers_form or {}).items()}
+        return {"formulas": self.formulas, **in_papers_form, "fixed": self.fixed, "warnings": self.warnings}
 
 
 class _Derived(NamedTuple):

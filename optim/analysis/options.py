@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -117,7 +116,7 @@ class Options:
         elements = self._system.elements_of(name)
         self._system.present(elements[0])  # refuses an index that does not fit
         is_one_each = elements != [name] and isinstance(written, list | tuple | np.ndarray)
-        values = list(cast(Iterable[object], written)) if is_one_each else [written] * len(elements)
+        values = _flat(written) if is_one_each else [written] * len(elements)
         if len(values) != len(elements):
             raise InputError(f"{name} has {len(elements)} elements, but {len(values)} values are given.")
         return {each: read_number(value, self._system.constants) for each, value in zip(elements, values)}
@@ -142,6 +141,13 @@ def first_section(request: Request, name: str, vary: object) -> object:
         message = f"the file has {len(sections)} [[{name}]] sections, and this is the first; `run` does them all."
         request.caveats.add(message)
     return sections[0] if sections else {}
+
+
+def _flat(written: object) -> list[object]:
+    """The values of a list, row after row."""
+    if isinstance(written, list | tuple | np.ndarray):
+        return [value for item in written for value in _flat(item)]
+    return [written]
 
 
 def _varied(vary: object) -> set[str]:

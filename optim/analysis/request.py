@@ -11,7 +11,7 @@ from optim.analysis.loading import load
 from optim.analysis.result import Result
 from optim.analysis.setting_options import SETTING_OPTIONS
 from optim.analysis.settings import executor_for, read_settings
-from optim.errors import unknown, warn
+from optim.errors import naming_tables, unknown, warn
 from optim.inputs.option import Given, Option, names_of
 from optim.model.document import Document
 from optim.model.model import Model
@@ -40,7 +40,7 @@ class Request:
 
     @property
     def system(self) -> System:
-        return self.model._system
+        return self.model._system.over(self.settings.horizon)
 
     @property
     def document(self) -> Document:
@@ -64,7 +64,7 @@ def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Req
     """Its workers live as long as the context."""
     model = load(source)
     on_fits = [f"clocks.{name}: {message}" for name, fit in model._fits.items() for message in fit.warnings]
-    with executor_for(settings) as executor:
+    with executor_for(settings) as executor, naming_tables(model._system.tables()):
         yield Request(model, read_settings(model, settings), executor, Caveats(on_fits))
 
 

@@ -16,6 +16,7 @@ from optim.errors import NoAnswer
 from optim.expressions.evaluate import as_truth, single
 from optim.expressions.tree import named
 from optim.model.clocks import Clock
+from optim.model.system import Plain
 from optim.plots.diagram import Diagram, DrawnState, state_diagram
 from optim.solver.instance import Instance
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class ShownParameter(TypedDict):
-    value: float | list[float]
+    value: Plain
     about: str
     used: bool
 

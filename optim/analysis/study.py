@@ -45,7 +45,7 @@ class Run:
             return self.has_section(section)
         system = self.request.system
         is_the_librarys = document.folders[section,] in map(bundled, FOLDERS)
-        return not is_the_librarys and system.parameters.keys() <= system.used()
+        return not is_the_librarys and system.spec.parameters.keys() <= system.used()
 
 
 def run_study(request: Request) -> Run:
@@ -53,4 +53,6 @@ def run_study(request: Request) -> Run:
     for listing in LISTINGS:
         if step := listing.load().in_a_run:
             step(run)
+        elif run.has_section(listing.name):
+            run.notes.append(f"a run does not do [{listing.name}]; that has a command of its own.")
     return run

@@ -12,7 +12,7 @@ from optim.errors import InputError
 from optim.report.exhibits import Table
 from optim.report.text import table_text
 
-_KEY_WITH_A_PATH = re.compile(r"""\b((?:model|fit|each|against)\s*=\s*)["']([^"'\n]+)["']""")
+_KEY_WITH_A_PATH = re.compile(r"""\b((?:model|fit|each|against|table)\s*=\s*)["']([^"'\n]+)["']""")
 
 
 def list_library(as_json: bool) -> Answer:

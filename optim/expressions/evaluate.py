@@ -1,6 +1,7 @@
 """Checking and evaluating expression trees, on whole arrays at a time.
 
-A value broadcasts to (states, parameter sets). A list has a third axis in front: its elements.
+A value broadcasts to (states, parameter sets). A list has a third axis in front: its elements. A list
+of lists has a fourth in front of that: its rows.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -11,14 +12,14 @@ import numpy as np
 from optim.arrays import Ints, scalar
 from optim.errors import InputError, unknown
 from optim.expressions.functions import ELEMENTWISE, FUNCTIONS, REDUCTIONS
-from optim.expressions.tree import Node, walk
+from optim.expressions.tree import Node, indexed, names_in, walk
 
 Value = np.ndarray  # of numbers or truth values; or a type that follows NumPy's protocols, as an Estimate does
 Scope = Mapping[str, Value]  # a word is looked up with its quote in front, and a term by its key
 Guards = tuple[Value, ...]  # the conditions under which a value is used: elsewhere a bad index is no fault
 
 WORD_MARK = "'"
-_LIST_AXES = 3
+_VALUE_AXES = 2
 _OPERATORS: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
@@ -37,6 +38,7 @@ _OPERATORS: dict[str, np.ufunc] = {
 
 def check(node: Node, names: Collection[str], *, words: bool = False) -> None:
     """Refuse unknown names and functions, and calls with the wrong arguments."""
+    rows = _rows(node)
     for part in walk(node):
         if part.kind == "name" and part.name not in names:
             raise unknown("name", part.name, names)
@@ -44,10 +46,17 @@ def check(node: Node, names: Collection[str], *, words: bool = False) -> None:
             raise InputError(f"the word {part.name!r} has no meaning here. Leave out the inner quotes for a name.")
         if part.kind == "keyword":
             raise InputError(f"this function takes no {part.name}=. To compare, write '=='.")
-        if part.kind == "list" and (part is not node or not part.args):
+        if part.kind == "list" and (id(part) not in rows or not part.args):
             raise InputError("a list must be a parameter of its own, with at least one element.")
         if part.kind == "call":
             _check_call(part)
+
+
+def _rows(node: Node) -> set[int]:
+    """The identities of a list that is the whole expression, and of the lists that it holds."""
+    if node.kind != "list":
+        return set()
+    return {id(node)}.union(*map(_rows, node.args))
 
 
 def _check_call(call: Node) -> None:
@@ -58,7 +67,17 @@ def _check_call(call: Node) -> None:
 
 
 def is_list(value: Value) -> bool:
-    return getattr(value, "ndim", 0) == _LIST_AXES
+    return getattr(value, "ndim", 0) > _VALUE_AXES
+
+
+def shape_of(value: Value) -> tuple[int, ...]:
+    """The length of a list, then that of its rows. A single number has neither."""
+    return value.shape[:-_VALUE_AXES] if is_list(value) else ()
+
+
+def in_words(value: Value) -> str:
+    """How many elements a list has."""
+    return " by ".join(map(str, shape_of(value)))
 
 
 def as_number(value: Value) -> Value:
@@ -70,8 +89,12 @@ def as_truth(value: Value) -> Value:
 
 
 def as_list(elements: list[Value]) -> Value:
-    if any(is_list(element) for element in elements):
-        raise InputError("a list cannot hold lists.")
+    for position, element in enumerate(elements):
+        if shape_of(element) != shape_of(elements[0]):
+            first = in_words(elements[0]) or "no"
+            other = in_words(element) or "no"
+            fix = "Make the rows equally long, with zeros if need be."
+            raise InputError(f"row 0 holds {first} elements, but row {position} holds {other} elements. {fix}")
     tables = [np.atleast_2d(as_number(element)) for element in elements]
     return np.stack(np.broadcast_arrays(*tables))
 
@@ -92,6 +115,25 @@ def evaluate(node: Node, scope: Scope, guards: Guards = ()) -> Value:
         return scalar(node.number)
     if kind == "word":
         return scope[WORD_MARK + node.name]
+    if node.numbers is not None:
+        return node.numbers.value
+    if kind == "index":
+        return _element(node, scope, guards)
+    try:
+        return _operation(node, scope, guards)
+    except _Unequal as unequal:
+        raise _unequal_lists(node, scope, unequal.values) from None
+
+
+class _Unequal(Exception):
+    """These cannot be combined element by element."""
+
+    def __init__(self, *values: Value) -> None:
+        self.values = values
+
+
+def _operation(node: Node, scope: Scope, guards: Guards) -> Value:
+    kind = node.kind
     if kind == "and" or kind == "or":
         return _connective(node, scope, guards)
     if kind == "if":
@@ -107,8 +149,6 @@ def evaluate(node: Node, scope: Scope, guards: Guards = ()) -> Value:
         return np.negative(as_number(values[0]))
     if kind == "power":
         return _apply(np.power, as_number(values[0]), as_number(values[1]))
-    if kind == "index":
-        return _element(node.args[0].name, values[0], values[1], guards)
     if kind == "list":
         return as_list(values)
     return _call(node.name, values)
@@ -147,7 +187,7 @@ def _conditional(node: Node, scope: Scope, guards: Guards) -> Value:
     try:
         return np.where(test, yes, no)
     except ValueError:
-        raise _unequal_lists(test, yes, no) from None
+        raise _Unequal(test, yes, no) from None
 
 
 def _arithmetic(signs: tuple[str, ...], values: list[Value]) -> Value:
@@ -165,25 +205,41 @@ def _comparison(signs: tuple[str, ...], values: list[Value]) -> Value:
     return result
 
 
-def _element(name: str, elements: Value, position: Value, guards: Guards) -> Value:
-    if not is_list(elements):
+def _element(node: Node, scope: Scope, guards: Guards) -> Value:
+    """With fewer indices than the list has levels, it is a row."""
+    owner, places = indexed(node)
+    elements = evaluate(owner, scope, guards)
+    shape = shape_of(elements)
+    name = owner.name
+    if not shape:
         raise InputError(f"{name} is not a list, so it takes no index.")
-    index = positions(name, len(elements), position, guards)
+    if len(places) > len(shape):
+        raise InputError(f"{name} is given {len(places)} indices, but takes {len(shape)}. Drop the last.")
+    index = positions(name, shape[0], evaluate(places[0], scope, guards), guards)
+    for place, length in zip(places[1:], shape[1:]):
+        name += "[...]"
+        index = index * length + positions(name, length, evaluate(place, scope, guards), guards)
+    if len(places) > 1:
+        elements = elements.reshape(-1, *elements.shape[len(places) :])
     if index.ndim == 0:
         return elements[int(index)]
-    return np.take_along_axis(elements, np.atleast_2d(index)[None], axis=0)[0]
+    aligned = index.reshape((1,) * (elements.ndim - index.ndim) + index.shape)
+    return np.take_along_axis(elements, aligned, axis=0)[0]
 
 
 def _apply(operator: Callable[[Value, Value], Value], left: Value, right: Value) -> Value:
     try:
         return operator(left, right)
     except ValueError:
-        raise _unequal_lists(left, right) from None
+        raise _Unequal(left, right) from None
 
 
-def _unequal_lists(*values: Value) -> InputError:
-    lengths = " and ".join(str(len(value)) for value in values if is_list(value))
-    return InputError(f"lists of {lengths} elements cannot be combined. Make them equally long.")
+def _unequal_lists(node: Node, scope: Scope, values: tuple[Value, ...]) -> InputError:
+    lengths = " and ".join(in_words(value) for value in values if is_list(value))
+    names = [name for name in sorted(names_in(node)) if name in scope and is_list(scope[name])]
+    each = ", ".join(f"{name} has {in_words(scope[name])}" for name in names)
+    problem = ": ".join(filter(None, [f"lists of {lengths} elements cannot be combined", each]))
+    return InputError(f"{problem}. Make them equally long.", lists=names)
 
 
 def _call(name: str, values: list[Value]) -> Value:
@@ -194,7 +250,7 @@ def _call(name: str, values: list[Value]) -> Value:
     for value in values:
         if reduction.of_conditions:
             value = as_truth(value)
-        if is_list(value):
+        while is_list(value):
             value = reduction.combine.reduce(value, axis=0, dtype=float)
         parts.append(as_number(value))
     return reduce(reduction.combine, parts)

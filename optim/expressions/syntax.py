@@ -6,8 +6,11 @@ Python's own parser will not do: `lambda` and `life.shape` are names here, and `
 import math
 import re
 from collections.abc import Callable
+from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from optim import limits
 from optim.errors import InputError, brief
@@ -64,10 +67,18 @@ def expression(value: object) -> Node:
     """The tree for a value as TOML or Python gives it: a number, a truth value or text."""
     if isinstance(value, str):
         return parse(value)
+    refuse_times(value)
     as_float = _as_float(value)
     if math.isnan(as_float):
         raise InputError(f"{brief(value)} is not a number. Give a number, or an expression in quotes.")
     return number(as_float)
+
+
+def refuse_times(value: object) -> None:
+    """NumPy would give a duration or a date as a bare count of its own ticks."""
+    if isinstance(value, timedelta | np.timedelta64 | np.datetime64):
+        fix = 'Give a number in the model\'s unit of time, or text such as "36 * hour".'
+        raise InputError(f"{brief(value)} is a duration or a date, not a number. {fix}")
 
 
 def _as_float(value: object) -> float:
@@ -155,6 +166,8 @@ class _Parser:
             value = binary("sum", target, sign[0], value)
         if target.kind == "index":
             owner, position = target.args
+            if owner.kind != "name":
+                raise InputError(f"cannot read {brief(self.text)}: a variable takes one index.")
             return Assignment(owner.name, position, value)
         return Assignment(target.name, None, value)
 
@@ -210,11 +223,17 @@ class _Parser:
             return number(CONSTANTS[text])
         if self.accept("("):
             return Node("call", self.items(self.argument, ")"), name=text)
-        if self.accept("["):
-            position = self.nested(self.expression)
-            self.expect("]")
-            return Node("index", (named(text), position))
-        return named(text)
+        return self.indices(named(text))
+
+    def indices(self, owner: Node) -> Node:
+        if not self.accept("["):
+            return owner
+        position = self.nested(self.expression)
+        if self.next == ",":
+            raise InputError(f"cannot read {brief(self.text)}: give each index its own brackets, as in P[i][j].")
+        self.expect("]")
+        element = Node("index", (owner, position))
+        return self.nested(lambda: self.indices(element))
 
     def argument(self) -> Node:
         token, following = self.tokens[self.position : self.position + 2]

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 Kind = Literal[
     "number",
+    "numbers",  # a list that is worked out already
     "name",
     "word",  # its `name` is the text between the quotes
     "term",  # its `name` is the key of its `term`
@@ -35,6 +38,12 @@ class Node(NamedTuple):
     number: float = 0.0
     signs: tuple[str, ...] = ()
     term: "Term | None" = None
+    numbers: "Numbers | None" = None
+
+
+@dataclass(frozen=True, eq=False)  # a node must be hashable, and an array is not
+class Numbers:
+    value: np.ndarray
 
 
 class Assignment(NamedTuple):
@@ -74,6 +83,19 @@ class Term:
 
 def number(value: float) -> Node:
     return Node("number", number=float(value))
+
+
+def numbers(value: np.ndarray) -> Node:
+    return Node("numbers", numbers=Numbers(value))
+
+
+def indexed(node: Node) -> tuple[Node, list[Node]]:
+    """P and [i, j], for P[i][j]."""
+    positions: list[Node] = []
+    while node.kind == "index":
+        node, position = node.args
+        positions.insert(0, position)
+    return node, positions
 
 
 def named(name: str) -> Node:

@@ -16,8 +16,10 @@ def as_table(value: object, keys: Collection[str] | None = None) -> Table:
     if not isinstance(value, Mapping):
         raise InputError(f"expected a table of key = value, found {brief(value)}.")
     for key in value:
-        if not isinstance(key, str) or (keys is not None and key not in keys):
-            raise unknown("key", key, keys or ())
+        if not isinstance(key, str):
+            raise InputError(f"the key {brief(key)} is not a name. Give text in quotes.")
+        if keys is not None and key not in keys:
+            raise unknown("key", key, keys) if keys else InputError(f"it takes no keys. Remove {brief(key)}.")
     return dict(value)
 
 
@@ -32,7 +34,7 @@ def by_name(value: object) -> Table:
     """A table keyed by parameter, where TOML has split `life.shape = ...` at the dot."""
     flat: Table = {}
     for key, item in as_table(value).items():
-        if isinstance(item, Mapping) and item and "value" not in item and "about" not in item:
+        if isinstance(item, Mapping) and item:
             flat |= {f"{key}.{part}": inner for part, inner in item.items()}
         else:
             flat[key] = item

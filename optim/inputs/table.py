@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,12 +12,14 @@ from optim.arrays import Bools, Floats
 from optim.errors import InputError, brief, unknown
 from optim.inputs import numerals
 from optim.inputs.sheets import as_cell
+from optim.inputs.units import SECONDS, seconds_in
 from optim.spelling import example
 
 Column = list[str] | np.ndarray  # an array where numbers came from Python
 
 _CELLS_FOR_A_KIND = 1_000  # looked at to tell numbers from text
 _CELLS_FOR_A_MARK = 5_000  # and to find the decimal mark
+_CALENDAR_TICKS = {"M": SECONDS["month"], "Y": SECONDS["year"]}  # which NumPy does not convert
 
 
 def plain(title: str) -> str:
@@ -25,6 +27,17 @@ def plain(title: str) -> str:
     title = unicodedata.normalize("NFKC", title).casefold()
     without_unit = re.sub(r"\([^()]*\)|\[[^\[\]\d]*\]", " ", title)
     return " ".join(re.findall(r"[^\W_]+", without_unit)) or title.strip()
+
+
+def _seconds(durations: np.ndarray) -> Floats:
+    """nan for a missing one."""
+    tick, count = np.datetime_data(durations.dtype)
+    if tick == "generic":
+        raise InputError('a column holds durations without a unit. Give them one, as in "timedelta64[h]".')
+    ticks = np.where(np.isnat(durations), np.nan, durations.astype(np.int64)) * count
+    if tick in _CALENDAR_TICKS:
+        return ticks * _CALENDAR_TICKS[tick]
+    return ticks * (np.timedelta64(1, tick) / np.timedelta64(1, "s"))  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +88,23 @@ class DataTable:
         cells = [cell for cell in self.texts(index)[:_CELLS_FOR_A_KIND] if cell]
         return 2 * sum(map(numerals.looks_numeric, cells)) > len(cells)
 
+    def is_text(self, index: int) -> bool:
+        return isinstance(self.columns[index], list) and any(self.texts(index)) and not self.is_numeric(index)
+
+    def has_durations(self, index: int) -> bool:
+        column = self.columns[index]
+        return not isinstance(column, list) and column.dtype.kind == "m"
+
+    def in_unit(self, unit: str) -> "DataTable":
+        """With each column of durations as numbers, if this is a unit of time."""
+        seconds = seconds_in(unit)
+        if not seconds or not any(map(self.has_durations, range(len(self.header)))):
+            return self
+        columns = list(self.columns)
+        for index in filter(self.has_durations, range(len(columns))):
+            columns[index] = _seconds(np.asarray(columns[index])) / seconds
+        return replace(self, columns=columns)
+
     def numbers(self, index: int, *, infinite: bool = False, empty: float | None = None) -> Floats:
         """`empty` stands for an empty cell, which is otherwise an error."""
         values, is_blank = self._floats(index)
@@ -97,6 +127,9 @@ class DataTable:
     def _floats(self, index: int) -> tuple[Floats, Bools]:
         """The values, and which cells are blank."""
         column = self.columns[index]
+        if self.has_durations(index):
+            fix = 'Give a time_unit such as "h" to measure them in, or pass numbers.'
+            raise InputError(f"it holds durations, where a number is needed. {fix}", f"column {self.header[index]}")
         if not isinstance(column, list):
             values = column.astype(float)
             return values, np.isnan(values)

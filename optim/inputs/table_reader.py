@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterable
+from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeGuard
 
@@ -90,6 +91,8 @@ def _from_file(origin: str, expected: set[str], mark: str | None, sheet_name: st
 
 def _called(name: str, candidates: list[Sheet]) -> list[Sheet]:
     found = [sheet for sheet in candidates if sheet.name.casefold() == name.casefold()]
+    if not any(sheet.name for sheet in candidates):
+        raise InputError(f"only a workbook has sheets. Leave out the sheet {brief(name)}.")
     if not found:
         raise unknown("sheet", name, [sheet.name for sheet in candidates if sheet.name])
     return found
@@ -183,9 +186,20 @@ def _from_columns(source: NamedColumns, mark: str | None) -> DataTable:
     return DataTable("table", header, list(map(_as_column, arrays)), range(1, length + 1), ",", mark)
 
 
+def _is_duration(item: object) -> bool:
+    return isinstance(item, timedelta | np.timedelta64)
+
+
+def _are_durations(array: np.ndarray) -> bool:
+    """Some may be missing."""
+    return any(map(_is_duration, array)) and not any(as_cell(item) for item in array if not _is_duration(item))
+
+
 def _as_column(array: np.ndarray) -> Column:
-    if array.dtype.kind in "fiub":
+    if array.dtype.kind in "fiubm":
         return array
+    if array.dtype == object and _are_durations(array):
+        return np.array([item if _is_duration(item) else None for item in array], "timedelta64[us]")
     if array.dtype.kind == "M":
         array = array.astype("datetime64[s]")
     return [as_cell(item) for item in array.tolist()]

@@ -5,11 +5,13 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from optim.errors import InputError, located, unknown
+from optim.errors import located, unknown
 from optim.expressions.syntax import NAME
-from optim.inputs.checks import Table, as_table, as_text, by_name
+from optim.inputs.checks import Table, as_table, as_text
+from optim.model.clock_arguments import naming, without_arguments_of, written_arguments
 from optim.model.clocks import CLOCK_TRAITS
-from optim.model.spec import Origins, split_element
+from optim.model.parameter_entries import changed_parameter, entries_by_name, from_folder
+from optim.model.spec import Origins, owner_of
 
 TEXTS = ("title", "about", "source", "time_unit", "start")
 TABLES = ("parameters", "clocks", "states", "variables", "labels", "measures")  # a study changes these key by key
@@ -55,16 +57,21 @@ class Document:
         keys: list[tuple[str, ...]] = []
         changed: tuple[str, ...] = ()
         adds_dynamics = "states" in changes or "rules" in changes
-        for section, value in changes.items():
+        tables |= {section: None for section in changes if section not in tables}  # in the file's order
+        for section in sorted(changes, key=lambda each: each == "parameters"):  # they may set a new clock's argument
             with located(f"{origin}: {section}"):
-                if section in TABLES:
-                    entries = by_name(value) if section == "parameters" else as_table(value)
-                    tables[section], names = self._merged(section, entries, adds_dynamics)
-                    keys += [(section, name) for name in names]
-                    if section == "parameters" and self.tables:
-                        changed = tuple(entries)
+                if section == "parameters":
+                    entries = self._set_parameters(tables, changes[section], folder)
+                    keys += [(section, owner_of(name)) for name in entries]
+                    changed = tuple(entries) if self.tables else ()
+                elif section in TABLES:
+                    entries = as_table(changes[section])
+                    tables[section] = self._merged(section, entries, adds_dynamics)
+                    keys += [(section, name) for name in entries]
+                    if section == "clocks" and tables.get("parameters"):
+                        tables["parameters"] = without_arguments_of(self.table("parameters"), entries)
                 else:
-                    tables[section] = self._replacement(section, value)
+                    tables[section] = self._replacement(section, changes[section])
                     keys.append((section,))
         return Document(
             self.analyses,
@@ -75,20 +82,33 @@ class Document:
             frozenset(self.tables.keys() - changes.keys()),
         )
 
-    def _merged(self, section: str, entries: Table, adds_dynamics: bool) -> tuple[Table, list[str]]:
-        """Also the keys that have changed."""
+    def _set_parameters(self, tables: Table, section: object, folder: Path) -> Table:
+        """Changes `tables`, and gives the entries by their full names."""
+        parameters = as_table(tables["parameters"] or {})
+        clocks = as_table(tables.get("clocks", {}))
+        is_new = self.tables and not as_table(section).keys() <= parameters.keys()
+        arguments = written_arguments(clocks) if is_new else {}
+        entries = entries_by_name(section, parameters, arguments)
+        for key, entry in entries.items():
+            if key in arguments and key not in parameters:
+                clock = arguments[key]
+                clocks[clock] = naming(clocks[clock], key)
+                tables["clocks"] = clocks
+                parameters[key] = {"argument_of": clock}
+            name, entry = changed_parameter(parameters, key, from_folder(entry, folder))
+            parameters[name] = entry
+        tables["parameters"] = parameters
+        return entries
+
+    def _merged(self, section: str, entries: Table, adds_dynamics: bool) -> Table:
         table = self.table(section)
-        names = []
         for name, entry in entries.items():
-            if section == "parameters":
-                name, entry = _changed_parameter(table, name, entry)
-            elif section == "clocks" and self.tables:
+            if section == "clocks" and self.tables:
                 if name not in table and not adds_dynamics:
                     raise unknown("clock", name, table)
                 entry = _changed_clock(table.get(name), entry)
             table[name] = entry
-            names.append(name)
-        return table, names
+        return table
 
     def _replacement(self, section: str, value: object) -> object:
         """A study's [optimize] replaces its model's, but may leave the goal to it."""
@@ -98,21 +118,6 @@ class Document:
         if section == "optimize" and isinstance(value, dict) and isinstance(below, dict) and not value.keys() & GOALS:
             return {goal: below[goal] for goal in GOALS if goal in below} | value
         return value
-
-
-def _changed_parameter(table: Table, key: str, entry: object) -> tuple[str, object]:
-    """`key` may name one element of a list. What the parameter is about stays."""
-    name, position = split_element(key)
-    old = table.get(name)
-    fields = old if isinstance(old, dict) else {"value": old}
-    if position is not None:
-        elements = fields.get("value")
-        if not isinstance(elements, list) or position >= len(elements):
-            raise InputError(f"there is no list with an element {name}[{position}].")
-        entry = [*elements[:position], entry, *elements[position + 1 :]]
-    if name not in table:
-        return name, entry
-    return name, fields | (entry if isinstance(entry, dict) else {"value": entry})
 
 
 def _changed_clock(old: object, entry: object) -> Table:

@@ -10,10 +10,11 @@ from optim.expressions.tree import named
 from optim.model.document import Document
 from optim.model.files import detached
 from optim.model.fitted_clocks import with_fitted_clocks
+from optim.model.list_tables import with_tables_read
 from optim.model.notations import read_spec
-from optim.model.notations.sections import read_parameters
+from optim.model.notations.parameters import read_parameters
 from optim.model.spec import owner_of
-from optim.model.system import System
+from optim.model.system import Plain, System
 
 
 class Model:
@@ -30,7 +31,9 @@ class Model:
     """
 
     def __init__(self, document: Document) -> None:
-        self._document, self._fits = with_fitted_clocks(document)
+        if not isinstance(document, Document):
+            raise InputError("a Model is not made directly. Get one from optim.load.")
+        self._document, self._fits = with_fitted_clocks(with_tables_read(document))
         self._system = System(read_spec(self._document))
         self._check_changes_are_used()
 
@@ -40,7 +43,7 @@ class Model:
         return self._document.text("title") or Path(self._document.origins.first).stem
 
     @property
-    def parameters(self) -> dict[str, float | list[float]]:
+    def parameters(self) -> dict[str, Plain]:
         """Each parameter's present value."""
         return self._system.present_values()
 
@@ -71,10 +74,14 @@ class Model:
         for name in values:
             if owner_of(name) not in self._system.parameters:
                 raise unknown("parameter", name, self._system.parameters, origin)
-        document = self._overlaid("parameters", values, origin)
+        document = with_tables_read(self._overlaid("parameters", values, origin))
         model = copy.copy(self)
         model._document = replace(document, inherited=self._document.inherited)
-        model._system = self._system.with_parameters(read_parameters(document, self._system.units), document.origins)
+        if values.keys() & self._system.spec.arguments.keys():  # a clock is now written otherwise
+            model._system = System(read_spec(document))
+        else:
+            parameters = read_parameters(document, self._system.units)
+            model._system = self._system.with_parameters(parameters, document.origins)
         model._check_changes_are_used(constraints)
         return model
 
@@ -85,5 +92,6 @@ class Model:
         used = system.used(also=map(named, self._document.mentioned(constraints)))
         for name in self._document.changed:
             if owner_of(name) not in used:
-                fix = unknown("parameter in use called", name, [other for other in system.parameters if other in used])
+                in_use = [other for other in system.spec.parameters if other in used]
+                fix = unknown("parameter in use called", name, in_use)
                 raise InputError(f"nothing uses it; {fix}", system.where("parameters", owner_of(name)))

@@ -12,19 +12,27 @@ from optim.expressions.tree import TRUE, Assignment, Node
 from optim.inputs.checks import Table
 from optim.model.clocks import Clock
 
-_ELEMENT = re.compile(r"(.+)\[(\d{1,9})\]")
+HORIZON = "horizon"  # in a measure, the one in force, unless the model has its own use for the name
+_ELEMENT = re.compile(r"([^\[]+)((?:\[\d{1,9}\])+)")
+
+Position = tuple[int, ...]  # in a list: one index for each level
 
 
-def split_element(name: str) -> tuple[str, int | None]:
-    """("lam", 2) for "lam[2]", and (name, None) for a plain name."""
+def split_element(name: str) -> tuple[str, Position]:
+    """("lam", (2,)) for "lam[2]", ("P", (1, 2)) for "P[1][2]", and (name, ()) for a plain name."""
     if match := _ELEMENT.fullmatch(name):
-        return match[1], int(match[2])
-    return name, None
+        return match[1], tuple(map(int, match[2][1:-1].split("][")))
+    return name, ()
+
+
+def element_name(owner: str, position: Position) -> str:
+    return owner + "".join(f"[{index}]" for index in position)
 
 
 def owner_of(name: str) -> str:
     """The parameter that this is, or is an element of."""
-    return split_element(name)[0]
+    match = _ELEMENT.fullmatch(name)
+    return match[1] if match else name
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,15 @@ class Origins:
         return f"{origin}: {'.'.join(key)}"
 
 
+class Listing(NamedTuple):
+    """What makes a parameter a list, besides its value."""
+
+    size: tuple[Node, ...] = ()
+    elements: tuple[tuple[Position, Node], ...] = ()  # that were changed
+    names: tuple[str, ...] = ()  # of the rows of its table
+    source: str = ""  # that table
+
+
 class Definition(NamedTuple):
     """A parameter, a label or a measure."""
 
@@ -49,6 +66,12 @@ class Definition(NamedTuple):
     where: str
     written: object  # its value, as the user gave it
     about: str = ""
+    listing: Listing = Listing()
+    is_argument: bool = False  # of a distribution, where it was written as a plain number
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [self.node, *self.listing.size, *(node for _, node in self.listing.elements)]
 
 
 @dataclass(frozen=True)
@@ -118,3 +141,4 @@ class ModelSpec:
     measures: dict[str, Definition]
     origins: Origins
     other_sections: Table  # as written: all that defines the model, besides its parameters and clocks
+    arguments: dict[str, Definition] = field(default_factory=dict)  # the clocks' plain numbers that are not set

@@ -1,19 +1,23 @@
 """A system: a checked `ModelSpec`, with its values and with what reads what."""
 
 import copy
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from typing import TypeAlias
 
 import numpy as np
 
 from optim.arrays import scalar
-from optim.errors import InputError, located, unknown
-from optim.expressions.evaluate import Value, as_list, as_number, evaluate, is_list, single
+from optim.errors import InputError, located, naming_tables, unknown
+from optim.expressions.evaluate import Value, as_number, shape_of, single
 from optim.expressions.tree import CONDITIONS, Node, Term, names_in, terms_in
 from optim.inputs.units import unit_values
-from optim.model.spec import Definition, ModelSpec, Origins, owner_of, split_element
+from optim.model import lists
+from optim.model.spec import HORIZON, Definition, ModelSpec, Origins, Position, element_name, owner_of, split_element
 from optim.model.words import check_words, words_held
+
+Plain: TypeAlias = "float | list[Plain]"  # a parameter's value, as users see it
 
 _MOST_NAMES_SHOWN = 24
 _LONGEST_CYCLE_SHOWN = 20
@@ -34,6 +38,8 @@ class System:
         self.rules = spec.dynamics.rules
         defined = {*spec.parameters, *spec.states, *spec.variables, *spec.labels}
         self.units = {name: scalar(value) for name, value in unit_values(spec.time_unit).items() if name not in defined}
+        undefined = names_in(*(each.node for each in spec.measures.values())) - defined - spec.measures.keys()
+        self._horizon = {HORIZON: scalar(np.inf)} if HORIZON in undefined else {}
         self._evaluate_parameters()
         labels = {name: label for name, label in spec.labels.items() if name not in spec.states}
         self.labels = {name: labels[name].node for name in _in_dependency_order(labels)}
@@ -55,19 +61,37 @@ class System:
     def where(self, *key: str) -> str:
         return self.spec.origins.where(*key)
 
+    def over(self, horizon: float) -> "System":
+        """The same system, for whose measures this is the horizon in force."""
+        if self._horizon.get(HORIZON, horizon) == horizon:
+            return self
+        system = copy.copy(self)
+        system._horizon = {HORIZON: scalar(horizon)}
+        system.constants = self.constants | system._horizon
+        return system
+
+    def reads_horizon(self, measure: str) -> bool:
+        """Whether it reads the horizon in force."""
+        return bool(self._horizon) and HORIZON in self.reads([self.measures[measure]])
+
     def values(self, changes: Mapping[str, Value] | None = None) -> dict[str, Value]:
         """Every parameter and unit of time. Derived parameters follow the `changes`."""
         changes = changes or {}
-        elements: dict[str, dict[int | None, Value]] = {}
+        elements: dict[str, dict[Position, Value]] = {}
         for key, value in changes.items():
             if key.endswith("]"):
                 owner, position = split_element(key)
                 elements.setdefault(owner, {})[position] = value
-        scope: dict[str, Value] = dict(self.units)
+        scope: dict[str, Value] = self.units | self._horizon
         for name in self._parameter_order:
-            scope[name] = changes[name] if name in changes else self._value_of(name, scope)
+            if name in changes:
+                scope[name] = changes[name]
+            elif name in self._settled:
+                scope[name] = self._settled[name]
+            else:
+                scope[name] = self._value_of(name, scope)
             if name in elements:
-                scope[name] = as_list([elements[name].get(position, old) for position, old in enumerate(scope[name])])
+                scope[name] = lists.with_elements(name, scope[name], elements[name])
         return scope
 
     @np.errstate(all="ignore")
@@ -85,37 +109,53 @@ class System:
         if owner not in self.parameters:
             raise unknown("parameter", name, self.parameters)
         value = self.constants[owner]
-        if not is_list(value):
-            if position is not None:
-                raise InputError(f"{name} is not a single number. Drop the index.")
-            return value.item()
-        if position is None or position >= len(value):
-            fix = f"Name one element, {owner}[0] to {owner}[{len(value) - 1}]."
-            raise InputError(f"{name} is not a single number. {fix}")
+        shape = shape_of(value)
+        if position and not shape:
+            raise InputError(f"{name} is not a single number. Drop the index.")
+        if len(position) != len(shape) or any(index >= length for index, length in zip(position, shape)):
+            raise InputError(f"{name} is not a single number. Name one element, {lists.span_of(owner, shape)}.")
         return value[position].item()
 
-    def present_values(self) -> dict[str, float | list[float]]:
-        values = {name: self.constants[name] for name in self.parameters}
-        return {name: value.ravel().tolist() if is_list(value) else value.item() for name, value in values.items()}
+    def present_values(self) -> dict[str, Plain]:
+        """Without the clocks' arguments that are not set."""
+        values = {name: self.constants[name] for name in self.spec.parameters}
+        return {name: value.reshape(shape_of(value)).tolist() for name, value in values.items()}
 
     def scalar_names(self) -> list[str]:
         """Of the parameters that are single numbers, and of each element of the lists."""
-        names = []
-        for name in self.parameters:
-            value = self.constants[name]
-            names += [f"{name}[{k}]" for k in range(len(value))] if is_list(value) else [name]
-        return names
+        return [each for name in self.parameters for each in self.elements_of(name)]
 
     def elements_of(self, name: str) -> list[str]:
-        """The single numbers that a parameter or an element stands for: each of a list, or else itself."""
-        return [each for each in self.scalar_names() if each.startswith(f"{name}[")] or [name]
+        """The single numbers that a parameter, a row or an element stands for: each of a list, or else itself."""
+        owner, position = split_element(name)
+        shape = shape_of(self.constants[owner]) if owner in self.parameters else ()
+        return [element_name(name, rest) for rest in np.ndindex(shape[len(position) :])]
 
     def element_label(self, name: str) -> str:
         """What an element of a list is called, as a job is in its table; or else `name` itself."""
-        return name
+        owner, position = split_element(name)
+        shape = shape_of(self.constants[owner]) if owner in self.parameters else ()
+        if len(position) != 1 or len(shape) != 1 or position >= shape:
+            return name
+        return self._row_names(owner)[position[0]] or name
 
     def about(self, name: str) -> str:
-        return self.spec.parameters[name].about if name in self.parameters else ""
+        return self._definitions[name].about if name in self.parameters else ""
+
+    def tables(self) -> dict[str, str]:
+        """The table that each list is read from, itself or through those that define it."""
+        sources = {name: each.listing.source for name, each in self._definitions.items() if each.listing.source}
+        for name in self._parameter_order if sources else ():
+            for other in sorted(names_in(self._definitions[name].node) & sources.keys()):
+                sources.setdefault(name, sources[other])
+        return sources
+
+    def sizing(self, changed: Collection[str]) -> list[str]:
+        """Those of the parameters that the size of a list depends on."""
+        if not self._sizes:
+            return []
+        read = self.reads(self._sizes)
+        return [name for name in changed if owner_of(name) in read]
 
     def is_derived(self, name: str) -> bool:
         """Whether `name` is a parameter that is defined by other parameters."""
@@ -172,7 +212,7 @@ class System:
                 found.add(name)
                 waiting += [table[name] for table in (self.labels, self.measures) if name in table]
                 if name in self.parameters and name not in fixed:
-                    waiting.append(self.parameters[name])
+                    waiting += self._definitions[name].nodes
         return found
 
     def reads_state(self, nodes: list[Node]) -> bool:
@@ -190,21 +230,40 @@ class System:
             if owner_of(name) not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
             if owner_of(name) not in used:
-                in_use = [other for other in self.parameters if other in used]
+                in_use = [other for other in self.spec.parameters if other in used]
                 others = ", ".join(in_use[:_MOST_NAMES_SHOWN]) or "none"
                 raise InputError(f"nothing uses the parameter {name}, so changing it has no effect. In use: {others}.")
 
+    def _row_names(self, owner: str) -> Sequence[str]:
+        """Those of its own table, or else those on which the tables of its length agree."""
+        length = len(self.constants[owner])
+        own = self._definitions[owner].listing.names
+        if len(own) == length:
+            return own
+        tables = [each.listing.names for each in self._definitions.values() if len(each.listing.names) == length]
+        with_names = [names for names in tables if any(names)]
+        if with_names and all(names == with_names[0] for names in with_names):
+            return with_names[0]
+        return [""] * length
+
     def _evaluate_parameters(self) -> None:
-        self.parameters = {name: parameter.node for name, parameter in self.spec.parameters.items()}
-        self._parameter_order = _in_dependency_order(self.spec.parameters)
-        self.constants = self.values()
+        self._definitions = self.spec.parameters | self.spec.arguments
+        self.arguments = {name for name, each in self._definitions.items() if each.is_argument}
+        self._sizes = [node for each in self._definitions.values() for node in each.listing.size]
+        self._parameter_order = _in_dependency_order(self._definitions)
+        self._settled: dict[str, Value] = {}  # those that no other parameter moves
+        with naming_tables(self.tables()):
+            self.constants = self.values()
+        self.parameters: dict[str, Node] = {}
+        for name, each in self._definitions.items():
+            self.parameters[name] = lists.written_out(each, self.constants[name])
+            if not names_in(*each.nodes) & self._definitions.keys():
+                self._settled[name] = self.constants[name]
 
     def _value_of(self, name: str, scope: dict[str, Value]) -> Value:
-        node = self.parameters[name]
-        if node.kind == "number":
-            return scalar(node.number)
-        with located(self.spec.parameters[name].where), np.errstate(all="ignore"):
-            value = as_number(evaluate(node, scope))
+        parameter = self._definitions[name]
+        with located(parameter.where), np.errstate(all="ignore"):
+            value = lists.value_of(name, parameter, scope)
             if np.isnan(value).any():
                 raise InputError("the expression has no value here, as with 0 / 0 or sqrt(-1).")
         return value
@@ -212,7 +271,7 @@ class System:
 
 def _in_dependency_order(definitions: dict[str, Definition]) -> list[str]:
     """The names, each after those it is defined by."""
-    uses = {name: sorted(names_in(each.node) & definitions.keys()) for name, each in definitions.items()}
+    uses = {name: sorted(names_in(*each.nodes) & definitions.keys()) for name, each in definitions.items()}
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError as error:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from optim.errors import InputError, unknown
 from optim.expressions.evaluate import check
-from optim.expressions.tree import Node, Term, rewrite, walk
+from optim.expressions.tree import Node, Term, names_in, rewrite, walk
+from optim.model.spec import HORIZON
 
 _OVER_STATES = ("average", "entries", "time_to")
 _OVER_CLOCKS = {"rate": ("when", "to", "weight"), "time_to_first": ("when", "to")}  # with their options
@@ -44,6 +45,8 @@ class TermReader:
         else:
             raise InputError(f"{kind}() takes one condition. Join several with 'or'.")
         for node in term.nodes:
+            if HORIZON in names_in(node) and HORIZON not in self._names:
+                raise InputError(f"{HORIZON} cannot stand inside {kind}(). Write it outside: {HORIZON} * {kind}(...).")
             check(node, self._names, words=True)
         return term
 

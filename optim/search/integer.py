@@ -100,7 +100,10 @@ def programme(problem: Problem, held: Point) -> Programmed:
 
 def _goal_node(problem: Problem) -> Node:
     owner, position = split_element(problem.goals[0].name)
-    return named(owner) if position is None else Node("index", (named(owner), number(position)))
+    node = named(owner)
+    for index in position:
+        node = Node("index", (node, number(index)))
+    return node
 
 
 def _losses(choices: _Choices, form: Form, sign: int) -> Floats:

@@ -108,7 +108,7 @@ def _counts(system: System, counters: list[Node], points: Columns) -> Floats:
     rows = []
     for counter in counters:
         value = np.asarray(evaluate(counter, scope, (np.zeros((), bool),)), float)
-        elements = value.reshape(len(value), -1) if is_list(value) else value.reshape(1, -1)
+        elements = value.reshape(-1, value.shape[-1]) if is_list(value) else value.reshape(1, -1)
         rows.append(np.broadcast_to(elements, (len(elements), size)))
     return np.nan_to_num(np.concatenate(rows))
 

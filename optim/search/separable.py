@@ -9,12 +9,14 @@ programming proves about it holds for the model.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from math import prod
+from typing import TypeAlias
 
 import numpy as np
 
 from optim.arrays import Columns, Floats, repeated, scalar
-from optim.expressions.evaluate import Scope, Value, evaluate, is_list
-from optim.expressions.tree import FALSE, Node, Term, binary, named, number, terms_in
+from optim.expressions.evaluate import Scope, Value, evaluate, shape_of
+from optim.expressions.tree import FALSE, Node, Term, binary, indexed, named, number, terms_in
 from optim.model.spec import owner_of
 from optim.search.problem import Point, Problem
 
@@ -37,7 +39,7 @@ class Product:
 
 
 Form = Sum | Product
-_Forms = Form | list[Form]
+_Forms: TypeAlias = "Form | list[_Forms]"
 
 
 class Separator:
@@ -68,9 +70,9 @@ class Separator:
     def _forms(self, node: Node) -> _Forms:
         if self._is_constant(node):
             value = np.asarray(evaluate(node, self._constants), float)
-            if value.size != (len(value) if is_list(value) else 1):
+            if value.size != prod(shape_of(value)):
                 raise NotSeparable
-            return [Sum(each, {}) for each in value.ravel().tolist()] if is_list(value) else Sum(value.item(), {})
+            return _nested([Sum(each, {}) for each in value.ravel().tolist()], shape_of(value))
         if node.kind == "name":
             if node.name not in self._known:
                 self._known[node.name] = self._named(node.name)
@@ -81,26 +83,24 @@ class Separator:
             return self._element(node)
         parts = [self._forms(arg) for arg in node.args]
         if node.kind == "list":
-            return [part for part in parts if not isinstance(part, list)]
+            return parts
         if node.kind == "call" and node.name in ("sum", "count", "min", "max"):
-            return _reduced(
-                node.name, [each for part in parts for each in (part if isinstance(part, list) else [part])]
-            )
-        size = max((len(part) for part in parts if isinstance(part, list)), default=None)
-        by_element = zip(*(part if isinstance(part, list) else [part] * (size or 1) for part in parts))
-        forms = [_applied(node, list(each)) for each in by_element]
-        return forms if size else forms[0]
+            return _reduced(node.name, _flat(parts))
+        return _by_element(node, parts)
 
     def _named(self, name: str) -> _Forms:
         if name in self._problem.space:
             return Sum(0.0, {name: self._problem.discrete[name]})
         if name in self._system.measures:
             return self._forms(self._system.measures[name])
+        if self._system.sizing(self._fixed):
+            raise NotSeparable
         forms = self._forms(self._system.parameters[name])
         if not isinstance(forms, list):
             return forms
-        elements = [f"{name}[{position}]" for position in range(len(forms))]
-        return [self._given(element) if element in self._fixed else form for element, form in zip(elements, forms)]
+        elements = zip(self._system.elements_of(name), _flat(forms))
+        given = [self._given(element) if element in self._fixed else form for element, form in elements]
+        return _nested(given, shape_of(self._constants[name]))
 
     def _given(self, name: str) -> Form:
         if name in self._problem.space:
@@ -121,21 +121,43 @@ class Separator:
         return self._terms[term]
 
     def _element(self, node: Node) -> _Forms:
-        owner, position = node.args
-        place = self.form(position)
-        decisions = list(place.tables)
+        owner, positions = indexed(node)
+        places = [self.form(position) for position in positions]
+        decisions = list(dict.fromkeys(name for place in places for name in place.tables))
         if len(decisions) > 1:
             raise NotSeparable
         if self._is_constant(owner):
-            scope = {**self._constants, "#": _values(place)}
-            value = evaluate(node._replace(args=(owner, named("#"))), scope)
-            if is_list(value):
-                raise NotSeparable
-            return _of_one(decisions, value)
+            scope = {f"#{depth}": _values(place) for depth, place in enumerate(places)}
+            for name in scope:
+                owner = Node("index", (owner, named(name)))
+            value = evaluate(owner, self._constants | scope)
+            rows = np.reshape(value, (prod(shape_of(value)), -1))
+            return _nested([_of_one(decisions, row) for row in rows], shape_of(value))
         elements = self._forms(owner)
-        if decisions or not isinstance(elements, list) or _values(place) not in range(len(elements)):
-            raise NotSeparable
-        return elements[int(_values(place))]
+        for place in places:
+            if decisions or not isinstance(elements, list) or _values(place) not in range(len(elements)):
+                raise NotSeparable
+            elements = elements[int(_values(place))]
+        return elements
+
+
+def _flat(forms: _Forms) -> list[Form]:
+    return [form for each in forms for form in _flat(each)] if isinstance(forms, list) else [forms]
+
+
+def _nested(forms: list[Form], shape: tuple[int, ...]) -> _Forms:
+    return np.array(forms, object).reshape(shape).tolist()
+
+
+def _by_element(node: Node, parts: list[_Forms]) -> _Forms:
+    """Lists are aligned as `evaluate` aligns them."""
+    if not any(isinstance(part, list) for part in parts):
+        return _applied(node, _flat(parts))
+    try:
+        aligned = np.broadcast(*(np.array(part, object) for part in parts))
+    except ValueError:
+        raise NotSeparable from None
+    return _nested([_applied(node, list(each)) for each in aligned], aligned.shape)
 
 
 def _values(form: Form) -> Value:

@@ -59,7 +59,7 @@ class Evaluator:
     def __init__(
         self, system: System, measures: Iterable[str], settings: Settings, executor: Executor = run_serially
     ) -> None:
-        self.system = system
+        self.system = system.over(settings.horizon)
         self.measures = list(measures)
         self.settings = settings
         self.executor = executor
@@ -105,13 +105,20 @@ class Evaluator:
     def seconds(self, typical: Mapping[str, float] | None = None) -> float:
         """A rough time for one parameter set, judged once, at these values."""
         if self._seconds is None:
-            self._seconds = self._survey(typical or {}) if self.terms else PLAIN_SECONDS
+            self._seconds = max(self._survey(typical or {}), PLAIN_SECONDS) if self.terms else PLAIN_SECONDS
         return self._seconds
 
     def __call__(self, changes: Columns) -> Evaluation:
         sets = row_count(changes)
         values: Columns = {name: np.empty(sets) for name in self.measures}
         errors: Columns = {name: np.empty(sets) for name in self.measures}
+        if len(groups := self._by_size(changes)) > 1:
+            for group in groups:
+                found = self(pick_rows(changes, group))
+                for name in self.measures:
+                    values[name][group] = found.values[name]
+                    errors[name][group] = found.errors[name]
+            return Evaluation(values, errors)
         if sets > _CHUNK:
             # Once it has freed one large block, glibc keeps freed memory for reuse. Otherwise every chunk's arrays
             # come as fresh pages, which takes as long as the arithmetic on them.
@@ -161,6 +168,14 @@ class Evaluator:
         seconds = survey(instance, self.terms)
         self.notes.add(instance.notes)
         return seconds
+
+    def _by_size(self, changes: Columns) -> list[Index]:
+        """The rows, in groups within which each list has one size."""
+        columns = [changes[name] for name in self.system.sizing(changes)]
+        if not columns:
+            return [slice(None)]
+        group = np.unique(np.array(columns), axis=1, return_inverse=True)[1].ravel()
+        return [np.flatnonzero(group == each) for each in np.unique(group)]
 
     def _note_error(self, term: Term, estimate: Estimate) -> None:
         relative = np.abs(estimate.error / estimate.value)

@@ -1,8 +1,8 @@
 """Which copies nothing tells apart, so that only how many are in each condition matters."""
 
-from optim.expressions.evaluate import is_list
+from optim.expressions.evaluate import is_list, shape_of
 from optim.expressions.functions import REDUCTIONS
-from optim.expressions.tree import Node, named
+from optim.expressions.tree import Node, indexed, named
 from optim.model.clocks import COPY_INDEX
 from optim.model.spec import Rule
 from optim.model.system import System
@@ -58,7 +58,8 @@ class _Symmetry:
             else:
                 self.told_apart.update(lists)
                 self.visit(position, each)
-            return set()
+            depth = len(indexed(node)[1])  # a row of a list of lists is still a list
+            return {name for name in lists & self.list_parameters if len(shape_of(self.system.constants[name])) > depth}
         lists = set().union(*(self.visit(arg, each) for arg in node.args))
         if node.kind == "call" and node.name in REDUCTIONS:
             return set()

@@ -7,7 +7,7 @@ import numpy as np
 from optim import limits
 from optim.arrays import Ints, scalar
 from optim.errors import InputError, located
-from optim.expressions.evaluate import WORD_MARK, Scope, Value, evaluate, is_list, single
+from optim.expressions.evaluate import WORD_MARK, Scope, Value, evaluate, in_words, is_list, shape_of, single
 from optim.model.clocks import COPY_INDEX
 from optim.model.spec import Variable
 from optim.model.system import System
@@ -107,8 +107,8 @@ def _start_values(name: str, variable: Variable, scope: Scope) -> list[int]:
     if not 1 <= size <= limits.COPIES or size % 1:
         raise InputError(f"size is {size:g}, but must be a whole number from 1 to the limit of {limits.COPIES}.")
     value = whole_numbers(name, evaluate(variable.start, scope))
-    if is_list(value) and len(value) != size:
-        raise InputError(f"start lists {len(value)} values, but the size is {size:g}.")
+    if is_list(value) and shape_of(value) != (size,):
+        raise InputError(f"start lists {in_words(value)} values, but the size is {size:g}.")
     if np.abs(value).max() > limits.VARIABLE:
         raise InputError(f"the start value is past the limit of {limits.VARIABLE:,}.")
     return np.broadcast_to(np.ravel(value), int(size)).astype(int).tolist()

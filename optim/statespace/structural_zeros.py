@@ -54,6 +54,8 @@ def _guard(node: Node, system: System) -> Node:
     """A condition that is false only where `node` is zero."""
     if node.kind == "number":
         return TRUE if node.number else FALSE
+    if node.kind == "name" and node.name in system.spec.arguments:  # a rate written as 0 adds no states
+        return TRUE if system.constants[node.name] else node
     if node.kind == "product" and set(node.signs) <= {"*", "/"}:
         factors = [arg for sign, arg in zip(("*", *node.signs), node.args) if sign == "*"]
         guards = tuple(guard for factor in factors if (guard := _guard(factor, system)) != TRUE)

@@ -8,7 +8,7 @@ import numpy as np
 from optim import limits
 from optim.arrays import Bools, Ints
 from optim.errors import InputError, located
-from optim.expressions.evaluate import Scope, as_truth, evaluate, is_list, positions
+from optim.expressions.evaluate import Scope, as_truth, evaluate, in_words, is_list, positions, shape_of
 from optim.expressions.tree import TRUE, Assignment, Node
 from optim.model.clocks import Clock
 from optim.model.spec import Outcome, Rule
@@ -107,8 +107,8 @@ class Stepper:
     def _assign(self, rule: Rule, assignment: Assignment, scope: StateScope, rows: Ints) -> None:
         name = assignment.name
         value = whole_numbers(name, evaluate(assignment.value, scope))
-        if is_list(value) and (assignment.position or len(value) != len(rows)):
-            raise InputError(f"{name} cannot take a list of {len(value)} values here.")
+        if is_list(value) and (assignment.position or shape_of(value) != (len(rows),)):
+            raise InputError(f"{name} cannot take a list of {in_words(value)} values here.")
         if value.ndim:
             value = value[..., 0]  # the only parameter set
         if np.abs(value).max() > limits.VARIABLE:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sympy import Expr
 
 from optim.errors import NoAnswer
-from optim.expressions.evaluate import Scope, evaluate, is_list
+from optim.expressions.evaluate import Scope, evaluate, is_list, shape_of
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.expressions.tree import CONDITIONS, Node, named, names_in, terms_in, walk
 from optim.model.system import System
@@ -64,7 +64,7 @@ class Converter:
             return known[node.name]
         if node.kind == "name":
             return self._name(node, scope, known)
-        if node.kind == "word" or _has_no_formula(node):
+        if node.kind in ("word", "numbers") or _has_no_formula(node):
             return self._worked_out(node, scope, known)
         if node.kind == "if":
             return self._conditional(node, scope, known)
@@ -87,7 +87,7 @@ class Converter:
             return self._derived[name]
         value = self.system.constants[name]
         if is_list(value):
-            return np.array([self._symbol(f"{name}[{position}]") for position in range(len(value))])
+            return np.array(list(map(self._symbol, self.system.elements_of(name)))).reshape(shape_of(value))
         return self._symbol(name)
 
     def _symbol(self, name: str) -> sympy.Symbol:
@@ -99,7 +99,7 @@ class Converter:
             raise NoAnswer("it compares results, which no single formula covers")
         value = np.asarray(evaluate(node, scope))
         if is_list(value):
-            return np.array([exact(element) for element in value.ravel()])
+            return np.array([exact(element) for element in value.ravel()]).reshape(shape_of(value))
         return exact(value.item())
 
     def _conditional(self, node: Node, scope: Scope, known: _Known) -> _Value:
@@ -161,7 +161,7 @@ def _reads_terms(system: System, node: Node) -> bool:
 
 
 def _fixed_parameters(system: System) -> set[str]:
-    """Those that decide a condition, an index or the states; and those that are infinite."""
+    """Those that decide a condition, an index, a size or the states; the infinite; and a clock's plain numbers."""
     in_states = [node for _, nodes in system.state_expressions() for node in nodes]
     choices = [named(name) for name in structural_parameters(system)]
     for part in walk(*in_states, *system.measures.values(), *system.parameters.values()):
@@ -172,4 +172,5 @@ def _fixed_parameters(system: System) -> set[str]:
         elif part.kind == "index":
             choices.append(part.args[1])
     choosing = system.reads(choice for choice in choices if not _reads_terms(system, choice))
+    choosing |= {*system.spec.arguments, *system.sizing(system.parameters)}
     return {name for name in system.parameters if name in choosing or np.isinf(system.constants[name]).any()}

@@ -36,6 +36,6 @@ def _likely_interval(system: System) -> str | None:
     }
     timing = system.reads((node for clock in racing for node in system.clocks[clock].nodes), system.parameters)
     for name in system.parameters:
-        if name in timing and system.is_interval(name) and 0 < system.present(name) < math.inf:
+        if name in timing - system.arguments and system.is_interval(name) and 0 < system.present(name) < math.inf:
             return name
     return None

@@ -63,7 +63,9 @@ def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
             for name, values in held.items()
         },
         "derived": {
-            name: each.written for name, each in system.spec.parameters.items() if system.reads([each.node]) & changing
+            name: request.document.table("parameters")[name] if len(each.nodes) > 1 else each.written
+            for name, each in system.spec.parameters.items()
+            if system.reads(each.nodes) & changing
         },
         "goals": problem.goals,
         "vary": {name: [span.low, span.high, span.values] for name, span in problem.space.items()},

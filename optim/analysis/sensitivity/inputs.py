@@ -8,11 +8,12 @@ import numpy as np
 from optim.analysis.fitted import fitted_draws
 from optim.analysis.options import Options
 from optim.analysis.request import Request
-from optim.arrays import Floats
+from optim.arrays import Floats, scalar
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import by_name
 from optim.model.ranges import Range, read_range
 from optim.model.spec import owner_of
+from optim.solver.evaluate import Evaluator
 from optim.spelling import example
 from optim.statespace.structural_zeros import structural_parameters
 
@@ -53,7 +54,8 @@ def _quantile(rising: Floats, share: Floats) -> Floats:
 def _assumed(request: Request, left_out: set[str], measures: list[str]) -> dict[str, Range]:
     """Every plain parameter."""
     system = request.system
-    left_out = {*left_out, *request.decided, *structural_parameters(system)}
+    left_out = {*left_out, *request.decided, *structural_parameters(system), *system.arguments}
+    left_out.update(system.sizing(system.parameters))
     candidates = system.used() - left_out
     ranges = {}
     for name in system.scalar_names():
@@ -75,8 +77,15 @@ def _widest_allowed(request: Request, name: str, measures: list[str]) -> Range |
             span = read_range(text, system.constants, system.present(name))
             never_whole = span.low + (span.high - span.low) / np.pi
             for value in (span.low, span.high, never_whole):
-                request.evaluator(measures).seconds({name: value})
+                _try(request.evaluator(measures), name, value)
         except (InputError, NoAnswer):
             continue
         return span
     return None
+
+
+def _try(evaluator: Evaluator, name: str, value: float) -> None:
+    """Raises if the model does not allow this value, as it allows no fraction for an index."""
+    evaluator.seconds({name: value})
+    if not evaluator.terms:
+        evaluator.system.plain_values({name: scalar(value)}, evaluator.measures)

@@ -2,18 +2,18 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
 from optim.distributions.spec import read_distribution
 from optim.errors import InputError, located, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import expression
-from optim.expressions.tree import FALSE, Node, named, names_in, terms_in
+from optim.expressions.tree import FALSE, Node, named, names_in, number, terms_in
 from optim.inputs.checks import Table, as_fields, as_flag, as_text, as_texts, check_name
-from optim.inputs.units import SECONDS, unit_values
+from optim.inputs.units import unit_values
+from optim.model.clock_arguments import plain_arguments, reading
 from optim.model.clocks import CLOCK_TRAITS, COPY_INDEX, Clock
 from optim.model.document import SETTINGS, Document
-from optim.model.spec import Definition, Dynamics, ModelSpec, Variable
+from optim.model.notations.parameters import read_parameters
+from optim.model.spec import HORIZON, Definition, Dynamics, ModelSpec, Variable
 from optim.model.terms import TermReader
 
 BUILT_IN_MEASURES = {"availability": "average(up)", "unavailability": "average(not up)", "mtsf": "time_to(not up)"}
@@ -73,19 +73,31 @@ class SectionReader:
     ) -> ModelSpec:
         """The whole, with its measures."""
         left_out = (*_NOT_OTHER_SECTIONS, *self.document.analyses)
+        arguments = self._arguments(clocks)
         return ModelSpec(
             time_unit=self.document.text("time_unit"),
             parameters=self.parameters,
             states=self.states,
             start=self.start,
             variables=variables,
-            clocks=clocks,
+            clocks={name: reading(clock, arguments) for name, clock in clocks.items()},
             dynamics=dynamics,
             labels=labels,
             measures=self._measures(clocks, has_states=bool(self.states or variables)),
             origins=self.document.origins,
             other_sections={key: value for key, value in self.document.tables.items() if key not in left_out},
+            arguments=arguments,
         )
+
+    def _arguments(self, clocks: dict[str, Clock]) -> dict[str, Definition]:
+        """The plain numbers in distributions that are written as text."""
+        taken = {*self.state_names, *self.document.table("measures")}
+        arguments = {}
+        for clock in clocks.values():
+            for name, value in plain_arguments(clock.name, clock.distribution).items():
+                if name not in taken:
+                    arguments[name] = Definition(number(value), clock.where, value, is_argument=True)
+        return arguments
 
     def _start(self) -> str | None:
         if "start" not in self.document.tables:
@@ -144,13 +156,14 @@ class SectionReader:
         entries |= self.document.table("measures")
         if not entries:
             raise InputError("there is nothing to compute. Add [measures] or a label 'up'.", self.where("measures"))
+        known = self.constant_names | entries.keys() | ({HORIZON} - self.state_names)
         terms = TermReader(self.state_names, clocks)
         measures = {}
         for name, entry in entries.items():
             where = self.where("measures", name)
             with located(where):
                 node = terms.read(expression(entry), name, where)
-                self._check_measure(node, self.constant_names | entries.keys(), has_states)
+                self._check_measure(node, known, has_states)
             measures[name] = Definition(node, where, entry)
         return measures
 
@@ -165,29 +178,3 @@ class SectionReader:
         if node.kind == "list":
             raise InputError("a measure is one number, not a list.")
         check(node, known)
-
-
-def read_parameters(document: Document, units: Collection[str]) -> dict[str, Definition]:
-    table = document.table("parameters")
-    known = {*table, *units}
-    parameters = {}
-    for name, entry in table.items():
-        where = document.origins.where("parameters", name)
-        with located(where):
-            check_name(name)
-            fields = as_fields(entry, ("value", "about"))
-            if "value" not in fields:
-                raise InputError("the value is missing. Add value = ...")
-            about = as_text(fields.get("about", ""))
-            node = _parameter_value(fields["value"])
-            if unit := min((names_in(node) & SECONDS.keys()) - known, default=None):
-                raise InputError(f'{unit} has no length here. Give the model a time_unit such as "h".')
-            check(node, known)
-        parameters[name] = Definition(node, where, fields["value"], about)
-    return parameters
-
-
-def _parameter_value(value: object) -> Node:
-    if isinstance(value, list | tuple) or np.ndim(value) == 1:  # type: ignore[arg-type]
-        return Node("list", tuple(map(expression, value)))  # type: ignore[call-overload]
-    return expression(value)

@@ -1,10 +1,13 @@
 """From expressions to programs for the stack machine."""
 
+from math import prod
+
 import numpy as np
 
-from optim.expressions.evaluate import Scope, Value, evaluate, is_list
+from optim.expressions.evaluate import Scope, Value, evaluate, shape_of
 from optim.expressions.functions import REDUCTIONS, Reduction
-from optim.expressions.tree import CONDITIONS, FALSE, TRUE, Assignment, Node, binary, names_in, number
+from optim.expressions.tree import CONDITIONS, FALSE, TRUE, Assignment, Node, binary, indexed, names_in, number
+from optim.model.spec import Position
 from optim.model.system import System
 from optim.solver.simulation import bytecode
 from optim.statespace.scope import Layout, StateScope
@@ -25,7 +28,7 @@ class Assembler:
     def expression(self, node: Node) -> int:
         """Where its program starts."""
         start = len(self.code)
-        self._push(node, 0)
+        self._push(node, ())
         self._emit(bytecode.END)
         return start
 
@@ -36,12 +39,12 @@ class Assembler:
             first_slot = self._layout.slots[name].start
             size = self._layout.size(name)
             if position:
-                self._push(value, 0)
-                self._push(position, 0)
+                self._push(value, ())
+                self._push(position, ())
                 self._emit(bytecode.STORE_AT, first_slot, size)
             else:
                 for element in range(size):
-                    self._push(value, element)
+                    self._push(value, (element,))
                 self._emit(bytecode.STORE, first_slot, size)
         self._push_number(0)
         self._emit(bytecode.END)
@@ -56,16 +59,16 @@ class Assembler:
         """Its value in the first state, which gives its shape in all."""
         return np.asarray(evaluate(node, self._scope, (np.zeros((), bool),)))
 
-    def _push(self, node: Node, element: int) -> None:
+    def _push(self, node: Node, element: Position) -> None:
         """`element` is the one meant, wherever a list stands."""
         kind = node.kind
         if names_in(node) <= self._system.constants.keys():
             value = self._at_start(node)
-            self._push_number(float((value[element] if is_list(value) else value).item()))
+            self._push_number(float(value[_within(shape_of(value), element)].item()))
         elif kind == "name":
             self._push_name(node.name, element)
         elif kind == "index":
-            self._push_element(node.args[0], node.args[1])
+            self._push_element(node, element)
         elif kind == "if":
             self._push_either(node, element)
         elif kind in ("and", "or"):
@@ -93,17 +96,17 @@ class Assembler:
         self._emit(bytecode.NUMBER, len(self.numbers))
         self.numbers.append(value)
 
-    def _push_name(self, name: str, element: int) -> None:
+    def _push_name(self, name: str, element: Position) -> None:
         system = self._system
         if name in system.labels:
             self._push(system.labels[name], element)
         elif name in system.variables:
-            offset = element if system.variables[name].size else 0
+            offset = element[-1] if self._layout.size(name) > 1 else 0
             self._emit(bytecode.SLOT, self._layout.slots[name].start + offset)
         else:
             self._emit(bytecode.COPY)
 
-    def _push_either(self, choice: Node, element: int) -> None:
+    def _push_either(self, choice: Node, element: Position) -> None:
         test, yes, no = choice.args
         self._push(test, element)
         skip_yes = self._emit(bytecode.JUMP_UNLESS)
@@ -114,7 +117,7 @@ class Assembler:
         skip_no[_OPERAND] = len(self.code)
 
     def _push_reduced(self, reduction: Reduction, args: tuple[Node, ...]) -> None:
-        parts = [(arg, element) for arg in args for element in range(len(np.atleast_3d(self._at_start(arg))))]
+        parts = [(arg, element) for arg in args for element in np.ndindex(shape_of(self._at_start(arg)))]
         for position, (arg, element) in enumerate(parts):
             if reduction.of_conditions and arg.kind != "compare":
                 arg = Node("not", (Node("not", (arg,)),))
@@ -122,22 +125,49 @@ class Assembler:
             if position:
                 self._emit(bytecode.BINARY[reduction.in_bytecode])
 
-    def _push_element(self, owner: Node, position: Node) -> None:
-        values = self._at_start(owner).ravel()
-        if owner.name in self._system.labels:  # no table holds it, so try each position in turn
-            for element in range(len(values)):
-                self._push(binary("compare", position, "==", number(element)), 0)
-                self._push(owner, element)
-                self._emit(bytecode.MULTIPLY)
-                if element:
-                    self._emit(bytecode.ADD)
-            return
-        self._push(position, 0)
-        if owner.name in self._system.variables:
-            self._emit(bytecode.SLOT_AT, self._layout.slots[owner.name].start, len(values))
+    def _push_element(self, node: Node, element: Position) -> None:
+        """`element` is the one meant, where the indices leave a row."""
+        self._at_start(node)  # refuses too many indices
+        owner, positions = indexed(node)
+        values = self._at_start(owner)
+        shape = shape_of(values)
+        in_row = _within(shape[len(positions) :], element)
+        choices = values[(slice(None),) * len(positions) + in_row].ravel()
+        if owner.name in self._system.labels:
+            self._push_by_trial(owner, positions, shape, in_row)
+        elif owner.name in self._system.variables:
+            self._push(positions[0], ())
+            self._emit(bytecode.SLOT_AT, self._layout.slots[owner.name].start, shape[0])
+        elif len(positions) == 1:
+            self._push(positions[0], ())
+            self._look_up(choices)
         else:
-            self._emit(bytecode.NUMBER_AT, len(self.numbers), len(values))
-            self.numbers += values.tolist()
+            for depth, position in enumerate(positions):  # a table of offsets checks each index on its own
+                self._push(position, ())
+                self._look_up(np.arange(shape[depth]) * prod(shape[depth + 1 : len(positions)]))
+                if depth:
+                    self._emit(bytecode.ADD)
+            self._look_up(choices)
+
+    def _push_by_trial(self, label: Node, positions: list[Node], shape: Position, in_row: Position) -> None:
+        """No table holds a label, so each position is tried in turn."""
+        for trial in np.ndindex(shape[: len(positions)]):
+            self._push(label, trial + in_row)
+            for position, index in zip(positions, trial):
+                self._push(binary("compare", position, "==", number(index)), ())
+                self._emit(bytecode.MULTIPLY)
+            if any(trial):
+                self._emit(bytecode.ADD)
+
+    def _look_up(self, table: Value) -> None:
+        self._emit(bytecode.NUMBER_AT, len(self.numbers), len(table))
+        self.numbers += table.astype(float).tolist()
+
+
+def _within(shape: Position, element: Position) -> Position:
+    """The place in a list of this shape. Lists are aligned by their last index, and a lone element serves for all."""
+    indices = element[len(element) - len(shape) :]
+    return tuple(index if length > 1 else 0 for index, length in zip(indices, shape))
 
 
 def _as_choice(node: Node) -> Node:

@@ -12,6 +12,8 @@ from optim.solver.simulation.bytecode import BINARY, STACK_SIZE, run
 from optim.statespace.scope import StateScope, lay_out
 
 MODEL = {
+    "parameters": {"P": [[1, 2, 3], [5, 7, 11]], "C": np.arange(12).reshape(2, 2, 3)},
+    "labels": {"L": "P * v"},
     "variables": {"v": {"start": [0, 0, 0]}},
     "clocks": {"tick": "deterministic(1)"},
     "rules": [{"on": "tick"}],
@@ -23,6 +25,10 @@ TEXTS = [
     *(f"{name}(v, v[0] - 2)" for name in REDUCTIONS),
     *(f"(v[0] + 0.5) {sign} (v[1] + 0.5)" for sign in BINARY if sign not in REDUCTIONS),
     "v[0] and v[1] or not v[2]",
+    "P[v[0] % 2][v[1] % 3] + P[1][v[2] % 3]",
+    "sum(P[v[0] % 2] * v) + max(P * v)",
+    "L[v[0] % 2][v[1] % 3] + sum(L[v[2] % 2])",
+    "C[v[0] % 2][v[1] % 2][v[2] % 3] + sum(C[v[0] % 2][v[1] % 2] * v) + sum(C[v[2] % 2] * P)",
     "-1 < v[0] <= v[1]",
     "v[0] if v[1] > 0 else -v[abs(v[2]) % 3]",
 ]

@@ -1,0 +1,70 @@
+"""A parameter written as { table = ..., column = ... }: a list of numbers, with the name of each row."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from optim import limits
+from optim.errors import InputError, located
+from optim.inputs.checks import Table, as_table, as_text
+from optim.model.document import Document
+from optim.model.parameter_entries import PARAMETER_KEYS, TABLE_KEYS
+
+if TYPE_CHECKING:
+    from optim.inputs.table import DataTable
+
+
+def with_tables_read(document: Document) -> Document:
+    """The document with each such list written out, so that it no longer needs the table."""
+    parameters = document.table("parameters")
+    entries = {name: each for name, each in parameters.items() if isinstance(each, dict) and each.keys() & TABLE_KEYS}
+    if not entries:
+        return document
+    titles = [entry["column"] for entry in entries.values() if isinstance(entry.get("column"), str)]
+    tables: dict[tuple[object, ...], DataTable] = {}
+    for name, entry in entries.items():
+        with located(document.origins.where("parameters", name)):
+            fields = as_table(entry, (*PARAMETER_KEYS, *TABLE_KEYS))
+            key = _identity(fields)
+            if key not in tables:
+                tables[key] = _read(fields, titles)
+            parameters[name] = _written_out(fields, tables[key], document.text("time_unit"))
+    return replace(document, tables=document.tables | {"parameters": parameters})
+
+
+def _identity(fields: Table) -> tuple[object, ...]:
+    if "table" not in fields:
+        raise InputError('the table is missing. Add one, such as table = "jobs.csv".')
+    source = fields["table"]
+    return (source if isinstance(source, Path) else id(source), str(fields.get("sheet")), str(fields.get("decimal")))
+
+
+def _read(fields: Table, titles: Collection[str]) -> "DataTable":
+    from optim.inputs.table_reader import read_table
+
+    sheet = as_text(fields["sheet"]) if "sheet" in fields else None
+    table = read_table(fields["table"], titles, fields.get("decimal"), sheet)
+    if len(table.rows) > limits.ELEMENTS:
+        problem = f"its {len(table.rows):,} rows are past the limit of {limits.ELEMENTS:,} for a list. Take fewer."
+        raise InputError(problem, table.origin)
+    return table
+
+
+def _written_out(fields: Table, table: "DataTable", time_unit: str) -> Table:
+    written = {key: value for key, value in fields.items() if key not in TABLE_KEYS}
+    with located(table.origin):
+        if "column" in fields:
+            index = table.index(as_text(fields["column"]))
+            written["value"] = table.in_unit(time_unit).numbers(index, infinite=True).tolist()
+        elif "value" not in fields:
+            raise InputError(f'the column is missing. Add column = "..." with one of: {", ".join(table.header)}.')
+    return {"source": Path(table.origin).name, "names": _row_names(table)} | written
+
+
+def _row_names(table: "DataTable") -> list[str]:
+    """From its first column of text. A row without a name has an empty one."""
+    for index in range(len(table.header)):
+        if table.is_text(index):
+            return table.texts(index)
+    return [""] * len(table.rows)

@@ -1,0 +1,64 @@
+"""Reading [parameters]: numbers, expressions, and lists, which may hold lists."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from optim import limits
+from optim.errors import InputError, located
+from optim.expressions.evaluate import check, evaluate
+from optim.expressions.syntax import expression
+from optim.expressions.tree import Node, names_in, numbers
+from optim.inputs.checks import Table, as_fields, as_items, as_table, as_text, as_texts, check_name
+from optim.inputs.units import SECONDS
+from optim.model.document import Document
+from optim.model.parameter_entries import PARAMETER_KEYS, TABLE_KEYS
+from optim.model.spec import Definition, Listing, Position, split_element
+
+
+def read_parameters(document: Document, units: Collection[str]) -> dict[str, Definition]:
+    table = document.table("parameters")
+    known = {*table, *units}
+    parameters = {}
+    for name, entry in table.items():
+        where = document.origins.where("parameters", name)
+        with located(where):
+            check_name(name)
+            parameters[name] = _parameter(as_fields(entry, (*PARAMETER_KEYS, *TABLE_KEYS)), where)
+            for node in parameters[name].nodes:
+                if unit := min((names_in(node) & SECONDS.keys()) - known, default=None):
+                    raise InputError(f'{unit} has no length here. Give the model a time_unit such as "h".')
+                check(node, known)
+    return parameters
+
+
+def _parameter(fields: Table, where: str) -> Definition:
+    if "value" not in fields:
+        raise InputError("the value is missing. Add value = ...")
+    listing = Listing(
+        size=tuple(map(expression, as_items(fields.get("size")))),
+        elements=tuple(_element(key, value) for key, value in as_table(fields.get("elements", {})).items()),
+        names=tuple(as_texts(fields.get("names"))),
+        source=as_text(fields.get("source", "")),
+    )
+    if len(listing.size) > limits.LIST_DEPTH:
+        raise InputError(f"size has more than the limit of {limits.LIST_DEPTH} parts.")
+    about = as_text(fields.get("about", ""))
+    return Definition(_value(fields["value"]), where, fields["value"], about, listing, "argument_of" in fields)
+
+
+def _element(key: str, value: object) -> tuple[Position, Node]:
+    return split_element(key)[1], _value(value)
+
+
+def _value(written: object, depth: int = 0) -> Node:
+    """A list of plain numbers is worked out here, once."""
+    if not isinstance(written, list | tuple | range) and not np.ndim(written):  # type: ignore[arg-type]
+        return expression(written)
+    if depth >= limits.LIST_DEPTH:
+        raise InputError(f"lists are nested deeper than the limit of {limits.LIST_DEPTH}.")
+    items = written if isinstance(written, list | tuple | range) else np.asarray(written)
+    node = Node("list", tuple(_value(item, depth + 1) for item in items))
+    if node.args and all(part.kind in ("number", "numbers") for part in node.args):
+        return numbers(evaluate(node, {}))
+    return node
