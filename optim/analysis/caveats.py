@@ -16,10 +16,14 @@ class Caveats:
             self._messages.append(message)
 
     def note_accuracy(self, evaluator: Evaluator) -> None:
+        for caveat in evaluator.notes.caveats:
+            self.add(caveat)
         if evaluator.converged:
             return
         error = evaluator.worst_error
-        state = f"is within {error:.1e}, relatively" if error < 1 else "has only a bound: its event is too rare"
+        state = f"is within {error:.1e}, relatively" if error < 1 else "has only a bound"
+        if error >= 1 and not evaluator.notes.caveats:
+            state += ": its event is too rare"
         message = (
             f"the tolerance of {evaluator.settings.tolerance:g} was not reached: {evaluator.worst_measure} {state}."
         )

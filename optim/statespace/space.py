@@ -86,6 +86,11 @@ class Space:
     def branches(self) -> Iterator[tuple[Ring, Branch]]:
         return ((ring, branch) for ring in self.rings for branch in ring.branches)
 
+    def clock_of(self, edge: int) -> str:
+        return next(
+            ring.rule.clock for ring, branch in self.branches() if branch.edges.start <= edge < branch.edges.stop
+        )
+
     def number_in_file(self, system: System, state: int) -> int:
         """Its position under [states]. Where rules make the states, they keep the order in which they were found."""
         return int(self.columns[0, state]) if system.states else state

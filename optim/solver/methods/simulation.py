@@ -39,8 +39,9 @@ class _SimulationPlan:
     def _simulation(self) -> "Simulation":
         from optim.solver.simulation.estimators import Simulation
 
-        self._instance.require_one_set()
-        return Simulation(self._simulator(), self._instance.settings)
+        instance = self._instance
+        instance.require_one_set()
+        return Simulation(self._simulator(), instance.settings, instance.notes.warn, instance.unbounded is None)
 
     def _simulator(self) -> "Simulator":
         instance = self._instance
@@ -55,7 +56,7 @@ class _SimulationPlan:
         rates = instance.rates
         rewards = [instance.reward(term) for term in self._question.terms]
         stop = instance.stopping_condition(target) if target else None
-        return ListedSimulator(self._space.graph, rates, rewards, stop)
+        return ListedSimulator(self._space, rates, rewards, stop)
 
 
 def _plans(question: Question) -> Iterator[Plan]:

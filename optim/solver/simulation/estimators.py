@@ -3,17 +3,22 @@
 The half-width of a mean over n groups is  t s / sqrt(n)  (Law 2015, Simulation Modeling and Analysis, chapter 9).
 The long run deletes each run's warm-up, and a passage time is a ratio estimator. Runs are made anew and longer until
 the tolerance or the budget is reached. The budget counts events, never seconds, so a seed fixes the output.
+Where the runs are short beside a slow clock, the budget goes to fewer and longer ones; `shortfall` adds what is left.
 """
 
+import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from optim import progress
-from optim.arrays import Floats
+from optim.arrays import Bools, Floats
 from optim.errors import NoAnswer
 from optim.numerics.estimate import Estimate, Transient, discounted_time, joined
 from optim.solver.settings import Settings
+from optim.solver.simulation import shortfall
+from optim.solver.simulation.pace import SETTLING_TIMES, Pace
 from optim.solver.simulation.tally import (
     ARRIVALS,
     CUT_SHORT,
@@ -56,10 +61,17 @@ _MOST_FIRST_GROWTH = 8
 _MOST_GROWTH = 4096
 _MOST_ATTEMPTS = 10
 
+# Fewer and longer runs. Tuned.
+_FEWEST_GROUPS = 16
+_STRETCH = 2  # times the budget, that they may take
+_NEGLIGIBLE_SHORTFALL = 0.5  # of the half-width
+_PASSAGE_TIMES = 3  # typical times of a slow clock, by which most runs have arrived
+_REACH_OF_WARM_UP = 0.25  # up to which times are simulated directly, if later ones follow from the long run
+
 _DISCOUNT_TIMES = 40  # derived: exp(-40) is below the rounding of 1
 _ENDLESS = np.array([np.inf])
 _NEVER_SETTLES = "the model does not settle, so it has no long run. Give a horizon, or add what renews it."
-_OUT_OF_REACH = "the simulation's budget does not reach these times. Ask for earlier ones."
+_STILL_DRIFTING = "results were still drifting at the end of the simulation's budget"
 
 
 def mean_and_width(samples: Floats) -> Estimate:
@@ -78,6 +90,8 @@ def mean_and_width(samples: Floats) -> Estimate:
 class _LongRuns(NamedTuple):
     marks: Floats  # (groups, windows)
     tally: Tally
+    pace: Pace
+    length: float  # about which their lengths vary
 
     def between(self, first: int, last: int) -> Floats:
         """(groups, rewards): the reward rates between two marks."""
@@ -86,7 +100,11 @@ class _LongRuns(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, simulator: Simulator, settings: Settings) -> None:
+    def __init__(
+        self, simulator: Simulator, settings: Settings, warn: Callable[[str], None], may_settle: bool = True
+    ) -> None:
+        self._warn = warn
+        self._may_settle = may_settle
         self._simulator = simulator
         self._settings = settings
         self._groups = simulator.groups
@@ -95,31 +113,47 @@ class Simulation:
         self._fewest = max(min(_FEWEST_EVENTS, self._budget / 4), simulator.fewest_events)
 
     def passage_time(self) -> Estimate:
+        found, tally = self._passage_time()
+        if tally.sum(CUT_SHORT) > self._groups / 2:
+            pace = self._simulator.pace(tally)
+            length = tally.sum(SIMULATED_TIME) / tally.sum(RUNS)
+            slow = pace.slow_clocks(length * SETTLING_TIMES / _PASSAGE_TIMES)
+            options = (self._reaching(2 * _PASSAGE_TIMES * each.clock.time * tally.event_rate) for each in slow)
+            if fewer := min(filter(None, options), key=lambda option: option._groups, default=None):
+                found, tally = fewer._passage_time()
+            if slow and tally.sum(CUT_SHORT) > tally.sum(RUNS) / 2:
+                self._warn(f"the simulated runs are too short: {shortfall.in_words(pace, slow)}.")
+        if not found.error.any():  # it is surely infinite
+            return found
+        return Estimate(found.value, found.error * self._widening(self._simulator.pace(tally)))
+
+    def _passage_time(self) -> tuple[Estimate, Tally]:
         runs = 1
         budget = self._budget / 2
         while True:
             tally = self._simulate(_ENDLESS, runs, 0, budget if runs == 1 else _PASSAGE_OVERRUN * budget)
             if tally.sum(LOST):
-                return Estimate(np.array([np.inf]), np.zeros(1))
+                return Estimate(np.array([np.inf]), np.zeros(1)), tally
             times = tally.counts[:, SIMULATED_TIME]
             arrivals = tally.counts[:, ARRIVALS]
             mean = np.array([times.sum() / arrivals.sum()])  # runs cut short count for their time
             if arrivals.sum() < _FEWEST_ARRIVALS:
-                return Estimate(mean, np.array([np.inf]))
+                return Estimate(mean, np.array([np.inf])), tally
             width = mean_and_width((times - mean * arrivals)[:, None] / arrivals.mean()).error
             if cut_short := tally.sum(CUT_SHORT):  # what remains of them is like a new run, unless they may never end
                 is_stuck = runs > 1 or np.median(times[arrivals > 0]) < _STUCK_RATIO * np.median(times[arrivals == 0])
-                return Estimate(mean, width + mean * (np.inf if is_stuck else cut_short / arrivals.sum()))
+                return Estimate(mean, width + mean * (np.inf if is_stuck else cut_short / arrivals.sum())), tally
             growth = self._growth(tally, Estimate(mean, width), budget)
             if growth == 1:
-                return Estimate(mean, width)
+                return Estimate(mean, width), tally
             runs *= int(min(growth, _MOST_GROWTH))
 
     def long_run(self, discount: float) -> list[Estimate]:
         if discount:
             up_to = self.over_time(np.array([_DISCOUNT_TIMES / discount]), discount).up_to
             return [up_to.take((index, 0)) for index in range(len(up_to.value))]
-        rate = self._settled_rate(self._long_runs())
+        simulation, runs = self._lengthened(self._long_runs())
+        rate = simulation._settled_rate(runs)
         return [rate.take(slice(index, index + 1)) for index in range(len(rate.value))]
 
     def over_time(self, times: Floats, discount: float) -> Transient:
@@ -130,7 +164,7 @@ class Simulation:
         while True:
             tally = self._simulate(marks, runs, discount, self._budget / 2 if runs == 1 else _OVERRUN * self._budget)
             if tally.sum(CUT_SHORT):
-                return self._with_far_times(times, discount)
+                return self._with_far_times(times, discount, marks[-1], tally)
             up_to = mean_and_width(tally.total / runs / elapsed[:, None])
             all_runs = tally.sum(RUNS)
             events = tally.sum(EVENTS) + all_runs
@@ -139,7 +173,7 @@ class Simulation:
             if growth == 1:
                 break
             runs *= int(min(growth, _MOST_GROWTH))
-        up_to = _or_unseen(up_to, self._unseen(tally, all_runs * elapsed))
+        up_to = self._or_bound(up_to, tally, all_runs * elapsed)
         is_past_marks = times > marks
         if is_past_marks.any() and len(times) > 1:
             return Transient(self.over_time(times, 0).at, _by_reward(up_to))
@@ -166,29 +200,82 @@ class Simulation:
         """One run in each group, of unequal lengths so that a periodic model shows its phase as noise."""
         pilot_times = self._simulate(_ENDLESS, 1, 0, self._fewest * _PILOT_SHARE).counts[:, SIMULATED_TIME]
         length = 2.0 ** np.ceil(np.log2(np.median(pilot_times) or pilot_times.max() or 1))
-        factors = np.random.default_rng(self._settings.seed).uniform(*_LENGTH_FACTORS, self._groups)
         for attempt in range(_MOST_ATTEMPTS):
-            marks = length * np.outer(factors, _WINDOWS)
-            most_events = _OVERRUN * self._budget if attempt else _FIRST_OVERRUN * self._fewest
-            runs = _LongRuns(marks, self._simulate(marks, 1, 0, most_events))
-            if runs.tally.sum(CUT_SHORT):
-                raise NoAnswer(f"events come ever faster: {_NEVER_SETTLES}")
-            growth = self._growth(runs.tally, self._rate(runs), self._budget)
+            runs = self._runs_of(length, _OVERRUN * self._budget if attempt else _FIRST_OVERRUN * self._fewest)
+            rate = self._rate(runs)
+            missed = shortfall.from_slow_clocks(runs.pace, length, rate.value).error
+            growth = self._growth(runs.tally, Estimate(rate.value, rate.error + missed), self._budget)
             if growth == 1:
                 break
             length *= min(growth, _MOST_GROWTH if attempt else _MOST_FIRST_GROWTH)
         return runs
 
-    def _unseen(self, tally: Tally, time: Floats) -> Floats:
-        """What an event that never came might add: its largest impulse, or a sojourn as long as the longest seen."""
+    def _runs_of(self, length: float, most_events: float) -> _LongRuns:
+        factors = np.random.default_rng(self._settings.seed).uniform(*_LENGTH_FACTORS, self._groups)
+        marks = length * np.outer(factors, _WINDOWS)
+        tally = self._simulate(marks, 1, 0, most_events)
+        if tally.sum(CUT_SHORT):
+            raise NoAnswer(f"events come ever faster: {_NEVER_SETTLES}")
+        return _LongRuns(marks, tally, self._simulator.pace(tally), length)
+
+    def _reaching(self, events: float) -> "Simulation | None":
+        """With fewer groups, so that each can have this many events. None if that takes too few, or no fewer."""
+        total = self._budget * self._groups
+        if not self._budget < events <= _STRETCH * total / _FEWEST_GROUPS:
+            return None
+        fewer = copy.copy(self)
+        fewer._groups = max(2 ** int(np.log2(total / events)), _FEWEST_GROUPS)
+        fewer._budget = max(total / fewer._groups, events)
+        return fewer
+
+    def _lengthened(self, runs: _LongRuns) -> "tuple[Simulation, _LongRuns]":
+        """Longer runs, if these are too short and the budget reaches past a slow clock."""
+        if not self._is_too_short(runs, runs.length):
+            return self, runs
+        best = self
+        best_length = length = runs.length
+        fewest_slow = len(runs.pace.slow_clocks(length))
+        while fewest_slow and runs.tally.event_rate:
+            length *= 2
+            events = length * runs.tally.event_rate
+            fewer = self if events <= self._budget else self._reaching(events)
+            if fewer is None:
+                break
+            if (slow := len(runs.pace.slow_clocks(length))) < fewest_slow:
+                best = fewer
+                best_length = length
+                fewest_slow = slow
+        if best_length == runs.length:
+            return self, runs
+        return best, best._runs_of(best_length, _OVERRUN * best._budget)
+
+    def _is_too_short(self, runs: _LongRuns, length: float) -> bool:
+        """Whether, at this length, the slow clocks would add to the error of these runs."""
+        rate = self._rate(runs)
+        missed = shortfall.from_slow_clocks(runs.pace, length, rate.value).error
+        return bool((missed > _NEGLIGIBLE_SHORTFALL * rate.error).any())
+
+    def _widening(self, pace: Pace) -> float:
+        """The factor on a half-width, for heavy tails."""
+        tails = pace.heavy_tails()
+        for caveat in shortfall.tail_caveats(tails):
+            self._warn(caveat)
+        return max((tail.widening for tail in tails), default=1.0)
+
+    def _or_bound(self, found: Estimate, tally: Tally, time: Floats) -> Estimate:
+        """An event that never came might add its largest impulse, or last as long as any stay."""
+        if _has_spread(found).all():
+            return found
         sizes = self._simulator.sizes
-        longest = np.minimum(tally.counts[:, LONGEST_SOJOURN].max() or np.inf, time / tally.sum(RUNS))
-        return _UNSEEN * (np.multiply.outer(longest, sizes.rate_range) + sizes.largest_impulse) / time[..., None]
+        stay = max(tally.counts[:, LONGEST_SOJOURN].max() or np.inf, self._simulator.pace(tally).longest_stay())
+        longest = np.minimum(stay, time / tally.sum(RUNS))
+        unseen = _UNSEEN * (np.multiply.outer(longest, sizes.rate_range) + sizes.largest_impulse) / time[..., None]
+        return _or_unseen(found, unseen)
 
     def _rate(self, runs: _LongRuns) -> Estimate:
         """After the warm-up."""
         observed = (runs.marks[:, -1] - runs.marks[:, 0]).sum()
-        rate = _or_unseen(mean_and_width(runs.between(0, 2)), self._unseen(runs.tally, observed))
+        rate = self._or_bound(mean_and_width(runs.between(0, 2)), runs.tally, observed)
         unsettled = runs.tally.transient_share * (self._simulator.sizes.rate_range + np.abs(rate.value))
         return Estimate(rate.value, rate.error + unsettled)
 
@@ -196,24 +283,47 @@ class Simulation:
         rate = self._rate(runs)
         change = mean_and_width(runs.between(1, 2) - runs.between(0, 1))
         drift = np.abs(change.value)
-        if (drift > np.maximum(_DRIFT_REFUSED * change.error, _DRIFT_THAT_MATTERS * np.abs(rate.value))).any():
-            raise NoAnswer(f"results were still drifting at the end of the simulation's budget: {_NEVER_SETTLES}")
+        pace = runs.pace
+        slow = shortfall.from_slow_clocks(pace, runs.length, rate.value)
+        if self._is_too_short(runs, runs.length):
+            self._warn(slow.caveat)
+        missed = slow.error + shortfall.from_heavy_tails(pace, runs.length * _WINDOWS[0], rate.value)
+        allowed = np.maximum(_DRIFT_REFUSED * change.error, _DRIFT_THAT_MATTERS * np.abs(rate.value))
+        if (is_unexplained := drift > np.maximum(allowed, missed)).any():
+            if not pace.always_settles:
+                raise NoAnswer(f"{_STILL_DRIFTING}: {_NEVER_SETTLES}")
+            self._warn(f"{_STILL_DRIFTING}: {shortfall.in_words(pace, [])}. The errors cover all that may yet come.")
+            missed = np.where(is_unexplained, shortfall.share_of_span(1, pace.spans(), rate.value), missed)
         is_drifting = drift > _DRIFT_SEEN * change.error
-        return Estimate(rate.value, rate.error + _DRIFT_FACTOR * drift * is_drifting)
+        return Estimate(rate.value, rate.error * self._widening(pace) + missed + _DRIFT_FACTOR * drift * is_drifting)
 
-    def _with_far_times(self, times: Floats, discount: float) -> Transient:
-        if self._simulator.ends_at_target:
-            raise NoAnswer(_OUT_OF_REACH)
-        runs = self._long_runs()
+    def _with_far_times(self, times: Floats, discount: float, last_mark: float, cut_short: Tally) -> Transient:
+        pace = self._simulator.pace(cut_short)
+        length = cut_short.sum(SIMULATED_TIME) / cut_short.sum(RUNS)
+        is_endless = self._may_settle and not self._simulator.ends_at_target
+        runs = self._long_runs() if is_endless else None
+        settling = _REACH_OF_WARM_UP * runs.length if runs else 0.0
+        is_slow = runs is None or self._is_too_short(runs, settling)
+        if is_slow and (fewer := self._reaching(2 * _GROWTH_MARGIN * last_mark * cut_short.event_rate)):
+            return fewer.over_time(times, discount)
+        if runs is None:
+            raise _out_of_reach(pace, length)
+        simulation, runs = self._lengthened(runs)
+        return simulation._continued(times, discount, runs, is_slow)
+
+    def _continued(self, times: Floats, discount: float, runs: _LongRuns, is_slow: bool) -> Transient:
+        """Directly up to about where the warm-up ends, which is well within the budget; then from the long run."""
         rate = self._settled_rate(runs)
-        reach = runs.marks[:, 0].mean() / 4  # about where the warm-up ends, and well within the budget
+        reach = runs.marks[:, 0].mean() * (1 if is_slow else _REACH_OF_WARM_UP)
         if reach >= times[-1]:
-            raise NoAnswer(_OUT_OF_REACH)
+            raise _out_of_reach(runs.pace, runs.length)
         start = self.over_time(np.array([reach]), discount)
         at_reach = Estimate(start.at.value.T[0], start.at.error.T[0])
         share = (discounted_time(reach, discount) / discounted_time(times[times >= reach], discount))[:, None]
         shape = (len(share), len(rate.value))
         at_error = rate.error + np.abs(at_reach.value - rate.value) + at_reach.error
+        if self._is_too_short(runs, runs.length):  # a slow clock may ring at just these times
+            at_error = at_error + shortfall.share_of_span(1, runs.pace.spans(), rate.value)
         at = _by_reward(Estimate(np.broadcast_to(rate.value, shape), np.broadcast_to(at_error, shape)))
         mean = share * start.up_to.value.T[0] + (1 - share) * rate.value
         mean_error = share * start.up_to.error.T[0] + (1 - share) * rate.error
@@ -224,9 +334,18 @@ class Simulation:
         return Transient(joined([near.at, at], np.hstack), joined([near.up_to, up_to], np.hstack))
 
 
+def _out_of_reach(pace: Pace, length: float) -> NoAnswer:
+    why = shortfall.in_words(pace, pace.slow_clocks(length))
+    return NoAnswer(f"the simulation's budget does not reach these times: {why}. Ask for earlier ones.")
+
+
+def _has_spread(found: Estimate) -> Bools:
+    return found.error > _NO_SPREAD * np.abs(found.value)
+
+
 def _or_unseen(found: Estimate, unseen: Floats) -> Estimate:
     """Where all runs agree, the error is what they may have missed."""
-    return Estimate(found.value, np.where(found.error > _NO_SPREAD * np.abs(found.value), found.error, unseen))
+    return Estimate(found.value, np.where(_has_spread(found), found.error, unseen))
 
 
 def _by_reward(found: Estimate) -> Estimate:

@@ -24,7 +24,16 @@ from optim.solver.simulation.sampling import (
     rings_sooner,
     uniform,
 )
-from optim.solver.simulation.tally import ARRIVALS, CUT_SHORT, EVENTS, LONGEST_SOJOURN, LOST, RUNS, SIMULATED_TIME
+from optim.solver.simulation.tally import (
+    ARRIVALS,
+    CUT_SHORT,
+    EVENTS,
+    LONGEST_SOJOURN,
+    LOST,
+    NOTED,
+    RUNS,
+    SIMULATED_TIME,
+)
 
 # What entering a state does to a run.
 GOES_ON = 0
@@ -32,7 +41,7 @@ ARRIVES = 1
 CANNOT_ARRIVE = 2
 
 TARGET = -1  # in place of the state that an edge leads to
-SCRATCH_ROWS = 4
+SCRATCH_ROWS = 5
 _NO_STATE = -1
 _EXPONENTIAL = -1  # in place of the timer that wins
 _MOST_AT_ONE_INSTANT = 1_000_000
@@ -83,6 +92,8 @@ def _simulate_runs(
     left = scratch[1, :timers]
     hazard = scratch[2, :timers]
     ring_age = scratch[3, :timers]
+    running = scratch[4, :timers]  # the time for which each has counted down
+    running[:] = 0.0
     longest = 0.0
     for _ in range(runs):
         for timer in range(timers):
@@ -141,6 +152,7 @@ def _simulate_runs(
                 for timer in range(timers):
                     if law_of[state, timer] >= 0:
                         left[timer] = max(left[timer] - sojourn, 0.0)
+                        running[timer] += sojourn
                 now, lost_digits = advanced(now, lost_digits, sojourn)
                 longest = max(longest, sojourn)
                 if winner == _EXPONENTIAL:
@@ -180,4 +192,6 @@ def _simulate_runs(
         counts[SIMULATED_TIME] += now
         counts[RUNS] += 1
     counts[LONGEST_SOJOURN] = longest
+    for timer in range(timers):
+        counts[NOTED + timer] = running[timer]
     return True

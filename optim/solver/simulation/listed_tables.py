@@ -1,5 +1,6 @@
 """Simulating a model whose states are listed: its reachability graph as tables for the compiled loop."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,13 @@ from optim.solver.simulation.listed_loop import (
     Tables,
     simulate_groups,
 )
+from optim.solver.simulation.listed_pace import ListedPace, TimedGraph
 from optim.solver.simulation.sampling import CACHE_LINE, Groups, age_table, in_threads
-from optim.solver.simulation.tally import RUNS, RewardSizes, Tally
+from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tally
 from optim.statespace.graph import NO_TIMER, ReachabilityGraph
 from optim.statespace.rates import NO_LAW, Rates
 from optim.statespace.rewards import EntryReward, RateReward, Reward
+from optim.statespace.space import Space
 
 _GROUPS = 256
 _GROUPS_FOR_SEVERAL_CLASSES = 8192  # one run sees only one closed class
@@ -38,16 +41,17 @@ class ListedSimulator:
     event_cost = 1
     fewest_events = 0
 
-    def __init__(
-        self, graph: ReachabilityGraph, rates: Rates, rewards: list[Reward], stop: StoppingCondition | None
-    ) -> None:
+    def __init__(self, space: Space, rates: Rates, rewards: list[Reward], stop: StoppingCondition | None) -> None:
+        graph = space.graph
         self.ends_at_target = stop is not None
         if stop:
             rewards = [RateReward(np.ones((graph.size, 1)))]
+        self._rewards = rewards
         self._asked = len(rewards)
         never_rings = np.array([*(law.never_rings for law in rates.laws), True])
         law_of = np.where(never_rings[rates.law_of], NO_LAW, rates.law_of)
         is_live = _live_edges(graph, rates.weight[:, 0], law_of)
+        self._timed = _timed_graph(space, rates, is_live, stop)
 
         closed_classes, is_transient = _classes(graph, is_live)
         self.groups = _GROUPS if closed_classes < 2 else _GROUPS_FOR_SEVERAL_CLASSES
@@ -60,7 +64,7 @@ class ListedSimulator:
     def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
         rewards = self._tables.reward_rate.shape[1]
         timers = self._tables.law_of.shape[1]
-        tally = Tally.empty(self.groups, marks.shape[1], rewards)
+        tally = Tally.empty(len(marks), marks.shape[1], rewards, timers)
 
         def simulate_some(groups: Groups) -> bool:
             scratch = np.zeros((SCRATCH_ROWS, max(rewards, timers) + CACHE_LINE))
@@ -71,12 +75,27 @@ class ListedSimulator:
         transient_share = tally.at[:, 0, self._asked :].sum() / tally.sum(RUNS)
         return Tally(tally.total[..., : self._asked], tally.at[..., : self._asked], tally.counts, transient_share)
 
+    def pace(self, tally: Tally) -> ListedPace:
+        return ListedPace(self._timed, self._rewards, tally.noted / (tally.sum(SIMULATED_TIME) or 1))
+
 
 def _live_edges(graph: ReachabilityGraph, weight: Floats, law_of: Ints) -> Bools:
     is_live = weight > 0
     rings = np.flatnonzero(graph.timer != NO_TIMER)
     is_live[rings] &= law_of[graph.src[rings], graph.timer[rings]] != NO_LAW
     return is_live
+
+
+def _timed_graph(space: Space, rates: Rates, is_live: Bools, stop: StoppingCondition | None) -> TimedGraph:
+    """A target leads back to the start, for what lies beyond it does not matter."""
+    graph = space.graph
+    if stop:
+        ends = np.zeros(len(is_live), bool) if stop.states is None else (stop.states & ~graph.vanishing)[graph.dst]
+        if stop.edges is not None:
+            ends[stop.edges] = True
+        graph = replace(graph, dst=np.where(ends, 0, graph.dst), carry=graph.carry & ~ends[:, None])
+        is_live = is_live & reachable(graph.size, graph.src[is_live], graph.dst[is_live], [0])[graph.src]
+    return TimedGraph(graph, rates, is_live, space.clock_of)
 
 
 def _classes(graph: ReachabilityGraph, is_live: Bools) -> tuple[int, Bools]:

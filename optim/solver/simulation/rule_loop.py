@@ -25,7 +25,16 @@ from optim.solver.simulation.sampling import (
     rings_sooner,
     uniform,
 )
-from optim.solver.simulation.tally import ARRIVALS, CUT_SHORT, EVENTS, LONGEST_SOJOURN, LOST, RUNS, SIMULATED_TIME
+from optim.solver.simulation.tally import (
+    ARRIVALS,
+    CUT_SHORT,
+    EVENTS,
+    LONGEST_SOJOURN,
+    LOST,
+    NOTED,
+    RUNS,
+    SIMULATED_TIME,
+)
 from optim.statespace.rates import PROBABILITY_ROUNDING, SUM_ROUNDING
 
 # Why the loop stopped.
@@ -40,8 +49,12 @@ CLOCK, COPY, KIND, FIRST_RULE, END_RULE, ARGUMENT, RESUMES = range(7)  # of copi
 _WHEN, _FIRST_OUTCOME, _END_OUTCOME = range(3)  # of rules
 _CHANCE, _ASSIGNMENTS = range(2)  # of outcomes
 _RESTARTED, _KEPT, _SAME_COPY_ONLY = range(3)  # of effects
-_TERM_KIND, _OF, _BEFORE, _AFTER, _WEIGHT = range(5)  # of terms
+_TERM_KIND, OF, _BEFORE, _AFTER, WEIGHT = range(5)  # of terms
 _LAW_CLOCK, _DIGEST, _DUE = range(3)  # of laws
+# The rows of what is noted. By copy: its time running, its exponential hazard, its rings and the ages that it lost.
+# By slot: its time away from its start value, and its changes while away.
+RUNNING, HAZARD, RINGS, RENEWALS, TIME_AWAY, CHANGES = range(6)
+NOTED_ROWS = 6
 
 ALWAYS = -1  # in place of a rule's condition
 _NONE = -1
@@ -81,6 +94,7 @@ class Scratch(NamedTuple):
     earned: Floats
     reward_rate: Floats
     last_value: Floats
+    noted: Floats  # (rows, copies or slots), over the runs of a group
 
 
 @compiled
@@ -95,6 +109,11 @@ def simulate_groups(
             status, copy = _simulate_run(tables, group, discount, most_events, scratch)
             if status != DONE:
                 return status, copy
+        width = scratch.noted.shape[1]
+        for kind in range(NOTED_ROWS):
+            for cell in range(width):
+                counts[row, NOTED + kind * width + cell] = scratch.noted[kind, cell]
+                scratch.noted[kind, cell] = 0.0
     return DONE, 0
 
 
@@ -109,6 +128,8 @@ def _simulate_run(
     earned = scratch.earned
     reward_rate = scratch.reward_rate
     last_value = scratch.last_value
+    noted = scratch.noted
+    rate = scratch.rate
     _begin(tables, scratch)
     now = 0.0
     lost_digits = 0.0
@@ -127,7 +148,7 @@ def _simulate_run(
             # The terms in this state.
             for term in range(len(terms)):
                 kind = terms[term, _TERM_KIND]
-                value = run(code, numbers, terms[term, _OF], slots, 0, stack)
+                value = run(code, numbers, terms[term, OF], slots, 0, stack)
                 if not abs(value) < np.inf:
                     return FAULT, 0
                 reward_rate[term] = value if kind == _AVERAGE else 1.0 * (kind >= _TIME_TO)
@@ -158,6 +179,8 @@ def _simulate_run(
             for row in range(len(copies)):
                 if scratch.rule_of[row] != _NONE:
                     left[row] = max(left[row] - sojourn, 0.0)
+                    noted[RUNNING, row] += sojourn
+                    noted[HAZARD, row] += rate[row] * sojourn
             counts[LONGEST_SOJOURN] = max(counts[LONGEST_SOJOURN], sojourn)
             now, lost_digits = advanced(now, lost_digits, sojourn)
 
@@ -171,6 +194,7 @@ def _simulate_run(
         # The jump.
         copy = copies[winner, COPY]
         left[winner] = NOT_DRAWN
+        noted[RINGS, winner] += 1
         outcome = _draw_outcome(tables, streams, scratch.rule_of[winner], slots, copy, stack)
         if outcome == _NONE or run(code, numbers, tables.outcomes[outcome, _ASSIGNMENTS], next_slots, copy, stack) != 0:
             return FAULT, winner
@@ -183,10 +207,16 @@ def _simulate_run(
                 if terms[term, _TERM_KIND] == _TIME_TO_FIRST:
                     ending = ARRIVALS
                 else:
-                    earned[term] += discount_factor * run(code, numbers, terms[term, _WEIGHT], slots, 0, stack)
+                    earned[term] += discount_factor * run(code, numbers, terms[term, WEIGHT], slots, 0, stack)
         for slot in range(len(start)):
-            slots[slot] = next_slots[slot]
+            if slots[slot] != next_slots[slot]:
+                was_away = slots[slot] != start[slot]
+                noted[CHANGES, slot] += was_away
+                noted[TIME_AWAY, slot] += now * was_away - now * (next_slots[slot] != start[slot])
+                slots[slot] = next_slots[slot]
 
+    for slot in range(len(start)):
+        noted[TIME_AWAY, slot] += now * (slots[slot] != start[slot])
     for later_mark in range(mark, len(marks)):
         for term in range(len(terms)):
             total[later_mark, term] += earned[term]
@@ -218,6 +248,7 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
     code, numbers, _, copies, rules, _, effects = tables[:7]
     laws = tables.laws
     slots, _, stack, left, hazard, ring_age, rate, rule_of, law_of = scratch[:9]
+    noted = scratch.noted
     sojourn = np.inf
     winner = _NONE
     winner_due = np.nan
@@ -247,6 +278,7 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
             is_restarted = effects[outcome, clock, _RESTARTED] and is_meant
             is_kept = effects[outcome, clock, _KEPT] and is_meant
             if not _keeps_age(row == rang, ran, runs, copies[row, RESUMES] > 0, is_restarted, is_kept):
+                noted[RENEWALS, row] += ring_age[row] > 0
                 restart(row, left, hazard, ring_age)
         if not runs or sojourn < 0:
             continue

@@ -1,12 +1,14 @@
 """Simulating a model whose states are too many to list: its rules as tables for the compiled loop."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from optim import limits
 from optim.arrays import Floats, Ints, scalar
+from optim.distributions.frozen import Law
 from optim.errors import InputError, NoAnswer, located
 from optim.expressions.evaluate import Scope, single
 from optim.expressions.tree import TRUE, Node, Term, binary, number
@@ -16,8 +18,10 @@ from optim.numerics.stationary import ZERO_TIME
 from optim.solver.simulation import rule_loop as loop
 from optim.solver.simulation.assembler import Assembler
 from optim.solver.simulation.bytecode import STACK_SIZE, run
+from optim.solver.simulation.pace import RewardSpans
+from optim.solver.simulation.rule_pace import ClockUse, RulePace, VariableUse
 from optim.solver.simulation.sampling import CACHE_LINE, Groups, age_table, in_threads
-from optim.solver.simulation.tally import RewardSizes, Tally
+from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tally
 from optim.statespace.rates import changed_while_aged, probabilities
 from optim.statespace.scope import lay_out
 from optim.statespace.successors import Stepper
@@ -27,6 +31,8 @@ _COPIES_PER_EVENT = 6
 _INSTRUCTIONS_PER_EVENT = 60
 _ROUNDS = 3  # of all the clocks, that a run needs at least
 _GROUPS_BELOW_COPIES = {100: 128, 600: 32, math.inf: 16}  # each group of a large model needs a long warm-up
+_PROBES = 500  # states in which the terms are tried, for their ranges
+_PROBE_REACH = 3  # of a slot from its start value
 
 
 class _Stop(NamedTuple):
@@ -47,11 +53,18 @@ class RuleSimulator:
         self._tables, instructions = _compile(self._stepper, self._terms)
 
         copies = len(self._tables.copies)
+        self._noted_shape = (loop.NOTED_ROWS, max(copies, len(layout.start)))
+        self._laws_met: dict[str, list[Law]] = {}
         self.event_cost = 1 + copies // _COPIES_PER_EVENT + instructions // _INSTRUCTIONS_PER_EVENT
         self.groups = next(groups for most, groups in _GROUPS_BELOW_COPIES.items() if copies < most)
         self.fewest_events = _ROUNDS * copies
-        is_rate = np.array([term.kind == "average" or term.is_passage for term in self._terms], float)
-        self.sizes = RewardSizes(is_rate, 1 - is_rate)
+
+    @property
+    def sizes(self) -> RewardSizes:
+        """Where no state shows a size, it is 1."""
+        is_rate = np.array([term.kind == "average" or term.is_passage for term in self._terms])
+        per_time, per_ring = self._spans
+        return RewardSizes(is_rate * np.nan_to_num(per_time, nan=1), ~is_rate * per_ring)
 
     def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
         """Starts anew whenever it has met a law for the first time."""
@@ -62,20 +75,86 @@ class RuleSimulator:
             return _Stop(status, row, scratch.slots[: len(self._tables.start)].astype(np.int32))
 
         while True:
-            tally = Tally.empty(self.groups, marks.shape[1], len(self._terms))
+            tally = Tally.empty(len(marks), marks.shape[1], len(self._terms), math.prod(self._noted_shape))
             stops = in_threads(simulate_some, seed, len(self._tables.copies), marks, tally)
             if all(stop.status == loop.DONE for stop in stops):
                 return tally
             for stop in stops:
                 self._handle(stop)
 
+    def pace(self, tally: Tally) -> RulePace:
+        noted = tally.noted.reshape(self._noted_shape)
+        clocks = []
+        for index, clock in enumerate(self._stepper.clocks):
+            rows = np.flatnonzero(self._tables.copies[:, loop.CLOCK] == index)
+            sums = noted[[loop.RUNNING, loop.HAZARD, loop.RINGS, loop.RENEWALS]][:, rows].sum(axis=1)
+            clocks.append(ClockUse(clock, self._known_laws(clock), len(rows), *sums.tolist()))
+        variables = {
+            name: VariableUse(noted[loop.TIME_AWAY, slots].sum(), noted[loop.CHANGES, slots].sum())
+            for name, slots in self._stepper.layout.slots.items()
+        }
+        time = tally.sum(SIMULATED_TIME)
+        return RulePace(self._system, clocks, variables, time, tally.sum(RUNS), lambda: self._spans)
+
+    def _known_laws(self, clock: Clock) -> list[Law]:
+        """Those that runs have met; or else the one that it would have at the start."""
+        if clock.is_instant or clock.name in self._laws_met:
+            return self._laws_met.get(clock.name, [])
+        try:
+            law = clock.law(self._stepper.scope(self._stepper.layout.start[:, None], 0))
+        except InputError:  # it does not run there
+            return []
+        return [law.map(lambda array: scalar(array.item()))]
+
+    @cached_property
+    def _spans(self) -> RewardSpans:
+        """From the terms' values in states around the start, which need not be reachable."""
+        tables = self._tables
+        rng = np.random.default_rng(0)
+        shape = (_PROBES, len(tables.start))
+        moves = rng.integers(-_PROBE_REACH, _PROBE_REACH + 1, shape)
+        moves[::2] = moves[::2, :1]  # all slots alike, as when every unit is down
+        moved = np.maximum(tables.start + moves, np.minimum(tables.start, 0))
+        states = np.where(rng.random(shape) < rng.uniform(0, 2, (_PROBES, 1)), moved, tables.start)
+        stack = np.zeros(STACK_SIZE)
+
+        def values_of(program: int) -> Floats:
+            values = np.array([run(tables.code, tables.numbers, program, state, 0, stack) for state in states])
+            return values[np.isfinite(values)]
+
+        per_time = np.full(len(self._terms), np.nan)
+        per_ring = np.zeros(len(self._terms))
+        for index, term in enumerate(self._terms):
+            if term.kind != "average":
+                per_ring[index] = np.abs(values_of(tables.terms[index, loop.WEIGHT])).max(initial=0) or 1
+            elif self._system.is_condition(term.of):
+                per_time[index] = 1
+            elif len(values := values_of(tables.terms[index, loop.OF])) and np.ptp(values):
+                per_time[index] = np.ptp(values)
+        return RewardSpans(per_time, per_ring)
+
     def _new_scratch(self) -> loop.Scratch:
         slots, next_slots = np.zeros((2, len(self._tables.start) + CACHE_LINE))
         left, hazard, ring_age, rate = np.zeros((4, len(self._tables.copies) + CACHE_LINE))
         rule_of, law_of = np.zeros((2, len(left)), np.int32)
-        by_term = np.zeros((3, len(self._terms) + CACHE_LINE))
+        earned, reward_rate, last_value = np.zeros((3, len(self._terms) + CACHE_LINE))
+        noted = np.zeros(self._noted_shape)
         stack = np.zeros(STACK_SIZE)
-        return loop.Scratch(slots, next_slots, stack, left, hazard, ring_age, rate, rule_of, law_of, *by_term)
+        return loop.Scratch(
+            slots,
+            next_slots,
+            stack,
+            left,
+            hazard,
+            ring_age,
+            rate,
+            rule_of,
+            law_of,
+            earned,
+            reward_rate,
+            last_value,
+            noted,
+        )
 
     def _handle(self, stop: _Stop) -> None:
         clock = self._stepper.clocks[self._tables.copies[stop.row, loop.CLOCK]]
@@ -108,6 +187,7 @@ class RuleSimulator:
             due = law.due if law.is_deterministic else np.nan
             laws.append([index, digest, np.inf if law.never_rings else due])
             ages.append(age_table(law, self._is_kept))
+            self._laws_met.setdefault(clock.name, []).append(law)
         if len(laws) > limits.SIMULATED_LAWS:
             problem = f"its arguments take more than the limit of {limits.SIMULATED_LAWS:,} different values."
             raise NoAnswer(f"{clock.where}: {problem}")

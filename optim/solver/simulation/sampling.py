@@ -59,7 +59,7 @@ def in_threads(
     groups = len(marks)
     seeds = np.random.SeedSequence(seed).generate_state(groups * (timers + SHARED_STREAMS), np.uint64)
     arrays = (seeds.reshape(groups, -1), marks, tally.total, tally.at, tally.counts)
-    tasks = map(Groups._make, zip(*(np.array_split(array, _TASKS) for array in arrays)))
+    tasks = map(Groups._make, zip(*(np.array_split(array, min(_TASKS, groups)) for array in arrays)))
     pool = ThreadPoolExecutor(threads())
     try:
         return list(pool.map(simulate, tasks))

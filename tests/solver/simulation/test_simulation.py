@@ -8,25 +8,26 @@ import pytest
 import optim
 from optim import limits
 from tests.references import pump
+from tests.solver.simulation.budget import simulated
 
 
 def test_half_widths_cover():
     model, want = optim.load("pump"), optim.solve("pump").measures
     assert want["profit"] == pytest.approx(pump(500)["profit"])
-    runs = [
-        optim.simulate(model, of=["availability", "cost", "mtsf"], tolerance=0.05, seed=seed) for seed in range(150)
-    ]
-    for name in runs[0].measures:
-        covered = np.mean([abs(run.measures[name] - want[name]) <= run.errors[name] for run in runs])
-        assert 0.9 <= covered < 1 or (name == "cost" and covered == 1)  # errors of terms add, so a sum is cautious
+    names = ["availability", "cost", "mtsf"]
+    runs = [simulated(model, names, events=100_000, seed=seed) for seed in range(150)]
+    covered = np.mean([np.abs(value - [want[name] for name in names]) <= error for value, error, _ in runs], axis=0)
+    for name, share in zip(names, covered):
+        assert 0.9 <= share < 1 or (name == "cost" and share == 1)  # errors of terms add, so a sum is cautious
 
 
 def test_half_widths_cover_a_rare_event():
-    model = optim.load("pump").with_parameters(scale=1.2e5)  # a handful of failures in a run
+    model = optim.load("pump").with_parameters(scale=2.5e4)  # a handful of failures in a run
     model = optim.load({**model._document.tables, "measures": {"y": "rate(life)"}})
     want = optim.solve(model).measures["y"]
-    runs = [optim.simulate(model, of="y", tolerance=0.9, seed=seed) for seed in range(8)]
-    assert sum(abs(run.measures["y"] - want) <= run.errors["y"] for run in runs) >= 7
+    runs = [simulated(model, ["y"], events=500_000, seed=seed) for seed in range(24)]
+    assert sum(abs(value[0] - want) <= error[0] for value, error, _ in runs) >= 21
+    assert np.median([error[0] for _, error, _ in runs]) > 0.3 * want
 
 
 def test_an_event_never_seen_gets_a_bound():
@@ -41,7 +42,7 @@ def test_a_slow_start_is_not_taken_for_the_long_run():
     model = {
         "clocks": clocks,
         "states": {"early": {"tick": "early", "settle": "late"}, "late": {"tick": "late"}},
-        "measures": {"y": "average(late)"},
+        "measures": {"y": "average(late) + 0 * rate(tick)"},
     }
     found = optim.simulate(model, tolerance=1e-3)
     assert abs(found.measures["y"] - 1) <= found.errors["y"] <= 1e-3
@@ -123,5 +124,5 @@ def test_runs_that_may_never_arrive_give_no_finite_error(monkeypatch):
 def test_an_end_beyond_the_runs_is_in_the_error():
     clocks = {"tick": "exponential(rate=1)", "scrap": "exponential(rate=1e-13)"}
     model = {"clocks": clocks, "states": {"up": {"tick": "up", "scrap": "gone"}, "gone": {}}}
-    found = optim.simulate(model, of="availability")
-    assert found.measures["availability"] <= found.errors["availability"]  # in the long run it is 0
+    value, error, _ = simulated(model | {"measures": {"share": "average(up)", "ticks": "rate(tick)"}})
+    assert (value <= error).all()  # in the long run it is 0
