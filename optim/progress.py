@@ -35,12 +35,12 @@ class _Task:
     began: float = field(default_factory=time.monotonic)
     plan: _Plan | None = None
     remark: Callable[[], str] | None = None
-    next_line: float = _PATIENCE  # seconds after it began
+    next_line: float = 0.0  # seconds after it began
     width: int = 0  # of the line that stands on the terminal
 
     def write_if_due(self) -> None:
         elapsed = time.monotonic() - self.began
-        if elapsed < self.next_line or self.plan is None:
+        if elapsed < max(self.next_line, _PATIENCE) or self.plan is None:
             return
         is_terminal = sys.stderr.isatty()
         self.next_line = elapsed + _SECONDS_BETWEEN_LINES[is_terminal]

@@ -1,5 +1,7 @@
 """Life distributions from field data."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
@@ -82,7 +84,7 @@ class Fit(Result):
     _found: LifeFits
 
     @np.errstate(all="ignore")
-    def plot(self, kind: str = "probability", ax: "Axes | None" = None) -> "Axes":
+    def plot(self, kind: str = "probability", ax: Axes | None = None) -> Axes:
         """`kind` is "probability" or "hazard". The band holds 95% of what the data leave open."""
         from optim.fitting.nonparametric import share_failed
         from optim.plots import fits
@@ -94,7 +96,16 @@ class Fit(Result):
         times = np.geomspace(_BEFORE_THE_FIRST * ages[0], _PAST_THE_OLDEST * self.oldest, _CURVE_POINTS)
         return fits.probability(ax, self._curve(times, cumulative=True), ages, shares)
 
-    def _curve(self, times: Floats, cumulative: bool) -> "FittedCurve":
+    def _for_reading(self) -> dict[str, object]:
+        ranking = [{"family": name, "aic": each["aic"], "loglik": each["loglik"]} for name, each in self.fits.items()]
+        estimates = [
+            {"family": name, "parameter": key, "estimate": value, "95% interval": each["parameters_ci"][key]}
+            for name, each in self.fits.items()
+            for key, value in each["parameters"].items()
+        ]
+        return super()._for_reading() | {"fits": ranking, "estimates": estimates}
+
+    def _curve(self, times: Floats, cumulative: bool) -> FittedCurve:
         """Of the hazard."""
         from optim.plots.fits import FittedCurve
 

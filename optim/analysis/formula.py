@@ -52,8 +52,8 @@ class Formulas(Result):
 class _Derived(NamedTuple):
     """By measure."""
 
-    closed: dict[str, "Expr"]
-    in_papers_form: dict[str, "Expr"]
+    closed: dict[str, Expr]
+    in_papers_form: dict[str, Expr]
     why_not_closed: dict[str, str]
 
 
@@ -119,7 +119,7 @@ def run_formula(request: Request, given: Values) -> Formulas:
     )
 
 
-def _derive(derivation: "Derivation", measures: list[str]) -> _Derived:
+def _derive(derivation: Derivation, measures: list[str]) -> _Derived:
     found = _Derived({}, {}, {})
     for name in measures:
         try:

@@ -1,5 +1,7 @@
 """From whatever stands for a model to the model."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from optim.analysis.arguments import ModelLike
 from optim.analysis.registry import section_names
 from optim.model.files import read_document

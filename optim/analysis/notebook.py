@@ -7,9 +7,8 @@ import numpy as np
 
 from optim.digits import figure
 
-_MOST_ROWS = 20
+_MOST_ROWS = 30
 _MOST_COLUMNS = 16
-_MOST_TABLES = 12
 _MOST_IN_A_CELL = 6
 _DIGITS = 6
 
@@ -17,9 +16,22 @@ _Record = Mapping[str, object]
 
 
 def as_html(title: str, fields: _Record) -> str:
-    plain = {name: value for name, value in fields.items() if name != "warnings" and not _is_nested(value)}
-    tables = [_table(title, [], [[name, value] for name, value in plain.items()], len(plain))]
-    tables += list(_nested_tables("", fields))[:_MOST_TABLES]
+    """Flat fields with the same keys share a table, as measures and their errors do."""
+    plain = [[name, value] for name, value in fields.items() if name != "warnings" and not _is_nested(value)]
+    tables = [_table(title, [], plain, len(plain))]
+    by_keys: dict[tuple[str, ...], dict[str, _Record]] = {}
+    for name, value in fields.items():
+        if isinstance(value, Mapping) and value and not any(map(_is_nested, value.values())):
+            by_keys.setdefault(tuple(value), {})[name] = value
+    for keys, columns in by_keys.items():
+        rows = [[key, *(column[key] for column in columns.values())] for key in keys[:_MOST_ROWS]]
+        tables.append(_table("", ["", *columns], rows, len(keys)))
+    for name, value in fields.items():
+        if isinstance(value, list) and _is_nested(value):
+            tables.append(_of_records(name, value, len(value)))
+        elif isinstance(value, Mapping) and any(map(_is_nested, value.values())):
+            records = list(_flattened(value, ""))
+            tables.append(_of_records(name, records, len(records)))
     warnings = fields.get("warnings")
     if isinstance(warnings, list):
         tables += [f"<p>Warning: {escape(message)}</p>" for message in warnings]
@@ -30,25 +42,19 @@ def _is_nested(value: object) -> bool:
     return isinstance(value, Mapping) or (isinstance(value, list) and bool(value) and isinstance(value[0], Mapping))
 
 
-def _nested_tables(caption: str, fields: _Record) -> Iterator[str]:
-    """Flat fields with the same keys share a table, as measures and their errors do."""
-    flat: dict[tuple[str, ...], dict[str, _Record]] = {}
-    for name, value in fields.items():
-        if isinstance(value, Mapping) and value and not any(map(_is_nested, value.values())):
-            flat.setdefault(tuple(value), {})[name] = value
-    for keys, columns in flat.items():
-        rows = [[key, *(column[key] for column in columns.values())] for key in keys[:_MOST_ROWS]]
-        yield _table(caption, ["", *columns], rows, len(keys))
-    for name, value in fields.items():
-        inner_caption = f"{caption}: {name}" if caption else name
-        if isinstance(value, list) and _is_nested(value):
-            header = list(dict.fromkeys(key for record in value[:_MOST_ROWS] for key in record))
-            rows = [[record.get(key, "") for key in header] for record in value[:_MOST_ROWS]]
-            yield _table(inner_caption, header, rows, len(value))
-        elif isinstance(value, Mapping) and any(map(_is_nested, value.values())):
-            if plain := [[key, item] for key, item in value.items() if not _is_nested(item)]:
-                yield _table(inner_caption, [], plain, len(plain))
-            yield from _nested_tables(inner_caption, value)
+def _flattened(nested: _Record, path: str) -> Iterator[_Record]:
+    """A record for each innermost table, headed by the keys that lead to it."""
+    if plain := {key: value for key, value in nested.items() if not isinstance(value, Mapping)}:
+        yield {"": path, **plain}
+    for key, value in nested.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{path}: {key}" if path else key)
+
+
+def _of_records(caption: str, records: Sequence[_Record], all_rows: int) -> str:
+    records = records[:_MOST_ROWS]
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return _table(caption, header, [[record.get(key) for key in header] for record in records], all_rows)
 
 
 def _table(caption: str, header: Sequence[str], rows: Sequence[Sequence[object]], all_rows: int) -> str:
@@ -71,7 +77,7 @@ def _text(cell: object) -> str:
     if isinstance(cell, float):
         return figure(cell, most=_DIGITS)
     if isinstance(cell, np.ndarray):
-        return _text(cell.flat[: _MOST_IN_A_CELL + 1].tolist())
+        return f"{_text(cell.flat[: _MOST_IN_A_CELL + 1].tolist())} (shape {cell.shape})"
     if isinstance(cell, list | tuple):
         more = ", …" if len(cell) > _MOST_IN_A_CELL else ""
         return ", ".join(map(_text, cell[:_MOST_IN_A_CELL])) + more

@@ -28,6 +28,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         cls.__repr__ = _summary  # type: ignore[method-assign, assignment]  # or dataclass would write its own
 
     def to_dict(self) -> dict[str, Json]:

@@ -1,28 +1,55 @@
 """The measures by simulation, as a check on the other methods."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import Unpack, overload
 
 from numpy.typing import ArrayLike
 
-from optim.analysis.arguments import ModelLike, Names, SettingKeywords
+from optim.analysis.arguments import ModelLike, Names, Number, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.options import OF
 from optim.analysis.request import Request, answer
 from optim.analysis.solve import PARAMETERS, Solution, run_solve
+from optim.arrays import Floats, Ints
 
 _OPTIONS = (PARAMETERS, OF)
 _TOLERANCE = 1e-3
 
 
+@overload
+def simulate(
+    model: ModelLike,
+    parameters: Mapping[str, Number] | None = None,
+    *,
+    of: Names | None = None,
+    **settings: Unpack[SettingKeywords],
+) -> Solution[float]: ...
+@overload
+def simulate(
+    model: ModelLike,
+    parameters: Mapping[str, Floats | Ints | list[float]],
+    *,
+    of: Names | None = None,
+    **settings: Unpack[SettingKeywords],
+) -> Solution[Floats]: ...
+@overload
+def simulate(
+    model: ModelLike,
+    parameters: Mapping[str, ArrayLike],
+    *,
+    of: Names | None = None,
+    **settings: Unpack[SettingKeywords],
+) -> Solution[float | Floats]: ...
 def simulate(
     model: ModelLike,
     parameters: Mapping[str, ArrayLike] | None = None,
     *,
     of: Names | None = None,
     **settings: Unpack[SettingKeywords],
-) -> Solution:
+) -> Solution[float | Floats]:
     """As `solve`, but by simulation whatever the model. The errors are 95% half-widths.
 
     Parameters
@@ -39,7 +66,7 @@ def simulate(
     0.985
     """
 
-    def run_simulate(request: Request) -> Solution:
+    def run_simulate(request: Request) -> Solution[float | Floats]:
         is_asked = settings.get("tolerance") is not None or "tolerance" in request.document.tables
         tolerance = request.settings.tolerance if is_asked else _TOLERANCE
         simulating = replace(request.settings, simulate=True, tolerance=tolerance)

@@ -1,26 +1,32 @@
 """The measures of a model, at one parameter set or at many."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Generic, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optim import limits
-from optim.analysis.arguments import ModelLike, Names, SettingKeywords
+from optim.analysis.arguments import ModelLike, Names, Number, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.detail import StateDetails, state_details
 from optim.analysis.options import OF, Options
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
-from optim.arrays import Columns, Floats
+from optim.arrays import Columns, Floats, Ints
 from optim.errors import InputError, brief, located
+from optim.expressions.syntax import refuse_times
 from optim.inputs.checks import Table, as_table
 from optim.inputs.option import Given, Option, Takes
+from optim.inputs.table_reader import has_columns
 from optim.model.ranges import read_number
 from optim.model.system import System
+
+Numbers = TypeVar("Numbers", bound=float | Floats, covariant=True)
 
 PARAMETERS = Option("parameters", given=Given.KEYWORD)
 _OPTIONS = (PARAMETERS, Option("detail", "", "also each state's share, mean stay and jumps", Takes.NOTHING), OF)
@@ -28,7 +34,7 @@ _DETAILED_STATES = 30  # up to which a run that derives formulas gives details t
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution(Result):
+class Solution(Result, Generic[Numbers]):
     """The result of `solve` and `simulate`.
 
     Attributes
@@ -42,8 +48,8 @@ class Solution(Result):
     share, sojourn, jumps : with `detail`, each state's share of time, its mean stay, and the chance of each next state.
     """
 
-    measures: dict[str, float | Floats]
-    errors: dict[str, float | Floats]
+    measures: Mapping[str, Numbers]
+    errors: Mapping[str, Numbers]
     converged: bool
     method: str
     methods: dict[str, str]
@@ -53,7 +59,42 @@ class Solution(Result):
     jumps: dict[str, dict[str, float]] | None = None
     _is_statistical: bool
 
+    def _for_reading(self) -> dict[str, object]:
+        jumps = [
+            {"from": state, "to": end, "probability": chance}
+            for state, ends in (self.jumps or {}).items()
+            for end, chance in ends.items()
+        ]
+        return super()._for_reading() | ({"jumps": jumps} if jumps else {})
 
+
+@overload
+def solve(
+    model: ModelLike,
+    parameters: Mapping[str, Number] | None = None,
+    *,
+    of: Names | None = None,
+    detail: bool = False,
+    **settings: Unpack[SettingKeywords],
+) -> Solution[float]: ...
+@overload
+def solve(
+    model: ModelLike,
+    parameters: Mapping[str, Floats | Ints | list[float]],
+    *,
+    of: Names | None = None,
+    detail: bool = False,
+    **settings: Unpack[SettingKeywords],
+) -> Solution[Floats]: ...
+@overload
+def solve(
+    model: ModelLike,
+    parameters: Mapping[str, ArrayLike],
+    *,
+    of: Names | None = None,
+    detail: bool = False,
+    **settings: Unpack[SettingKeywords],
+) -> Solution[float | Floats]: ...
 def solve(
     model: ModelLike,
     parameters: Mapping[str, ArrayLike] | None = None,
@@ -61,7 +102,7 @@ def solve(
     of: Names | None = None,
     detail: bool = False,
     **settings: Unpack[SettingKeywords],
-) -> Solution:
+) -> Solution[float | Floats]:
     """Availability, mean time to failure and the model's other measures, each with its error.
 
     Parameters
@@ -83,11 +124,13 @@ def solve(
     return answer(lambda request: run_solve(request, parameters, of, detail), model, settings, _OPTIONS)
 
 
-def run_solve(request: Request, parameters: object = None, of: object = None, detail: bool = False) -> Solution:
+def run_solve(
+    request: Request, parameters: object = None, of: object = None, detail: bool = False
+) -> Solution[float | Floats]:
     system = request.system
     measures = Options(request, "solve", (), {"of": of}).measures("of", system.measures)
     with located("parameters"):
-        shape, columns = _as_columns(system, as_table(parameters or {}))
+        shape, columns = _as_columns(system, _as_table(parameters))
     evaluator = request.evaluator(measures)
     found = evaluator(columns)
     request.caveats.note_accuracy(evaluator)
@@ -113,6 +156,15 @@ def run_solve(request: Request, parameters: object = None, of: object = None, de
     )
 
 
+def _as_table(parameters: object) -> Table:
+    """A DataFrame, or a row of one, will do."""
+    if parameters is None:
+        return {}
+    return as_table(
+        {name: parameters[name] for name in list(parameters.keys())} if has_columns(parameters) else parameters
+    )
+
+
 def _as_columns(system: System, parameters: Table) -> tuple[tuple[int, ...], Columns]:
     """The shape that they broadcast to, and each of them flat."""
     system.check_used(parameters)
@@ -130,6 +182,8 @@ def _as_columns(system: System, parameters: Table) -> tuple[tuple[int, ...], Col
 
 def _as_array(system: System, name: str, value: object) -> Floats:
     system.present(name)  # refuses a whole list
+    with located(name):
+        _refuse_any_times(value)
     try:
         array = np.asarray(read_number(value, system.constants) if isinstance(value, str) else value, float)
     except (TypeError, ValueError):
@@ -137,6 +191,16 @@ def _as_array(system: System, name: str, value: object) -> Floats:
     if np.isnan(array.min(initial=0)):
         raise InputError(f"{name} holds a value that is not a number (nan). Remove it.")
     return array
+
+
+def _refuse_any_times(value: object) -> None:
+    try:
+        array = np.asarray(value)
+    except ValueError:  # it is ragged, and is refused as that
+        return
+    if array.dtype.kind in "mMO":
+        for item in array.flat:
+            refuse_times(item)
 
 
 def _in_shape(columns: Columns, shape: tuple[int, ...]) -> dict[str, float | Floats]:

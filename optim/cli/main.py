@@ -8,7 +8,7 @@ import warnings
 from optim import progress
 from optim.cli.answer import Answer
 from optim.cli.flags import FlagSpelling, parser_for
-from optim.cli.process import prepared_process
+from optim.cli.process import muted_output, prepared_process
 from optim.errors import InputError, NoAnswer, ResultWarning
 from optim.report.text import printable
 from optim.spelling import spelled_by
@@ -42,6 +42,7 @@ def _answer(arguments: argparse.Namespace) -> Answer:
         spelled_by(FlagSpelling()),
         warnings.catch_warnings(action="ignore", category=ResultWarning),  # they are printed with the answer
         progress.shown(arguments.command),
+        muted_output(),
     ):
         if arguments.command in ("list", "new"):
             return _from_the_library(arguments)

@@ -1,5 +1,6 @@
 """What the command changes in its process. Each is put back, since `main` may be called from a larger program."""
 
+import ctypes
 import io
 import os
 import signal
@@ -8,6 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+_STDOUT = 1
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -27,6 +29,24 @@ def prepared_process() -> Iterator[None]:
             handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
             undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL if handler is None else handler)
         yield
+
+
+@contextmanager
+def muted_output() -> Iterator[None]:
+    """HiGHS can print a line of its own past Python, which would spoil the JSON."""
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(_STDOUT)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), _STDOUT)
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)  # C's buffer would otherwise come out at the exit
+        os.dup2(saved, _STDOUT)
+        os.close(saved)
 
 
 def _set_errors(stream: io.TextIOWrapper, errors: str | None) -> None:

@@ -50,7 +50,7 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
     return Headline(decision.advice if isinstance(decision, Optimum | Front | Fleet) else "", cards)
 
 
-def _measure_cards(request: Request, solution: Solution) -> list[Card]:
+def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
     others = [name for name in solution.measures if name != "unavailability"]
     cards = []
     for name in list(dict.fromkeys([main_measure(request), *others]))[:_MOST_MEASURES]:
@@ -95,13 +95,13 @@ def _policy_cards(system: System, best: Optimum) -> list[Card]:
 
 def _gain_cards(system: System, best: Optimum) -> list[Card]:
     """Of the recommended policy, against each other one."""
-    goal = best._problem.goals[0].name
+    goal, sign = best._problem.goals[0]
     cards = []
     for title, saving in best.saving.items():
         gain = saving - best.saving.get(str(best.recommended), 0)
         if title == best.recommended or math.isnan(gain):
             continue
-        share = share_of_gain(gain, best.compare[title].get(goal, 0))
+        share = share_of_gain(gain, best.compare[title].get(goal, 0), sign)
         notes = [goal if share is None else f"{figure(100 * share, most=2)}% of its {goal}"]
         if gain < 0:
             notes.append("that policy breaks a constraint")

@@ -6,10 +6,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from optim.analysis.registry import LISTINGS
 from optim.analysis.request import Request
 from optim.analysis.result import Held, Json, Result, jsonable
 from optim.analysis.show import Description
+from optim.distributions.scipy_adapter import as_written, is_scipy_distribution
 from optim.inputs.checks import Table
 from optim.inputs.option import Option, Takes
 from optim.model.document import SETTINGS
@@ -47,7 +50,7 @@ def record(findings: Findings) -> dict[str, Json]:
         "format": FORMAT,
         "versions": {"pm-optim": VERSION} | {name: metadata.version(name) for name in _LIBRARIES},
         "seed": request.settings.seed,
-        "study": _study(request),
+        "study": _as_written(_study(request)),
         "inherited": sorted(document.inherited & set(document.analyses)),
         **{key: held for key, held in findings.results.items() if not isinstance(held, Description)},
         "warnings": findings.warnings(),
@@ -72,6 +75,17 @@ def _study(request: Request) -> Table:
             folder = document.folders[listing.name,]
             study[listing.name] = _portable(study[listing.name], listing.load().options, folder)
     return study
+
+
+def _as_written(value: object) -> object:
+    """With text or lists for the Python objects that a model given as a dict may hold."""
+    if isinstance(value, dict):
+        return {key: _as_written(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(_as_written, value))
+    if is_scipy_distribution(value):
+        return as_written(value)
+    return np.asarray(value) if hasattr(value, "__array__") else value
 
 
 def _portable(section: object, options: tuple[Option, ...], folder: Path) -> object:

@@ -1,5 +1,8 @@
 """The main job: every analysis of a study, written as one report."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
+import os
 from pathlib import Path
 from typing import Unpack
 
@@ -8,7 +11,7 @@ from optim.analysis.request import check_keywords, requested
 from optim.analysis.result import Json
 from optim.analysis.setting_options import SETTING_OPTIONS
 from optim.analysis.study import run_study
-from optim.errors import warn
+from optim.errors import InputError, brief, warn
 from optim.inputs.option import Option
 from optim.report.folder import check_writable, write_all
 from optim.report.record import Findings, record
@@ -31,6 +34,8 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
     'optimal'
     """
     check_keywords(settings, (Option("out"), *SETTING_OPTIONS))
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"{brief(out)} is not a path. Give that of a folder.", "out")
     if out is not None:
         check_writable(Path(out))
     with requested(model, settings) as request:

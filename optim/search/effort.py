@@ -12,6 +12,7 @@ import numpy as np
 from optim.arrays import Floats
 from optim.solver.evaluate import LISTING_SECONDS
 
+SECONDS_PER_CASE = 1e-6  # of a sample of uncertain inputs, to spread it and to sort it
 _QUICK = 2e-3  # seconds for one point, below which points are spent freely
 
 
@@ -62,7 +63,7 @@ class Effort:
 
     def local_points(self, decisions: int) -> int:
         """Of the iterated local search."""
-        return _count(15 / (self.seconds + self.listing + 1e-7 * decisions), 40 * decisions, 3e6)
+        return _count(15 / (self.seconds + self.listing + 1e-7 * decisions), 40 * decisions, 1.2e6)
 
     @property
     def points_per_call(self) -> int:
@@ -210,7 +211,7 @@ class Effort:
     @property
     def can_draw_more(self) -> bool:
         """Whether a search is affordable on a sample of four times the size."""
-        return self.seconds < 0.05
+        return self.seconds < 0.03
 
     def fitted_draws(self, continuous: int) -> int:
         """Of fitted parameters, each of which gets its own optimum."""

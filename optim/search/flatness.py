@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from optim.arrays import Bools, Columns, Floats, Ints
 from optim.search.choose import Found
+from optim.search.jumps import counters_of
 from optim.search.line_search import Line, MeritAt, merit_along, search_line
 from optim.search.problem import Problem, is_feasible
 
@@ -16,6 +17,7 @@ NEARLY = 0.01  # of the goal, by which a policy that is nearly as good may be wo
 
 _NOISE_OF_A_DIFFERENCE = 0.7  # derived: of the sum of two like half-widths, which add in squares
 _ROUNDING = 1e-14
+_LOWER, _UPPER = 0, 1
 # Tuned: a plateau has more than two points that cannot be told from the best, and is wider than both of these.
 _PLATEAU_SHARE_OF_BEST = 0.1
 _PLATEAU_SHARE_OF_RANGE = 1e-4
@@ -34,6 +36,17 @@ class _Place(NamedTuple):
     is_flat: Bools
     is_lower: Bools
     is_upper: Bools
+
+
+class _Edges(NamedTuple):
+    """Each end of a near-optimal stretch lies between an inner value, which is within the limit, and an outer one."""
+
+    row: Ints
+    side: Ints
+    inner: Floats
+    inner_merit: Floats
+    outer: Floats
+    outer_merit: Floats
 
 
 def verdict(problem: Problem, held: Columns, rows: int, found: Found) -> Verdict:
@@ -89,44 +102,51 @@ def _is_plateau(line: Line, is_as_good: Bools) -> Bools:
 
 def _near_optimal(problem: Problem, held: Columns, name: str, line: Line) -> Floats:
     """(rows, 2): the ends of the stretch around the best within which the goal is nearly as good."""
-    points = line.points
-    rows = len(line.best)
     limit = line.best_merit + NEARLY * np.abs(line.best_merit)
-    fails = line.merit > limit[:, None]
-    fails_below = fails & (points < line.best[:, None])
-    fails_above = fails & (points > line.best[:, None])
-
-    # The lower edges of all rows, and then the upper ones. An edge lies between an inner and an outer point.
-    direction = np.repeat([-1, 1], rows)
-    edges = np.where(direction < 0, points[0], points[-1])
-    is_within_range = np.concatenate([fails_below.any(axis=1), fails_above.any(axis=1)])
-    outer = np.concatenate([len(points) - 1 - fails_below[:, ::-1].argmax(axis=1), fails_above.argmax(axis=1)])
-    outer = outer[is_within_range]
-    direction = direction[is_within_range]
-    row = np.tile(np.arange(rows), 2)[is_within_range]
-    inner = np.clip(outer - direction, 0, len(points) - 1)
-    best_is_nearer = np.zeros(len(row), bool)
-    if np.isfinite(line.best).all():
-        best_is_nearer = direction * (points[inner] - line.best[row]) < 0
-    value = np.array([np.where(best_is_nearer, line.best[row], points[inner]), points[outer]])
-    merit = np.array([np.where(best_is_nearer, line.best_merit[row], line.merit[row, inner]), line.merit[row, outer]])
-
-    if name in problem.continuous and len(row):
-        for parts in problem.effort.edge_divisions(rows):
-            value, merit = _narrowed(merit_along(problem, held, name), row, value, merit, limit[row], parts)
-        if not problem.evaluator.settings.has_horizon:  # else the edge may be a jump
-            value[0] += (value[1] - value[0]) * np.clip((limit[row] - merit[0]) / (merit[1] - merit[0]), 0, 1)
-    edges[is_within_range] = value[0]
-    return edges.reshape(2, rows).T
+    ends = np.tile(line.points[[0, -1]], (len(limit), 1))
+    edges = _Edges._make(map(np.concatenate, zip(_edges_on(_LOWER, line, limit), _edges_on(_UPPER, line, limit))))
+    end = edges.inner
+    if name in problem.continuous and len(edges.row):
+        for parts in problem.effort.edge_divisions(len(limit)):
+            edges = _narrowed(merit_along(problem, held, name), edges, limit[edges.row], parts)
+        end = edges.inner
+        if not counters_of(problem, name):  # else the edge may be a jump
+            share = (limit[edges.row] - edges.inner_merit) / (edges.outer_merit - edges.inner_merit)
+            end = end + (edges.outer - edges.inner) * np.clip(share, 0, 1)
+    ends[edges.row, edges.side] = end
+    return ends
 
 
-def _narrowed(
-    merit_at: MeritAt, row: Ints, value: Floats, merit: Floats, limit: Floats, parts: int
-) -> tuple[Floats, Floats]:
-    """Of the `parts` of each bracket (2, n), the first that passes its `limit`."""
-    grid = np.linspace(value[0], value[1], parts + 1)
-    on_grid = np.concatenate([merit[:1], merit_at(grid[1:-1], row), merit[1:]])
-    first_failing = np.maximum((on_grid > limit).argmax(axis=0), 1)
-    ends = np.array([first_failing - 1, first_failing])
-    columns = np.arange(len(row))
-    return grid[ends, columns], on_grid[ends, columns]
+def _edges_on(side: int, line: Line, limit: Floats) -> _Edges:
+    """For the rows in which the merit passes its limit on this side of the best."""
+    outwards = slice(None, None, 1 if side == _UPPER else -1)
+    points = line.points[outwards]
+    merit = line.merit[:, outwards]
+    is_beyond = points > line.best[:, None] if side == _UPPER else points < line.best[:, None]
+    fails = is_beyond & (merit > limit[:, None])
+    row = np.flatnonzero(fails.any(axis=1))
+    outer = fails[row].argmax(axis=1)
+    inner = np.maximum(outer - 1, 0)
+    has_point_between = is_beyond[row, inner] & (inner < outer)
+    return _Edges(
+        row=row,
+        side=np.full(len(row), side),
+        inner=np.where(has_point_between, points[inner], line.best[row]),
+        inner_merit=np.where(has_point_between, merit[row, inner], line.best_merit[row]),
+        outer=points[outer],
+        outer_merit=merit[row, outer],
+    )
+
+
+def _narrowed(merit_at: MeritAt, edges: _Edges, limit: Floats, parts: int) -> _Edges:
+    """To the first of its `parts` in which each passes its `limit`."""
+    grid = np.linspace(edges.inner, edges.outer, parts + 1)
+    merit = np.vstack([edges.inner_merit, merit_at(grid[1:-1], edges.row), edges.outer_merit])
+    outer = np.maximum((merit > limit).argmax(axis=0), 1)
+    each = np.arange(len(limit))
+    return edges._replace(
+        inner=grid[outer - 1, each],
+        inner_merit=merit[outer - 1, each],
+        outer=grid[outer, each],
+        outer_merit=merit[outer, each],
+    )

@@ -7,6 +7,7 @@ that needs none, and so gets past corners.
 import numpy as np
 
 from optim.arrays import Columns, Floats, row_of
+from optim.errors import InputError
 from optim.search.gradient import Candidate, Cube, descended
 from optim.search.problem import Point, Problem, Score
 
@@ -152,17 +153,20 @@ def _by_evolution(cube: Cube) -> Floats:
 
     problem = cube.problem
     size = len(problem.continuous)
-    found = differential_evolution(
-        lambda shares: problem.score(cube.policies(shares.reshape(size, -1))).merit,
-        [(0, 1)] * size,
-        strategy="randtobest1bin",
-        maxiter=problem.effort.generations(size),
-        popsize=problem.effort.population,
-        tol=_EVOLUTION_TOLERANCE,
-        rng=problem.evaluator.settings.seed,
-        polish=False,
-        init="sobol",
-        updating="deferred",
-        vectorized=True,
-    )
+    try:
+        found = differential_evolution(
+            lambda shares: problem.score(cube.policies(shares.reshape(size, -1))).merit,
+            [(0, 1)] * size,
+            strategy="randtobest1bin",
+            maxiter=problem.effort.generations(size),
+            popsize=problem.effort.population,
+            tol=_EVOLUTION_TOLERANCE,
+            rng=problem.evaluator.settings.seed,
+            polish=False,
+            init="sobol",
+            updating="deferred",
+            vectorized=True,
+        )
+    except RuntimeError as error:  # SciPy wraps any ValueError in one
+        raise error.__cause__ if isinstance(error.__cause__, InputError) else error from None
     return found.x[:, None]

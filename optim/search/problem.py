@@ -15,7 +15,7 @@ from optim.model.ranges import Range
 from optim.model.spec import owner_of
 from optim.numerics.estimate import Estimate
 from optim.search.constraints import Constraint
-from optim.search.effort import Effort, listing_seconds
+from optim.search.effort import SECONDS_PER_CASE, Effort, listing_seconds
 from optim.search.risk import Sample
 from optim.solver.evaluate import Evaluation, Evaluator
 from optim.statespace.structural_zeros import structural_parameters
@@ -91,7 +91,9 @@ class Problem:
     @cached_property
     def effort(self) -> Effort:
         """For one policy."""
-        seconds = self.evaluator.seconds() * self.sample.size
+        seconds = self.evaluator.seconds()
+        if self.sample:
+            seconds = (seconds + SECONDS_PER_CASE) * self.sample.size
         listing = listing_seconds(self.evaluator.notes.n_states) if self.structural else 0.0
         if set(self.structural) & set(self.continuous):  # then no two policies share their states
             return Effort(seconds + listing)

@@ -17,7 +17,7 @@ from optim.model.ranges import Range
 from optim.search.risk import Sample
 
 _FAR_TAIL = 0.06  # tuned: the share beyond a quantile, below which weights pay
-_BEYOND_THE_QUANTILE = 1.2  # tuned: in normal scores. An input goes no farther, where the model may be invalid
+_BEYOND_THE_QUANTILE = 1.2  # tuned: in normal scores
 
 
 def unit_points(size: int, count: int, seed: int) -> Floats:
@@ -35,23 +35,31 @@ def at_shares(ranges: Mapping[str, Range], shares: Floats) -> Columns:
     return {name: span.quantile(row) for (name, span), row in zip(ranges.items(), shares)}
 
 
-def risk_sample(
-    ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_random: bool = False
-) -> Sample:
-    """`level` is that of the quantile, or None for the mean.
+def risk_sample(ranges: Mapping[str, Range], count: int, level: float | None, seed: int) -> Sample:
+    """`level` is that of the quantile, or None for the mean."""
+    return _weighted(ranges, unit_points(len(ranges), count, seed), level, _farthest_score(count, level))
 
-    With `is_random`, each case lies anywhere in its stratum and not in its middle, so that such samples are unbiased.
-    """
+
+def fresh_sample(ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_whole: bool) -> Sample:
+    """Each case lies anywhere in its stratum. If it `is_whole`, it reaches into all the tails, and is unbiased."""
+    shares = unit_points(len(ranges), count, seed)
+    shares += np.random.default_rng(seed).uniform(-0.5, 0.5, shares.shape) / count
+    return _weighted(ranges, shares, level, np.inf if is_whole else _farthest_score(count, level))
+
+
+def _farthest_score(count: int, level: float | None) -> float:
+    """That of the last stratum, or a little past the quantile. Farther out, the model may be invalid."""
+    from scipy.special import ndtri
+
+    return max(-ndtri(0.5 / count), abs(ndtri(level or 0.5)) + _BEYOND_THE_QUANTILE)
+
+
+def _weighted(ranges: Mapping[str, Range], shares: Floats, level: float | None, farthest: float) -> Sample:
     from scipy.special import ndtr, ndtri
 
-    shares = unit_points(len(ranges), count, seed)
-    if is_random:
-        shares += np.random.default_rng(seed).uniform(-0.5, 0.5, shares.shape) / count
     if level is None or min(level, 1 - level) > _FAR_TAIL:
-        return Sample(at_shares(ranges, shares), level)
-    quantile_score = abs(ndtri(level))
-    spread = np.sqrt(1 + quantile_score**2 / len(ranges))
+        return Sample(at_shares(ranges, shares.clip(ndtr(-farthest), ndtr(farthest))), level)
+    spread = np.sqrt(1 + ndtri(level) ** 2 / len(ranges))
     scores = spread * ndtri(shares)
     weights = np.exp(-(scores**2).sum(axis=0) * (1 - 1 / spread**2) / 2)
-    farthest = quantile_score + _BEYOND_THE_QUANTILE
     return Sample(at_shares(ranges, ndtr(scores.clip(-farthest, farthest))), level, weights / weights.sum())

@@ -125,11 +125,14 @@ def test_an_integer_and_a_time_together():
     assert (found.best["fitters"], found.measures["net"]) == (1 + np.argmax(best), pytest.approx(max(best)))
 
 
-def test_many_integers_go_to_optuna():
+@pytest.mark.parametrize("optimizer", ["auto", "optuna"])
+def test_many_integers_are_searched(optimizer):
     names, aims = "abcde", [3, 17, 29, 8, 40]
     text = " + ".join(f"({x} - {aim})^2" for x, aim in zip(names, aims)) + " + (a - b + 14)^2"
-    found = optim.optimize(closed(text, **dict.fromkeys(names, 1)), minimize="y", vary=dict.fromkeys(names, "1..40"))
-    assert (list(found.best.values()), found.optimizer[:6]) == (aims, "optuna")
+    found = optim.optimize(
+        closed(text, **dict.fromkeys(names, 1)), minimize="y", vary=dict.fromkeys(names, "1..40"), optimizer=optimizer
+    )
+    assert (list(found.best.values()), found.evidence) == (aims, "heuristic")
 
 
 def test_the_front_of_two_parabolas():

@@ -52,7 +52,7 @@ def keywords_of(verb):
     names = []
     for argument in inspect.signature(verb).parameters.values():
         if argument.kind is argument.VAR_KEYWORD:
-            names += typing.get_args(argument.annotation)[0].__annotations__
+            names += typing.get_args(typing.get_type_hints(verb)[argument.name])[0].__annotations__
         else:
             names.append(argument.name)
     return names
@@ -126,6 +126,8 @@ def test_a_result_is_pickled_whole_and_shows_as_tables(kind):
         (lambda: optim.run("pump", outt="x"), "Did you mean 'out'"),
         (lambda: optim.fit({"t": [1, 2]}, famly="weibull"), "Did you mean 'family'"),
         (lambda: optim.fit({"a": [1, 2, 3], "b": [4, 5, 6]}), "time="),
+        (lambda: optim.run("pump", 3), "is not a path"),
+        (lambda: optim.Model("pump"), "optim.load"),
         (lambda: optim.sweep("pump"), 'vary={"T": "100:2000:20"}'),
         (lambda: optim.curve("pump"), 'times="0:3000:61"'),
         (lambda: optim.breakeven("pump"), 'of="profit", vary='),
@@ -139,6 +141,13 @@ def test_errors_speak_python(call, words):
         call()
     assert words in str(raised.value)
     assert "--" not in str(raised.value)
+
+
+def test_a_notebook_shows_every_family_and_says_which_way_a_jump_goes():
+    fitted = MAKERS["Fit"]()
+    assert all(f"<td>{family}</td>" in fitted._repr_html_() for family in fitted.fits)
+    shown = optim.solve("pump", detail=True)._repr_html_()
+    assert "<th>from</th><th>to</th>" in shown and "<td>failed</td><td>running</td><td>1</td>" in shown
 
 
 def test_an_error_is_pickled_with_its_location():

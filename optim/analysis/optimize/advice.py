@@ -153,7 +153,7 @@ class Adviser:
         return f"choose {len(chosen)} {among} ({_abridged(chosen, _MOST_NAMED)})"
 
     def _gain(self, title: str, gain: float, levels: Levels) -> str:
-        share = share_of_gain(gain, levels.compared[title])
+        share = share_of_gain(gain, levels.compared[title], self._problem.goals[0].sign)
         in_percent = "" if share is None else f" ({figure(100 * share, most=2)}%)"
         return f'by {self._amount(self._goal, gain, levels.error, _GAIN_DIGITS)}{in_percent} than "{title}"'
 

@@ -15,7 +15,7 @@ from optim.analysis.optimize.uncertain import ROUGH, sampling_errors, with_more_
 from optim.analysis.request import Request
 from optim.analysis.result import by_row
 from optim.arrays import Columns, Floats, row_count
-from optim.errors import NoAnswer, located
+from optim.errors import InputError, NoAnswer, located
 from optim.model.ranges import Range
 from optim.search.choose import HEURISTIC, Found, find_best
 from optim.search.flatness import verdict
@@ -114,17 +114,20 @@ class Decisions:
         """For one row, the sample of uncertain inputs grows until it leaves the decision steady."""
         task = self._task
         problem = task.problem
-        while True:
-            found = find_best(problem, self._held, self._rows, task.optimizer, task.store)
-            if not problem.sample or self._rows > 1:
-                return problem, found
+        found = find_best(problem, self._held, self._rows, task.optimizer, task.store)
+        while problem.sample and self._rows == 1:
             best = self._held | found.best
             own = judged(problem, best, problem.evaluator)
             errors = sampling_errors(problem, task.uncertain, best, own, problem.evaluator)
             larger = with_more_draws(problem, task.uncertain, errors)
             if larger is None:
-                return problem, found
+                break
+            try:
+                found = find_best(larger, self._held, self._rows, task.optimizer, task.store)
+            except InputError:  # it reaches farther into a tail, where the model is invalid
+                break
             problem = larger
+        return problem, found
 
     def _final_evaluator(self) -> Evaluator:
         """Every measure; to the full tolerance, unless that would be slow over all the rows and samples."""
@@ -142,7 +145,7 @@ class Decisions:
         if errors.relative.max() > ROUGH:
             self._request.caveats.add(
                 f"{self.problem.sample.size:,} draws of the uncertain inputs leave the goal or a constraint uncertain "
-                f"by {errors.relative.max():.0%}; more would take too long."
+                f"by {errors.relative.max():.0%}."
             )
         with_sampling: Columns = {name: error + errors.measures[name] for name, error in found.measures.errors.items()}
         return Judged(found.score, Evaluation(found.measures.values, with_sampling))

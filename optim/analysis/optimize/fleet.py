@@ -25,7 +25,7 @@ def optimize_fleet(options: Options, task: Task) -> Fleet:
     source = options.get("each") if has_columns(options.get("each")) else options.path("each")
     table = read_table(source, request.system.scalar_names(), options.get("decimal"))
     with located(table.origin):
-        inputs, names = _read_assets(request, table, problem)
+        inputs, names = _read_assets(request, table.in_unit(request.system.time_unit), problem)
     assets: list[Optimum] = []
     for first in range(0, len(names), _ROWS_AT_ONCE):
         rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(names)))
@@ -73,7 +73,7 @@ def _read_assets(request: Request, table: DataTable, problem: Problem) -> tuple[
     others = [index for index in range(len(table.header)) if index not in columns.values()]
     of_text = [index for index in others if not table.is_numeric(index)]
     of_names = next(iter(of_text or others), None)
-    not_given = [name for name in parameters if name not in columns]
+    not_given = [name for name in parameters if name not in columns and name not in request.system.arguments]
     for index in others:
         title = table.header[index]
         may_be_a_tag = index in (0, of_names) and nearest(title, not_given) is None

@@ -10,17 +10,19 @@ from optim.arrays import Columns, Floats, concatenated, pick_rows
 from optim.errors import InputError, NoAnswer
 from optim.model.system import System
 from optim.search.line_search import Line
-from optim.search.problem import Problem, is_feasible
+from optim.search.problem import MAXIMIZE, Problem, is_feasible
 
 NEGLIGIBLE_GAIN = 1e-4  # of the goal's size, against a compared policy
 NEGLIGIBLE_STAKE = 1e-3  # likewise, between the best and the worst of a range
+_LARGEST_SHARE_OF_A_PROFIT = 0.5
 _PROBES = np.array([0.0, 0.5, 1.0])  # shares of a range
 _CLEAR_CHANGE = 1e-6  # relative, beyond the errors
 
 
-def share_of_gain(gain: float, level: float) -> float | None:
-    """Of the `level` that it is gained against. None where that is a loss, or so near zero that the gain exceeds it."""
-    return gain / level if abs(gain) <= level and 0 < level < math.inf else None
+def share_of_gain(gain: float, level: float, sign: int) -> float | None:
+    """Of the `level` that it is gained against. None where that is a loss, or is near zero beside the gain."""
+    largest = _LARGEST_SHARE_OF_A_PROFIT if sign == MAXIMIZE else 1
+    return gain / level if 0 < level < math.inf and abs(gain) <= largest * level else None
 
 
 def size_of(system: System, goal: str, level: float) -> float:

@@ -4,6 +4,7 @@ The error is measured on fresh samples of the same size. Their mean m is unbiase
 search's own value x is off by at most  |x - m| + h.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from optim.errors import InputError, NoAnswer
 from optim.model.ranges import Range
 from optim.search.problem import Judged, Problem
 from optim.solver.evaluate import Evaluator
-from optim.uncertainty.sampling import risk_sample
+from optim.uncertainty.sampling import fresh_sample, risk_sample
 
 _FRESH_SAMPLES = 5
 _STUDENT_QUANTILE = 2.78  # derived: 97.5%, with 4 degrees of freedom
@@ -36,14 +37,9 @@ def sampling_errors(
     problem: Problem, uncertain: dict[str, Range], points: Columns, own: Judged, evaluator: Evaluator
 ) -> SamplingErrors:
     """Of the policies `points`, which the problem's `own` sample has judged."""
-    fresh = []
-    for number in range(1, _FRESH_SAMPLES + 1):
-        seed = (evaluator.settings.seed + number) % 2**32
-        sample = risk_sample(uncertain, problem.sample.size, problem.sample.level, seed, is_random=True)
-        try:
-            fresh.append(judged(replace(problem, sample=sample), points, evaluator))
-        except (InputError, NoAnswer):  # a case far out in a tail, where the model is invalid
-            continue
+    fresh = [
+        each for number in range(_FRESH_SAMPLES) if (each := _afresh(problem, uncertain, points, evaluator, number))
+    ]
     measures = {
         name: _error(value, [each.measures.values[name] for each in fresh])
         for name, value in own.measures.values.items()
@@ -62,6 +58,18 @@ def with_more_draws(problem: Problem, uncertain: dict[str, Range], errors: Sampl
     if errors.relative.max() <= _STEADY or size > _MOST_DRAWS or not problem.effort.can_draw_more:
         return None
     return replace(problem, sample=risk_sample(uncertain, size, problem.sample.level, problem.evaluator.settings.seed))
+
+
+def _afresh(
+    problem: Problem, uncertain: dict[str, Range], points: Columns, evaluator: Evaluator, number: int
+) -> Judged | None:
+    """Where the model is invalid far out in a tail, the sample stays within the reach of the search's own."""
+    seed = (evaluator.settings.seed + 1 + number) % 2**32
+    for is_whole in (True, False):
+        sample = fresh_sample(uncertain, problem.sample.size, problem.sample.level, seed, is_whole)
+        with suppress(InputError, NoAnswer):
+            return judged(replace(problem, sample=sample), points, evaluator)
+    return None
 
 
 @np.errstate(invalid="ignore")

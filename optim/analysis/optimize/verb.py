@@ -1,7 +1,9 @@
 """The verb `optimize`."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from dataclasses import replace
-from typing import Unpack
+from typing import Unpack, overload
 
 import numpy as np
 
@@ -32,6 +34,42 @@ from optim.search.problem import Problem
 from optim.solver.evaluate import Evaluator
 
 
+class _OtherKeywords(SettingKeywords, total=False):
+    """Besides those that decide the kind of result."""
+
+    vary: Ranges | None
+    subject_to: Names | None
+    compare: Policies | None
+    uncertain: Ranges | None
+    risk: str | None
+    optimizer: str | None
+    storage: PathLike | None
+    decimal: str | None
+
+
+# A file's own `each` gives a Fleet too, which the types cannot see.
+@overload
+def optimize(
+    model: ModelLike,
+    *,
+    each: TableLike,
+    maximize: str | None = None,
+    minimize: str | None = None,
+    **others: Unpack[_OtherKeywords],
+) -> Fleet: ...
+@overload
+def optimize(model: ModelLike, *, maximize: str, **others: Unpack[_OtherKeywords]) -> Optimum: ...
+@overload
+def optimize(model: ModelLike, *, minimize: str, **others: Unpack[_OtherKeywords]) -> Optimum: ...
+@overload
+def optimize(
+    model: ModelLike,
+    *,
+    maximize: Names | None = None,
+    minimize: Names | None = None,
+    each: TableLike | None = None,
+    **others: Unpack[_OtherKeywords],
+) -> Optimum | Front | Fleet: ...
 def optimize(
     model: ModelLike,
     *,

@@ -68,6 +68,13 @@ class Sweep(Result):
         lines = {title: column.value for title, column in columns.items()}
         return family(ax, self._labels[side], points, self._labels[of], lines)
 
+    def _for_reading(self) -> dict[str, object]:
+        worst = {
+            name: max(float(each.errors[name].max()) for each in self._by_scenario.values()) for name in self._measures
+        }
+        fields = {name: value for name, value in super()._for_reading().items() if name != "errors"}
+        return fields | {"largest error": worst}
+
     def _layout(self, of: str) -> Layout:
         if of not in self._measures:
             raise unknown("measure", of, self._measures)

@@ -1,5 +1,7 @@
 """The verb `sweep`."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from typing import Unpack
 
 from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Ranges, SettingKeywords

@@ -1,5 +1,6 @@
-"""How each kind of result is shown. The module for a result is named as its class, and defines `chapter`."""
+"""How each kind of result is shown. That of a result WorstCase is the module worst_case, which defines `chapter`."""
 
+import re
 from importlib import import_module
 
 from optim.analysis.result import Result
@@ -8,4 +9,5 @@ from optim.report.exhibits import Chapter
 
 def chapter_of(result: Result, stem: str) -> Chapter:
     """`stem` starts the names of its files."""
-    return import_module(f"{__name__}.{type(result).__name__.lower()}").chapter(result, stem)
+    module = re.sub(r"(?<!^)(?=[A-Z])", "_", type(result).__name__).lower()
+    return import_module(f"{__name__}.{module}").chapter(result, stem)

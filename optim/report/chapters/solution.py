@@ -4,7 +4,7 @@ from optim.analysis.solve import Solution
 from optim.report.exhibits import ALL_TABLE_FORMATS, Chapter, Measured, Row, Table
 
 
-def chapter(result: Solution, stem: str) -> Chapter:
+def chapter(result: Solution[float], stem: str) -> Chapter:
     rows: list[Row] = []
     for name, value in result.measures.items():
         error = float(result.errors[name])
@@ -21,7 +21,7 @@ def on_methods(methods: dict[str, str], n_states: int | None) -> list[str]:
     return [*(f"Method: {method}, because {reason}." for method, reason in methods.items()), f"States: {count}."]
 
 
-def _state_tables(result: Solution) -> list[Table]:
+def _state_tables(result: Solution[float]) -> list[Table]:
     if result.share is None or result.sojourn is None or result.jumps is None:
         return []
     digits = 3 if result._is_statistical else 6
