@@ -1,5 +1,7 @@
 """Where a measure crosses a level: the cut-off points."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypedDict, Unpack
@@ -15,6 +17,7 @@ from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
 from optim.arrays import Columns, Floats, repeated
+from optim.digits import figure
 from optim.errors import InputError
 from optim.inputs.checks import as_items
 from optim.inputs.option import Option
@@ -22,6 +25,7 @@ from optim.model.ranges import read_number
 from optim.numerics.estimate import Estimate
 from optim.search import roots
 from optim.search.effort import Effort
+from optim.search.jumps import counters_behind, find_jumps
 from optim.solver.evaluate import Evaluator
 from optim.spelling import example
 
@@ -125,10 +129,11 @@ def run_breakeven(request: Request, given: Values, section: object) -> Breakeven
     for title, changes in options.scenarios(ranges).items():
         gap = partial(_gap, evaluator, changes, parameter, level)
         with options.at("vary"):
-            scan = roots.Scan(points, gap(points))
+            scanned = points if is_whole else _with_jumps(request, evaluator, changes, parameter, points)
+            scan = roots.Scan(scanned, gap(scanned))
             crossings = roots.find_roots(gap, scan, evaluator.settings.tolerance, evaluator.is_statistical, is_whole)
         found[title] = Crossings(roots=crossings.value.tolist(), errors=crossings.error.tolist())
-        curves[title or of] = scan.gap.value + level
+        curves[title or of] = scan.gap.value[np.searchsorted(scanned, points)] + level
     request.caveats.note_accuracy(evaluator)
     first = next(iter(found.values()))
     return Breakeven(
@@ -144,6 +149,23 @@ def run_breakeven(request: Request, given: Values, section: object) -> Breakeven
         _curves=curves,
         _labels={name: label(request.system, name) for name in (parameter, of)},
     )
+
+
+def _with_jumps(
+    request: Request, evaluator: Evaluator, changes: dict[str, float], parameter: str, points: Floats
+) -> Floats:
+    """The points, and both sides of each jump or pole: it may undo a crossing within one step of the scan."""
+    counters = counters_behind(evaluator, parameter, [parameter, *changes], with_poles=True)
+    if not counters:
+        return points
+    most = Effort(evaluator.seconds()).crossing_points
+    jumps = find_jumps(evaluator.system, counters, repeated(changes), parameter, points, points[-1:], most)
+    if not jumps.are_all:
+        request.caveats.add(
+            f"below {parameter} = {figure(jumps.before.min(initial=points[-1]))} there are too many jumps to look "
+            "beside each, so crossings there may be missed. To find them, narrow the range."
+        )
+    return np.unique(np.concatenate([points, jumps.before, jumps.after]))
 
 
 def _gap(evaluator: Evaluator, changes: dict[str, float], parameter: str, level: float, values: Floats) -> Estimate:

@@ -11,13 +11,15 @@ from optim.errors import InputError
 if TYPE_CHECKING:
     from scipy.stats._distn_infrastructure import rv_continuous_frozen
 
+SCIPY_PREFIX = "scipy.stats."
+
 
 class ScipyFamily(Family):
     """It has no arguments, and is conditioned on being positive."""
 
     def __init__(self, frozen: "rv_continuous_frozen") -> None:
         self.frozen = frozen
-        self.name = _as_written(frozen)
+        self.name = as_written(frozen)
         self.log_positive = float(frozen.logsf(0))
 
     def log_sf(self, x: Floats, args: Args) -> Floats:
@@ -49,15 +51,15 @@ def from_scipy(frozen: "rv_continuous_frozen") -> tuple[Family, float, str]:
     if np.ndim(start) or not frozen.sf(0) > 0:
         raise InputError("a scipy.stats distribution needs valid, scalar arguments and some positive values.")
     if start <= 0:
-        return ScipyFamily(frozen), 0.0, _as_written(frozen)
+        return ScipyFamily(frozen), 0.0, as_written(frozen)
     # The density may be singular where it starts, which the solver resolves only at a shift.
     shape_names = (frozen.dist.shapes or "").replace(",", " ").split()
     positional = dict(zip([*shape_names, "loc", "scale"], frozen.args))
     arguments = {"loc": 0, **positional, **frozen.kwds}
     arguments["loc"] = arguments["loc"] - start
-    return ScipyFamily(frozen.dist(**arguments)), start, _as_written(frozen)
+    return ScipyFamily(frozen.dist(**arguments)), start, as_written(frozen)
 
 
-def _as_written(frozen: "rv_continuous_frozen") -> str:
+def as_written(frozen: "rv_continuous_frozen") -> str:
     arguments = [*map(str, frozen.args), *(f"{key}={value}" for key, value in frozen.kwds.items())]
-    return f"scipy.stats.{frozen.dist.name}({', '.join(arguments)})"
+    return f"{SCIPY_PREFIX}{frozen.dist.name}({', '.join(arguments)})"

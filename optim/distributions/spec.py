@@ -7,7 +7,7 @@ import numpy as np
 from optim.arrays import Floats
 from optim.distributions.family import AGE, SHIFT, Family, Unit, Written, families, require
 from optim.distributions.frozen import ZERO, Law
-from optim.distributions.scipy_adapter import from_scipy, is_scipy_distribution
+from optim.distributions.scipy_adapter import SCIPY_PREFIX, from_scipy, is_scipy_distribution
 from optim.errors import InputError, brief, unknown
 from optim.expressions.evaluate import Scope, as_number, single
 from optim.expressions.syntax import parse
@@ -71,6 +71,9 @@ def read_distribution(source: object) -> DistributionSpec:
     if is_scipy_distribution(source):
         family, shift, text = from_scipy(source)
         return DistributionSpec(family, {SHIFT.name: number(shift)} if shift else {}, text)
+    if isinstance(source, str) and source.startswith(SCIPY_PREFIX):
+        fix = "Pass the object itself from Python, or write a built-in distribution in its place."
+        raise InputError(f"{brief(source)} stands for a Python object, which a file cannot hold. {fix}")
     if not isinstance(source, str) or parse(source).kind != "call":
         fix = 'Write one such as "exponential(mean=10)" or "deterministic(10)".'
         raise InputError(f"{brief(source)} is not a distribution. {fix}")

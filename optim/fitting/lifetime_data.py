@@ -89,12 +89,12 @@ def read_lives(source: object, options: Mapping[str, object]) -> Reading:
             spans = _spans_from_dates(table, roles, options, unit)
         elif "time" in roles:
             unit = unit_in_title(table.header[roles["time"]]) or named.get("time_unit", "")
-            spans = _spans_from_times(table, roles)
+            spans = _spans_from_times(table.in_unit(unit), roles)
         else:
             unit = unit_in_title(table.header[roles["lower"]]) or named.get("time_unit", "")
-            spans = _spans_from_intervals(table, roles)
+            spans = _spans_from_intervals(table.in_unit(unit), roles)
         has_failed, event_notes = _failures(table, roles, options, spans.is_open)
-        lives = _lives(table, roles, spans, has_failed)
+        lives = _lives(table.in_unit(unit), roles, spans, has_failed)
     titles = {role: table.header[index] for role, index in roles.items()}
     return Reading(lives, titles, unit, [*table.notes, *notes_on_unused_counts(table, roles), *event_notes])
 

@@ -10,6 +10,7 @@ import numpy as np
 from optim import limits
 from optim.arrays import Floats
 from optim.distributions.family import families
+from optim.distributions.scipy_adapter import SCIPY_PREFIX
 from optim.distributions.spec import DistributionSpec, read_distribution
 from optim.errors import InputError, brief
 from optim.expressions.evaluate import Scope, check, single
@@ -122,6 +123,8 @@ def _from_text(text: str, scope: Scope, present: float | None) -> Range:
 
 def _is_distribution(text: str) -> bool:
     """gamma(3) is a function, and gamma(shape=3, ...) a distribution."""
+    if text.startswith(SCIPY_PREFIX):
+        return True
     call = re.match(r"(\w+)\s*\(", text)
     if not call:
         return False

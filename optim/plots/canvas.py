@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from optim.digits import figure
+from optim.errors import InputError, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +35,7 @@ _LEGEND_HANDLE_WIDTH = 7
 _MOST_LEGEND_ENTRIES = 24
 _PLAIN_MAGNITUDES = (-4, 7)  # the powers of ten between which a tick has no exponent
 _WIDEST_WITH_FINE_TICKS = 2000  # the ratio of a logarithmic axis's ends, up to which 2 and 5 are marked too
+_BY_KEYWORD = "Give one or leave it out; an optimum takes its parameter by keyword, as in along='T'."
 
 Direction = Literal["x", "y"]
 
@@ -61,6 +63,10 @@ def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
 
 def prepared(ax: "Axes | None", x_label: str = "", y_label: str = "") -> "Axes":
     """These axes, or new ones, labelled and in the common style."""
+    from matplotlib.ticker import ScalarFormatter
+
+    if ax is not None and not hasattr(ax, "set_xlabel"):
+        raise InputError(f"{brief(ax)} is not a Matplotlib Axes. {_BY_KEYWORD}", "ax")
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -70,7 +76,11 @@ def prepared(ax: "Axes | None", x_label: str = "", y_label: str = "") -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color=_GRID, linewidth=0.6)
     ax.set_axisbelow(True)
-    ax.ticklabel_format(useOffset=False, scilimits=_PLAIN_MAGNITUDES)
+    for axis in (ax.xaxis, ax.yaxis):
+        formatter = axis.get_major_formatter()
+        if isinstance(formatter, ScalarFormatter):  # the caller's axes may be logarithmic, or hold dates
+            formatter.set_useOffset(False)
+            formatter.set_powerlimits(_PLAIN_MAGNITUDES)
     return ax
 
 

@@ -4,6 +4,7 @@ Jumps are found without solving anything. Each has a counter behind it, a whole 
 of a floor, a ceil or a comparison in the model; or, over a horizon, how many rings of a fixed interval fit in.
 """
 
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from optim.expressions.tree import Node, binary, named, names_in, number, terms_
 from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.search.problem import Problem
+from optim.solver.evaluate import Evaluator
 
 _PARTS = 16  # into which a stretch that holds a jump is cut, again and again
 _ROUNDS = 12  # derived: 16 ** -12 of a scan's step is rounding
@@ -32,19 +34,26 @@ class Jumps(NamedTuple):
 
 def counters_of(problem: Problem, name: str) -> list[Node]:
     """Those that the decision `name` moves."""
-    system = problem.evaluator.system
     sides = [side for constraint in problem.constraints for side in (constraint.low, constraint.high)]
-    roots = [*map(named, problem.evaluator.measures), *sides]
-    if problem.evaluator.terms:
+    return counters_behind(problem.evaluator, name, problem.space, sides)
+
+
+def counters_behind(
+    evaluator: Evaluator, name: str, fixed: Collection[str], also: Iterable[Node] = (), with_poles: bool = False
+) -> list[Node]:
+    """Those that `name` moves, in the measures and in the expressions `also`. The `fixed` parameters are given."""
+    system = evaluator.system
+    roots = [*map(named, evaluator.measures), *also]
+    if evaluator.terms:
         roots += system.dynamic_nodes()
-    read = system.reads(roots, fixed=problem.space)
+    read = system.reads(roots, fixed)
     nodes = [*roots, *(system.measures[each] for each in system.measures if each in read)]
-    nodes += [system.parameters[each] for each in system.parameters if each in read and each not in problem.space]
-    nodes += [node for term in problem.evaluator.terms for node in term.nodes]
-    counters = [counter for part in walk(*nodes) for counter in _counters_in(part)]
-    if problem.evaluator.terms and problem.evaluator.settings.has_horizon:
-        counters += _ring_counts(system, name, problem.evaluator.settings.horizon)
-    moved = [each for each in dict.fromkeys(counters) if owner_of(name) in system.reads([each], fixed=problem.space)]
+    nodes += [system.parameters[each] for each in system.parameters if each in read and each not in fixed]
+    nodes += [node for term in evaluator.terms for node in term.nodes]
+    counters = [counter for part in walk(*nodes) for counter in _counters_in(part, with_poles)]
+    if evaluator.terms and evaluator.settings.has_horizon:
+        counters += _ring_counts(system, name, evaluator.settings.horizon)
+    moved = [each for each in dict.fromkeys(counters) if owner_of(name) in system.reads([each], fixed)]
     return [each for each in moved if _is_plain(system, each)]
 
 
@@ -71,13 +80,17 @@ def find_jumps(
     return Jumps(row, np.maximum(grid[:, 0] - step, points[0]), np.minimum(grid[:, -1] + step, points[-1]), are_all)
 
 
-def _counters_in(part: Node) -> list[Node]:
-    if part.kind == "compare" or (part.kind == "call" and part.name in ("floor", "ceil")):
+def _counters_in(part: Node, with_poles: bool) -> list[Node]:
+    if part.kind == "compare":  # link by link, or a narrow window would open and close unseen
+        return [binary("compare", *link) for link in zip(part.args, part.signs, part.args[1:])]
+    if part.kind == "call" and part.name in ("floor", "ceil"):
         return [part]
     counters = []
     for position, sign in enumerate(part.signs if part.kind == "product" else ()):
         if sign in ("//", "%"):
             counters.append(Node("product", part.args[: position + 2], signs=(*part.signs[:position], "//")))
+        elif sign == "/" and with_poles:
+            counters.append(binary("compare", part.args[position + 1], "<", number(0)))
     return counters
 
 

@@ -1,7 +1,7 @@
 """Every root of a function of one parameter: scan for changes of sign, then narrow each (Chandrupatla 1997).
 
 A sign counts only where the value exceeds its error. A root's error is its bracket, plus the function's error over
-its slope.
+its slope. A jump across zero is a root; a pole is not.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Floats, Ints
+from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError
 from optim.model.ranges import WIDE_RATIO, Range
 from optim.numerics.estimate import Estimate, joined
@@ -25,6 +25,10 @@ _STEPS_PER_TOLERANCE = 100
 _SMALLEST_STEP = 1e-15  # of the range
 _MOST_STEPS_TO_A_DIP = 40
 _MOST_STEPS_TO_A_ROOT = 100
+_STILL_FAR = 0.01  # of the gap at the scan's points: a narrowed gap above this is at a jump or a pole
+_POLE_REACH = 1000  # in widths of the narrowed bracket
+_FARTHEST_REACH = 0.02  # of the range
+_POLE_GROWTH = 1.1  # over that reach; even a logarithm grows by more
 _SLOPE_MARGIN = 2  # the slope at the root may be gentler than that between two points of the scan
 
 
@@ -94,8 +98,22 @@ def _narrowed(gap: Gap, scan: Scan, before: Ints, after: Ints, precision: float)
         width = np.where(found.f_x == 0, 0, np.abs(found.bracket[1] - found.bracket[0]))
         slope = np.abs(values[after] - values[before]) / (points[after] - points[before])
         errors = width + _SLOPE_MARGIN * scan.gap.error[before] / slope
-    is_no_pole = np.abs(found.f_x) <= np.maximum(np.abs(values[before]), np.abs(values[after]))
-    return Estimate(found.x[is_no_pole], errors[is_no_pole])
+    is_pole = np.abs(found.f_x) > _STILL_FAR * np.minimum(np.abs(values[before]), np.abs(values[after]))
+    if is_pole.any():
+        is_pole[is_pole] = _grows_on_both_sides(gap, np.sort(found.bracket, axis=0)[:, is_pole], points)
+    is_root = ~is_pole & ~np.isnan(found.f_x)
+    return Estimate(found.x[is_root], errors[is_root])
+
+
+def _grows_on_both_sides(gap: Gap, brackets: Floats, points: Floats) -> Bools:
+    """Towards each narrowed bracket (2, crossings). Beside a jump the gap levels off; beside a pole it does not."""
+    reach = np.minimum(_POLE_REACH * (brackets[1] - brackets[0]), _FARTHEST_REACH * np.ptp(points))
+    outside = np.clip(brackets + np.array([-reach, reach]), points[0], points[-1])
+    near = gap(brackets)
+    far = gap(outside)
+    grows = np.abs(near.value) - near.error > _POLE_GROWTH * (np.abs(far.value) + far.error)
+    is_at_an_end = outside == brackets
+    return (grows | is_at_an_end).all(axis=0) & grows.any(axis=0)
 
 
 def _at_the_ends(scan: Scan, clear: Ints) -> Estimate:

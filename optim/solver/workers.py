@@ -5,8 +5,10 @@ The chunks are the same wherever they are solved, so the results are too.
 
 import logging
 import multiprocessing
+import os
 import pickle
 import signal
+import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -32,8 +34,9 @@ _unpacked = lru_cache(maxsize=4)(pickle.loads)  # a worker keeps the structure t
 
 @contextmanager
 def processes(count: int) -> Iterator[Executor]:
+    start_method = multiprocessing.get_start_method(allow_none=True)
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(count, context, _leave_interrupts_to_the_parent)
+    pool = ProcessPoolExecutor(count, context, _start_worker)
 
     def execute(system: System, chunks: list[Columns], terms: list[Term], settings: Settings) -> Iterable[Solved]:
         return pool.map(_solve, repeat(pickle.dumps((system, terms, settings))), chunks)
@@ -45,6 +48,7 @@ def processes(count: int) -> Iterator[Executor]:
         raise NoAnswer(f"a worker process died. {fix}") from None
     finally:
         pool.shutdown(cancel_futures=True)
+        multiprocessing.set_start_method(start_method, force=True)  # spawning fixes it, which is the caller's to do
 
 
 @contextmanager
@@ -69,8 +73,17 @@ def cluster(address: str) -> Iterator[Executor]:
         raise NoAnswer(f"the cluster at {address} failed: {error}. {fix}") from None
 
 
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent deals with it
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+
+
+def _end_with_the_parent() -> None:
+    """One that is killed cannot shut its pool down."""
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
 
 
 def _solve(packed: bytes, chunk: Columns) -> Solved:

@@ -19,7 +19,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from optim.arrays import Columns, Floats
+from optim.arrays import Columns, Floats, Ints
 from optim.model.ranges import END_SHARES, Range
 from optim.uncertainty import salib_adapter
 from optim.uncertainty.sampling import at_shares
@@ -147,15 +147,43 @@ def morris(subject: Subject, trajectories: int) -> dict[str, dict[str, MorrisInd
     design = salib_adapter.morris_design(len(subject.ranges), trajectories, subject.seed)
     shares = np.array([_between_ends(span, row) for span, row in zip(subject.ranges.values(), design.T)])
     found = subject.evaluate(at_shares(subject.ranges, shares))
+    steps = _steps(design)
+    places = [_place_in(span, row) for span, row in zip(subject.ranges.values(), design.T)]
+    moves = [place[step + 1] - place[step] for place, step in zip(places, steps)]
     indices = {}
     for name, values in found.values.items():
         if _varies(subject, name, values, found.errors[name]):
-            mu_stars, sigmas = salib_adapter.morris_estimates(design, values, subject.seed)
-            rows = zip(subject.ranges, mu_stars.tolist(), sigmas.tolist())
-            indices[name] = {each: MorrisIndex(mu_star=mu_star, sigma=sigma) for each, mu_star, sigma in rows}
+            rises = np.diff(values)[steps]
+            indices[name] = dict(zip(subject.ranges, map(_morris_index, rises, moves)))
         else:
             indices[name] = {each: MorrisIndex(mu_star=None, sigma=None) for each in subject.ranges}
     return indices
+
+
+def _steps(design: Floats) -> Ints:
+    """(inputs, trajectories): the row of the design from which each input moves."""
+    inputs = design.shape[1]
+    paths = design.reshape(-1, inputs + 1, inputs)
+    within = np.abs(np.diff(paths, axis=1)).argmax(axis=1)
+    return within.T + (inputs + 1) * np.arange(len(paths))
+
+
+def _place_in(span: Range, shares: Floats) -> Floats:
+    """From 0 at its `low` to 1 at its `high`. Listed values lie off the grid, so their moves are not the grid's."""
+    if span.values is None:
+        return shares
+    values = span.quantile(shares)
+    if 0 < span.high - span.low < np.inf:
+        return (values - span.low) / (span.high - span.low)
+    listed = np.unique(span.values)
+    return np.searchsorted(listed, values) / max(len(listed) - 1, 1)
+
+
+def _morris_index(rises: Floats, moves: Floats) -> MorrisIndex:
+    effects = rises[moves != 0] / moves[moves != 0]
+    mu_star = float(np.abs(effects).mean()) if len(effects) else 0.0
+    sigma = float(effects.std(ddof=1)) if len(effects) > 1 else 0.0
+    return MorrisIndex(mu_star=mu_star, sigma=sigma)
 
 
 def _between_ends(span: Range, shares: Floats) -> Floats:

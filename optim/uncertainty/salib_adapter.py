@@ -9,7 +9,6 @@ from optim.arrays import Floats
 _MORRIS_LEVELS = 4
 _RESAMPLES = (16, 100)  # of the bootstrap: the fewest and the most
 _RESAMPLED_VALUES = 2**23  # samples times resamples, which are all held at once
-_UNUSED_RESAMPLES = 2  # the fewest that SALib takes, for an interval that is not reported
 
 
 class Bootstrapped(NamedTuple):
@@ -43,17 +42,6 @@ def morris_design(inputs: int, trajectories: int, seed: int) -> Floats:
     from SALib.sample.morris import sample
 
     return sample(_unit_cube(inputs), trajectories, num_levels=_MORRIS_LEVELS, seed=_never_zero(seed))
-
-
-def morris_estimates(design: Floats, outputs: Floats, seed: int) -> tuple[Floats, Floats]:
-    """The mu* and the sigma of each input."""
-    from SALib.analyze.morris import analyze
-
-    cube = _unit_cube(design.shape[1])
-    raw = analyze(
-        cube, design, outputs, num_resamples=_UNUSED_RESAMPLES, num_levels=_MORRIS_LEVELS, seed=_never_zero(seed)
-    )
-    return np.asarray(raw["mu_star"]), np.asarray(raw["sigma"])
 
 
 def _never_zero(seed: int) -> int:

@@ -75,3 +75,11 @@ def test_a_surrogate_is_declared_and_right():
     assert 0 < found.surrogate["cost"]["error"] < 0.01 and want.surrogate is None
     for name in vary:
         assert found.indices["cost"][name]["total"] == pytest.approx(want.indices["cost"][name]["total"], abs=0.005)
+
+
+@pytest.mark.parametrize("values", [[0, 1], [0, 0.1, 1], [0, 0.25, 0.5, 0.75, 1]])
+def test_morris_measures_the_move_between_listed_values(values):
+    model = {"parameters": {"a": 0, "b": 0.5}, "measures": {"y": "a + 1.2 * b"}}
+    found = optim.sensitivity(model, of="y", method="morris", vary={"a": values, "b": (0, 1)}).indices["y"]
+    assert found["a"] == pytest.approx({"mu_star": 1, "sigma": 0}, abs=1e-12)
+    assert found["b"]["mu_star"] == pytest.approx(1.2)

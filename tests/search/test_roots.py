@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import optim
 from optim.numerics.estimate import Estimate
 from optim.search.roots import Scan, find_roots
 
@@ -26,3 +27,25 @@ def test_two_roots_between_neighbouring_points():
 
 def test_a_root_at_an_end_and_among_whole_numbers():
     assert roots_of(lambda x: x * (x - 4.3), np.arange(10.0), is_whole=True).value.tolist() == [0, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("x - 5 * floor(x / 3) - 0.5", [0.5, 3, 5.5, 6]),
+        ("x % 4 - 3.9999", [3.9999, 4, 7.9999, 8]),
+        ("1 - 2 * (5.0001 < x < 5.0002)", [5.0001, 5.0002]),
+        ("inf if x > 3 else -1", [3]),
+        ("1 / (x - 3.3)", []),
+        ("1 / x - 1 / (x - 10) - 1", [5 - 15**0.5, 5 + 15**0.5]),
+        ("1 / (x - 3.3) - 1e4", [3.3001]),
+    ],
+)
+def test_a_jump_across_the_level_is_a_crossing_and_a_pole_is_not(text, wanted):
+    model = {"parameters": {"x": 1}, "measures": {"f": text}}
+    assert optim.breakeven(model, of="f", vary={"x": (0, 9.99)}).roots == pytest.approx(wanted, rel=1e-8)
+
+
+@np.errstate(all="ignore")
+def test_a_pole_on_a_point_of_the_scan():
+    assert not len(roots_of(lambda x: np.clip(1 / (x - 3), -1e300, 1e300), np.arange(10.0)).value)

@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -15,6 +17,28 @@ def costs(**settings):
 
 def test_local_processes_give_the_same_results():
     assert costs(workers=2) == costs()
+
+
+KILLED_PARENT = """
+import multiprocessing, os, signal
+import optim
+from optim.solver import workers
+from optim.solver.settings import Settings
+
+system = optim.load("pump")._system
+for is_killed in (False, True):
+    with workers.processes(2) as execute:
+        list(execute(system, [{}], system.terms, Settings()))
+        if is_killed:
+            os.kill(os.getpid(), signal.SIGKILL)
+    print(multiprocessing.get_start_method(allow_none=True), flush=True)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+def test_workers_end_with_their_parent_and_leave_the_start_method_open():
+    # The pipe closes only when the workers, which share it, have gone.
+    assert subprocess.run([sys.executable, "-c", KILLED_PARENT], capture_output=True, timeout=60).stdout == b"None\n"
 
 
 def test_a_cluster_gives_the_same_results_though_a_worker_is_lost():
