@@ -197,6 +197,11 @@ class Effort:
     def front_children(self) -> int:
         return _count(0.1 / self.seconds, 50, 300) if self.is_quick else 25
 
+    @property
+    def probes(self) -> int:
+        """Policies from anywhere, to see whether the goal changes at all."""
+        return 256 if self.is_quick else 8
+
     # Uncertain inputs.
 
     def uncertain_draws(self, level: float | None) -> int:

@@ -131,7 +131,8 @@ def _row(choices: _Choices, separator: Separator, constraint: Constraint) -> _Ro
         raise NotSeparable
     rounding = _ROUNDING * (abs(bound) + abs(least))
     if constraint.sign == "<":  # or HiGHS would offer every policy that lies on the bound
-        return _Row(coefficients, (bound - least) * (1 - _STRICTLY) - rounding, False)
+        are_whole = (np.append(coefficients, bound - least) % 1 == 0).all()
+        return _Row(coefficients, bound - least - (0.5 if are_whole else _STRICTLY * (bound - least) + rounding), False)
     return _Row(coefficients, bound - least + rounding, constraint.is_equality)
 
 

@@ -69,9 +69,7 @@ def test_a_simulated_optimum_reaches_its_constraint_and_says_so():
             -3 * np.expm1(-((T / 1000) ** 3)) / (1000 * special.gamma(4 / 3) * special.gammainc(1 / 3, (T / 1000) ** 3))
         )
 
-    found = optim.optimize(
-        model, minimize="cost", vary={"T": (200, 700)}, subject_to="fails <= 2e-4", tolerance=0.01
-    )
+    found = optim.optimize(model, minimize="cost", vary={"T": (200, 700)}, subject_to="fails <= 2e-4", tolerance=0.01)
     assert found.method == "simulation"
     assert 0.97 * 2e-4 < fails(found.advised["T"]) <= 2e-4
     assert "fails <= 2e-4 binds" in found.advice
@@ -105,6 +103,17 @@ def test_a_decision_that_hardly_matters():
     assert "hardly matters" in advice("1e6 - (x - 3)^2")
     assert "hardly matters" not in advice("1 - 1e-6 * (1 + (x - 3)^2)")  # what an availability lacks of 1 does matter
     assert 'against "today" is too small to matter' in advice("100 - (x - 3)^2", compare={"today": {"x": 3.01}})
+
+
+def test_decisions_that_matter_only_together():
+    model = {"parameters": {"a": 1, "b": 1}, "measures": {"y": "5 + min(a, b)"}}
+    words = optim.optimize(model, minimize="y", vary=dict.fromkeys("ab", (0, 9))).advice
+    assert "cannot tell" not in words and "hardly" not in words
+
+
+def test_a_pole_is_not_passed_off_as_an_optimum():
+    found = optim.optimize({"parameters": {"x": 1}, "measures": {"y": "1 / (x - 2)"}}, minimize="y", vary={"x": (0, 9)})
+    assert "no bound" in found.warnings[0] and "hardly" not in found.advice
 
 
 def test_a_goal_that_cannot_tell_names_one_that_would():

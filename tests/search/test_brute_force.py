@@ -212,3 +212,9 @@ def test_the_better_of_two_roots_of_an_equality():
     assert optim.optimize(model, maximize="x", vary={"x": (0, 10)}, subject_to="y == 2").best["x"] == pytest.approx(
         3 + 2**0.5, rel=1e-9
     )
+
+
+def test_a_strict_bound_on_whole_numbers(no_enumeration):
+    model = {"parameters": dict.fromkeys("abc", 1), "measures": {"y": "a + b + c"}}
+    found = optim.optimize(model, maximize="y", vary=dict.fromkeys("abc", "0..40"), subject_to="y < 30")
+    assert (found.measures["y"], found.evidence) == (29, "exact")

@@ -10,7 +10,7 @@ from optim.analysis.optimize.binding import binding_constraints
 from optim.analysis.optimize.judging import judged, policy_columns, unjudged, whole_where_listed
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import rounded
-from optim.analysis.optimize.stakes import stakes, telling_measures
+from optim.analysis.optimize.stakes import is_level, is_unbounded, stakes, telling_measures
 from optim.analysis.optimize.uncertain import ROUGH, sampling_errors, with_more_draws
 from optim.analysis.request import Request
 from optim.analysis.result import by_row
@@ -51,6 +51,10 @@ class Decisions:
         self.best = self._judge(self._held | self.verdict.best, is_reported=True)
         self._compared = {title: self._compare(title, policy) for title, policy in task.policies.items()}
         request.caveats.note_accuracy(self.final_evaluator)
+        for name in problem.continuous:
+            if is_unbounded(self.verdict.lines[name]).any():
+                goal = problem.goals[0].name
+                request.caveats.add(f"{goal} seems to have no bound at the best {name}, as at a division by zero.")
 
     @np.errstate(invalid="ignore")
     def optima(self, assets: list[str] | None = None) -> list[Optimum]:
@@ -187,12 +191,11 @@ class Decisions:
         goal = problem.goals[0]
         compared = by_row({title: goal.sign * each.score.loss for title, each in self._compared.items()}, self._rows)
         error = self.best.measures.errors.get(goal.name, self.best.score.error)
-        stake = stakes(self.verdict.lines)
-        noise = sum(line.error.max(axis=1) for line in self.verdict.lines.values())
-        is_level = stake <= 2 * noise
-        telling = telling_measures(problem, self._held | self.verdict.best) if self._rows == 1 and is_level[0] else None
+        stake = stakes(problem, self._held, self.verdict.lines)
+        level = is_level(stake, self.verdict.lines)
+        telling = telling_measures(problem, self._held | self.verdict.best) if self._rows == 1 and level[0] else None
         return [
-            Levels(goal.sign * advised_loss[row], error[row], compared[row], stake[row], is_level[row], telling)
+            Levels(goal.sign * advised_loss[row], error[row], compared[row], stake[row], level[row], telling)
             for row in range(self._rows)
         ]
 

@@ -6,15 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from optim.analysis.optimize.judging import judged
-from optim.arrays import Columns, Floats, concatenated, pick_rows
+from optim.arrays import Bools, Columns, Floats, concatenated, pick_rows
 from optim.errors import InputError, NoAnswer
 from optim.model.system import System
 from optim.search.line_search import Line
-from optim.search.problem import MAXIMIZE, Problem, is_feasible
+from optim.search.problem import HUGE_LOSS, MAXIMIZE, Problem, is_feasible
+from optim.uncertainty.sampling import at_shares
 
 NEGLIGIBLE_GAIN = 1e-4  # of the goal's size, against a compared policy
 NEGLIGIBLE_STAKE = 1e-3  # likewise, between the best and the worst of a range
 _LARGEST_SHARE_OF_A_PROFIT = 0.5
+_POLE = 1e5  # tuned
 _PROBES = np.array([0.0, 0.5, 1.0])  # shares of a range
 _CLEAR_CHANGE = 1e-6  # relative, beyond the errors
 
@@ -33,15 +35,39 @@ def size_of(system: System, goal: str, level: float) -> float:
 
 
 @np.errstate(invalid="ignore")
-def stakes(lines: Mapping[str, Line]) -> Floats:
-    """By row: the most that moving one decision can cost, added up. Infinite where that can break a constraint."""
-    spreads = [
-        np.where(is_feasible(line.merit).all(axis=1), np.ptp(line.loss, axis=1), np.inf) for line in lines.values()
-    ]
-    is_constant = [
-        (line.loss == line.loss[:, :1]).all(axis=1) & is_feasible(line.merit).all(axis=1) for line in lines.values()
-    ]
-    return np.nan_to_num(np.where(is_constant, 0, spreads), nan=np.inf, posinf=np.inf).sum(axis=0)
+def stakes(problem: Problem, held: Columns, lines: Mapping[str, Line]) -> Floats:
+    """By row: the most that the decisions can cost beside the best. Infinite where they can break a constraint."""
+    stake = np.sum([_worst_beside(line.merit, line.best_merit) for line in lines.values()], axis=0)
+    if len(lines) == 1:
+        return stake
+    best = next(reversed(lines.values())).best_merit
+    shares = np.random.default_rng(0).random((len(lines), problem.effort.probes))
+    shares[:, :2] = [0, 1]
+    anywhere = at_shares(problem.space, shares)
+    for row in np.flatnonzero(stake <= NEGLIGIBLE_STAKE * np.abs(best) + _noise(lines)).tolist():
+        # Moves that cost nothing alone may do so together.
+        merit = problem.score(pick_rows(held, np.full(shares.shape[1], row)) | anywhere).merit
+        stake[row] = max(stake[row], _worst_beside(merit[None], best[[row]])[0])
+    return stake
+
+
+def is_level(stake: Floats, lines: Mapping[str, Line]) -> Bools:
+    """By row: whether no decision changes the goal by more than its error."""
+    return stake <= _noise(lines)
+
+
+def is_unbounded(line: Line) -> Bools:
+    """By row: whether the best lies so far below all the scan that it is a pole."""
+    feasible = np.where(is_feasible(line.merit) & (np.abs(line.merit) < HUGE_LOSS), np.abs(line.merit), 0)
+    return (line.best_merit < -_POLE * feasible.max(axis=1)) & feasible.any(axis=1)
+
+
+def _noise(lines: Mapping[str, Line]) -> Floats:
+    return 2 * np.sum([line.error.max(axis=1) for line in lines.values()], axis=0)
+
+
+def _worst_beside(merit: Floats, best: Floats) -> Floats:
+    return np.where(is_feasible(merit).all(axis=1), np.maximum(merit.max(axis=1) - best, np.ptp(merit, axis=1)), np.inf)
 
 
 def telling_measures(problem: Problem, best: Columns) -> list[str]:

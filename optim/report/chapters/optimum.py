@@ -24,7 +24,8 @@ def chapter(result: Optimum, stem: str) -> Chapter:
     if problem.sample:
         inputs = ", ".join(problem.sample.columns)
         words.append(f"Every policy is judged on the same {problem.sample.size:,} samples of {inputs}.")
-    return Chapter("The best policy", words, _pictures(result), [_decisions(result, stem), _side_by_side(result)])
+    tables = [_decisions(result, stem), _side_by_side(result), *_choices(result, stem)]
+    return Chapter("The best policy", words, _pictures(result), [table for table in tables if table.rows])
 
 
 def best_cell(result: Optimum, decision: str) -> Cell:
@@ -50,7 +51,8 @@ def _decisions(result: Optimum, stem: str) -> Table:
     if result.best_ci:
         header += ["95% low", "95% high"]
     rows: list[Row] = []
-    for name in result.best:
+    lists = yes_or_no_lists(result._problem)
+    for name in (name for name in result.best if owner_of(name) not in lists):
         best = best_cell(result, name)
         interval = [to_digits(end, 3) for end in (result.best_ci or {}).get(name, [])]
         rows.append(
@@ -59,13 +61,26 @@ def _decisions(result: Optimum, stem: str) -> Table:
     return Table(stem, "", header, rows)
 
 
+def _choices(result: Optimum, stem: str) -> list[Table]:
+    """For each list of yes or no, with the chosen first."""
+    system = result._problem.evaluator.system
+    tables = []
+    for owner, names in yes_or_no_lists(result._problem).items():
+        rows: list[Row] = [
+            [name, system.element_label(name), "yes" if result.best[name] else "no"]
+            for name in sorted(names, key=lambda name: -result.best[name])
+        ]
+        tables.append(Table(f"{stem}-{owner}", system.about(owner).capitalize(), [owner, "name", "chosen"], rows))
+    return tables
+
+
 def _side_by_side(result: Optimum) -> Table:
     measures = {OPTIMUM if result.status == OPTIMAL else "nearest": result.measures} | result.compare
     policies = [result.advised if result.recommended == OPTIMUM else result.best, *result._policies.values()]
     if result.nominal:
         measures[NOMINAL] = result.nominal["measures"]
         policies.append(result.nominal["best"])
-    lists = yes_or_no_lists(result._problem)  # the table of decisions has these
+    lists = yes_or_no_lists(result._problem)  # these have tables of their own
     parameters = dict.fromkeys(name for policy in policies for name in policy if owner_of(name) not in lists)
     rows: list[Row] = [
         [name, *(to_digits(each.get(name), _SETTING_DIGITS) for each in policies)] for name in parameters
