@@ -95,7 +95,7 @@ def merge_calendars(graph: ReachabilityGraph, rates: Rates, stop: StoppingCondit
     def merge() -> Stepped | None:
         timers = frozenset(np.flatnonzero(is_candidate).tolist())
         ticks = _in_ticks(ratios[:, 0])
-        while len(timers) > 1:
+        while len(timers) > 1 and _fewest_steps(graph, rates.law_of, ticks, timers) <= _MOST_STEPS:
             try:
                 return _Expansion(graph, rates.law_of, ticks, timers, stop).stepped(unit_law)
             except _OutOfStep as out:
@@ -114,6 +114,16 @@ def _in_ticks(ratios: Floats) -> dict[int, int]:
         fractions[law] = simple if abs(simple - exact) <= TIE * exact else exact
     ticks_per_unit = math.lcm(*(fraction.denominator for fraction in fractions.values()))
     return {law: int(fraction * ticks_per_unit) for law, fraction in fractions.items()}
+
+
+def _fewest_steps(graph: ReachabilityGraph, law_of: Ints, ticks: dict[int, int], timers: frozenset[int]) -> int:
+    """The rings in the common period of timers that run together undisturbed. It spares a search most of its work."""
+    times: dict[bytes, list[int]] = {}  # by the states in which they run
+    for timer in timers:
+        law, *others = np.setdiff1d(law_of[:, timer], NO_LAW).tolist()
+        if law in ticks and ticks[law] and not others and (graph.carry[:, timer] | (graph.timer == timer)).all():
+            times.setdefault(graph.runs[:, timer].tobytes(), []).append(ticks[law])
+    return max((sum(math.lcm(*together) // time for time in together) for together in times.values()), default=0)
 
 
 class _Expansion:
