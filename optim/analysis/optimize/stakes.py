@@ -40,7 +40,7 @@ def stakes(problem: Problem, held: Columns, lines: Mapping[str, Line]) -> Floats
     stake = np.sum([_worst_beside(line.merit, line.best_merit) for line in lines.values()], axis=0)
     if len(lines) == 1:
         return stake
-    best = next(reversed(lines.values())).best_merit
+    best = list(lines.values())[-1].best_merit
     shares = np.random.default_rng(0).random((len(lines), problem.effort.probes))
     shares[:, :2] = [0, 1]
     anywhere = at_shares(problem.space, shares)
