@@ -64,7 +64,7 @@ class Breakeven(Result):
     _curves: Columns
     _labels: dict[str, str]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """The measure against the parameter, with the crossings marked."""
         from optim.plots.curves import crossings
 

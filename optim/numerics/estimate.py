@@ -5,6 +5,7 @@ To first order, and never cancelling: the error of f(x, y) is |df/dx| times that
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import reduce
 from types import NotImplementedType
 
 import numpy as np
@@ -27,6 +28,14 @@ class Estimate:
         """A plain number is exact."""
         return number if isinstance(number, Estimate) else cls(number, scalar(0))
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.value)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def take(self, index: int | Index | tuple[int | Index, ...]) -> "Estimate":
         return Estimate(self.value[index], self.error[index])
 
@@ -34,6 +43,9 @@ class Estimate:
         self, function: np.ufunc, method: str, *operands: "Estimate | Floats", **options: object
     ) -> "Estimate | Bools":
         values = [operand.value if isinstance(operand, Estimate) else operand for operand in operands]
+        if method == "reduce":  # over the elements of a list
+            whole = Estimate(*np.broadcast_arrays(self.value, self.error))
+            return reduce(function, map(whole.take, range(self.shape[0])))
         value = function(*values)
         if value.dtype == np.bool_:
             return value

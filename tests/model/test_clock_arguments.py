@@ -47,6 +47,13 @@ def test_a_study_sets_and_varies_it(tmp_path):
     assert optim.optimize(tmp_path / "s.toml").best == {"repair.value": 5}
 
 
+def test_a_store_notices_that_it_was_set(tmp_path):
+    options = {"maximize": "availability", "vary": {"life.mean": [50, 90]}, "storage": tmp_path / "trials.log"}
+    optim.optimize(UNIT, **options)
+    with pytest.raises(optim.InputError, match="different problem"):
+        optim.optimize(optim.load(UNIT).with_parameters(**{"repair.value": 30}), **options)
+
+
 def test_sensitivity_does_not_assume_it():
     model = optim.load(UNIT | {"parameters": {"m": 90}}).with_clocks(life="exponential(mean=m)")
     with pytest.warns(optim.ResultWarning, match="vary: m by 20%.$"):
@@ -65,6 +72,11 @@ def test_horizon_is_the_one_in_force():
     curve = optim.curve(TOTAL, times=[2, 5])
     assert curve.up_to["total"] == pytest.approx(curve.times * curve.up_to["cost"])
     assert "total" not in curve.at
+
+
+def test_each_horizon_of_a_sweep():
+    rows = optim.sweep(TOTAL | {"sweep": {"vary": {"life.mean": [90]}, "horizons": [2, 5]}}, of=["cost", "total"]).rows
+    assert [row["total"] / row["cost"] for row in rows] == pytest.approx([2, 5])
 
 
 def test_horizon_in_a_search_and_in_a_formula():

@@ -129,6 +129,14 @@ def test_a_misused_matrix_is_refused(measure, rows, message):
         y(plain(measure, P=rows))
 
 
+def test_a_list_times_a_term():
+    model = plain("sum(P * average(up)) + max(w * average(down))", P=[[1, 2], [3, 4]], w=[4, 8]) | {
+        "clocks": {"life": "exponential(rate=1)", "repair": "exponential(rate=3)"},
+        "states": {"up": {"life": "down"}, "down": {"repair": "up"}},
+    }
+    assert y(model, {"life.rate": [1, 3]}) == pytest.approx([7.5 + 2, 5 + 4])
+
+
 def test_a_matrix_of_rates_has_a_formula():
     model = {
         "parameters": {"P": [[0, 0.2], [0.3, 0]]},
