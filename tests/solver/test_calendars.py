@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import optim
+from tests.solver.simulation.budget import simulated
 
 RATE_A, RATE_B = 0.02, 0.005
 
@@ -126,7 +127,7 @@ def test_random_calendars_agree_with_simulation(seed):
     model = {"variables": {"x": 0, "y": 0}, "clocks": clocks, "rules": rules, "measures": measures}
     settings = [{}, {"horizon": 12}, {"discount": 0.2}][seed // 4 % 3]
     found = optim.solve(model, **settings)
-    simulated = optim.simulate(model, tolerance=0.02, **settings)
+    values, errors, _ = simulated(model, events=1_000_000, **settings)
     assert found.method != "simulation"
-    for name, value in found.measures.items():
-        assert value == pytest.approx(simulated.measures[name], abs=2 * simulated.errors[name])
+    for name, value, error in zip(measures, values, errors):
+        assert found.measures[name] == pytest.approx(value, abs=2 * error)

@@ -25,7 +25,7 @@ def units(tick, life=LIFE, repair=REPAIR, measures=MEASURES):
         "clocks": {
             "life": {"after": life, "each": "p"},
             "repair": {"after": repair, "each": "p"},
-            "tick": f"deterministic({float(tick)})",
+            "tick": f"deterministic({tick})",
         },
         "rules": [
             {"on": "life", "when": "p[i] == 1", "then": "p[i] = 0"},
@@ -120,7 +120,8 @@ def test_a_curve_out_of_reach_names_both_clocks():
 
 @pytest.mark.usefixtures("either_simulator")
 def test_half_widths_cover_a_repair_of_infinite_variance():
-    model = units(np.inf, "weibull(shape=2, mean=1000)", "loglogistic(shape=1.3, scale=10)")
+    model = units(1, "weibull(shape=2, mean=1000)", "loglogistic(shape=1.3, scale=10)")
+    del model["rules"][-1]
     want = long_run(1000, 10 / np.sinc(1 / 1.3))
     runs = [simulated(model, events=100_000, seed=seed) for seed in range(10)]
     assert sum((np.abs(value - want) <= error).all() for value, error, _ in runs) >= 9
