@@ -53,12 +53,16 @@ class Score(NamedTuple):
         return np.maximum(self.excess, 0).sum(axis=0)
 
     @property
+    def finite_loss(self) -> Floats:
+        """An undefined one is as bad as any can be."""
+        return np.fmax(np.fmin(self.loss, _INFEASIBLE / 10), -_INFEASIBLE)
+
+    @property
     def merit(self) -> Floats:
         """One finite number that ranks them: feasible ones by their loss, then the others by their violation."""
-        loss = np.fmax(np.fmin(self.loss, _INFEASIBLE / 10), -_INFEASIBLE)
         if not len(self.excess):
-            return loss
-        return np.where(self.violation > 0, _INFEASIBLE * (1 + self.violation), loss)
+            return self.finite_loss
+        return np.where(self.violation > 0, _INFEASIBLE * (1 + self.violation), self.finite_loss)
 
 
 class Judged(NamedTuple):

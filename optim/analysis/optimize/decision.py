@@ -62,10 +62,11 @@ class Decisions:
         problem = self.problem
         rows = self._rows
         score = self.best.score
-        feasible = is_feasible(self.verdict.lines[list(problem.space)[-1]].best_merit)
+        merit = self.verdict.lines[list(problem.space)[-1]].best_merit
+        feasible = is_feasible(merit)
         savings = {title: self._saving(each) for title, each in self._compared.items()}
         recommended = self._recommended(savings)
-        near_best = rounded(problem, self._held, self.verdict.best)
+        near_best = rounded(problem, self._held, self.verdict.best, merit, score.error)
         levels = self._levels(score.loss + near_best.cost)
         binding = binding_constraints(problem, self._held, score, feasible) if problem.constraints else None
 
@@ -194,10 +195,8 @@ class Decisions:
         stake = stakes(problem, self._held, self.verdict.lines)
         level = is_level(stake, self.verdict.lines)
         telling = telling_measures(problem, self._held | self.verdict.best) if self._rows == 1 and level[0] else None
-        return [
-            Levels(goal.sign * advised_loss[row], error[row], compared[row], stake[row], level[row], telling)
-            for row in range(self._rows)
-        ]
+        by_asset = zip((goal.sign * advised_loss).tolist(), error.tolist(), compared, stake.tolist(), level.tolist())
+        return [Levels(*each, telling) for each in by_asset]
 
     def _as_infeasible(self, nearest: Optimum, row: int, adviser: Adviser) -> Optimum:
         constraints = self.problem.constraints

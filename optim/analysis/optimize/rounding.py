@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optim.arrays import TINY, Bools, Columns, Floats, pick_rows, row_count
-from optim.search.problem import Problem, Score
+from optim.search.jumps import counters_of
+from optim.search.problem import Problem, Score, is_feasible
 
 FEWEST_DIGITS = 4
 ALL_DIGITS = 15  # that a float keeps
@@ -19,27 +20,28 @@ class Rounded(NamedTuple):
     cost: Floats  # by row: what rounding adds to the loss
 
 
-def rounded(problem: Problem, held: Columns, best: Columns) -> Rounded:
-    """Listed values stay. A simulated optimum has its error to spare, so it is just rounded."""
+def rounded(problem: Problem, held: Columns, best: Columns, merit: Floats, error: Floats) -> Rounded:
+    """`merit` and `error` are those of the `best`, from the search. Listed values stay.
+
+    A simulated optimum without jumps has its error to spare, so it is just rounded.
+    """
     result = Rounded({name: column.copy() for name, column in best.items()}, np.zeros(row_count(best)))
     if not problem.continuous:
         return result
-    at_best = None
+    is_plain = problem.is_noisy and not any(counters_of(problem, name) for name in problem.continuous)
+    allowed = _AS_GOOD * np.abs(merit) + error
     rows = np.arange(row_count(best))
     for digits in range(FEWEST_DIGITS, _MOST_DIGITS + 1):
-        exact = pick_rows(held | best, rows)
-        if problem.is_noisy and not problem.evaluator.settings.has_horizon:
-            policy = _to_nearest(problem, exact, digits)
-            if (problem.parameter_excess(policy) <= 0).all():
-                return Rounded({name: policy[name] for name in best}, result.cost)
-        at_best = at_best or problem.score(held | best)
         for choose in (_to_nearest, _to_the_better_side):
             policy = choose(problem, pick_rows(held | best, rows), digits)
-            score = problem.score(policy)
-            with np.errstate(invalid="ignore"):
-                cost = np.where(score.loss == at_best.loss[rows], 0, score.loss - at_best.loss[rows])
-            allowed = _AS_GOOD * np.abs(at_best.loss[rows]) + at_best.error[rows]
-            will_do = (_is_feasible(problem, score) & (cost <= allowed)) | (at_best.violation[rows] > 0)
+            if is_plain:
+                cost = np.zeros(len(rows))
+                will_do = np.asarray((problem.parameter_excess(policy) <= 0).all(axis=0))
+            else:
+                score = problem.score(policy)
+                cost = score.finite_loss - merit[rows]
+                will_do = _meets_constraints(problem, score) & (cost <= allowed[rows])
+            will_do |= ~is_feasible(merit[rows])  # nothing is advised then
             for name in problem.continuous:
                 result.policy[name][rows[will_do]] = policy[name][will_do]
             result.cost[rows[will_do]] = cost[will_do]
@@ -49,7 +51,7 @@ def rounded(problem: Problem, held: Columns, best: Columns) -> Rounded:
     return result
 
 
-def _is_feasible(problem: Problem, score: Score) -> Bools:
+def _meets_constraints(problem: Problem, score: Score) -> Bools:
     is_equality = np.array([each.is_equality and bool(each.measures) for each in problem.constraints], bool)
     is_met = (score.excess <= 0) | (is_equality[:, None] & (np.abs(score.gap) <= _NEARLY_EQUAL))
     return np.asarray(is_met.all(axis=0))
