@@ -51,8 +51,7 @@ def _searched(problem: Problem, held: Columns, rows: int, optimizer: str, store:
     continuous = len(problem.continuous)
     is_large_and_noisy = optimizer == "auto" and continuous > 2 and problem.is_noisy
     if optimizer == "optuna" or store or is_large_and_noisy:
-        with _planned(problem, rows * (effort.trials(len(problem.space), 1) + effort.search_points(continuous))):
-            return _from_trials(problem, held, rows, store)
+        return _from_trials(problem, held, rows, store)
     work = workload(problem, held)
     if not continuous and not effort.is_brief(rows * work.combinations, work.structures):
         with suppress(NotSeparable):
@@ -115,7 +114,8 @@ def _from_trials(problem: Problem, held: Columns, rows: int, store: Store | None
 
 
 def _best_trial(problem: Problem, store: Store | None, held: Point) -> list[Point]:
-    trial = row_of(explore(problem, held, store))
+    with _planned(problem, problem.effort.trials(len(problem.space), goals=1)):
+        trial = row_of(explore(problem, held, store))
     if len(problem.discrete) > 1:
         return [trial, iterated_search(problem, held, [trial])]
     return [trial]
@@ -125,7 +125,11 @@ def _row_by_row(
     problem: Problem, held: Columns, rows: int, starts: Callable[[Point], list[Point]]
 ) -> tuple[Columns, dict[str, Line], bool]:
     """Also the scans if there is one row, and whether in each the starts agreed."""
-    results: list[Settled] = [settled(problem, starts(row_of(held, row))) for row in range(rows)]
+    results: list[Settled] = []
+    for row in range(rows):
+        first = starts(row_of(held, row))
+        with _planned(problem, problem.effort.search_points(len(problem.continuous))):
+            results.append(settled(problem, first))
     best = _as_columns(problem, [each.point for each in results])
     return best, results[0].lines if rows == 1 else {}, all(each.starts_agree for each in results)
 

@@ -17,6 +17,7 @@ _MOST_SHOWN = 8  # decisions, on a line of progress
 
 class _Incumbent:
     def __init__(self, problem: Problem) -> None:
+        self._has_constraints = bool(problem.constraints)
         self._decisions = list(problem.space)
         self._goal = problem.goals[0]
         self._loss = np.inf
@@ -30,7 +31,7 @@ class _Incumbent:
 
     def in_words(self, most: int | None = _MOST_SHOWN) -> str:
         if not self._policy:
-            return "no feasible policy so far"
+            return "no feasible policy so far" if self._has_constraints else "no policy solved so far"
         settings = [f"{name} = {figure(value, most=_DIGITS)}" for name, value in self._policy.items()]
         if most and len(settings) > most:
             settings[most:] = ["..."]

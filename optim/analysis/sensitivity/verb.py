@@ -1,5 +1,7 @@
 """The verb `sensitivity`."""
 
+from __future__ import annotations  # so that help() shows the types by their names
+
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple, Unpack
