@@ -24,9 +24,10 @@ class Caveats:
         state = f"is within {error:.1e}, relatively" if error < 1 else "has only a bound"
         if error >= 1 and not evaluator.notes.caveats:
             state += ": its event is too rare"
-        message = (
-            f"the tolerance of {evaluator.settings.tolerance:g} was not reached: {evaluator.worst_measure} {state}."
-        )
+        measure = evaluator.worst_measure
+        is_one_term = measure not in evaluator.system.measures or evaluator.system.measures[measure].term
+        subject = measure if is_one_term else f"a term of {measure}"
+        message = f"the tolerance of {evaluator.settings.tolerance:g} was not reached: {subject} {state}."
         if reason := evaluator.why_statistical:
             message += f" It was simulated, because {reason}; errors are 95% half-widths."
         self.add(message)

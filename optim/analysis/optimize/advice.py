@@ -13,6 +13,7 @@ from optim.search.constraints import Constraint
 from optim.search.problem import Point, Problem
 
 _GAIN_DIGITS = 3
+_WORTH_SAYING = 0.002  # a relative error
 _MOST_NAMED = 60  # chosen elements of one list
 _MOST_SETTINGS = 24
 _MOST_RESERVATIONS = 4  # decisions that are named for one of them
@@ -126,6 +127,8 @@ class Adviser:
 
     def _outcome(self, level: float, error: float) -> str:
         reached = self._amount(self._goal, level, error)
+        if error > _WORTH_SAYING * abs(level) > 0:
+            reached += f" (± {figure(error, most=2)})"
         sample = self._problem.sample
         if not sample:
             return reached

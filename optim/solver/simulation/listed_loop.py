@@ -116,7 +116,8 @@ def _simulate_runs(
             if rate < np.inf:
                 if last_tangible != _NO_STATE:
                     for reward in range(rewards):
-                        earned[reward] += discount_factor * (side[state, reward] - side[last_tangible, reward] == 2)
+                        enters = side[last_tangible, reward] < 0 < side[state, reward]
+                        earned[reward] += discount_factor * enters
                 last_tangible = state
 
                 # The race.

@@ -152,11 +152,11 @@ def _inherited_kinks(moves: list[_Move], timers: dict[int, _Timers], oldest: dic
             if src not in timers:
                 continue
             ahead = [*kinks[dst], *aged[dst]]
-            if handed == NEW_AGE:
+            if handed == NEW_AGE:  # from the age a, a kink k of an aged timer hands on k - a
                 add_differences(src, aged[src], ahead)
-            elif handed == GROWN_AGE:
+            elif handed == GROWN_AGE:  # a kink k of a fresh timer hands on a + k
                 add_differences(src, ahead, [0, *fresh[src]])
-            else:
+            else:  # a itself is handed on
                 add_differences(src, ahead, [0])
         if sum(map(len, kinks.values())) == count:
             break
