@@ -31,8 +31,8 @@ class _Keywords:
         return ", ".join(f"{option}={json.dumps(value)}" for option, value in values.items())
 
 
-_KEYWORDS = _Keywords()
-_in_force: ContextVar[Spelling] = ContextVar("spelling", default=_KEYWORDS)
+KEYWORDS = _Keywords()
+_in_force: ContextVar[Spelling] = ContextVar("spelling", default=KEYWORDS)
 
 
 @contextmanager

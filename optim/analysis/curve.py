@@ -60,7 +60,7 @@ class Curve(Result):
     _labels: dict[str, str]
     _constant: set[str]  # the measures that no horizon changes
 
-    def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, of: str | None = None, ax: Axes | None = None) -> Axes:
         """One curve, by default the first."""
         from optim.plots.curves import Band, over_time
 

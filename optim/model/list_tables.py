@@ -10,6 +10,7 @@ from optim.errors import InputError, located
 from optim.inputs.checks import Table, as_table, as_text
 from optim.model.document import Document
 from optim.model.parameter_entries import PARAMETER_KEYS, TABLE_KEYS
+from optim.spelling import KEYWORDS, spelled_by
 
 if TYPE_CHECKING:
     from optim.inputs.table import DataTable
@@ -24,7 +25,7 @@ def with_tables_read(document: Document) -> Document:
     titles = [entry["column"] for entry in entries.values() if isinstance(entry.get("column"), str)]
     tables: dict[tuple[object, ...], DataTable] = {}
     for name, entry in entries.items():
-        with located(document.origins.where("parameters", name)):
+        with located(document.origins.where("parameters", name)), spelled_by(KEYWORDS):  # no flag reaches here
             fields = as_table(entry, (*PARAMETER_KEYS, *TABLE_KEYS))
             key = _identity(fields)
             if key not in tables:
@@ -63,8 +64,10 @@ def _written_out(fields: Table, table: "DataTable", time_unit: str) -> Table:
 
 
 def _row_names(table: "DataTable") -> list[str]:
-    """From its first column of text. A row without a name has an empty one."""
-    for index in range(len(table.header)):
-        if table.is_text(index):
-            return table.texts(index)
-    return [""] * len(table.rows)
+    """From the first column of text that tells the rows apart; else from all such columns. They may be empty."""
+    columns = [table.texts(index) for index in range(len(table.header)) if table.is_text(index)]
+    for column in columns:
+        given = list(filter(None, column))
+        if len(set(given)) == len(given):
+            return column
+    return [" ".join(filter(None, cells)) for cells in zip(*columns)] or [""] * len(table.rows)

@@ -14,7 +14,7 @@ from optim.search import noisy
 from optim.search.enumeration import Workload, enumerate_all, workload
 from optim.search.exchanges import iterated_search
 from optim.search.integer import programme
-from optim.search.jumps import counters_of
+from optim.search.jumps import counters_of, has_stepped_constraint
 from optim.search.line_search import Line, search_line
 from optim.search.local import first_stage, starting_points
 from optim.search.optuna_adapter import Store, explore
@@ -41,6 +41,8 @@ class Found(NamedTuple):
 def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto", store: Store | None = None) -> Found:
     """The best policy for each row of `held` parameters."""
     found = _searched(problem, held, rows, optimizer, store)
+    if any(has_stepped_constraint(problem, name, only_equalities=True) for name in problem.continuous):
+        return found._replace(evidence=HEURISTIC)  # it holds at single points, which no scan is sure to meet
     if rows == 1 and problem.is_noisy and problem.continuous and not _has_jumps(problem):
         return _by_response_surface(problem, row_of(held), found)
     return found

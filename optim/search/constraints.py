@@ -29,6 +29,7 @@ class Constraint:
     sign: str
     scale: float
     measures: frozenset[str]  # that it reads
+    margin: float = 0.0  # by which it is tightened
 
     @property
     def is_equality(self) -> bool:
@@ -39,7 +40,7 @@ class Constraint:
         """The low side less the high one."""
         low = np.ravel(single(self.low, scope)).astype(float)
         high = np.ravel(single(self.high, scope)).astype(float)
-        gap = np.where(low == high, 0, low - high) / self.scale
+        gap = np.where(low == high, 0, low - high) / self.scale + self.margin
         return np.nan_to_num(gap, nan=_LARGEST_GAP, posinf=_LARGEST_GAP, neginf=-_LARGEST_GAP)
 
     @np.errstate(all="ignore")

@@ -92,7 +92,8 @@ def _batches(total: int, size: int) -> Iterator[Ints]:
 def _combinations(problem: Problem, numbers: Ints) -> Columns:
     """The decisions that change the structure count slowest, so that a batch has few structures."""
     columns = {}
-    for name in sorted(list(problem.discrete)[::-1], key=lambda name: name in problem.structural):
+    slowest_first = sorted(problem.discrete, key=lambda name: name not in problem.structural)
+    for name in reversed(slowest_first):
         numbers, position = np.divmod(numbers, len(problem.discrete[name]))
         columns[name] = problem.discrete[name][position]
     return columns

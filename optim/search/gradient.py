@@ -11,6 +11,7 @@ import numpy as np
 
 from optim.arrays import Bools, Columns, Floats, repeated, row_of
 from optim.errors import InputError
+from optim.search.jumps import counters_of
 from optim.search.problem import Point, Problem
 
 Gaps = Callable[[Floats], Floats]  # from (decisions, policies) in the unit cube to (equalities, policies)
@@ -20,6 +21,7 @@ _NEWTON_STEP = 1e-6  # of a difference
 _LONGEST_MOVE = 0.25
 _MOST_NEWTON_STEPS = 30
 _ON_AN_EQUALITY = 1e-12  # a gap
+_STEPS_AMONG_JUMPS = 15  # of SLSQP, which there seldom comes to rest
 _WALL = 1e6  # stands for a loss or a gap that has no value
 
 
@@ -92,6 +94,8 @@ def descended(problem: Problem, start: Point) -> Candidate:
     for kind, which, inside in (("eq", cube.is_equality, 0.0), ("ineq", ~cube.is_equality, margin)):
         if which.any():
             constraints.append({"type": kind, "fun": model.slack, "jac": model.slack_slope, "args": (which, inside)})
+    has_jumps = any(counters_of(problem, name) for name in problem.continuous)
+    steps = _STEPS_AMONG_JUMPS if has_jumps else problem.effort.gradient_steps
     found = minimize(
         model.loss,
         first,
@@ -99,7 +103,7 @@ def descended(problem: Problem, start: Point) -> Candidate:
         method="SLSQP",
         bounds=[(0, 1)] * len(first),
         constraints=constraints,
-        options={"maxiter": problem.effort.gradient_steps, "ftol": problem.effort.gradient_tolerance},
+        options={"maxiter": steps, "ftol": problem.effort.gradient_tolerance},
     )
     last = np.nan_to_num(found.x).clip(0, 1)
     # It may end a hair outside a constraint. Then some point on the way back to the start is inside.

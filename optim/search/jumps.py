@@ -38,6 +38,17 @@ def counters_of(problem: Problem, name: str) -> list[Node]:
     return counters_behind(problem.evaluator, name, problem.space, sides)
 
 
+def has_stepped_constraint(problem: Problem, name: str, only_equalities: bool = False) -> bool:
+    """Such a one, as T % 24 == 0, may hold only at the jumps themselves."""
+    system = problem.evaluator.system
+    for constraint in problem.constraints:
+        if constraint.is_equality or not only_equalities:
+            plain = problem.evaluator.with_measures(each for each in constraint.measures if not system.terms_of([each]))
+            if counters_behind(plain, name, problem.space, (constraint.low, constraint.high)):
+                return True
+    return False
+
+
 def counters_behind(
     evaluator: Evaluator, name: str, fixed: Collection[str], also: Iterable[Node] = (), with_poles: bool = False
 ) -> list[Node]:

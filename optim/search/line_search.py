@@ -13,7 +13,7 @@ import numpy as np
 from optim.arrays import Bools, Columns, Floats, Ints, pick_rows
 from optim.model.ranges import WIDE_RATIO
 from optim.search.boundaries import find_boundaries
-from optim.search.jumps import Jumps, counters_of, find_jumps
+from optim.search.jumps import Jumps, counters_of, find_jumps, has_stepped_constraint
 from optim.search.problem import Problem, Score, is_feasible
 
 MeritAt = Callable[[Floats, Ints], Floats]  # of some values of the parameter, each in its row
@@ -23,6 +23,7 @@ _FEW_POINTS = 200  # below which three quarters go by ratios, and not half
 _SAME_POINT = 1e-7  # relative
 _NARROW_RANGE = 1e-3  # relative; in a narrower one, no points are merged
 _JUMP_ROUNDS = 4  # where the jumps are too many, each round takes those around the best so far
+_JUMP_DIGITS = 12  # to which a jump is rounded, so that one at 480 is tried at 480
 _PROBE_SHARE = 1e-3  # of the way from a constraint's boundary back to the scan's last feasible point
 
 # Narrowing. Tuned.
@@ -125,12 +126,15 @@ def _jumps_near(problem: Problem, held: Columns, name: str, line: Line) -> Jumps
     return find_jumps(problem.evaluator.system, counters, held, name, line.points, line.best, most)
 
 
-def _beside(jumps: Jumps) -> tuple[Ints, Floats]:
-    """Rows and values: both sides of each jump, and half way to the next."""
+def _beside(problem: Problem, name: str, jumps: Jumps) -> tuple[Ints, Floats]:
+    """Rows and values: both sides of each jump, and half way to the next; for a stepped constraint, the jump itself."""
     has_next = jumps.row[:-1] == jumps.row[1:]
-    middles = (jumps.after[:-1] + jumps.before[1:])[has_next] / 2
-    row = np.concatenate([jumps.row, jumps.row, jumps.row[1:][has_next]])
-    return row, np.concatenate([jumps.before, jumps.after, middles])
+    rows = [jumps.row, jumps.row, jumps.row[1:][has_next]]
+    values = [jumps.before, jumps.after, (jumps.after[:-1] + jumps.before[1:])[has_next] / 2]
+    if has_stepped_constraint(problem, name):
+        rows.append(jumps.row)
+        values.append(np.array([float(f"{at:.{_JUMP_DIGITS}g}") for at in ((jumps.before + jumps.after) / 2).tolist()]))
+    return np.concatenate(rows), np.concatenate(values)
 
 
 def _with_jumps(problem: Problem, held: Columns, name: str, scan: _Scan) -> _Scan:
@@ -139,7 +143,7 @@ def _with_jumps(problem: Problem, held: Columns, name: str, scan: _Scan) -> _Sca
     for _ in range(_JUMP_ROUNDS):
         focus = scan.line().best
         jumps = _jumps_near(problem, held, name, first._replace(best=focus))
-        points = np.setdiff1d(_beside(jumps)[1], scan.points) if jumps else np.empty(0)
+        points = np.setdiff1d(_beside(problem, name, jumps)[1], scan.points) if jumps else np.empty(0)
         if not jumps or not len(points):
             break
         scan = scan.merged(_scanned(problem, held, 1, name, points))
@@ -155,7 +159,7 @@ def _try_jumps(problem: Problem, held: Columns, name: str, line: Line) -> None:
         jumps = _jumps_near(problem, held, name, line)
         if not jumps or not len(jumps.row):
             return
-        row, value = _beside(jumps)
+        row, value = _beside(problem, name, jumps)
         _improve(line, row, value, merit_along(problem, held, name)(value, row))
         if jumps.are_all or (line.best == focus).all():
             return

@@ -98,6 +98,9 @@ def _narrowed(gap: Gap, scan: Scan, before: Ints, after: Ints, precision: float)
         width = np.where(found.f_x == 0, 0, np.abs(found.bracket[1] - found.bracket[0]))
         slope = np.abs(values[after] - values[before]) / (points[after] - points[before])
         errors = width + _SLOPE_MARGIN * scan.gap.error[before] / slope
+    # Points between the two cannot be told from zero, so the crossing may be at any of them.
+    plateau = np.maximum(found.x - points[before + 1], points[after - 1] - found.x)
+    errors = np.where(after - before > 2, np.maximum(errors, plateau), errors)
     is_pole = np.abs(found.f_x) > _STILL_FAR * np.minimum(np.abs(values[before]), np.abs(values[after]))
     if is_pole.any():
         is_pole[is_pole] = _grows_on_both_sides(gap, np.sort(found.bracket, axis=0)[:, is_pole], points)

@@ -16,7 +16,8 @@ from optim.arrays import Columns, Floats
 from optim.model.ranges import Range
 from optim.search.risk import Sample
 
-_FAR_TAIL = 0.06  # tuned: the share beyond a quantile, below which weights pay
+_FAR_SCORE = 1.6  # tuned: that of a quantile, past which weights pay
+_WHOLE_SCORE = 1.5  # tuned: in its place, for a whole sample
 _BEYOND_THE_QUANTILE = 1.2  # tuned: in normal scores
 
 
@@ -35,31 +36,45 @@ def at_shares(ranges: Mapping[str, Range], shares: Floats) -> Columns:
     return {name: span.quantile(row) for (name, span), row in zip(ranges.items(), shares)}
 
 
-def risk_sample(ranges: Mapping[str, Range], count: int, level: float | None, seed: int) -> Sample:
-    """`level` is that of the quantile, or None for the mean."""
-    return _weighted(ranges, unit_points(len(ranges), count, seed), level, _farthest_score(count, level))
+def risk_sample(
+    ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_whole: bool = False
+) -> Sample:
+    """`level` is that of the quantile, or None for the mean.
+
+    One that `is_whole` reaches far into all tails, where a rare loss may lie, but where the model may be invalid too.
+    """
+    return _weighted(ranges, unit_points(len(ranges), count, seed), level, is_whole)
 
 
 def fresh_sample(ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_whole: bool) -> Sample:
-    """Each case lies anywhere in its stratum. If it `is_whole`, it reaches into all the tails, and is unbiased."""
+    """Likewise, but each case lies anywhere in its stratum. So a whole one is unbiased."""
     shares = unit_points(len(ranges), count, seed)
     shares += np.random.default_rng(seed).uniform(-0.5, 0.5, shares.shape) / count
-    return _weighted(ranges, shares, level, np.inf if is_whole else _farthest_score(count, level))
+    return _weighted(ranges, shares, level, is_whole)
 
 
-def _farthest_score(count: int, level: float | None) -> float:
-    """That of the last stratum, or a little past the quantile. Farther out, the model may be invalid."""
-    from scipy.special import ndtri
-
-    return max(-ndtri(0.5 / count), abs(ndtri(level or 0.5)) + _BEYOND_THE_QUANTILE)
-
-
-def _weighted(ranges: Mapping[str, Range], shares: Floats, level: float | None, farthest: float) -> Sample:
+def _weighted(ranges: Mapping[str, Range], shares: Floats, level: float | None, is_whole: bool) -> Sample:
     from scipy.special import ndtr, ndtri
 
-    if level is None or min(level, 1 - level) > _FAR_TAIL:
-        return Sample(at_shares(ranges, shares.clip(ndtr(-farthest), ndtr(farthest))), level)
-    spread = np.sqrt(1 + ndtri(level) ** 2 / len(ranges))
+    quantile_score = abs(ndtri(level or 0.5))
+    aim = quantile_score if quantile_score > _FAR_SCORE else _WHOLE_SCORE * is_whole
+    has_tails = np.array(
+        [span.values is None and (span.inverse is not None or aim > _WHOLE_SCORE) for span in ranges.values()]
+    )
+    spread = np.where(has_tails, np.sqrt(1 + aim**2 / max(has_tails.sum(), 1)), 1)[:, None]
     scores = spread * ndtri(shares)
-    weights = np.exp(-(scores**2).sum(axis=0) * (1 - 1 / spread**2) / 2)
-    return Sample(at_shares(ranges, ndtr(scores.clip(-farthest, farthest))), level, weights / weights.sum())
+    weights = np.exp(-(scores**2 * (1 - 1 / spread**2)).sum(axis=0) / 2)
+    last_stratum = -ndtri(0.5 / shares.shape[1])
+    farthest = np.inf if is_whole else max(last_stratum, quantile_score + _BEYOND_THE_QUANTILE)
+    columns = at_shares(ranges, ndtr(scores.clip(-farthest, farthest)))
+    for name, span in ranges.items():
+        if span.values is not None:
+            weights = _evened(weights, columns[name], span.values)
+    return Sample(columns, level, weights / weights.sum())
+
+
+def _evened(weights: Floats, drawn: Floats, listed: Floats) -> Floats:
+    """Each listed value gets its own share, though the cases do not divide evenly among them."""
+    values, times_listed = np.unique(listed, return_counts=True)
+    which = np.searchsorted(values, drawn)
+    return weights * times_listed[which] / np.bincount(which, weights)[which]

@@ -162,3 +162,61 @@ sys.exit(cli.main(["optimize", "queue"]))
         search.send_signal(signal.SIGINT)
         assert "interrupted; best so far: cost = " in search.stderr.read()
     assert search.returncode == 130
+
+
+@pytest.mark.parametrize(
+    ("constraint", "best"), [("T % 24 == 0", 480), ("ceil(T / 8) == T / 8", 488), ("T == floor(T)", 485)]
+)
+def test_an_equality_that_holds_only_at_jumps(constraint, best):
+    found = optim.optimize("pump", subject_to=[constraint, "availability >= 0.985"])
+    assert (found.advised, found.evidence) == ({"T": best}, "heuristic")
+
+
+LOAD = {"parameters": {"d": 1, "L": 1, "K": 1}, "measures": {"c": "d", "loss": "d + 1e6 * max(L - d, 0)"}}
+NORMAL = "normal(mean=10, sd=2)"
+
+
+def test_the_error_of_a_goal_that_an_uncertain_constraint_sets():
+    found = optim.optimize(
+        LOAD,
+        minimize="c",
+        vary={"d": (0, 50)},
+        uncertain={"L": NORMAL, "K": NORMAL},
+        risk="q95",
+        subject_to="d >= L + K",
+    )
+    assert abs(found.measures["c"] - stats.norm.ppf(0.95, 20, 8**0.5)) <= found.errors["c"] < 0.2
+
+
+def test_a_rare_large_loss_counts_in_the_mean():
+    found = optim.optimize(LOAD, minimize="loss", vary={"d": (0, 50)}, uncertain={"L": NORMAL})
+    assert found.best["d"] == pytest.approx(stats.norm.isf(1e-6, 10, 2), rel=2e-3)
+
+
+def test_listed_values_of_an_uncertain_input_weigh_alike():
+    found = optim.optimize("age-replacement", uncertain={"cf": [3, 5, 50]})
+    assert found.measures["cost"] == pytest.approx(
+        optim.solve("age-replacement", {"cf": 58 / 3, **found.best}).measures["cost"], rel=1e-10
+    )
+
+
+def test_jobs_are_named_by_a_column_that_tells_them_apart():
+    jobs = {"Area": ["North", "North", "South"], "Job": ["Seal", "Valve", "Pump"], "Gain": [5, -1, 2]}
+    model = {
+        "parameters": {"x": [0, 0, 0], "gain": {"table": jobs, "column": "Gain"}},
+        "measures": {"y": "sum(x * gain)"},
+    }
+    assert "(Seal and Pump)" in optim.optimize(model, maximize="y", vary={"x": "0..1"}).advice
+
+
+def test_a_max_that_was_meant_for_each_element_is_warned_of():
+    model = {"parameters": {"hours": [10, 50, 30]}, "measures": {"y": "sum(max(hours - 20, 0))", "z": "max(hours, 0)"}}
+    (warning,) = optim.solve(model).warnings
+    assert "measures.y: max() gives one number" in warning
+    assert optim.solve(model | {"measures": {"y": "sum(hours - 20 if hours > 20 else 0)"}}).measures["y"] == 40
+
+
+def test_a_crossing_on_a_plateau_has_the_plateau_as_its_error():
+    model = {"parameters": {"T": 1}, "measures": {"f": "100 * ceil(T / 250)"}}
+    found = optim.breakeven(model, vary={"T": (1, 1000)}, level=200)
+    assert found.roots[0] - found.errors[0] < 251 and found.roots[0] + found.errors[0] > 499

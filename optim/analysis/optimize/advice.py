@@ -54,9 +54,11 @@ class Adviser:
     def nearest(self, policy: Point, measures: dict[str, float], broken: list[Constraint], is_sure: bool) -> str:
         """Why the problem is infeasible."""
         texts = listing(list(dict.fromkeys(constraint.text for constraint in broken)))
-        settings = _abridged(
-            [f"{name} = {self._amount(name, value)}" for name, value in policy.items()], _MOST_SETTINGS
-        )
+        values = [
+            f"{name} = {self._amount(name, policy[name])}" for name in policy if owner_of(name) not in self._yes_or_no
+        ]
+        choices = [f"to {self._choice(owner, elements, policy)}" for owner, elements in self._yes_or_no.items()]
+        settings = _abridged([*choices, *values], _MOST_SETTINGS)
         names = dict.fromkeys(name for constraint in broken for name in sorted(constraint.measures))
         reached = [f"{name} is {figure(measures[name])}" for name in names if name in measures]
         where = f", where {listing(reached)}" if reached else ""

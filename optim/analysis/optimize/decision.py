@@ -1,5 +1,6 @@
 """The best policy for each of some rows of parameters, judged against the compared ones."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -11,7 +12,7 @@ from optim.analysis.optimize.judging import judged, policy_columns, unjudged, wh
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import rounded
 from optim.analysis.optimize.stakes import is_level, is_unbounded, stakes, telling_measures
-from optim.analysis.optimize.uncertain import ROUGH, sampling_errors, with_more_draws
+from optim.analysis.optimize.uncertain import ROUGH, sampling_errors, shifts_of_the_optimum, with_more_draws
 from optim.analysis.request import Request
 from optim.analysis.result import by_row
 from optim.arrays import Columns, Floats, row_count
@@ -124,14 +125,13 @@ class Decisions:
             best = self._held | found.best
             own = judged(problem, best, problem.evaluator)
             errors = sampling_errors(problem, task.uncertain, best, own, problem.evaluator)
-            larger = with_more_draws(problem, task.uncertain, errors)
-            if larger is None:
+            for larger in with_more_draws(problem, task.uncertain, errors):
+                with suppress(InputError):
+                    found = find_best(larger, self._held, self._rows, task.optimizer, task.store)
+                    problem = larger
+                    break
+            else:
                 break
-            try:
-                found = find_best(larger, self._held, self._rows, task.optimizer, task.store)
-            except InputError:  # it reaches farther into a tail, where the model is invalid
-                break
-            problem = larger
         return problem, found
 
     def _final_evaluator(self) -> Evaluator:
@@ -152,7 +152,10 @@ class Decisions:
                 f"{self.problem.sample.size:,} draws of the uncertain inputs leave the goal or a constraint uncertain "
                 f"by {errors.relative.max():.0%}."
             )
-        with_sampling: Columns = {name: error + errors.measures[name] for name, error in found.measures.errors.items()}
+        shifts = shifts_of_the_optimum(self.problem, self._held, found, errors.gap, self.final_evaluator)
+        with_sampling: Columns = {
+            name: error + errors.measures[name] + shifts.get(name, 0) for name, error in found.measures.errors.items()
+        }
         return Judged(found.score, Evaluation(found.measures.values, with_sampling))
 
     def _compare(self, title: str, policy: Point) -> Judged:

@@ -14,6 +14,7 @@ from optim.analysis.optimize.judging import judged
 from optim.arrays import Columns, Floats
 from optim.errors import InputError, NoAnswer
 from optim.model.ranges import Range
+from optim.search.choose import find_best
 from optim.search.problem import Judged, Problem
 from optim.solver.evaluate import Evaluator
 from optim.uncertainty.sampling import fresh_sample, risk_sample
@@ -30,6 +31,7 @@ class SamplingErrors(NamedTuple):
     """By row."""
 
     measures: Columns
+    gap: Floats  # (constraints, rows)
     relative: Floats  # the worst among the goal and the constraints that may bind
 
 
@@ -49,15 +51,43 @@ def sampling_errors(
     may_bind = own.score.gap + gap > -ROUGH
     with np.errstate(all="ignore"):
         relative = np.fmax(loss / np.abs(own.score.loss), np.where(may_bind, gap, 0).max(axis=0, initial=0))
-    return SamplingErrors(measures, relative)
+    return SamplingErrors(measures, gap, relative)
 
 
-def with_more_draws(problem: Problem, uncertain: dict[str, Range], errors: SamplingErrors) -> Problem | None:
-    """None if the sample is large enough, or a larger one would take too long."""
+def with_more_draws(problem: Problem, uncertain: dict[str, Range], errors: SamplingErrors) -> list[Problem]:
+    """With a whole sample, and for a model that is invalid there, with one of less reach.
+
+    There is none if the sample is large enough, or a larger one would take too long.
+    """
     size = _GROWTH * problem.sample.size
     if errors.relative.max() <= _STEADY or size > _MOST_DRAWS or not problem.effort.can_draw_more:
-        return None
-    return replace(problem, sample=risk_sample(uncertain, size, problem.sample.level, problem.evaluator.settings.seed))
+        return []
+    seed = problem.evaluator.settings.seed
+    samples = (risk_sample(uncertain, size, problem.sample.level, seed, is_whole) for is_whole in (True, False))
+    return [replace(problem, sample=sample) for sample in samples]
+
+
+def shifts_of_the_optimum(
+    problem: Problem, held: Columns, own: Judged, gap_errors: Floats, evaluator: Evaluator
+) -> Columns:
+    """By measure: how far it moves if each constraint is as much tighter, or else looser, as its sample leaves open."""
+    is_open = (gap_errors > 0) & np.isfinite(gap_errors) & (own.score.gap + gap_errors > -ROUGH)
+    if not is_open.any() or problem.is_noisy:
+        return {}
+    margins = np.where(is_open, gap_errors, 0).max(axis=1)
+    for sign in (1, -1):
+        moved = replace(
+            problem,
+            constraints=[replace(each, margin=sign * margin) for each, margin in zip(problem.constraints, margins)],
+        )
+        there = judged(moved, held | find_best(moved, held, len(own.score.error)).best, evaluator)
+        if (there.score.violation < margins.max()).all():
+            break
+    with np.errstate(invalid="ignore"):
+        return {
+            name: np.nan_to_num(np.abs(value - own.measures.values[name]))
+            for name, value in there.measures.values.items()
+        }
 
 
 def _afresh(

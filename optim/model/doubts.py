@@ -1,0 +1,39 @@
+"""Expressions that are valid, but are more often meant otherwise."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from optim.errors import InputError
+from optim.expressions.evaluate import evaluate, is_list
+from optim.expressions.tree import Node, names_in, walk
+from optim.model.system import System
+
+
+def doubtful_extremes(system: System) -> list[str]:
+    """A warning for each measure or parameter that adds up a min or max of a list and something else."""
+    warnings = []
+    for definition in (*system.spec.parameters.values(), *system.spec.measures.values()):
+        added_up = [arg for part in walk(definition.node) if _is_call(part, "sum") for arg in part.args]
+        for call in walk(*added_up):
+            if (
+                _is_call(call, "min", "max")
+                and len(call.args) > 1
+                and any(_is_a_list(system, arg) for arg in call.args)
+            ):
+                warnings.append(
+                    f"{definition.where}: {call.name}() gives one number, taken over all the elements of its list. "
+                    'For one for each element, write "a if a > b else b".'
+                )
+    return list(dict.fromkeys(warnings))
+
+
+def _is_call(node: Node, *names: str) -> bool:
+    return node.kind == "call" and node.name in names
+
+
+@np.errstate(all="ignore")
+def _is_a_list(system: System, node: Node) -> bool:
+    with suppress(InputError, KeyError):  # it holds a term
+        return names_in(node) <= system.constants.keys() and is_list(evaluate(node, system.constants))
+    return False
