@@ -15,6 +15,7 @@ Index = Ints | slice
 Columns = dict[str, Floats]  # equally long; a row is one parameter set
 
 EPSILON = float(np.finfo(float).eps)
+ALL_DIGITS = 15  # that a float keeps
 TINY = 1e-300  # stands in for 0 under a logarithm or a division
 
 
@@ -44,6 +45,16 @@ def concatenated(tables: list[Columns]) -> Columns:
 
 def row_of(columns: Columns, row: int = 0) -> dict[str, float]:
     return {name: float(column[row]) for name, column in columns.items()}
+
+
+def to_digits(values: Floats, digits: int) -> Floats:
+    """Each the very number that its text gives, at so many significant digits."""
+    return np.array([float(f"{value:.{digits}g}") for value in values.tolist()])
+
+
+def ranks_within(groups: Ints) -> Ints:
+    """For sorted `groups`: each one's place among its equals, from 0."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)
 
 
 def full_grid(axes: Columns) -> Columns:

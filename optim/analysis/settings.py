@@ -13,10 +13,9 @@ from optim.model.model import Model
 from optim.model.ranges import read_number
 from optim.model.system import System
 from optim.solver.evaluate import Executor, run_serially
-from optim.solver.settings import Settings
+from optim.solver.settings import LARGEST_SEED, Settings
 
 _FINEST_TOLERANCE = 1e-15
-_LARGEST_SEED = 2**32 - 1
 
 
 def read_settings(model: Model, given: Mapping[str, object]) -> Settings:
@@ -53,7 +52,7 @@ def executor_for(given: Mapping[str, object]) -> Iterator[Executor]:
 
 def _with_setting(settings: Settings, key: str, source: object, system: System) -> Settings:
     if key == "seed":
-        return replace(settings, seed=as_whole(source, 0, _LARGEST_SEED))
+        return replace(settings, seed=as_whole(source, 0, LARGEST_SEED))
     if key == "horizon":
         return replace(settings, horizon=read_horizon(source, system))
     value = read_number(source, system.constants)

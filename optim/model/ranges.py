@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from optim import limits
-from optim.arrays import Floats
+from optim.arrays import ALL_DIGITS, Floats, to_digits
 from optim.distributions.family import families
 from optim.distributions.scipy_adapter import SCIPY_PREFIX
 from optim.distributions.spec import DistributionSpec, read_distribution
@@ -196,7 +196,7 @@ def _spaced(text: str, scope: Scope) -> Range:
 
 def _as_typed(values: Floats) -> Floats:
     """0.3 for 0.30000000000000004, and 100 for 99.99999999999997."""
-    return np.array([float(f"{value:.15g}") for value in values.tolist()])
+    return to_digits(values, ALL_DIGITS)
 
 
 def _distribution(source: object, scope: Scope) -> Range:

@@ -8,12 +8,12 @@ from optim.analysis.goals import main_measure
 from optim.analysis.labels import amount, unit_of
 from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Optimum
-from optim.analysis.optimize.rounding import ALL_DIGITS
 from optim.analysis.optimize.stakes import share_of_gain
 from optim.analysis.request import Request
 from optim.analysis.result import Held
 from optim.analysis.sensitivity.result import Sensitivity
 from optim.analysis.solve import Solution
+from optim.arrays import ALL_DIGITS
 from optim.digits import figure, listing
 from optim.model.spec import owner_of
 from optim.model.system import System

@@ -14,7 +14,7 @@ from optim.search import noisy
 from optim.search.enumeration import Workload, enumerate_all, workload
 from optim.search.exchanges import iterated_search
 from optim.search.integer import programme
-from optim.search.jumps import counters_of, has_stepped_constraint
+from optim.search.jumps import has_jumps, has_stepped_constraint
 from optim.search.line_search import Line, search_line
 from optim.search.local import first_stage, starting_points
 from optim.search.optuna_adapter import Store, explore
@@ -43,7 +43,7 @@ def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto
     found = _searched(problem, held, rows, optimizer, store)
     if any(has_stepped_constraint(problem, name, only_equalities=True) for name in problem.continuous):
         return found._replace(evidence=HEURISTIC)  # it holds at single points, which no scan is sure to meet
-    if rows == 1 and problem.is_noisy and problem.continuous and not _has_jumps(problem):
+    if rows == 1 and problem.is_noisy and problem.continuous and not has_jumps(problem):
         return _by_response_surface(problem, row_of(held), found)
     return found
 
@@ -103,7 +103,7 @@ def _from_basins(problem: Problem, held: Columns, rows: int) -> Found:
         return [start for choice in choices for start in starting_points(problem, fixed | choice)]
 
     best, lines, starts_agree = _row_by_row(problem, held, rows, basins)
-    is_covered = (len(problem.continuous) == 2 or starts_agree) and not _has_jumps(problem) and not problem.is_noisy
+    is_covered = (len(problem.continuous) == 2 or starts_agree) and not has_jumps(problem) and not problem.is_noisy
     return Found(best, f"scipy ({first_stage(problem)}, SLSQP, COBYQA)", SCAN if is_covered else HEURISTIC, lines)
 
 
@@ -143,10 +143,6 @@ def _by_response_surface(problem: Problem, held: Point, found: Found) -> Found:
         return found
     best = _as_columns(problem, [noisy.refined(problem, start)])
     return found._replace(best=best, lines={name: line._replace(best=best[name]) for name, line in lines.items()})
-
-
-def _has_jumps(problem: Problem) -> bool:
-    return any(counters_of(problem, name) for name in problem.continuous)
 
 
 def _planned(problem: Problem, policies: float) -> AbstractContextManager[None]:

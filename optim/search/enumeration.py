@@ -62,7 +62,7 @@ def sifted_merit(problem: Problem, points: Columns) -> Floats:
     merit = unsolved_merit(violation)
     if (violation == 0).any():
         merit[violation == 0] = problem.score(pick_rows(points, violation == 0)).merit
-    progress.advance(0)
+    progress.advance(0)  # the line stays fresh though nothing was solved
     return merit
 
 

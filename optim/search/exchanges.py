@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Columns, Floats, Ints, repeated
+from optim.arrays import Bools, Columns, Floats, Ints, repeated
 from optim.search.enumeration import sifted_merit
 from optim.search.problem import Point, Problem, was_solved
 
@@ -135,14 +135,13 @@ class _Search:
         return {name: values[column] for (name, values), column in zip(self._values.items(), candidates.T)}
 
     def _positions_of(self, policy: Point) -> Ints:
-        return np.array([np.searchsorted(values, policy[name]) for name, values in self._values.items()]).clip(
-            0, self._sizes - 1
-        )
+        positions = np.array([np.searchsorted(values, policy[name]) for name, values in self._values.items()])
+        return positions.clip(0, self._sizes - 1)
 
     def _anywhere(self, count: int) -> Ints:
         return self._rng.integers(self._sizes, size=(count, len(self._sizes)))
 
-    def _is_within(self, candidates: Ints) -> np.ndarray:
+    def _is_within(self, candidates: Ints) -> Bools:
         return np.asarray(((candidates >= 0) & (candidates < self._sizes)).all(axis=1))
 
 

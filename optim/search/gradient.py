@@ -11,7 +11,7 @@ import numpy as np
 
 from optim.arrays import Bools, Columns, Floats, repeated, row_of
 from optim.errors import InputError
-from optim.search.jumps import counters_of
+from optim.search.jumps import has_jumps
 from optim.search.problem import Point, Problem
 
 Gaps = Callable[[Floats], Floats]  # from (decisions, policies) in the unit cube to (equalities, policies)
@@ -36,8 +36,6 @@ class Cube:
     def __init__(self, problem: Problem, held: Point) -> None:
         self.problem = problem
         self._held = held
-        self.is_equality: Bools = np.array([each.is_equality for each in problem.constraints], bool)
-        self._is_on_parameters: Bools = np.array([not each.measures for each in problem.constraints], bool)
 
     def policies(self, shares: Floats) -> Columns:
         """From (decisions, policies)."""
@@ -53,10 +51,11 @@ class Cube:
         return Candidate(float(merit.min()), row_of(policies, int(merit.argmin())))
 
     def on_equalities(self, shares: Floats) -> Floats:
-        if not self.is_equality.any():
+        is_equality = self.problem.is_equality
+        if not is_equality.any():
             return shares
-        if (self.is_equality & ~self._is_on_parameters).any():
-            shares = _projected(lambda each: self.values(each)[1:][self.is_equality], shares)
+        if (is_equality & ~self.problem.is_on_parameters).any():
+            shares = _projected(lambda each: self.values(each)[1:][is_equality], shares)
         return self._on_parameter_equalities(shares)
 
     def values(self, shares: Floats) -> Floats:
@@ -70,11 +69,11 @@ class Cube:
             score = problem.judge(policies, problem.evaluator).score
         except InputError:
             score = problem.score(policies)
-        gap = np.where(self._is_on_parameters[:, None], problem.parameter_gap(self.policies(shares)), score.gap)
+        gap = np.where(problem.is_on_parameters[:, None], problem.parameter_gap(self.policies(shares)), score.gap)
         return np.vstack([score.loss, gap])
 
     def _on_parameter_equalities(self, shares: Floats) -> Floats:
-        which = self.is_equality & self._is_on_parameters
+        which = self.problem.is_equality & self.problem.is_on_parameters
         if not which.any():
             return shares
         return _projected(lambda each: self.problem.parameter_gap(self.policies(each))[which], shares)
@@ -91,11 +90,10 @@ def descended(problem: Problem, start: Point) -> Candidate:
     is_solved = bool(problem.evaluator.terms)
     margin = problem.effort.constraint_margin(is_solved)
     constraints = []
-    for kind, which, inside in (("eq", cube.is_equality, 0.0), ("ineq", ~cube.is_equality, margin)):
+    for kind, which, inside in (("eq", problem.is_equality, 0.0), ("ineq", ~problem.is_equality, margin)):
         if which.any():
             constraints.append({"type": kind, "fun": model.slack, "jac": model.slack_slope, "args": (which, inside)})
-    has_jumps = any(counters_of(problem, name) for name in problem.continuous)
-    steps = _STEPS_AMONG_JUMPS if has_jumps else problem.effort.gradient_steps
+    steps = _STEPS_AMONG_JUMPS if has_jumps(problem) else problem.effort.gradient_steps
     found = minimize(
         model.loss,
         first,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Columns, Floats, Ints, pick_rows
+from optim.arrays import Columns, Floats, Ints, pick_rows, ranks_within
 from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, binary, named, names_in, number, terms_in, walk
 from optim.model.spec import owner_of
@@ -36,6 +36,11 @@ def counters_of(problem: Problem, name: str) -> list[Node]:
     """Those that the decision `name` moves."""
     sides = [side for constraint in problem.constraints for side in (constraint.low, constraint.high)]
     return counters_behind(problem.evaluator, name, problem.space, sides)
+
+
+def has_jumps(problem: Problem) -> bool:
+    """Along any continuous decision."""
+    return any(counters_of(problem, name) for name in problem.continuous)
 
 
 def has_stepped_constraint(problem: Problem, name: str, only_equalities: bool = False) -> bool:
@@ -140,5 +145,5 @@ def _counts(system: System, counters: list[Node], points: Columns) -> Floats:
 def _nearest(row: Ints, distance: Floats, most: int) -> Ints:
     """Their positions, in the order they had."""
     order = np.lexsort((distance, row))
-    rank = np.arange(len(order)) - np.searchsorted(row[order], row[order])
+    rank = ranks_within(row[order])
     return np.sort(order[rank < most])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Bools, Columns, Floats, Ints, pick_rows
+from optim.arrays import Bools, Columns, Floats, Ints, pick_rows, ranks_within, to_digits
 from optim.model.ranges import WIDE_RATIO
 from optim.search.boundaries import find_boundaries
 from optim.search.jumps import Jumps, counters_of, find_jumps, has_stepped_constraint
@@ -133,7 +133,7 @@ def _beside(problem: Problem, name: str, jumps: Jumps) -> tuple[Ints, Floats]:
     values = [jumps.before, jumps.after, (jumps.after[:-1] + jumps.before[1:])[has_next] / 2]
     if has_stepped_constraint(problem, name):
         rows.append(jumps.row)
-        values.append(np.array([float(f"{at:.{_JUMP_DIGITS}g}") for at in ((jumps.before + jumps.after) / 2).tolist()]))
+        values.append(to_digits((jumps.before + jumps.after) / 2, _JUMP_DIGITS))
     return np.concatenate(rows), np.concatenate(values)
 
 
@@ -253,7 +253,7 @@ def _promising(brackets: _Brackets, most: int, even_hopeless: bool = False) -> _
     best = np.full(row.max() + 1, np.inf)
     np.minimum.at(best, row, merit[1])
     order = np.lexsort((hope, merit[1] > best[row], row))
-    rank = np.arange(len(order)) - np.searchsorted(row[order], row[order])
+    rank = ranks_within(row[order])
     return brackets.take(order[(rank < most) & (even_hopeless | (hope[order] <= best[row[order]]))])
 
 

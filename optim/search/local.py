@@ -24,7 +24,7 @@ _APART = 0.1  # in the unit cube: starts that are nearer count as one
 def first_stage(problem: Problem) -> str:
     """How the starts are found."""
     size = len(problem.continuous)
-    if any(each.is_equality for each in problem.constraints) or size > _MOST_WITHOUT_GRADIENTS:
+    if problem.is_equality.any() or size > _MOST_WITHOUT_GRADIENTS:
         return "sample"
     return "grid" if size == 2 else "differential evolution"
 
@@ -56,8 +56,7 @@ def without_gradients(problem: Problem, start: Candidate) -> Candidate:
     """The best policy that COBYQA meets on its way. It is left out where it would be slow or lost."""
     from scipy.optimize import NonlinearConstraint, minimize
 
-    has_equality = any(each.is_equality for each in problem.constraints)
-    if not problem.is_noisy and (has_equality or len(problem.continuous) > _MOST_WITHOUT_GRADIENTS):
+    if not problem.is_noisy and (problem.is_equality.any() or len(problem.continuous) > _MOST_WITHOUT_GRADIENTS):
         return start
     polish = _Polish(problem, start.point)
     first_loss = polish.score(polish.first).loss[0]
@@ -96,9 +95,8 @@ class _Polish:
         return self._seen[key][0]
 
     def excess(self, shares: Floats) -> Floats:
-        is_on_parameters = np.array([not constraint.measures for constraint in self._problem.constraints])
         on_parameters = self._problem.parameter_excess(self._cube.policies(shares[:, None]))
-        excess = np.where(is_on_parameters, on_parameters[:, 0], self.score(shares).excess[:, 0])
+        excess = np.where(self._problem.is_on_parameters, on_parameters[:, 0], self.score(shares).excess[:, 0])
         return _CONSTRAINT_WEIGHT * (excess + _CONSTRAINT_MARGIN)
 
     def best(self) -> Candidate:
@@ -132,7 +130,7 @@ def _from_a_sample(cube: Cube) -> Floats:
 
     problem = cube.problem
     size = len(problem.continuous)
-    count = problem.effort.sampled_starts(size, is_projected=bool(cube.is_equality.any()))
+    count = problem.effort.sampled_starts(size, is_projected=bool(problem.is_equality.any()))
     shares = cube.on_equalities(qmc.Sobol(size, rng=problem.evaluator.settings.seed).random(count).T)
     return _best_apart(shares, problem.score(cube.policies(shares)).merit, problem.effort.basins_polished, _APART)
 

@@ -79,11 +79,11 @@ def _monomials(offsets: Floats) -> Floats:
 def _confirmed(cube: Cube, centre: Floats) -> tuple[Floats, Floats]:
     """The loss and the gaps, from a long run on fresh numbers; and the errors of the gaps."""
     problem = cube.problem
-    if not any(each.measures for each in problem.constraints):  # the level of the loss alone moves nothing
+    if problem.is_on_parameters.all():  # the level of the loss alone moves nothing
         return np.zeros(1 + len(problem.constraints)), np.zeros(len(problem.constraints))
     settings = problem.evaluator.settings
     events = max(LONG_RUN_EVENTS // problem.sample.size, settings.events)
-    evaluator = problem.evaluator.with_settings(seed=(settings.seed + 1) % 2**32, events=events)
+    evaluator = problem.evaluator.with_settings(seed=settings.later_seed(), events=events)
     policy = cube.policies(centre[:, None])
     score, measures = problem.judge(policy, evaluator)
     return np.append(score.loss, score.gap), np.minimum(problem.gap_errors(policy, measures)[:, 0], _MOST_SPARE)

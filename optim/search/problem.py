@@ -125,6 +125,16 @@ class Problem:
         read = system.reads(map(named, structural_parameters(system)), fixed=self.space)
         return [name for name in self.space if owner_of(name) in read]
 
+    @cached_property
+    def is_equality(self) -> Bools:
+        """By constraint."""
+        return np.array([each.is_equality for each in self.constraints], bool)
+
+    @cached_property
+    def is_on_parameters(self) -> Bools:
+        """By constraint: whether it reads no measure."""
+        return np.array([not each.measures for each in self.constraints], bool)
+
     @property
     def combination_count(self) -> int:
         """Of the listed values."""

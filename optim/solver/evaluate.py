@@ -192,7 +192,7 @@ class Evaluator:
         if row_count(changes) == 1:
             return self._solve_here(changes, sets)
         seconds = self.seconds(row_of(changes))
-        seconds += LISTING_SECONDS * self._structures(changes) / sets
+        seconds += LISTING_SECONDS * self._further_structures(changes) / sets
         chunk_size = int(np.clip(_CHUNK_SECONDS / seconds, 1, _CHUNK))
         spread_back: Index = slice(None)
         if seconds > _WORTH_SORTING:
@@ -204,7 +204,7 @@ class Evaluator:
         estimates = self._solve_in_chunks(changes, chunk_size)
         return [Estimate(each.value[spread_back].ravel(), each.error[spread_back].ravel()) for each in estimates]
 
-    def _structures(self, changes: Columns) -> int:
+    def _further_structures(self, changes: Columns) -> int:
         """How many more than one these sets have."""
         read = self.system.reads(map(named, structural_parameters(self.system)), changes)
         columns = [column for name, column in changes.items() if owner_of(name) in read and (column != column[0]).any()]

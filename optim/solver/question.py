@@ -84,9 +84,8 @@ class Question:
                 break
             if stepped := merge_calendars(version.graph, version.rates, version.stop):
                 with suppress(NotApplicable):
-                    found.append(
-                        self._formulation(version.refined(stepped, "its calendars as one clock and a counter"))
-                    )
+                    merged = version.refined(stepped, "its calendars as one clock and a counter")
+                    found.append(self._formulation(merged))
         return found
 
     def _has_a_method(self, formulation: Formulation) -> bool:

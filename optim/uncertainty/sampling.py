@@ -57,10 +57,10 @@ def _weighted(ranges: Mapping[str, Range], shares: Floats, level: float | None, 
     from scipy.special import ndtr, ndtri
 
     quantile_score = abs(ndtri(level or 0.5))
-    aim = quantile_score if quantile_score > _FAR_SCORE else _WHOLE_SCORE * is_whole
-    has_tails = np.array(
-        [span.values is None and (span.inverse is not None or aim > _WHOLE_SCORE) for span in ranges.values()]
-    )
+    is_far = quantile_score > _FAR_SCORE
+    least_aim = _WHOLE_SCORE if is_whole else 0.0
+    aim = quantile_score if is_far else least_aim
+    has_tails = np.array([span.values is None and (span.inverse is not None or is_far) for span in ranges.values()])
     spread = np.where(has_tails, np.sqrt(1 + aim**2 / max(has_tails.sum(), 1)), 1)[:, None]
     scores = spread * ndtri(shares)
     weights = np.exp(-(scores**2 * (1 - 1 / spread**2)).sum(axis=0) / 2)

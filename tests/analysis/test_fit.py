@@ -1,4 +1,3 @@
-import math
 from pathlib import Path
 
 import numpy as np
@@ -8,24 +7,8 @@ from scipy import optimize, stats
 import optim
 from optim.analysis.fitted import draws_of
 from optim.fitting.nonparametric import share_failed
+from tests.fitting.samples import IN_SCIPY, censored_log
 from tests.references import best_age
-
-LAWS = {
-    "exponential": lambda rate: stats.expon(scale=1 / rate),
-    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
-    "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
-    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
-    "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
-    "normal": lambda mean, sd: stats.truncnorm(-mean / sd, np.inf, mean, sd),
-    "gompertz": lambda shape, rate: stats.gompertz(shape, scale=1 / rate),
-    "inverse_gaussian": lambda mean, shape: stats.invgauss(mean / shape, scale=shape),
-}
-
-
-def log(seed, count=40, shape=2.5):
-    rng = np.random.default_rng(seed)
-    life, seen = 1000 * rng.weibull(shape, count), rng.uniform(300, 1800, count)
-    return {"time": np.minimum(life, seen), "event": life < seen}
 
 
 def weibull_estimate(time, event, count=1):
@@ -40,7 +23,7 @@ def weibull_estimate(time, event, count=1):
     return {"shape": shape, "scale": time.max() * ((count * x**shape).sum() / event.sum()) ** (1 / shape)}
 
 
-@pytest.mark.parametrize("family", LAWS)
+@pytest.mark.parametrize("family", IN_SCIPY)
 def test_each_family_is_at_the_peak_of_scipys_likelihood(family):
     rng = np.random.default_rng(1)
     life = 1000 * rng.weibull(2.5, 90)
@@ -50,7 +33,7 @@ def test_each_family_is_at_the_peak_of_scipys_likelihood(family):
     entry, count = lower * rng.choice([0, 0.4], 90), rng.integers(1, 4, 90)
 
     def loglik(arguments):
-        law = LAWS[family](*arguments)
+        law = IN_SCIPY[family](*arguments)
         chance = np.where(lower == upper, law.pdf(lower), law.sf(lower) - law.sf(upper))
         return count @ np.log(chance / law.sf(entry))
 
@@ -63,7 +46,7 @@ def test_each_family_is_at_the_peak_of_scipys_likelihood(family):
 
 @pytest.mark.parametrize(("unit", "shape", "count"), [(1e-9, 2.5, 40), (1e9, 0.3, 40), (1, 200, 40), (1, 2.5, 30_000)])
 def test_any_unit_shape_and_size(unit, shape, count):
-    data = log(0, count, shape)
+    data = censored_log(0, count, shape)
     data["time"] *= unit
     assert optim.fit(data, family="weibull").fits["weibull"]["parameters"] == pytest.approx(
         weibull_estimate(**data), rel=1e-6
@@ -85,7 +68,7 @@ def test_six_failures_in_1700_units():
 def test_intervals_cover_with_few_failures():
     covered = []
     for seed in range(200):
-        found = optim.fit(log(seed, 16), family="weibull")
+        found = optim.fit(censored_log(seed, 16), family="weibull")
         (a, b), (c, d) = found.fits["weibull"]["parameters_ci"].values()
         draws = draws_of(found._found.best, 256, 1)
         low, high = np.quantile(draws["scale"] * 0.1 ** (1 / draws["shape"]), [0.025, 0.975])  # a joint quantity
@@ -100,7 +83,7 @@ def test_where_no_estimate_exists(event, words):
 
 
 def test_the_estimate_without_a_distribution():
-    data = log(3)
+    data = censored_log(3)
     ages, shares = share_failed(optim.fit(data, family="weibull")._found.lives)
     steps = stats.ecdf(stats.CensoredData.right_censored(data["time"], ~data["event"])).cdf
     assert shares == pytest.approx((steps.evaluate(ages) + steps.evaluate(ages - 1e-9)) / 2)
@@ -113,19 +96,19 @@ def fitted(data):
 
 
 def test_the_fits_uncertainty_reaches_the_decision():
-    found = [optim.optimize(fitted(log(seed))) for seed in range(20)]
+    found = [optim.optimize(fitted(censored_log(seed))) for seed in range(20)]
     assert sum(low < best_age() < high for low, high in (each.best_ci["T"] for each in found)) >= 17
     assert all(each.saving_ci["no PM"][0] < each.saving["no PM"] < each.saving_ci["no PM"][1] for each in found)
-    assert {"life.shape", "life.scale", "cp", "cf"} == optim.sensitivity(fitted(log(0))).indices["cost"].keys()
+    assert {"life.shape", "life.scale", "cp", "cf"} == optim.sensitivity(fitted(censored_log(0))).indices["cost"].keys()
 
 
 def test_plain_warnings():
-    assert "do not show wear-out" in " ".join(optim.optimize(fitted(log(0, shape=0.9))).warnings)
-    assert "beyond the oldest" in " ".join(optim.optimize(fitted(log(0)).with_parameters(cf=1.15)).warnings)
+    assert "do not show wear-out" in " ".join(optim.optimize(fitted(censored_log(0, shape=0.9))).warnings)
+    assert "beyond the oldest" in " ".join(optim.optimize(fitted(censored_log(0)).with_parameters(cf=1.15)).warnings)
 
 
 def test_days_in_the_log_and_hours_in_the_model():
-    data = log(0)
+    data = censored_log(0)
     Path("log.csv").write_text("Days,Status\n" + "".join(f"{t},{'F' if e else 'S'}\n" for t, e in zip(*data.values())))
     model = optim.load("pump").with_clocks(life={"fit": "log.csv", "family": "weibull"})
     assert model.parameters["life.scale"] == pytest.approx(24 * weibull_estimate(**data)["scale"])

@@ -1,8 +1,20 @@
 """Seeded lives, and their likelihood by SciPy's distributions."""
 
 import numpy as np
+from scipy import stats
 
 from optim.fitting.lifetime_data import Lives
+
+IN_SCIPY = {
+    "exponential": lambda rate: stats.expon(scale=1 / rate),
+    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
+    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
+    "normal": lambda mean, sd: stats.truncnorm(-mean / sd, np.inf, mean, sd),
+    "gompertz": lambda shape, rate: stats.gompertz(shape, scale=1 / rate),
+    "inverse_gaussian": lambda mean, shape: stats.invgauss(mean / shape, scale=shape),
+}
 
 
 def censored_log(seed, count=40, shape=2.5):

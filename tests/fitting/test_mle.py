@@ -1,23 +1,12 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize
 
 from optim.distributions.family import families
 from optim.errors import NoAnswer
 from optim.fitting.mle import fit_family
 
-from .samples import censored_log, lives_of, lives_of_every_kind, loglik
-
-IN_SCIPY = {
-    "exponential": lambda rate: stats.expon(scale=1 / rate),
-    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
-    "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
-    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
-    "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
-    "normal": lambda mean, sd: stats.truncnorm(-mean / sd, np.inf, mean, sd),
-    "gompertz": lambda shape, rate: stats.gompertz(shape, scale=1 / rate),
-    "inverse_gaussian": lambda mean, shape: stats.invgauss(mean / shape, scale=shape),
-}
+from .samples import IN_SCIPY, censored_log, lives_of, lives_of_every_kind, loglik
 
 
 @pytest.mark.parametrize("name", IN_SCIPY)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from optim.analysis.labels import amount, unit_of
 from optim.analysis.optimize.results import OPTIMUM, Optimum
-from optim.analysis.optimize.rounding import ALL_DIGITS, FEWEST_DIGITS
+from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.optimize.stakes import NEGLIGIBLE_GAIN, NEGLIGIBLE_STAKE, share_of_gain, size_of
+from optim.arrays import ALL_DIGITS
 from optim.digits import figure, listing
 from optim.model.spec import owner_of
 from optim.search.choose import HEURISTIC
@@ -178,7 +179,7 @@ class Adviser:
 
     def _has_a_range(self, name: str) -> bool:
         """Yes or no is always at an end."""
-        return name not in self._problem.discrete or self._problem.discrete[name].tolist() != [0, 1]
+        return not _is_yes_or_no(self._problem, name)
 
 
 def yes_or_no_lists(problem: Problem) -> dict[str, list[str]]:
@@ -186,8 +187,15 @@ def yes_or_no_lists(problem: Problem) -> dict[str, list[str]]:
     lists: dict[str, list[str]] = {}
     for name in problem.space:
         lists.setdefault(owner_of(name), []).append(name)
-    is_yes_or_no = {name for name, values in problem.discrete.items() if values.tolist() == [0, 1]}
-    return {owner: names for owner, names in lists.items() if len(names) > 1 and set(names) <= is_yes_or_no}
+    return {
+        owner: names
+        for owner, names in lists.items()
+        if len(names) > 1 and all(_is_yes_or_no(problem, name) for name in names)
+    }
+
+
+def _is_yes_or_no(problem: Problem, name: str) -> bool:
+    return name in problem.discrete and problem.discrete[name].tolist() == [0, 1]
 
 
 def _abridged(items: list[str], most: int) -> str:

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import TINY, Bools, Columns, Floats, pick_rows, row_count
-from optim.search.jumps import counters_of
+from optim.arrays import TINY, Bools, Columns, Floats, pick_rows, row_count, to_digits
+from optim.search.jumps import has_jumps
 from optim.search.problem import Problem, Score, is_feasible
 
 FEWEST_DIGITS = 4
-ALL_DIGITS = 15  # that a float keeps
 _MOST_DIGITS = 12
 _AS_GOOD = 1e-3  # the share of the goal that rounding may cost
 _NEARLY_EQUAL = 1e-6  # the gap that it may leave in an equality
@@ -28,7 +27,7 @@ def rounded(problem: Problem, held: Columns, best: Columns, merit: Floats, error
     result = Rounded({name: column.copy() for name, column in best.items()}, np.zeros(row_count(best)))
     if not problem.continuous:
         return result
-    is_plain = problem.is_noisy and not any(counters_of(problem, name) for name in problem.continuous)
+    is_plain = problem.is_noisy and not has_jumps(problem)
     allowed = _AS_GOOD * np.abs(merit) + error
     rows = np.arange(row_count(best))
     for digits in range(FEWEST_DIGITS, _MOST_DIGITS + 1):
@@ -52,7 +51,7 @@ def rounded(problem: Problem, held: Columns, best: Columns, merit: Floats, error
 
 
 def _meets_constraints(problem: Problem, score: Score) -> Bools:
-    is_equality = np.array([each.is_equality and bool(each.measures) for each in problem.constraints], bool)
+    is_equality = problem.is_equality & ~problem.is_on_parameters
     is_met = (score.excess <= 0) | (is_equality[:, None] & (np.abs(score.gap) <= _NEARLY_EQUAL))
     return np.asarray(is_met.all(axis=0))
 
@@ -77,4 +76,4 @@ def _turned(problem: Problem, name: str, values: Floats, digits: int, turn: np.u
     span = problem.space[name]
     turned = turn(values / unit) * unit
     turned += unit * ((turned < span.low - unit * _AS_GOOD).astype(float) - (turned > span.high + unit * _AS_GOOD))
-    return np.array([float(f"{value:.{digits + 1}g}") for value in turned.tolist()]).clip(span.low, span.high)
+    return to_digits(turned, digits + 1).clip(span.low, span.high)

@@ -16,6 +16,7 @@ from optim.uncertainty.sampling import at_shares
 NEGLIGIBLE_GAIN = 1e-4  # of the goal's size, against a compared policy
 NEGLIGIBLE_STAKE = 1e-3  # likewise, between the best and the worst of a range
 _LARGEST_SHARE_OF_A_PROFIT = 0.5
+_LIKE_AN_AVAILABILITY = 0.9  # a goal between this and 1 is taken for one, however it is written
 _POLE = 1e5  # tuned
 _PROBES = np.array([0.0, 0.5, 1.0])  # shares of a range
 _CLEAR_CHANGE = 1e-6  # relative, beyond the errors
@@ -31,7 +32,7 @@ def size_of(system: System, goal: str, level: float) -> float:
     """What a change in the goal is held against. An availability is as large as what it lacks of 1."""
     term = system.measures[goal].term if goal in system.measures else None
     is_share = term is not None and term.kind == "average" and system.is_condition(term.of)
-    return min(level, 1 - level) if is_share or 0.9 < level < 1 else abs(level)
+    return min(level, 1 - level) if is_share or _LIKE_AN_AVAILABILITY < level < 1 else abs(level)
 
 
 @np.errstate(invalid="ignore")
@@ -67,7 +68,9 @@ def _noise(lines: Mapping[str, Line]) -> Floats:
 
 
 def _worst_beside(merit: Floats, best: Floats) -> Floats:
-    return np.where(is_feasible(merit).all(axis=1), np.maximum(merit.max(axis=1) - best, np.ptp(merit, axis=1)), np.inf)
+    above_the_best = merit.max(axis=1) - best
+    worst = np.maximum(above_the_best, np.ptp(merit, axis=1))
+    return np.where(is_feasible(merit).all(axis=1), worst, np.inf)
 
 
 def telling_measures(problem: Problem, best: Columns) -> list[str]:

@@ -94,7 +94,7 @@ def _afresh(
     problem: Problem, uncertain: dict[str, Range], points: Columns, evaluator: Evaluator, number: int
 ) -> Judged | None:
     """Where the model is invalid far out in a tail, the sample stays within the reach of the search's own."""
-    seed = (evaluator.settings.seed + 1 + number) % 2**32
+    seed = evaluator.settings.later_seed(1 + number)
     for is_whole in (True, False):
         sample = fresh_sample(uncertain, problem.sample.size, problem.sample.level, seed, is_whole)
         with suppress(InputError, NoAnswer):

@@ -4,7 +4,8 @@ from functools import partial
 
 from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import NOMINAL, OPTIMAL, OPTIMUM, Optimum
-from optim.analysis.optimize.rounding import ALL_DIGITS, FEWEST_DIGITS
+from optim.analysis.optimize.rounding import FEWEST_DIGITS
+from optim.arrays import ALL_DIGITS
 from optim.model.spec import owner_of
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
 

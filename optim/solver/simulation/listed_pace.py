@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optim.arrays import Bools, Floats, Ints, scalar
+from optim.arrays import EPSILON, Bools, Floats, Ints, scalar
 from optim.distributions.frozen import Law
 from optim.numerics.graphs import components, reachable
 from optim.solver.simulation.pace import (
@@ -209,4 +209,4 @@ class ListedPace:
 def _may_ring_within(law: Law, time: float) -> bool:
     if law.is_deterministic:
         return bool(law.due <= time)
-    return bool(law.hazard_within(scalar(time)) > np.finfo(float).eps)
+    return bool(law.hazard_within(scalar(time)) > EPSILON)
