@@ -11,9 +11,11 @@ import batches
 import dynamics
 import replacement
 import storm
+import work_orders
 
 GROUPS = [batches.standby, batches.pump, replacement.age, replacement.fleet, storm.chain, batches.sobol]
 GROUPS += [dynamics.simulation, batches.start, replacement.fit, dynamics.curves, dynamics.runs]
+GROUPS += [work_orders.plan, work_orders.repairs]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

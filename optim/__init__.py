@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from optim.analysis.loading import load
     from optim.analysis.optimize.results import Fleet, Front, Optimum
     from optim.analysis.optimize.verb import optimize
+    from optim.analysis.plan.results import Plan
+    from optim.analysis.plan.verb import plan
     from optim.analysis.result import Result
     from optim.analysis.sensitivity.result import Sensitivity
     from optim.analysis.sensitivity.verb import sensitivity
@@ -40,6 +42,7 @@ __all__ = [
     "Model",
     "NoAnswer",
     "Optimum",
+    "Plan",
     "Result",
     "ResultWarning",
     "Sensitivity",
@@ -52,6 +55,7 @@ __all__ = [
     "formula",
     "load",
     "optimize",
+    "plan",
     "run",
     "sensitivity",
     "simulate",
@@ -66,6 +70,8 @@ _NAMES_BY_MODULE = {
     "analysis.loading": ("load",),
     "analysis.optimize.results": ("Fleet", "Front", "Optimum"),
     "analysis.optimize.verb": ("optimize",),
+    "analysis.plan.results": ("Plan",),
+    "analysis.plan.verb": ("plan",),
     "analysis.result": ("Result",),
     "analysis.sensitivity.result": ("Sensitivity",),
     "analysis.sensitivity.verb": ("sensitivity",),

@@ -15,14 +15,15 @@ _LEAST_LEFT = 0.05  # the share of the work that is taken to remain, once an est
 
 @dataclass
 class _Plan:
-    total: float  # parameter sets
+    total: float
     is_estimate: bool
+    things: str
     began: float = field(default_factory=time.monotonic)
     done: int = 0
 
     def in_words(self) -> str:
         total = max(self.total, self.done * (1 + _LEAST_LEFT)) if self.is_estimate else self.total
-        words = f"{self.done:,} of {'about ' if self.is_estimate else ''}{total:,.0f} points"
+        words = f"{self.done:,} of {'about ' if self.is_estimate else ''}{total:,.0f} {self.things}"
         if not self.done:
             return words
         seconds_left = (time.monotonic() - self.began) * max(total / self.done - 1, 0)
@@ -85,13 +86,13 @@ def stage(label: str) -> Iterator[None]:
 
 
 @contextmanager
-def planned(total: float, is_estimate: bool = False) -> Iterator[None]:
-    """How many parameter sets the work inside takes. Within another plan, it is only a part of that."""
+def planned(total: float, is_estimate: bool = False, things: str = "points") -> Iterator[None]:
+    """How many `things` the work inside takes. Within another plan, it is only a part of that."""
     task = _current.get()
     if task is None or task.plan is not None:
         yield
         return
-    task.plan = _Plan(total, is_estimate)
+    task.plan = _Plan(total, is_estimate, things)
     try:
         yield
     finally:

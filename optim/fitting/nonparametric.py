@@ -22,7 +22,7 @@ _LEAST_PROBABILITY = 1e-12
 
 def share_failed(lives: Lives) -> tuple[Floats, Floats]:
     """Ages, and the share failed by each."""
-    if (lives.has_failed & (lives.lower < lives.upper)).any():
+    if lives.has_intervals:
         return _turnbull(lives)
     return _kaplan_meier(lives)
 

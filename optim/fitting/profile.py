@@ -19,7 +19,7 @@ from optim.arrays import Floats
 from optim.fitting.likelihood import Likelihood
 from optim.fitting.peak import Differences, Loss, Peak, memoised
 
-_Z_95 = 1.96  # derived: the normal quantile at 97.5%
+Z_95 = 1.96  # derived: the normal quantile at 97.5%
 _MANY_FAILURES = 1_000  # tuned: from here on the loss is a parabola, for all that intervals can tell
 _BARTLETT_ALONE = 0.2  # b for one argument. Derived: 1/6 for an exponential sample, rounded up
 _BARTLETT_WITH_NUISANCE = 1.8  # derived: 11/6 for the variance of a normal sample, rounded
@@ -39,6 +39,7 @@ _END_TOLERANCE = 1e-5  # relative
 # In standard errors of the nuisance; all tuned.
 _NUISANCE_FIRST_STEP = 0.3
 _NUISANCE_TOLERANCE = 1e-3  # the loss is then off by about its square
+_MOST_FOR_A_SIMPLEX = 2  # axes
 _RIDGE_DIFFERENCE = 0.1
 _RIDGE_CURVATURES = (1e-4, 1e4)  # bounds on such a second difference, which is 0.01 at the peak
 
@@ -65,7 +66,7 @@ class Profile:
 
     def interval(self, index: int) -> tuple[float, float]:
         """The 95% interval of one coordinate of the point. An end is infinite where the data set none."""
-        return self._end(index, -1), self._end(index, 1)
+        return self.end(index, -1), self.end(index, 1)
 
     def draws(self, shares: Floats) -> Floats:
         """Points (arguments, n) from `shares` in the unit cube. They follow the ridge, however it bends."""
@@ -79,7 +80,7 @@ class Profile:
 
         points = along_ridge(ridge.points)
         for nuisance, deviation in enumerate(normal[1:]):
-            points += deviation * along_ridge(ridge.nuisance_axes[:, nuisance]) * self._widening
+            points += deviation * along_ridge(ridge.nuisance_axes[:, nuisance]) * self.widening
         return points
 
     @property
@@ -87,7 +88,7 @@ class Profile:
         return self.likelihood.sample.failures >= _MANY_FAILURES
 
     @cached_property
-    def _widening(self) -> float:
+    def widening(self) -> float:
         bartlett = _BARTLETT_ALONE if len(self.peak.point) == 1 else _BARTLETT_WITH_NUISANCE
         return float(np.sqrt(1 + bartlett / self.likelihood.sample.failures))
 
@@ -104,17 +105,18 @@ class Profile:
             axes.append(_inverse_root(others @ information @ others.T) @ others)
         return axes
 
-    def _end(self, index: int, side: int) -> float:
+    def end(self, index: int, side: int, root: float = Z_95) -> float:
+        """Where the profile of one coordinate reaches this `root`."""
         if self._is_parabola:
-            return self.peak.point[index] + side * _Z_95 * self._standard_error(index)
-        path = self._trace(index, side, _Z_95, _INTERVAL_PACE)
-        if abs(path[-1].root) < _Z_95:
+            return self.peak.point[index] + side * root * self._standard_error(index)
+        path = self._trace(index, side, root, _INTERVAL_PACE)
+        if abs(path[-1].root) < root:
             return side * np.inf
         inside = path[-2].point
         outside = path[-1].point
 
         def excess(value: float) -> float:
-            return abs(self._held_at(index, value, inside).root) - _Z_95
+            return abs(self._held_at(index, value, inside).root) - root
 
         if excess(inside[index]) >= 0:
             return inside[index]
@@ -148,7 +150,7 @@ class Profile:
             start = min(point, nuisance_unmoved, key=loss)
             point = min(_best_nuisance(loss, start, self._nuisance_axes[index]), point, key=loss)
         deviance = 2 * max(loss(point) - self.peak.loss, 0)
-        root = np.sign(value - self.peak.point[index]) * np.sqrt(deviance) / self._widening
+        root = np.sign(value - self.peak.point[index]) * np.sqrt(deviance) / self.widening
         return _OnProfile(float(root), point)
 
     @cached_property
@@ -178,7 +180,7 @@ def _inverse_root(hessian: Floats, bounds: tuple[float, float] = (0, np.inf)) ->
 
 @np.errstate(all="ignore")
 def _best_nuisance(loss: Loss, start: Floats, axes: Floats) -> Floats:
-    """The least loss along `axes`. Neither method needs derivatives, which fail beside impossible points."""
+    """The least loss along `axes`. Derivatives fail beside impossible points, so only many axes get them."""
     if len(axes) == 1:
         # Brent's tolerance is relative, so the start lies at 1.
         found = optimize.minimize_scalar(
@@ -188,6 +190,9 @@ def _best_nuisance(loss: Loss, start: Floats, axes: Floats) -> Floats:
         )
         return start + (found.x - 1) * axes[0]
     origin = np.zeros(len(axes))
+    if len(axes) > _MOST_FOR_A_SIMPLEX:
+        found = optimize.minimize(lambda z: loss(start + z @ axes), origin, tol=_NUISANCE_TOLERANCE)
+        return start + found.x @ axes
     simplex = np.vstack([origin, _NUISANCE_FIRST_STEP * np.eye(len(axes))])
     options = {"initial_simplex": simplex, "xatol": _NUISANCE_TOLERANCE, "fatol": _NUISANCE_TOLERANCE**2}
     found = optimize.minimize(lambda z: loss(start + z @ axes), origin, method="Nelder-Mead", options=options)

@@ -5,10 +5,15 @@ import re
 import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from functools import cache
+from typing import TYPE_CHECKING
 
 from optim.errors import InputError, brief
 from optim.inputs.units import SECONDS
 from optim.spelling import example
+
+if TYPE_CHECKING:
+    from dateutil.parser import parser
 
 _NUMERIC = re.compile(r"(\d{1,2})[-/. ] ?(\d{1,2})[-/. ] ?(\d{4}|\d{2})\b")
 _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's days since _EPOCH: the years 1927 to 2119
@@ -17,10 +22,27 @@ _NAMED_MONTH = re.compile(
     r"(?i)(?:[a-z]{3,9},? )?(?:\d{1,2}(?:st|nd|rd|th)?[-/. ]*[a-z]{3,9}"
     r"|[a-z]{3,9}[-/. ]+\d{1,2}(?:st|nd|rd|th)?)[-/., ]+\d{2}"
 )
+_ZONE_BEFORE_AN_OFFSET = re.compile(r"\(?(?:UTC|GMT) ?([-+]\d[\d:]*)\)?", re.IGNORECASE)  # dateutil turns its sign
+_HOURS_EAST = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
+_HOURS_EAST |= {"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+_HOURS_EAST |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 _EPOCH = datetime(1899, 12, 30)
 _MONTHS = 12
 _FIRST_SHORT_YEAR = 1960  # two digits mean this year, or one of the next 99
 _LONGEST = 60  # characters
+
+
+def looks_like_a_date(cell: str) -> bool:
+    return len(cell) <= _LONGEST and any(pattern.match(cell) for pattern in (_NUMERIC, _YEAR_FIRST, _NAMED_MONTH))
+
+
+def is_day_number(cell: str) -> bool:
+    """Whether it could be a date as a spreadsheet counts them."""
+    return bool(_SERIAL.fullmatch(cell))
+
+
+def as_iso(seconds: float) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).date().isoformat()
 
 
 def day_comes_first(cells: Iterable[str], order: str | None) -> bool:
@@ -52,7 +74,7 @@ def day_comes_first(cells: Iterable[str], order: str | None) -> bool:
 def seconds(cell: str, day_first: bool) -> float:
     """nan unless the cell is a whole date, with or without a time of day."""
     try:
-        if _SERIAL.fullmatch(cell):
+        if is_day_number(cell):
             return float(cell.replace(",", ".")) * SECONDS["day"]
         if match := _NUMERIC.match(cell):
             cell = _iso_date(match, day_first) + cell[match.end() :]
@@ -69,18 +91,41 @@ def _iso_date(match: re.Match[str], day_first: bool) -> str:
     if not day_first:
         day, month = month, day
     if len(match[3]) == 2:
-        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+        year = _whole_year(year)
     return datetime(year, month, day).date().isoformat()  # it refuses a month that dateutil would swap with the day
 
 
-def _moment(cell: str) -> datetime:
-    from dateutil import parser
+def _whole_year(two_digits: int) -> int:
+    return _FIRST_SHORT_YEAR + (two_digits - _FIRST_SHORT_YEAR) % 100
 
+
+def _moment(cell: str) -> datetime:
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:
+        cell = _ZONE_BEFORE_AN_OFFSET.sub(r"\1", cell)
         with warnings.catch_warnings(action="ignore"):
-            moment = parser.parse(cell, dayfirst=not _YEAR_FIRST.match(cell), default=_EPOCH)
+            moment = _parser().parse(cell, dayfirst=not _YEAR_FIRST.match(cell), default=_EPOCH, tzinfos=_seconds_east)
     if moment.tzinfo:
         return moment.astimezone(UTC).replace(tzinfo=None)
     return moment
+
+
+def _seconds_east(zone: str | None, offset: int | None) -> int | None:
+    """Left to itself, dateutil knows only the zone of the machine that it runs on."""
+    if offset is None and zone in _HOURS_EAST:
+        return _HOURS_EAST[zone] * SECONDS["hour"]
+    return offset
+
+
+@cache
+def _parser() -> "parser":
+    from dateutil.parser import parser, parserinfo
+
+    class FixedCentury(parserinfo):
+        """dateutil would put two digits within 50 years of today."""
+
+        def convertyear(self, year: int, century_specified: bool = False) -> int:
+            return year if century_specified or year >= 100 else _whole_year(year)
+
+    return parser(FixedCentury())

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optim.arrays import Floats
-from optim.inputs.sheets import Exact
+from optim.inputs.cells import Exact
 
 BLANKS = {"", "-", "—", "n/a", "na", "#n/a", "nan", "null", "none"}
 _NO_NUMBER = "?"

@@ -1,69 +1,38 @@
-"""Rows of text from a CSV, TSV or xlsx file."""
+"""The ways to read a file as rows of text: a workbook's sheets, or CSV and TSV by each delimiter."""
 
 import csv
-import datetime
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 from optim import limits
 from optim.errors import InputError
-from optim.inputs.encoding import MEGABYTE, decode, read_bytes
+from optim.inputs.cells import NumberedRow, Sheet, head_of
+from optim.inputs.encoding import decode, read_bytes
 
-if TYPE_CHECKING:
-    from openpyxl.cell.read_only import ReadOnlyCell
-    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
-
-NumberedRow = tuple[int, list[str]]
-
-_HEAD_ROWS = 200  # in which the header is sought
 _HEAD_CHARACTERS = 200_000
-_DELIMITERS = ",;\t| "
+_DELIMITERS = ",;\t|"
+_WIDE_GAP = re.compile(r"[ \t]{2,}")
+_ESCAPE = re.compile(r'\\[\\"]')
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
-class Exact(str):
-    """A number that came as a number, so that its point is beyond doubt."""
-
-    __slots__ = ()
-
-
-class Sheet(NamedTuple):
-    """One way to read a file: a worksheet, or the text cut at one delimiter."""
-
-    name: str
-    delimiter: str
-    head: list[list[str]]
-    rows: Callable[[], Iterator[NumberedRow]]
-
-
-def as_cell(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    if value is None or value != value:  # nan
-        return ""
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta | bool):
-        return str(value)
-    return Exact(value)
-
-
 def sheets(path: Path) -> list[Sheet]:
+    """Where two serve equally well, the earlier is meant."""
     data = read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(_ZIP_SIGNATURE):
-        return _worksheets(data)
+        from optim.inputs.workbook import worksheets
+
+        return worksheets(data)
     if data.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError("this is an old or a password-protected Excel file. Save it as .xlsx or CSV.")
     text = decode(data)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
-        return [_delimited(text, declared[1], skip_first=True)]
-    return [_delimited(text, delimiter, skip_first=False) for delimiter in _DELIMITERS]
+        return [_delimited(text[declared.end() - 1 :], declared[1])]
+    return [*(_delimited(text, delimiter) for delimiter in _DELIMITERS), _lined_up(text, " "), _lined_up(text, "\t")]
 
 
 def within_limits(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
@@ -77,70 +46,52 @@ def within_limits(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         yield number, row
 
 
-def _head(rows: Iterator[NumberedRow]) -> list[list[str]]:
-    return [row for _, row in islice(rows, _HEAD_ROWS)]
-
-
-def _delimited(text: str, delimiter: str, skip_first: bool) -> Sheet:
-    def rows(part: str, strict: bool) -> Iterator[NumberedRow]:
-        number = 0
-        try:
-            reader = csv.reader(io.StringIO(part), delimiter=delimiter, skipinitialspace=True, strict=strict)
-            for number, row in enumerate(reader, 1):
-                yield number, [] if skip_first and number == 1 else row
-        except (csv.Error, ValueError) as error:
-            if strict:
-                raise InputError(f"row {number + 1} cannot be read: {error}. Check its quotation marks.") from None
-
+def _delimited(text: str, delimiter: str) -> Sheet:
     # The delimiter may be the wrong one, so a fault in the head is none of the user's yet.
-    head = _head(rows(text[:_HEAD_CHARACTERS] + "\n", strict=False))
-    return Sheet("", delimiter, head, partial(rows, text, strict=True))
+    head = head_of(_rows(text[:_HEAD_CHARACTERS] + "\n", delimiter, strict=False))
+    return Sheet("", delimiter, head, partial(_all_rows, text, delimiter))
 
 
-def _worksheets(data: bytes) -> list[Sheet]:
-    import openpyxl
+def _lined_up(text: str, delimiter: str) -> Sheet:
+    """Parted by any blanks; or by tabs and runs of spaces, which leaves a single space within its cell."""
 
+    def squeezed(part: str) -> str:
+        parted = part.replace("\t", " ") if delimiter == " " else _WIDE_GAP.sub("\t", part)
+        return "\n".join(line.strip() for line in parted.split("\n"))
+
+    head = _delimited(squeezed(text[:_HEAD_CHARACTERS]), delimiter).head
+    return Sheet("", delimiter, head, lambda: _all_rows(squeezed(text), delimiter), is_lined_up=True)
+
+
+def _rows(text: str, delimiter: str, strict: bool) -> Iterator[NumberedRow]:
+    number = 0
     try:
-        _check_unpacked_size(data)
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+        for number, row in enumerate(reader, 1):
+            yield number, row
+    except (csv.Error, ValueError) as error:
+        if strict:
+            raise InputError(f"row {number + 1} cannot be read: {error}. Check its quotation marks.") from None
+
+
+def _all_rows(text: str, delimiter: str) -> Iterator[NumberedRow]:
+    if '\\"' in text:
+        text = max(_readings_of_backslashes(text), key=partial(_rows_read, delimiter=delimiter))
+    return _rows(text, delimiter, strict=True)
+
+
+def _readings_of_backslashes(text: str) -> list[str]:
+    """A backslash is itself; or it escapes a quotation mark, as R writes; or another backslash too, as MySQL does."""
+    with_both_escaped = _ESCAPE.sub(lambda escape: '""' if escape[0].endswith('"') else "\\", text)
+    return [text, text.replace('\\"', '""'), with_both_escaped]
+
+
+def _rows_read(text: str, delimiter: str) -> int:
+    """Up to the first fault. A quotation mark that is misread ends the reading, or swallows rows."""
+    count = 0
+    try:
+        for _ in _rows(text, delimiter, strict=True):
+            count += 1
     except InputError:
-        raise
-    except Exception as error:  # the zip and XML readers have many errors of their own
-        raise _damaged(error) from None
-    return [
-        Sheet(worksheet.title, "", _head(_worksheet_rows(worksheet)), partial(_worksheet_rows, worksheet))
-        for worksheet in book.worksheets
-        if worksheet.sheet_state == "visible"
-    ]
-
-
-def _check_unpacked_size(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(item.file_size for item in archive.infolist())
-    if size > limits.UNPACKED_BYTES:
-        raise InputError(f"unpacked, the workbook is past the limit of {limits.UNPACKED_BYTES // MEGABYTE} MB.")
-
-
-def _worksheet_rows(worksheet: "ReadOnlyWorksheet") -> Iterator[NumberedRow]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            worksheet.reset_dimensions()  # some programs write them wrongly
-            for number, row in enumerate(worksheet.iter_rows(), 1):
-                yield number, list(map(_as_shown, row))
-    except Exception as error:
-        raise _damaged(error) from None
-
-
-def _damaged(error: Exception) -> InputError:
-    return InputError(f"this is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV.")
-
-
-def _as_shown(cell: "ReadOnlyCell") -> str:
-    """With the trailing zeros that the cell's format shows, for they count as printed digits."""
-    value = cell.value
-    if type(value) in (int, float) and (decimals := re.fullmatch(r"[#,]*0\.(0+)", cell.number_format or "")):
-        text = f"{value:.{len(decimals[1])}f}"
-        if float(text) == value:
-            return Exact(text)
-    return as_cell(value)
+        pass
+    return count

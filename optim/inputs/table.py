@@ -1,32 +1,25 @@
 """A table that has been read: its columns by name, as text or as numbers."""
 
-import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from optim.arrays import Bools, Floats
+from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError, brief, unknown
-from optim.inputs import numerals
-from optim.inputs.sheets import as_cell
-from optim.inputs.units import SECONDS, seconds_in
+from optim.inputs import money, numerals
+from optim.inputs.cells import SPREADSHEET_ERROR, Merged, Uncalculated, as_cell
+from optim.inputs.header import plain
+from optim.inputs.units import SECONDS
+from optim.inputs.words import Words
 from optim.spelling import example
 
-Column = list[str] | np.ndarray  # an array where numbers came from Python
+Column = list[str] | np.ndarray  # an array where numbers came from Python, or durations from anywhere
 
 _CELLS_FOR_A_KIND = 1_000  # looked at to tell numbers from text
 _CELLS_FOR_A_MARK = 5_000  # and to find the decimal mark
 _CALENDAR_TICKS = {"M": SECONDS["month"], "Y": SECONDS["year"]}  # which NumPy does not convert
-
-
-def plain(title: str) -> str:
-    """A column's name without letter case, punctuation or a unit in brackets."""
-    title = unicodedata.normalize("NFKC", title).casefold()
-    without_unit = re.sub(r"\([^()]*\)|\[[^\[\]\d]*\]", " ", title)
-    return " ".join(re.findall(r"[^\W_]+", without_unit)) or title.strip()
 
 
 def _seconds(durations: np.ndarray) -> Floats:
@@ -49,6 +42,17 @@ class DataTable:
     delimiter: str = ""
     decimal_mark: str | None = None
     notes: list[str] = field(default_factory=list)
+    whole: "DataTable | None" = None  # of which these are some rows
+
+    def picked(self, positions: Ints) -> "DataTable":
+        """Only these rows. The others still help to tell how numbers and dates are written."""
+        kept = positions.tolist()
+        columns: list[Column] = [
+            [column[position] for position in kept] if isinstance(column, list) else column[positions]
+            for column in self.columns
+        ]
+        rows = [self.rows[position] for position in kept]
+        return replace(self, columns=columns, rows=rows, whole=self.whole or self)
 
     def index(self, name: str) -> int:
         """Of the column with this name: exactly, or else in any letter case, or else loosely."""
@@ -78,6 +82,24 @@ class DataTable:
             return column
         return list(map(as_cell, column.tolist()))
 
+    def words(self, index: int) -> Words:
+        self.refuse_unreadable(index)
+        return Words.of(self.columns[index])
+
+    def refuse_unreadable(self, index: int, are_errors_blank: bool = False) -> None:
+        """A cell whose value a spreadsheet has lost must not pass for an empty one."""
+        column = self.columns[index]
+        if not isinstance(column, list):
+            return
+        if not self.delimiter:
+            fix = "Open the workbook in a spreadsheet program, let it calculate, and save it."
+            self._refuse_cells(index, Uncalculated, f"is a formula that was never calculated. {fix}")
+            is_covered = np.array([isinstance(cell, Merged) and not cell for cell in column])
+            self.refuse(index, is_covered, "is merged with the cell to its left. Unmerge them, and fill in each.")
+        if not are_errors_blank and "#" in "".join(column):
+            is_error = np.array([bool(SPREADSHEET_ERROR.fullmatch(cell)) for cell in column])
+            self.refuse(index, is_error, "is a spreadsheet's error. Give the value, or empty the cell if it has none.")
+
     def refuse(self, index: int, is_bad: Bools, what: str) -> None:
         """Raise for the first bad cell of a column, if there is one."""
         if is_bad.any():
@@ -95,9 +117,8 @@ class DataTable:
         column = self.columns[index]
         return not isinstance(column, list) and column.dtype.kind == "m"
 
-    def in_unit(self, unit: str) -> "DataTable":
-        """With each column of durations as numbers, if this is a unit of time."""
-        seconds = seconds_in(unit)
+    def with_durations_in(self, seconds: float | None) -> "DataTable":
+        """With each column of durations as numbers, if their unit is one of time and so many seconds long."""
         if not seconds or not any(map(self.has_durations, range(len(self.header)))):
             return self
         columns = list(self.columns)
@@ -107,6 +128,10 @@ class DataTable:
 
     def numbers(self, index: int, *, infinite: bool = False, empty: float | None = None) -> Floats:
         """`empty` stands for an empty cell, which is otherwise an error."""
+        self.refuse_unreadable(index, are_errors_blank=empty is not None and np.isnan(empty))
+        if not self.delimiter:
+            fix = "Unmerge the cells, and give each row its own."
+            self._refuse_cells(index, Merged, f"is merged over several rows, which may share it or each have it. {fix}")
         values, is_blank = self._floats(index)
         is_bad = np.isnan(values) if infinite else ~np.isfinite(values)
         if empty is not None:
@@ -115,9 +140,30 @@ class DataTable:
         self.refuse(index, is_bad, "is not a number. Give one, or remove the row.")
         return values
 
+    def amounts(self, index: int) -> Floats:
+        """Of money, in one currency. nan for an empty cell."""
+        self.refuse_unreadable(index)
+        column = self.columns[index]
+        if not isinstance(column, list):
+            return self.numbers(index, empty=np.nan)
+        parts = {cell: money.without_currency(cell) for cell in set(column)}
+        currencies = {currency for _, currency in parts.values()} - {""}
+        if len(currencies) > 1:
+            first = next(parts[cell][1] for cell in column if parts[cell][1])
+            is_foreign = np.array([parts[cell][1] not in ("", first) for cell in column])
+            self.refuse(index, is_foreign, f"is not in {first}, as earlier rows are. Convert all to one currency.")
+        columns = list(self.columns)
+        columns[index] = [cell if parts[cell][0] == cell else parts[cell][0] for cell in column]
+        return replace(self, columns=columns).numbers(index, empty=np.nan)
+
     def last_digits(self, index: int) -> Floats:
         """What one unit of each cell's last printed digit is worth."""
         return np.array([numerals.last_digit(cell) for cell in self._normalised(index)])
+
+    def _refuse_cells(self, index: int, kind: type[str], what: str) -> None:
+        column = self.columns[index]
+        if isinstance(column, list):
+            self.refuse(index, np.array([isinstance(cell, kind) for cell in column]), what)
 
     def _fault(self, index: int, position: int, what: str) -> InputError:
         cell = self.texts(index)[position]
@@ -128,7 +174,7 @@ class DataTable:
         """The values, and which cells are blank."""
         column = self.columns[index]
         if self.has_durations(index):
-            fix = 'Give a time_unit such as "h" to measure them in, or pass numbers.'
+            fix = f"Give a unit to measure them in, such as {example(time_unit='h')}, or pass numbers."
             raise InputError(f"it holds durations, where a number is needed. {fix}", f"column {self.header[index]}")
         if not isinstance(column, list):
             values = column.astype(float)
@@ -152,6 +198,8 @@ class DataTable:
     @cached_property
     def _marks_shown(self) -> set[str]:
         """The decimal marks that some cell shows beyond doubt."""
+        if self.whole:
+            return self.whole._marks_shown
         marks = set()
         for index in filter(self.is_numeric, range(len(self.header))):
             marks |= numerals.marks_shown(self.texts(index)[:_CELLS_FOR_A_MARK])

@@ -5,27 +5,34 @@ import re
 from collections.abc import Collection, Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeGuard
+from typing import Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optim.errors import InputError, brief, located, unknown
+from optim.inputs.cells import Duration, Sheet, as_cell
 from optim.inputs.checks import as_choice
+from optim.inputs.header import (
+    Header,
+    best_header,
+    is_rule,
+    is_value,
+    plain,
+    stray_columns,
+    titles_with_units,
+    width_of,
+)
 from optim.inputs.numerals import looks_numeric
 from optim.inputs.option import Option
-from optim.inputs.sheets import Sheet, as_cell, sheets, within_limits
-from optim.inputs.table import Column, DataTable, plain
+from optim.inputs.sheets import sheets, within_limits
+from optim.inputs.table import Column, DataTable
 
 DECIMAL = Option("decimal", "point|comma", "where no number in the table settles it")
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|average:?|mean:?", re.IGNORECASE)
 _ROWS_FOR_A_TOTAL = 3  # at the end
-_WIDEST_HEADER = 500  # cells that are looked at
-_LONGEST_TITLE = 200  # characters
-_ROWS_PER_STRAY = 10  # a header fits if at most one row in so many is wider
-_DOUBTFUL_HEADER = 0.5  # the names that it counts for: more than none, and less than one
 
 
 class NamedColumns(Protocol):
@@ -39,27 +46,17 @@ class NamedColumns(Protocol):
 TableLike = str | os.PathLike[str] | NamedColumns
 
 
-class _Score(NamedTuple):
-    """How well a row would serve as the header. Earlier fields count first."""
-
-    known_names: float = 0
-    fits: bool = False
-    has_words_only: bool = False
-    filled_cells: int = 0
-
-
-class _Header(NamedTuple):
-    score: _Score
-    position: int
-    sheet: Sheet
-
-
 def has_columns(source: object) -> TypeGuard[NamedColumns]:
     return hasattr(source, "keys")
 
 
-def read_table(source: object, names: Collection[str], decimal: object = None, sheet: str | None = None) -> DataTable:
-    """From a path, or from named columns. The header is the row that holds most of the expected `names`."""
+def read_table(
+    source: object, names: Collection[str], decimal: object = None, sheet: str | None = None, lone_title: str = ""
+) -> DataTable:
+    """From a path, or from named columns. The header is the row that holds most of the expected `names`.
+
+    With a `lone_title`, one column of numbers needs no header.
+    """
     mark = None
     if decimal:
         with located("decimal"):
@@ -70,19 +67,19 @@ def read_table(source: object, names: Collection[str], decimal: object = None, s
         raise InputError(f"{brief(source)} is not a table. Give a path, a dict of columns or a DataFrame.")
     origin = os.fspath(source)
     with located(origin):
-        return _from_file(origin, set(map(plain, names)), mark, sheet)
+        return _from_file(origin, set(map(plain, names)), mark, sheet, lone_title)
 
 
-def _from_file(origin: str, expected: set[str], mark: str | None, sheet_name: str | None) -> DataTable:
+def _from_file(origin: str, expected: set[str], mark: str | None, sheet_name: str | None, lone_title: str) -> DataTable:
     candidates = sheets(Path(origin))
     if sheet_name is not None:
         candidates = _called(sheet_name, candidates)
-    headers = [_best_header(sheet, expected) for sheet in candidates]
+    headers = [best_header(sheet, expected) for sheet in candidates]
     headers.sort(key=lambda header: header.score, reverse=True)
     if not headers or not any(map(any, headers[0].sheet.head)):
         raise InputError("the table is empty.")
     best, *others = headers
-    table = _from_rows(origin, best, mark)
+    table = _from_rows(origin, best, mark, lone_title)
     rivals = [repr(other.sheet.name) for other in others if other.score.known_names == best.score.known_names > 0]
     if best.sheet.name and rivals:
         table.notes.append(f"{origin}: only the sheet {best.sheet.name!r} is read, not {', '.join(rivals)}.")
@@ -98,68 +95,91 @@ def _called(name: str, candidates: list[Sheet]) -> list[Sheet]:
     return found
 
 
-def _width(row: list[str]) -> int:
-    """Without the empty cells at its end."""
-    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _best_header(sheet: Sheet, expected: set[str]) -> _Header:
-    widths = list(map(_width, sheet.head))
-    best = _Header(_Score(), 0, sheet)
-    for position, row in enumerate(sheet.head):
-        width = widths[position]
-        if not width:
-            continue
-        widths_below = [below for below in widths[position + 1 :] if below]
-        fits = _ROWS_PER_STRAY * sum(below > width for below in widths_below) <= len(widths_below)
-        titles = {plain(cell) for cell in row[:_WIDEST_HEADER] if len(cell) < _LONGEST_TITLE}
-        known: float = len(expected & titles)
-        # Spaces part the words of any title, so they count as delimiters only where nothing else does.
-        by_spaces = sheet.delimiter == " "
-        if not fits or (by_spaces and set(widths_below) != {width}):
-            known = min(known, _DOUBTFUL_HEADER)
-        has_words_only = not by_spaces and not any(map(looks_numeric, row[:_WIDEST_HEADER]))
-        score = _Score(known, fits, has_words_only, sum(bool(cell.strip()) for cell in row))
-        if score > best.score:
-            best = _Header(score, position, sheet)
-    return best
-
-
-def _from_rows(origin: str, found: _Header, mark: str | None) -> DataTable:
-    header = [cell.strip() for cell in found.sheet.head[found.position]]
-    header = header[: _width(header)]
-    if all(looks_numeric(title) for title in header if title):
-        raise InputError("the table has no header. Add a first row that names the columns.")
-    columns, numbers = _columns_below(found, len(header))
-    if "" in columns[0] or header[0] in columns[0]:  # empty rows, and the header again at the top of each page
-        kept = [position for position, row in enumerate(zip(*columns)) if any(row) and list(row) != header]
-        columns = [[column[position] for position in kept] for column in columns]
-        numbers = [numbers[position] for position in kept]
+def _from_rows(origin: str, found: Header, mark: str | None, lone_title: str) -> DataTable:
+    header = found.titles
+    header_number = found.position + 1
+    notes = []
+    if not found.score.known_names and any(map(is_value, header)):
+        if not lone_title or sum(map(bool, header)) > 1 or not looks_numeric(header[-1]):
+            problem = f"the table has no header: row {header_number} ({brief(', '.join(header))}) holds data."
+            raise InputError(f"{problem} Add a first row that names the columns.")
+        header[-1] = lone_title
+        header_number = 0
+        notes.append(f"{origin} has no header, so its one column is read as {lone_title!r}.")
+    _refuse_half_lined_up(found)
+    columns, numbers = _without_layout(header, *_columns_below(found.sheet, header_number, header))
     if not numbers:
         raise InputError("the table has a header but no rows.")
+    if with_units := titles_with_units(header, columns):
+        header = with_units
+        columns = [column[1:] for column in columns]
+        notes.append(f"{origin}: row {numbers.pop(0)} is read as the units of the columns.")
     _refuse_totals(columns, numbers)
     used = [index for index, title in enumerate(header) if title or any(columns[index])]
     titles = [header[index] or f"column {index + 1}" for index in used]
-    return DataTable(origin, titles, [columns[index] for index in used], numbers, found.sheet.delimiter, mark)
+    typed = [columns[index] if found.sheet.delimiter else _with_durations(columns[index]) for index in used]
+    return DataTable(origin, titles, typed, numbers, found.sheet.delimiter, mark, notes)
 
 
-def _columns_below(header: _Header, width: int) -> tuple[list[list[str]], list[int]]:
+def _refuse_half_lined_up(found: Header) -> None:
+    """Spare tabs line columns up for the eye. Beside empty cells, they leave open which column a cell is in."""
+    titles = found.titles
+    below = found.sheet.head[found.position + 1 :]
+    for index in stray_columns(found) if found.sheet.delimiter == "\t" else []:
+        if all(width_of(row) < len(titles) for row in below if index < len(row) and row[index].strip()):
+            problem = f"the columns seem lined up with spare tabs after {brief(titles[index - 1])}"
+            raise InputError(f"{problem}, but some rows lack a cell. Put just one tab between two cells.")
+
+
+def _columns_below(sheet: Sheet, header_number: int, header: list[str]) -> tuple[list[list[str]], list[int]]:
     """Also the number of each row."""
+    width = len(header)
     cells: list[str] = []
     numbers = []
-    header_number = header.position + 1
-    for number, row in within_limits(header.sheet.rows()):
+    for number, row in within_limits(sheet.rows()):
         if number <= header_number:
             continue
         if len(row) != width:
-            if _width(row) > width:
-                fix = "If numbers have decimal commas, part the cells with semicolons; else name every column."
-                raise InputError(f"row {number} has {_width(row)} cells, but the header has {width}. {fix}")
+            if not is_rule(row):
+                _check_width(sheet, number, width_of(row), width)
             row = (row + [""] * width)[:width]
         cells += row
         numbers.append(number)
-    strip = str.strip if header.sheet.delimiter else _strip_keeping_type
+    strip = str.strip if sheet.delimiter else _strip_keeping_type
     return [list(map(strip, cells[index::width])) for index in range(width)], numbers
+
+
+def _check_width(sheet: Sheet, number: int, width: int, header_width: int) -> None:
+    problem = f"row {number} has {width} cells, but the header has {header_width}."
+    if sheet.is_lined_up and 0 < width != header_width:
+        raise InputError(f"{problem} Where blanks line up the columns, none can be empty: write - in such a cell.")
+    if width > header_width:
+        fix = "If numbers have decimal commas, part the cells with semicolons; else name every column."
+        raise InputError(f"{problem} {fix}")
+
+
+def _without_layout(
+    header: list[str], columns: list[list[str]], numbers: list[int]
+) -> tuple[list[list[str]], list[int]]:
+    """Without empty rows, lines of dashes, and the header again at the top of each page."""
+    first = columns[0]
+    suspects = {cell for cell in set(first) if cell in ("", header[0]) or (cell[0] in "-=_:+" and is_rule([cell]))}
+    if not suspects:
+        return columns, numbers
+
+    def is_layout(position: int) -> bool:
+        row = [column[position] for column in columns]
+        return not any(row) or row == header or is_rule(row)
+
+    kept = [position for position, cell in enumerate(first) if cell not in suspects or not is_layout(position)]
+    return [[column[position] for position in kept] for column in columns], [numbers[position] for position in kept]
+
+
+def _with_durations(column: list[str]) -> Column:
+    """A workbook's column as an array, if it holds durations."""
+    if not any(column) or not all(isinstance(cell, Duration) or not cell for cell in column):
+        return column
+    return np.array([getattr(cell, "length", None) for cell in column], "timedelta64[us]")
 
 
 def _strip_keeping_type(cell: str) -> str:
@@ -202,4 +222,4 @@ def _as_column(array: np.ndarray) -> Column:
         return np.array([item if _is_duration(item) else None for item in array], "timedelta64[us]")
     if array.dtype.kind == "M":
         array = array.astype("datetime64[s]")
-    return [as_cell(item) for item in array.tolist()]
+    return [_strip_keeping_type(as_cell(item)) for item in array.tolist()]

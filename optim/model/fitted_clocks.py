@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from optim.errors import located
+from optim.errors import InputError, located
 from optim.inputs.checks import Table, as_table, as_text
 from optim.inputs.units import seconds_in
 from optim.model.document import Document, traits_of
@@ -27,10 +27,10 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
         with located(document.origins.where("clocks", name)):
             fits[name] = _fit(options, document.folders["clocks", name], document.text("time_unit"))
         best = fits[name].best
-        arguments = ", ".join(f"{key}={name}.{key}" for key in best.estimates)
+        arguments = ", ".join(f"{key}={name}.{key}" for key in best.wanted if key != "kept")
         clocks[name] = traits | {"after": f"{best.family.name}({arguments})"}
         about = f"fitted to {Path(str(entry['fit'])).name}"
-        parameters |= {f"{name}.{key}": {"value": value, "about": about} for key, value in best.estimates.items()}
+        parameters |= {f"{name}.{key}": {"value": value, "about": about} for key, value in best.wanted.items()}
     if not fits:
         return document, fits
     tables = document.tables | {"clocks": clocks, "parameters": parameters | set_by_hand}
@@ -38,12 +38,17 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
 
 
 def _fit(entry: Table, folder: Path, time_unit: str) -> "LifeFits":
-    from optim.fitting.selection import OPTIONS, fit_lives
+    from optim.fitting.options import OPTIONS
+    from optim.fitting.selection import fit_lives
     from optim.inputs.table_reader import has_columns
 
     keys = ("fit", *(option.name for option in OPTIONS))
     options = as_table({key.replace("-", "_"): value for key, value in entry.items()}, keys)
     source = options.pop("fit")
+    if options.get("by"):
+        raise InputError('a clock is one life, so it takes no by. Choose a group, as in where = { Class = "FAN" }.')
+    if options.get("covariate") and not options.get("at"):
+        raise InputError('say which unit this clock is for, with a value for each covariate: at = { Site = "South" }.')
     if not has_columns(source):
         source = folder / (source if isinstance(source, Path) else as_text(source))
     if seconds_in(time_unit):

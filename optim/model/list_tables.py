@@ -30,7 +30,7 @@ def with_tables_read(document: Document) -> Document:
             key = _identity(fields)
             if key not in tables:
                 tables[key] = _read(fields, titles)
-            parameters[name] = _written_out(fields, tables[key], document.text("time_unit"))
+            parameters[name] = _written_out(name, fields, tables[key], document.text("time_unit"))
     return replace(document, tables=document.tables | {"parameters": parameters})
 
 
@@ -52,12 +52,14 @@ def _read(fields: Table, titles: Collection[str]) -> "DataTable":
     return table
 
 
-def _written_out(fields: Table, table: "DataTable", time_unit: str) -> Table:
+def _written_out(name: str, fields: Table, table: "DataTable", time_unit: str) -> Table:
+    from optim.inputs.conversion import conversion_to
+
     written = {key: value for key, value in fields.items() if key not in TABLE_KEYS}
     with located(table.origin):
         if "column" in fields:
             index = table.index(as_text(fields["column"]))
-            written["value"] = table.in_unit(time_unit).numbers(index, infinite=True).tolist()
+            written["value"] = conversion_to(time_unit, table, {name: index}).numbers(name).tolist()
         elif "value" not in fields:
             raise InputError(f'the column is missing. Add column = "..." with one of: {", ".join(table.header)}.')
     return {"source": Path(table.origin).name, "names": _row_names(table)} | written

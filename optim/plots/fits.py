@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim.arrays import Floats
-from optim.plots.canvas import INK, LIGHT, MAIN, legend_below, make_logarithmic, prepared
+from optim.plots.canvas import GREY, INK, LIGHT, MAIN, legend_below, make_logarithmic, prepared
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,9 +51,24 @@ def hazard(ax: "Axes | None", curve: FittedCurve) -> "Axes":
     return ax
 
 
+def cumulative_failures(ax: "Axes | None", time_unit: str, times: Floats, mean: Floats, band: Floats | None) -> "Axes":
+    """The mean number of failures of one asset, against its operating time."""
+    ax = prepared(ax, _with_unit("operating time", time_unit), "failures of one asset, so far")
+    if band is not None:
+        ax.fill_between(times, band[0], band[1], step="post", color=LIGHT, alpha=0.6, linewidth=0, label="95% band")
+    ax.step(times, mean, where="post", color=MAIN, linewidth=2, label="mean cumulative number")
+    ax.plot(times[[0, -1]], mean[[0, -1]], color=GREY, linestyle="--", label="a steady rate")
+    ax.set(xlim=(0, None), ylim=(0, None))
+    legend_below(ax)
+    return ax
+
+
+def _with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
 def _with_band(ax: "Axes | None", curve: FittedCurve, y_label: str) -> "Axes":
-    x_label = f"age ({curve.time_unit})" if curve.time_unit else "age"
-    ax = prepared(ax, x_label, y_label)
+    ax = prepared(ax, _with_unit("age", curve.time_unit), y_label)
     lower, upper = curve.band
     ax.fill_between(curve.times, lower, upper, color=LIGHT, alpha=0.6, linewidth=0, label="95% band")
     ax.plot(curve.times, curve.values, color=MAIN, linewidth=2, label=f"fitted {curve.family.replace('_', ' ')}")

@@ -1,6 +1,6 @@
 """The pieces that a result is shown as, on a terminal, on the page and in files alike."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -80,5 +80,6 @@ class Chapter:
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     latex: str = ""  # all of it typeset, if it can be
-    files: dict[str, bytes] = field(default_factory=dict)  # besides those of its pictures and tables
+    files: Callable[[], dict[str, bytes]] = dict  # makes those besides its pictures and tables
+    opening: Table | None = None  # it goes before all else, and onto the first screen of a page
     if_written: str = ""  # what a reader at the terminal is told the files would add

@@ -9,6 +9,7 @@ from optim.analysis.labels import amount, unit_of
 from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Optimum
 from optim.analysis.optimize.stakes import share_of_gain
+from optim.analysis.plan.results import Plan
 from optim.analysis.request import Request
 from optim.analysis.result import Held
 from optim.analysis.sensitivity.result import Sensitivity
@@ -37,6 +38,8 @@ class Headline(NamedTuple):
 
 
 def headline(request: Request, results: Mapping[str, Held]) -> Headline:
+    if isinstance(plan := results.get("plan"), Plan):
+        return Headline(plan.advice, [])
     decision = results.get("optimize")
     solution = results.get("solve")
     ranking = results.get("sensitivity")

@@ -3,23 +3,21 @@
 import base64
 import io
 import json
-import re
 import warnings
 from collections import Counter
 from dataclasses import replace
-from itertools import count
 from typing import NamedTuple
 
 from optim.analysis.optimize.results import Front, Optimum
 from optim.analysis.result import Json, Result
 from optim.report.chapters import chapter_of
 from optim.report.exhibits import Picture, Table, shown
+from optim.report.file_names import FileNames
 from optim.report.headline import headline
 from optim.report.record import Findings
 from optim.report.table_files import table_bytes
 
 _ROWS_ON_THE_PAGE = 100
-_LONGEST_NAME = 60
 _DOTS_PER_INCH = 200
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -32,29 +30,31 @@ class _Section(NamedTuple):
     images: list[tuple[str, str]]  # a caption, and SVG in base 64
     tables: list[tuple[Table, str]]  # each with a note on the rows left out
     notes: list[str]
+    opening: tuple[Table, str] | None
 
 
 class _Files:
     def __init__(self) -> None:
         self.content: dict[str, bytes] = {}
-        self._stems: set[str] = set()
+        self._names = FileNames()
 
     def add_chapter(self, stem: str, result: Result) -> _Section:
         chapter = chapter_of(result, stem)
-        self.content |= chapter.files
+        self.content |= chapter.files()
         images = [self._add_picture(picture) for picture in chapter.pictures]
         tables = [self._add_table(table) for table in chapter.tables]
         displayed = [(table, note) for table, note in tables if table.displayed]
-        return _Section(chapter.title, chapter.words, images, displayed, result.warnings)
+        opening = self._add_table(chapter.opening) if chapter.opening else None
+        return _Section(chapter.title, chapter.words, images, displayed, result.warnings, opening)
 
     def _add_picture(self, picture: Picture) -> tuple[str, str]:
-        stem = self._new_stem("figures", picture.name)
+        stem = self._names.new_stem("figures", picture.name)
         drawn = _drawn(picture)
         self.content |= {f"{stem}.{kind}": data for kind, data in drawn.items()}
         return picture.title, base64.b64encode(drawn["svg"]).decode()
 
     def _add_table(self, table: Table) -> tuple[Table, str]:
-        stem = self._new_stem("tables", table.name)
+        stem = self._names.new_stem("tables", table.name)
         self.content |= {f"{stem}.{kind}": table_bytes(table, kind) for kind in table.formats}
         if len(table.rows) <= _ROWS_ON_THE_PAGE:
             return table, ""
@@ -63,15 +63,6 @@ class _Files:
             note += f" All are in {stem}.csv."
         return replace(table, rows=table.rows[:_ROWS_ON_THE_PAGE]), note
 
-    def _new_stem(self, folder: str, name: str) -> str:
-        """One that is safe as a path, and unique even where letter case does not count."""
-        plain = stem = f"{folder}/" + re.sub(r"[^\w.-]+", "_", name)[:_LONGEST_NAME]
-        numbers = count(2)
-        while stem.casefold() in self._stems:
-            stem = f"{plain}-{next(numbers)}"
-        self._stems.add(stem.casefold())
-        return stem
-
 
 def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
     """By path. `content` is that of results.json."""
@@ -79,17 +70,19 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
 
     files = _Files()
     decision = findings.results.get("optimize")
+    is_a_plan = "plan" in findings.results
+    title = findings.request.model.title
     advice, cards = headline(findings.request, findings.results)
     loader = jinja2.PackageLoader("optim.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template("page.html")
     page = template.render(
-        title=findings.request.model.title,
+        title=f"PM plan from {title}" if is_a_plan else title,
         advice=advice,
         cards=cards,
         chapters=[files.add_chapter(stem, result) for stem, result in findings.in_page_order()],
         notes=_notes_on_top(findings),
         content=content,
-        settings=findings.request.settings,
+        settings=None if is_a_plan else findings.request.settings,  # no model was solved
         optimizer=decision.optimizer if isinstance(decision, Optimum | Front) else "",
         shown=shown,
     )

@@ -4,10 +4,19 @@ import csv
 import io
 import math
 import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from optim import latex
 from optim.report.exhibits import Cell, Measured, Row, Table, is_number, shown
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet._write_only import WriteOnlyWorksheet
+
+_ROWS_FOR_A_WIDTH = 50
+_NARROWEST = 10  # a workbook's columns, in characters
+_WIDEST = 100
+_MARGIN = 2
 _FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such text
 _MARKDOWN_SIGNS = re.compile(r"([\\`*_\[\]<>|&$~!])")
 
@@ -69,13 +78,25 @@ def _latex_cell(cell: Cell) -> str:
 
 
 def _xlsx(table: Table) -> bytes:
+    return workbook_bytes({"table": table})
+
+
+def workbook_bytes(tables: Mapping[str, Table]) -> bytes:
+    """By the name of each one's sheet."""
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("table")
-    sheet.freeze_panes = "B2"
+    for name, table in tables.items():
+        _fill(book.create_sheet(name), table)
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def _fill(sheet: "WriteOnlyWorksheet", table: Table) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
 
     def written(cell: Cell) -> object:
         value = _in_full(cell)
@@ -85,8 +106,9 @@ def _xlsx(table: Table) -> bytes:
         text.data_type = "s"  # even if it starts with =
         return text
 
+    sheet.freeze_panes = "B2"
+    for number, cells in enumerate(zip(table.header, *table.rows[:_ROWS_FOR_A_WIDTH]), 1):
+        width = max(len(shown(cell)) for cell in cells) + _MARGIN
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(width, _NARROWEST), _WIDEST)
     for row in [table.header, *table.rows]:
         sheet.append(list(map(written, row)))
-    out = io.BytesIO()
-    book.save(out)
-    return out.getvalue()

@@ -26,5 +26,6 @@ def table_text(table: Table) -> str:
 
 
 def chapter_text(chapter: Chapter) -> str:
-    parts = ["\n".join(chapter.words), *(table_text(table) for table in chapter.tables if table.displayed)]
+    parts = [table_text(chapter.opening)] if chapter.opening else []
+    parts += ["\n".join(chapter.words), *(table_text(table) for table in chapter.tables if table.displayed)]
     return printable("\n\n".join(filter(None, parts)))

@@ -4,6 +4,8 @@ import numpy as np
 from scipy import stats
 
 from optim.fitting.lifetime_data import Lives
+from optim.fitting.options import FitOptions
+from optim.fitting.reading import read_lives
 
 IN_SCIPY = {
     "exponential": lambda rate: stats.expon(scale=1 / rate),
@@ -22,6 +24,15 @@ def censored_log(seed, count=40, shape=2.5):
     life = 1000 * rng.weibull(shape, count)
     watched = rng.uniform(300, 1800, count)
     return {"time": np.minimum(life, watched), "event": life < watched}
+
+
+def record_in(table, **options):
+    (group,) = read_lives(table, FitOptions.of(options)).groups
+    return group.record
+
+
+def lives_in(table, **options):
+    return record_in(table, **options).lives
 
 
 def lives_of(time, event):

@@ -19,7 +19,7 @@ def test_the_true_family_ranks_first():
 def test_lives_are_converted_to_the_unit_asked_for():
     found = fit_lives({"days": [1, 2, 6], "event": [1, 0, 1]}, {"family": "exponential"}, "hour")
     assert found.best.estimates == pytest.approx({"rate": 2 / (9 * 24)})
-    assert found.time_unit == "hour"
+    assert found.reading.unit == "hour"
     assert "converted to 'hour'" in found.warnings[0]
 
 

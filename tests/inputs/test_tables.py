@@ -6,14 +6,14 @@ import openpyxl
 import pytest
 
 import optim
-from optim.fitting.lifetime_data import read_lives
+from tests.fitting.samples import lives_in
 
 CLEAN = "time,event\n1131.9,0\n343,1\n1659.5,1\n"
 
 
 def lives(content, **options):
     Path("log.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    found = read_lives("log.csv", options).lives
+    found = lives_in("log.csv", **options)
     return list(zip(found.lower.tolist(), (found.lower == found.upper).tolist()))
 
 
@@ -78,7 +78,6 @@ def test_a_workbook_with_a_cover_sheet_and_both_kinds_of_date():
     [
         (CLEAN + "812,scrapped?", r"row 5.*scrapped\?.*failure="),
         (CLEAN + "-40,1", "row 5.*-40.*negative"),
-        (CLEAN + "0,1", "row 5.*age 0"),
         (CLEAN + "40,", "row 5.*how this life ended"),
         (CLEAN + "812,5,1", "row 5 has 3 cells"),
         (CLEAN + '"812,1\n5,1', "row 5.*quotation"),

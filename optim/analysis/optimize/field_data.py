@@ -52,7 +52,7 @@ def _note_ends_of_ranges(request: Request, problem: Problem, best_ci: dict[str, 
 def _note_extrapolation(request: Request, problem: Problem, best: Point) -> None:
     intervals = [name for name in problem.continuous if request.system.is_interval(name)]
     for clock, fits in request.model._fits.items():
-        oldest = fits.lives.oldest
+        oldest = fits.best.lives_at(fits.best.form.at).oldest
         for name in intervals:
             if best[name] > oldest:
                 request.caveats.add(

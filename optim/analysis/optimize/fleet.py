@@ -11,6 +11,7 @@ from optim.analysis.options import Options
 from optim.analysis.request import Request
 from optim.arrays import Columns, Ints, pick_rows, repeated
 from optim.errors import InputError, brief, located, nearest, unknown
+from optim.inputs.conversion import conversion_to
 from optim.inputs.table import DataTable
 from optim.inputs.table_reader import has_columns, read_table
 from optim.search.choose import EXACT, HEURISTIC, SCAN
@@ -25,7 +26,7 @@ def optimize_fleet(options: Options, task: Task) -> Fleet:
     source = options.get("each") if has_columns(options.get("each")) else options.path("each")
     table = read_table(source, request.system.scalar_names(), options.get("decimal"))
     with located(table.origin):
-        inputs, names = _read_assets(request, table.in_unit(request.system.time_unit), problem)
+        inputs, names = _read_assets(request, table, problem)
     assets: list[Optimum] = []
     for first in range(0, len(names), _ROWS_AT_ONCE):
         rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(names)))
@@ -81,7 +82,12 @@ def _read_assets(request: Request, table: DataTable, problem: Problem) -> tuple[
             raise InputError(f"the column {brief(title)} holds numbers, but {unknown('parameter', title, not_given)}")
         if index != of_names:
             request.caveats.add(f"{table.origin}: the column {brief(title)} is not used.")
-    inputs = {name: table.numbers(index, infinite=True) for name, index in columns.items()}
+    conversion = conversion_to(request.system.time_unit, table, columns)
+    for note in (*table.notes, *conversion.notes):
+        request.caveats.add(note)
+    inputs = {name: conversion.numbers(name) for name in columns}
+    if of_names is not None:
+        table.refuse_unreadable(of_names, are_errors_blank=True)
     return inputs, [f"row {row}" for row in table.rows] if of_names is None else table.texts(of_names)
 
 

@@ -10,6 +10,7 @@ from optim.analysis.request import Request
 from optim.analysis.result import Result, by_row
 from optim.arrays import Columns, Floats
 from optim.errors import InputError, brief, located, unknown
+from optim.inputs.conversion import conversion_to
 from optim.inputs.table import DataTable
 from optim.inputs.table_reader import read_table
 
@@ -53,19 +54,23 @@ def run_check(options: Options) -> Check:
         if not measures:
             fix = f"Name one of: {', '.join(system.measures)}."
             raise InputError(f"no column is a measure, so there is nothing to check. {fix}")
-        inputs = {name: table.numbers(index, infinite=True) for name, index in columns.items() if name not in measures}
+        conversion = conversion_to(system.time_unit, table, columns)
+        inputs = {name: conversion.numbers(name) for name in columns if name not in measures}
         system.check_used(inputs)
-        printed = {name: table.numbers(columns[name], infinite=True, empty=np.nan) for name in measures}
+        printed = {name: conversion.numbers(name, empty=np.nan) for name in measures}
         checked = sum(int((~np.isnan(column)).sum()) for column in printed.values())
         if not checked:
             raise InputError(f"the column {measures[0]} is empty, so there is nothing to check.")
         evaluator = request.evaluator(measures)
         found = evaluator(inputs)
+    for note in (*table.notes, *conversion.notes):
+        request.caveats.add(note)
     request.caveats.note_accuracy(evaluator)
     computed: Columns = {name: np.broadcast_to(found.values[name], len(table.rows)) for name in measures}
     mismatches = []
     for name in measures:
-        allowed = table.last_digits(columns[name]) * _ROUNDING_MARGIN + found.errors[name]
+        last_digits = table.last_digits(columns[name]) * conversion.factors[name]
+        allowed = last_digits * _ROUNDING_MARGIN + found.errors[name]
         mismatches += _mismatches(table, name, printed[name], computed[name], allowed)
     return Check(
         title=options.title(),

@@ -20,4 +20,5 @@ def chapter(result: Formulas, stem: str) -> Chapter:
         values = [f"{name} = {value}".removesuffix(".0") for name, value in result.fixed.items()]
         words.append(f"They hold for {listing(values)}.")
     document = f"{_PREAMBLE}{result.latex}\n\\end{{document}}\n"
-    return Chapter("Formulas", words, tables=tables, latex=result.latex, files={"formulas.tex": document.encode()})
+    files = {"formulas.tex": document.encode()}
+    return Chapter("Formulas", words, tables=tables, latex=result.latex, files=files.copy)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from optim.errors import InputError
-from optim.fitting.lifetime_data import read_lives
+from tests.fitting.samples import lives_in
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ from optim.fitting.lifetime_data import read_lives
     ],
 )  # fmt: skip
 def test_each_way_to_write_lives(columns, options, lower, upper):
-    lives = read_lives(columns, options).lives
+    lives = lives_in(columns, **options)
     assert lives.lower.tolist() == lower
     assert lives.upper.tolist() == upper
 
@@ -38,6 +38,6 @@ def test_each_way_to_write_lives(columns, options, lower, upper):
 )
 def test_a_refusal_names_the_fix_in_pythons_words(columns, options, words):
     with pytest.raises(InputError) as refusal:
-        read_lives(columns, options)
+        lives_in(columns, **options)
     assert words in str(refusal.value)
     assert "--" not in str(refusal.value)

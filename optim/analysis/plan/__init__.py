@@ -1,0 +1,1 @@
+"""From work orders to a service interval for each class of equipment."""

@@ -1,0 +1,62 @@
+"""Columns of a model's numbers, in the model's unit of time."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from optim.arrays import Floats
+from optim.errors import InputError, brief
+from optim.inputs.table import DataTable
+from optim.inputs.title_units import TitleUnit, unit_in_title
+from optim.inputs.units import seconds_in
+
+
+class Conversion(NamedTuple):
+    table: DataTable
+    columns: Mapping[str, int]
+    factors: dict[str, float]  # by name: what its column is multiplied by
+    notes: list[str]
+
+    def numbers(self, name: str, empty: float | None = None) -> Floats:
+        return self.table.numbers(self.columns[name], infinite=True, empty=empty) * self.factors[name]
+
+
+def conversion_to(time_unit: str, table: DataTable, columns: Mapping[str, int]) -> Conversion:
+    """`columns` are by the name of what they give."""
+    units = {name: unit for name, index in columns.items() if (unit := _unit_of_time(table, index, name))}
+    titles = {name: brief(table.header[index]) for name, index in columns.items()}
+    factors = dict.fromkeys(columns, 1.0)
+    seconds = seconds_in(time_unit)
+    if not seconds:
+        _refuse_without_a_unit(time_unit, units, titles)
+        return Conversion(table, columns, factors, [])
+    notes = []
+    for name, unit in units.items():
+        if unit.seconds == seconds:
+            continue
+        if not unit.is_bracketed:
+            fix = f"To have it converted, write ({unit.name}) after its name; to keep its numbers, rename it."
+            raise InputError(f"the column {titles[name]} is in {unit.name}, but the model in {time_unit}. {fix}")
+        factors[name] = unit.factor_to(seconds)
+        notes.append(f"{table.origin}: the column {titles[name]} is converted to the model's unit, {time_unit}.")
+    return Conversion(table.with_durations_in(seconds), columns, factors, notes)
+
+
+def _unit_of_time(table: DataTable, index: int, name: str) -> TitleUnit | None:
+    """None also where the name itself has this unit, as `repair_days` has: the model then knows it."""
+    unit = unit_in_title(table.header[index])
+    if not unit or not unit.seconds or table.has_durations(index):
+        return None
+    in_the_name = unit_in_title(name)
+    return None if in_the_name and in_the_name.seconds == unit.seconds else unit
+
+
+def _refuse_without_a_unit(time_unit: str, units: Mapping[str, TitleUnit], titles: Mapping[str, str]) -> None:
+    """A model that has no unit takes any, but only one."""
+    stated = [name for name, unit in units.items() if unit.is_bracketed]
+    for name in stated:
+        if time_unit:
+            problem = f"the column {titles[name]} is in {units[name].name}, but the model counts {time_unit}."
+            raise InputError(f"{problem} Convert it, and take the unit out of its name.")
+        if units[name].seconds != units[stated[0]].seconds:
+            problem = f"the columns {titles[stated[0]]} and {titles[name]} have different units of time."
+            raise InputError(f"{problem} Give the model a time_unit to convert them to.")

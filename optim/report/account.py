@@ -1,0 +1,44 @@
+"""How a table of field data was understood, in words."""
+
+from collections.abc import Mapping
+from itertools import islice
+from typing import Protocol
+
+_MOST_LISTED = 12
+
+
+class Accounted(Protocol):
+    @property
+    def columns(self) -> Mapping[str, str]: ...
+    @property
+    def unused_columns(self) -> list[str]: ...
+    @property
+    def failure_words(self) -> Mapping[str, int]: ...
+    @property
+    def suspension_words(self) -> Mapping[str, int]: ...
+    @property
+    def ignored_words(self) -> Mapping[str, int]: ...
+
+
+def account_words(account: Accounted, failures: int, suspensions: int, time_unit: str) -> list[str]:
+    columns = ", ".join(f"{title} ({role.replace('_', ' ')})" for role, title in account.columns.items())
+    unit = f" Unit of time: {time_unit}." if time_unit else ""
+    words = [f"{failures:,} failures and {suspensions:,} suspensions were read from {columns}.{unit}"]
+    if account.unused_columns:
+        words.append(f"Columns not used: {_listed(account.unused_columns)}.")
+    kinds = {
+        "Rows taken as failures": account.failure_words,
+        "Rows taken as suspensions": account.suspension_words,
+        "Rows left out": account.ignored_words,
+    }
+    for kind, counts in kinds.items():
+        if counts:
+            commonest = sorted(counts.items(), key=lambda pair: -pair[1])
+            counted = [f"{word or 'empty'} ({rows:,})" for word, rows in commonest]
+            words.append(f"{kind}: {_listed(counted)}.")
+    return words
+
+
+def _listed(items: list[str]) -> str:
+    more = f", and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(islice(items, _MOST_LISTED)) + more
