@@ -23,11 +23,13 @@ _ROUGH_STEPS_PER_ARGUMENT = 300
 _ROUGH_SLOPE = 1e-3  # of the loss for one failure
 
 
-def climb(likelihood: Likelihood, near: Floats | None = None) -> Profile:
-    """Raises NoAnswer where there is no peak. A point `near` it saves the rough search."""
+def climb(likelihood: Likelihood, near: Floats | None = None, is_hurried: bool = False) -> Profile:
+    """Raises NoAnswer where there is no peak. A point `near` it saves the rough search; in a hurry, a start does."""
+    if is_hurried and near is None and not likelihood.sample.effects:
+        near = min(likelihood.starts(), key=likelihood.loss)
     for start in _starts(likelihood, near):
         if peak := find_peak(likelihood.loss, start, likelihood.sample.failures):
-            return Profile(likelihood, peak)
+            return Profile(likelihood, peak, is_hurried)
     raise NoAnswer(f"the {likelihood.family.name} likelihood has no peak for these data")
 
 

@@ -23,6 +23,7 @@ class Form:
     repairs: Repairs = Repairs.RENEW
     follows_repair: Bools | None = None  # for each life; needed unless repairs renew
     design: Design | None = None
+    is_hurried: bool = False  # it is one of many fits. The estimates are the same, and their spread a little coarser
 
     @property
     def fits_kept(self) -> bool:

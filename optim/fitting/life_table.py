@@ -1,6 +1,6 @@
 """A table with one life in each row, with a check that each row makes sense."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Spans:
     is_open: Bools  # the row itself shows that the life goes on
     scale: Scale
     start: Floats | None = None  # on the calendar or the meter, where the table tells
+    is_dated: bool = False
     notes: list[str] = field(default_factory=list)
 
 
@@ -90,8 +91,9 @@ def _from_dates(table: DataTable, roles: Roles, options: FitOptions) -> Spans:
     end = np.where(is_open, np.maximum(dates.as_of, start), end)
     assert dates.unit.seconds
     time = (end - start) / dates.unit.seconds
-    spans = Spans(time, time, is_open, Scale(table, dates.unit), start / dates.unit.seconds)
-    return replace(spans, notes=dates.notes)
+    return Spans(
+        time, time, is_open, Scale(table, dates.unit), start / dates.unit.seconds, is_dated=True, notes=dates.notes
+    )
 
 
 def _bounds(table: DataTable, roles: Roles, spans: Spans, endings: Endings) -> tuple[Floats, Floats]:

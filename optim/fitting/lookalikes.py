@@ -32,6 +32,7 @@ _BY_CHANCE = 0.01  # what is less likely than this is no accident
 _NEARLY_ALL = 0.9
 _CLEAR_SCORE = 4.0  # standard deviations
 _FAR_SHORTER = 0.2  # a job beside the gap to the next
+_VERY_FAR_SHORTER = 0.05
 _FEWEST_GAPS = 4
 _FEWEST_RISING = 8  # rows, for a warning where no column names an asset
 
@@ -61,13 +62,18 @@ def refuse_overlooked_assets(table: DataTable, uses: Uses) -> None:
 
 
 def refuse_jobs(table: DataTable, uses: Uses, spans: Spans) -> None:
-    """Where the spans are far shorter than the gaps between them, on each asset or in the whole table."""
-    assert spans.start is not None
-    columns = dict.fromkeys([*asset_columns(table, uses), *uses.unused[:_MOST_COLUMNS]])
-    for asset in [*(Words.of(table.columns[index]).of_row for index in columns), np.zeros(len(table.rows), int)]:
+    """Where the spans are far shorter than the gaps between them.
+
+    Dates may show that without a column that is known to name the assets, but must then show it more clearly.
+    """
+    known = [Words.of(table.columns[index]).of_row for index in asset_columns(table, uses)]
+    groupings = [(asset, _FAR_SHORTER) for asset in known]
+    if spans.is_dated:
+        others = [Words.of(table.columns[index]).of_row for index in uses.unused[:_MOST_COLUMNS]]
+        groupings += [(asset, _VERY_FAR_SHORTER) for asset in (*others, np.zeros(len(table.rows), int))]
+    for asset, ratio in groupings:
         gaps = gaps_between(asset, spans)
-        typical_span = np.median(spans.lower)
-        if len(gaps) >= _FEWEST_GAPS and typical_span < _FAR_SHORTER * np.median(gaps):
+        if len(gaps) >= _FEWEST_GAPS and np.median(spans.lower) < ratio * np.median(gaps):
             raise InputError(
                 "the rows look like jobs, not lives: from start to end is far shorter than from one row to the next. "
                 f"For a log, give {mention('asset')}, the start as {mention('date')} and the end as {mention('back')}. "

@@ -179,7 +179,7 @@ def fit_family(family: Family, lives: Lives, form: Form | None = None) -> Family
     elif form.fits_shift:
         bounded = Bounded(SHIFT.name, float(form.as_aged(lives).upper.min()), _SCAN_OF_SHIFT, is_top_singular=True)
     else:
-        return FamilyFit(form, lives, climb(likelihood_of(family, lives, form)))
+        return FamilyFit(form, lives, climb(likelihood_of(family, lives, form), is_hurried=form.is_hurried))
     typical_life = Sample.of(form.as_aged(lives, 0.0 if form.fits_kept else None)).typical_life
     return FamilyFit(form, lives, Slices(bounded, partial(likelihood_of, family, lives, form, typical_life)))
 

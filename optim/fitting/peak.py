@@ -58,15 +58,20 @@ class Differences:
         return self._loss(self.point(z))
 
     def gradient(self, z: Floats) -> Floats:
-        return (self._forward(z) + optimize.approx_fprime(z, self.value, -1.0)) / 2
+        return (self._forward(z) + _differences(self.value, z, -1)) / 2
 
     def hessian(self, z: Floats) -> Floats:
-        # A backward difference of forward ones is central. `scipy.differentiate` takes twice the points and more time.
-        hessian = optimize.approx_fprime(z, self._forward, -1.0).reshape(len(z), len(z))
+        hessian = _differences(self._forward, z, -1)  # a backward difference of forward ones is central
         return (hessian + hessian.T) / 2
 
     def _forward(self, z: Floats) -> Floats:
-        return optimize.approx_fprime(z, self.value, 1.0)
+        return _differences(self.value, z, 1)
+
+
+def _differences(function: Callable[[Floats], float | Floats], z: Floats, side: int) -> Floats:
+    """Along each axis. SciPy's `approx_fprime` gives the same, but its checks take twice as long as a whole fit."""
+    here = function(z)
+    return np.array([side * (function(z + side * step) - here) for step in np.eye(len(z))])
 
 
 def memoised(loss: Loss) -> Loss:

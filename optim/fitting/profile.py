@@ -21,6 +21,7 @@ from optim.fitting.peak import Differences, Loss, Peak, memoised
 
 Z_95 = 1.96  # derived: the normal quantile at 97.5%
 _MANY_FAILURES = 1_000  # tuned: from here on the loss is a parabola, for all that intervals can tell
+_ENOUGH_FOR_EACH = 50  # tuned: failures for each coordinate, from which a parabola covers within 1% of what it claims
 _BARTLETT_ALONE = 0.2  # b for one argument. Derived: 1/6 for an exponential sample, rounded up
 _BARTLETT_WITH_NUISANCE = 1.8  # derived: 11/6 for the variance of a normal sample, rounded
 
@@ -63,6 +64,7 @@ class Profile:
 
     likelihood: Likelihood
     peak: Peak
+    is_hurried: bool = False  # it takes the loss for a parabola sooner
 
     def interval(self, index: int) -> tuple[float, float]:
         """The 95% interval of one coordinate of the point. An end is infinite where the data set none."""
@@ -85,6 +87,8 @@ class Profile:
 
     @property
     def _is_parabola(self) -> bool:
+        if self.is_hurried:
+            return self.likelihood.sample.failures >= _ENOUGH_FOR_EACH * len(self.peak.point)
         return self.likelihood.sample.failures >= _MANY_FAILURES
 
     @cached_property

@@ -14,7 +14,7 @@ from optim.fitting.options import FitOptions, Repairs
 from optim.fitting.reading import Group, Reading, read_lives
 from optim.fitting.records import Record
 from optim.fitting.regression import design_of
-from optim.fitting.trend import CLEAR, VERY_CLEAR, Trend, laplace_test
+from optim.fitting.trend import Trend, laplace_test
 from optim.spelling import example, mention
 
 if TYPE_CHECKING:
@@ -117,7 +117,9 @@ def _fit_group(reading: Reading, group: Group, candidates: list[Family], options
     record = group.record
     lives = record.lives
     trend = trend_of(record)
-    found = LifeFits(reading, group, {}, trend, [*notes_on_the_dead(record), *_notes_on_trend(trend, options.repairs)])
+    has_a_trend = trend is not None and (trend.is_clear if options.repairs is Repairs.RENEW else trend.is_suspected)
+    on_the_trend = [_trend_in_words(trend, options.repairs)] if trend and has_a_trend else []
+    found = LifeFits(reading, group, {}, trend, [*notes_on_the_dead(record), *on_the_trend])
     try:
         form = form_of(reading, record, options)
         if not lives.failures and not reading.covariates and (bounds := _bounds(candidates, lives, form)):
@@ -126,8 +128,11 @@ def _fit_group(reading: Reading, group: Group, candidates: list[Family], options
     except NoAnswer as refusal:
         return replace(found, reason=f"{refusal}.")
     notes = [*found.notes, *(f"{refusal}, so it is left out." for refusal in refusals)]
-    if not trend or trend.score < CLEAR or options.repairs is not Repairs.RENEW:
-        notes += _notes_on_wear_out(fits, record, form)
+    doubts = _notes_on_wear_out(fits, record, form)
+    if not trend or not trend.is_suspected or trend.u < 0 or options.repairs is not Repairs.RENEW:
+        notes += doubts
+    elif doubts and not has_a_trend:  # lives that shorten scatter so widely that they seem not to wear out
+        notes.append(_trend_in_words(trend, options.repairs))
     notes += _notes_on_bounded(next(iter(fits.values())))
     if lives.failures < FEW_FAILURES:
         notes.append(f"with only {lives.failures} failures the fit, and above all the choice of family, is uncertain.")
@@ -163,17 +168,15 @@ def _refuse_too_little(candidates: list[Family], lives: Lives, form: Form) -> No
         raise NoAnswer(f"{problem} Only {example(family=Exponential.name)} can be tried, or {mention('fix')}")
 
 
-def _notes_on_trend(trend: Trend | None, repairs: Repairs) -> list[str]:
-    if not trend or abs(trend.score) < CLEAR:
-        return []
+def _trend_in_words(trend: Trend, repairs: Repairs) -> str:
     pace = "faster" if trend.u > 0 else "more slowly"
     note = f"there is a trend: failures come ever {pace} (Laplace's u = {trend.u:.3g}, p = {trend.p_value:.2g})."
     if repairs is not Repairs.RENEW:
-        return [note]
+        return note
     note += " So the lives are not alike, and one distribution of them misleads."
     if trend.u > 0:
-        note += f" Repairs do not make the assets as new: fit with {example(repairs='minimal')}, and plan an overhaul."
-    return [note]
+        note += f" If repairs do not make the assets as new, add {example(repairs='minimal')}, and plan an overhaul."
+    return note
 
 
 def _notes_on_wear_out(fits: dict[str, "FamilyFit"], record: Record, form: Form) -> list[str]:
@@ -190,7 +193,7 @@ def _notes_on_wear_out(fits: dict[str, "FamilyFit"], record: Record, form: Form)
     if low > 1:
         return []
     presumed = laplace_test(record.lives, record.order) if record.order and record.order.is_presumed else None
-    if presumed and presumed.score > VERY_CLEAR:
+    if presumed and presumed.is_surely_worse:
         return [
             "the lives shorten from row to row. If they are in the order in which they were lived, that is a trend: "
             f"failures come ever faster. Name the machine with {mention('asset')} to test for it."

@@ -24,7 +24,7 @@ from optim.fitting.likelihood import IMPOSSIBLE, Likelihood
 from optim.fitting.profile import Z_95, Profile
 
 # Shares of the parameter's range; all tuned.
-_ESTIMATE_TOLERANCE = 1e-7
+_ESTIMATE_TOLERANCE = 1e-6
 _END_TOLERANCE = 1e-4
 _OFF_A_BOUND = 1e-4  # where the slope at that bound is taken
 _ALONG_THE_INTERVAL = (0.35, 0.7, 1.6)  # of the way from the estimate to each end, where further slices are fitted
@@ -72,11 +72,17 @@ class Slices:
 
     def _loss(self, share: float) -> float:
         if share not in self._fitted:
-            nearest = min(self._fitted, key=lambda other: abs(other - share), default=None)
-            near = None if nearest is None else self._fitted[nearest].peak.point
             with suppress(NoAnswer):
-                self._fitted[share] = climb(self._likelihood_at(share * self.bounded.top), near)
+                self._fitted[share] = climb(self._likelihood_at(share * self.bounded.top), self._near(share))
         return self._fitted[share].peak.loss if share in self._fitted else IMPOSSIBLE
+
+    def _near(self, share: float) -> Floats | None:
+        """A guess at the peak in a new slice, from those beside it."""
+        shares = sorted(self._fitted)
+        if not shares:
+            return None
+        points = np.array([self._fitted[each].peak.point for each in shares])
+        return np.array([np.interp(share, shares, column) for column in points.T])
 
     def _estimate(self) -> float:
         scan = self.bounded.scan
@@ -139,12 +145,9 @@ class Slices:
         centres = np.interp(shares, nodes, [peak.point[index] for peak in peaks])
         errors = np.interp(shares, nodes, [np.sqrt(peak.covariance[index, index]) for peak in peaks])
         farthest = float(shares[np.argmax(side * centres + left * errors * self._widening)])
-        ends = [self.best.end(index, side)]
-        if self._root(farthest) < Z_95:
-            ends.append(self._fitted[farthest].end(index, side, math.sqrt(Z_95**2 - self._root(farthest) ** 2)))
-        elif farthest in self._fitted:
-            ends.append(self._fitted[farthest].peak.point[index])
-        return side * max(side * end for end in ends)
+        if self._root(farthest) >= Z_95:  # at the very end of the interval, or where there is no peak
+            return side * max(side * self.best.end(index, side), side * np.interp(farthest, shares, centres))
+        return self._fitted[farthest].end(index, side, math.sqrt(Z_95**2 - self._root(farthest) ** 2))
 
 
 def _between(rows: Floats, place: Floats) -> Floats:

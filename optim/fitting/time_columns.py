@@ -98,11 +98,11 @@ def read_dates(table: DataTable, indices: list[int], options: FitOptions, if_num
 def _seconds(table: DataTable, index: int, day_first: bool, if_numbers: str) -> Floats:
     table.refuse_unreadable(index)
     cells = table.texts(index)
-    known = {cell: dates.seconds(cell, day_first) for cell in set(cells)}
-    unread = {cell for cell, seconds in known.items() if np.isnan(seconds) and cell.casefold() not in BLANKS}
-    if unread:
-        first = next(cell for cell in cells if cell in unread)
-        is_a_number = looks_numeric(first) and not dates.looks_like_a_date(first)
-        what = f"is a number, not a date. {if_numbers}" if is_a_number else _NOT_A_DATE
-        table.refuse(index, np.array([cell == first for cell in cells]), what)
-    return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+    seconds = dates.all_seconds(cells, day_first)
+    for position in np.flatnonzero(np.isnan(seconds)).tolist():
+        cell = cells[position]
+        if cell.casefold() not in BLANKS:
+            is_a_number = looks_numeric(cell) and not dates.looks_like_a_date(cell)
+            what = f"is a number, not a date. {if_numbers}" if is_a_number else _NOT_A_DATE
+            table.refuse(index, np.arange(len(cells)) == position, what)
+    return seconds

@@ -4,9 +4,12 @@ Without a trend, each failure of an asset that is watched for the operating time
 
     u = sum over failures of (t - T / 2) / sqrt(sum over failures of T^2 / 12)
 
-is nearly standard normal: Laplace's test. Lives that scatter more than exponential ones widen it, so a trend counts as
-clear only once u is divided by their coefficient of variation. That is taken from successive differences, which a trend
-hardly moves. Lewis and Robinson 1974; Kvaloy and Lindqvist 1998, Reliability Engineering & System Safety 60, 13-28.
+is nearly standard normal: Laplace's test. That holds for failures that come at random. It raises false alarms where lives
+scatter more, and where many assets that start new wear out late in a short log. So a trend counts as clear only if later
+lives also differ from earlier ones at the same age. That is the score test of Cox 1972 (Journal of the Royal Statistical
+Society B 34, 187-220), with the time z at which a life began as its covariate:
+
+    sum over failures of (z - mean of z among the lives at least as long) / sqrt(sum of the variances of z among those)
 
 The mean cumulative number of failures rises by 1 / (assets watched) at each. Its variance is the robust one of Lawless
 and Nadeau 1995, Technometrics 37, 158-168.
@@ -21,15 +24,28 @@ from optim.arrays import Floats, Ints
 from optim.fitting.lifetime_data import Lives
 from optim.fitting.records import Order
 
-CLEAR = 1.96  # derived: the normal quantile at 97.5%
-VERY_CLEAR = 2.576  # and at 99.5%
+_AT_5_PERCENT = (1.96, 1.645)  # derived: normal quantiles, two-sided for u, and one-sided for what confirms it
+_AT_1_PERCENT = (2.576, 2.326)
+_ROUNDING = 1e-12
 _CURVE_POINTS = 200
 _FEWEST_FOR_A_BAND = 5  # assets; tuned
 
 
 class Trend(NamedTuple):
     u: float
-    score: float  # u, with the scatter of the lives allowed for
+    shortening: float  # Cox's score; positive if later lives are shorter
+
+    @property
+    def is_suspected(self) -> bool:
+        return abs(self.u) >= _AT_5_PERCENT[0]
+
+    @property
+    def is_clear(self) -> bool:
+        return self.is_suspected and math.copysign(1, self.u) * self.shortening >= _AT_5_PERCENT[1]
+
+    @property
+    def is_surely_worse(self) -> bool:
+        return self.u >= _AT_1_PERCENT[0] and self.shortening >= _AT_1_PERCENT[1]
 
     @property
     def p_value(self) -> float:
@@ -49,6 +65,7 @@ class _Timeline(NamedTuple):
     failed_at: Floats
     failed_asset: Ints  # numbered from 0
     watched: Floats  # by asset
+    begun_at: Floats  # by life
 
 
 def laplace_test(lives: Lives, order: Order) -> Trend | None:
@@ -62,7 +79,7 @@ def laplace_test(lives: Lives, order: Order) -> Trend | None:
         return None
     lateness = timeline.failed_at[counts] - watched[counts] / 2
     u = float(lateness.sum() / np.sqrt((watched[counts] ** 2).sum() / 12))
-    return Trend(u, u / max(_variation(lives, order), 1))
+    return Trend(u, _shortening(lives, timeline.begun_at))
 
 
 def mean_cumulative(lives: Lives, order: Order) -> MeanCumulative:
@@ -98,15 +115,15 @@ def _timeline(lives: Lives, order: Order) -> _Timeline:
     total = np.cumsum(lives.lower)
     ended_at = total - (total - lives.lower)[is_first][asset]
     watched = ended_at[np.append(is_first[1:], True)]
-    return _Timeline(ended_at[lives.has_failed], asset[lives.has_failed], watched)
+    return _Timeline(ended_at[lives.has_failed], asset[lives.has_failed], watched, ended_at - lives.lower)
 
 
-def _variation(lives: Lives, order: Order) -> float:
-    """Of the times between failures."""
-    timeline = _timeline(lives, order)
-    is_first = np.diff(timeline.failed_asset, prepend=-1) != 0
-    gaps = np.where(is_first, timeline.failed_at, np.diff(timeline.failed_at, prepend=0))
-    changes = np.diff(gaps)[~is_first[1:]]
-    if not len(changes) or not gaps.any():
-        return 1.0
-    return float(np.sqrt(np.mean(changes**2) / 2) / gaps.mean())
+def _shortening(lives: Lives, begun_at: Floats) -> float:
+    by_length = np.argsort(-lives.lower)
+    at_risk = np.searchsorted(-lives.lower[by_length], -lives.lower[lives.has_failed], side="right")
+    z = begun_at - begun_at.mean()
+    mean = np.cumsum(z[by_length])[at_risk - 1] / at_risk
+    variance = (np.cumsum(z[by_length] ** 2)[at_risk - 1] / at_risk - mean**2).sum()
+    if not variance > _ROUNDING * lives.oldest**2:
+        return 0.0
+    return float((z[lives.has_failed] - mean).sum() / np.sqrt(variance))

@@ -4,10 +4,14 @@ import math
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from optim.arrays import Floats
 from optim.errors import InputError, brief
 from optim.inputs.units import SECONDS
 from optim.spelling import example
@@ -18,6 +22,7 @@ if TYPE_CHECKING:
 _NUMERIC = re.compile(r"(\d{1,2})[-/. ] ?(\d{1,2})[-/. ] ?(\d{4}|\d{2})\b")
 _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's days since _EPOCH: the years 1927 to 2119
 _YEAR_FIRST = re.compile(r"\d{4}(?:[-/.]\d{1,2}[-/.]\d{1,2}|\d{4})(?!\d)")
+_ISO_LINES = re.compile(r"(?:(?:[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?+)?+)?+\n)*+", re.ASCII)
 _NAMED_MONTH = re.compile(
     r"(?i)(?:[a-z]{3,9},? )?(?:\d{1,2}(?:st|nd|rd|th)?[-/. ]*[a-z]{3,9}"
     r"|[a-z]{3,9}[-/. ]+\d{1,2}(?:st|nd|rd|th)?)[-/., ]+\d{2}"
@@ -84,6 +89,16 @@ def seconds(cell: str, day_first: bool) -> float:
     except (ValueError, OverflowError):
         return math.nan
     return (moment - _EPOCH) / timedelta(seconds=1)
+
+
+def all_seconds(cells: list[str], day_first: bool) -> Floats:
+    """As `seconds` gives them, but in one go where all are written as in 2024-12-31 08:30."""
+    if _ISO_LINES.fullmatch("\n".join([*cells, ""])):
+        with suppress(ValueError):
+            moments = np.array(cells, "datetime64[s]")
+            return (moments - np.datetime64(_EPOCH, "s")) / np.timedelta64(1, "s")
+    known = {cell: seconds(cell, day_first) for cell in set(cells)}
+    return np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
 
 def _iso_date(match: re.Match[str], day_first: bool) -> str:

@@ -17,6 +17,7 @@ _ROWS_PER_STRAY = 10  # a header fits if at most one row in so many is wider
 _DOUBTFUL_HEADER = 0.5  # the names that it counts for: more than none, and less than one
 _ROWS_FOR_A_KIND = 50
 _RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*")
+_ANY_DELIMITER = re.compile(r"[,;\t|]")
 _BRACKETED = re.compile(r"\((.*)\)|\[(.*)\]")
 _OTHER_UNITS = re.compile(r"[-#%]|°[cf]|k?[vw]|bar|psi|rpm|mm|pcs|[dmy]{2,4}([-./])[dmy]{2,3}\1[dmy]{2,4}", re.I)
 
@@ -93,7 +94,8 @@ def _score(sheet: Sheet, position: int, widths: list[int], expected: set[str]) -
     is_ragged = sheet.is_lined_up and set(widths_below) != {width}
     if not fits or is_ragged:
         known = min(known, _DOUBTFUL_HEADER)
-    has_words_only = not values and not is_ragged and sheet.delimiter != " "
+    is_uncut_data = width == 1 and any(map(is_value, _ANY_DELIMITER.split(row[0][:_LONGEST_TITLE])))
+    has_words_only = not (values or is_uncut_data or is_ragged) and sheet.delimiter != " "
     return Score(known, fits, has_words_only, sum(bool(cell.strip()) for cell in row))
 
 

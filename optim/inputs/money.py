@@ -16,6 +16,10 @@ def is_currency(text: str) -> bool:
     return bool(re.fullmatch(_CURRENCY, text))
 
 
+def may_have_signs(cells: list[str]) -> bool:
+    return bool(re.search(r"[^0-9.,]", "".join(cells)))
+
+
 def without_currency(cell: str) -> tuple[str, str]:
     """The signed number, and its currency if it has one. Any other text stays as it is."""
     amount = None if isinstance(cell, Exact) or len(cell) > _LONGEST else _AMOUNT.fullmatch(cell)

@@ -144,7 +144,7 @@ class DataTable:
         """Of money, in one currency. nan for an empty cell."""
         self.refuse_unreadable(index)
         column = self.columns[index]
-        if not isinstance(column, list):
+        if not isinstance(column, list) or not money.may_have_signs(column):
             return self.numbers(index, empty=np.nan)
         parts = {cell: money.without_currency(cell) for cell in set(column)}
         currencies = {currency for _, currency in parts.values()} - {""}

@@ -56,26 +56,28 @@ class Unit:
     failure_prices: list[Floats]
     service_price: Floats
     is_minimal: bool
-    is_rough: bool = False  # three digits will do
 
     @np.errstate(all="ignore")
     def best(self) -> Best:
-        curves = self._curves()
-        age = _meeting(curves)
-        if not self.is_rough:
-            age = _meeting(self._curves(age * np.exp(_ZOOM)))
-        cost = self.cost_at(age[None])[0]
-        pays = cost < (1 - LEAST_SAVING) * curves.cost_without
-        return Best(np.where(pays, age, np.inf), np.where(pays, cost, curves.cost_without), curves.cost_without)
+        """To eight digits or so."""
+        roughly = _meeting(self._curves(_FINE_HAZARDS))
+        age = _meeting(self._curves(_FINE_HAZARDS, roughly * np.exp(_ZOOM)))
+        curves = self._curves(_FINE_HAZARDS, age[None])
+        return _if_it_pays(age, _cost_at(curves, age[None])[0], curves.cost_without)
+
+    @np.errstate(all="ignore")
+    def roughly_best(self, compared: float) -> tuple[Best, Floats]:
+        """To three digits, for many sets at once. Also the cost with a service at the age `compared`."""
+        ages = np.array([[compared]])
+        curves = self._curves(_ROUGH_HAZARDS, ages if np.isfinite(compared) else None)
+        best = _if_it_pays(_meeting(curves), np.nanmin(curves.cost, axis=0), curves.cost_without)
+        return best, _cost_at(curves, ages)[0] if np.isfinite(compared) else best.cost_without
 
     @np.errstate(all="ignore")
     def cost_at(self, ages: Floats) -> Floats:
-        """These are finite, and rise."""
-        curves = self._curves(ages)
-        return np.take_along_axis(curves.cost, (curves.ages[:, None] < ages).sum(axis=0), axis=0)
+        return _cost_at(self._curves(_FINE_HAZARDS, ages), ages)
 
-    def _curves(self, also_at: Floats | None = None) -> _Curves:
-        hazards = _ROUGH_HAZARDS if self.is_rough else _FINE_HAZARDS
+    def _curves(self, hazards: Floats, also_at: Floats | None = None) -> _Curves:
         if self.is_minimal:
             hazards = np.append(hazards, _REPEATED_HAZARDS)
         parts = [law.time_at(hazards[:, None]) for law in self.modes] + ([] if also_at is None else [also_at])
@@ -121,6 +123,16 @@ class Unit:
         mean = self.modes[0].family.mean(self.modes[0].args) if len(self.modes) == 1 else None
         without = cost[-1] if mean is None else paid[-1] / (mean + self.modes[0].shift)  # a tail may be endless
         return _Curves(ages, cost, running_on, without)
+
+
+def _cost_at(curves: _Curves, ages: Floats) -> Floats:
+    """These must be among those of the curves."""
+    return np.take_along_axis(curves.cost, (curves.ages[:, None] < ages).sum(axis=0), axis=0)
+
+
+def _if_it_pays(age: Floats, cost: Floats, cost_without: Floats) -> Best:
+    pays = cost < (1 - LEAST_SAVING) * cost_without
+    return Best(np.where(pays, age, np.inf), np.where(pays, cost, cost_without), cost_without)
 
 
 def _meeting(curves: _Curves) -> Floats:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -15,6 +16,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page(page, cli):
     text, names, last = page.read_text(), {}, None
+    for link in re.findall(r"\]\(([^)#]+\.csv)\)", text):
+        shutil.copy(page.parent / link, ".")
     for before, kind, code in re.findall(r"([^\n]*)\n\n```(\w+)\n(.*?)```", text, re.DOTALL):
         if saved := re.search(r"Save .*`(.+)`:$", before):
             Path(saved[1]).write_text(code)

@@ -25,6 +25,7 @@ FLAGS = {
     "curve": f"times of {USUAL}",
     "formula": f"of latex {USUAL}",
     "fit": "time start end as-of lower upper event failure count entry-age family time-unit dates decimal sheet json out",
+    "plan": "asset date age back where ignore by repairs covariate fix shift cost cost-failure cost-service down-cost mode json out",
     "show": USUAL,
     "list": "json",
     "new": "from",

@@ -67,3 +67,17 @@ def test_a_scipy_clock_is_recorded_as_text(tmp_path):
     assert json.loads(record.read_text())["study"]["clocks"] == {"life": "scipy.stats.expon(scale=9)"}
     with pytest.raises(optim.InputError, match="Python object"):
         optim.load(record)
+
+
+def test_a_missing_value_that_is_neither_equal_nor_unequal():
+    class NotAvailable:
+        """As pandas's NA behaves."""
+
+        def __ne__(self, other):
+            return self
+
+        def __bool__(self):
+            raise TypeError
+
+    table = {"time": HOURS[::-1], "cause": np.array(["seal", NotAvailable()] * 6)}
+    assert optim.fit(table, event="cause", failure="seal", family="exponential").censored == 6

@@ -30,6 +30,12 @@ def lives(content, **options):
         'Pump register,,\n,,\nTag, Hours (h) ,STATUS\na,"1,131.9",s\n,,\nb,343,Failed \nTag, Hours (h) ,STATUS\nc,"1,659.5",F\n\n',
         "time\tcensored\n1.1319E+03\t1\n343\t0\n1659.5\t0\n",
         "time   event\n1131.9   0\n343   1\n1659.5   1\n",
+        "time\t\tevent\n1131.9\t0\n343\t\t\t1\n1659.5 \t 1\n",
+        "Run hours    Event type\n---------    -----\n1131.9       in service\n343          failed\n1659.5       failed\n",
+        "-------------\n|time  |event|\n|------------|\n|1131.9|0    |\n|343   |1    |\n|1659.5|1    |\n-------------\n",
+        "time,event\n[h],-\n1131.9,0\n343,1\n1659.5,1\n",
+        'time,event,text\n1131.9,0,"a 2\\" hose"\n343,1,"size 2\\""\n1659.5,1,""\n',
+        'time,event,text\n1131.9,0,"C:\\"\n343,1,"a ""b"""\n1659.5,1,""\n',
     ],
 )
 def test_files_as_people_save_them(content):
@@ -86,6 +92,11 @@ def test_a_workbook_with_a_cover_sheet_and_both_kinds_of_date():
         ("time,what\n1,F\n2,running\n", "'what' may tell.*event="),
         ("time,hours\n1,2", "time="),
         ("1,2\n3,4", "no header"),
+        ("901,running\n822,failed\n700,failed", "no header: row 1"),
+        ("P-1,2020-01-01,failed\nP-2,2020-01-09,failed", "no header: row 1"),
+        ("Laufzeit,Zustand\n901,running\n822,failed", "there are: Laufzeit, Zustand"),
+        ("time,event\n901 h,1\n822,1\n700,1", "row 2.*not a number"),
+        ("time\tevent\t\tcount\n5\t1\t2\n6\t1\n", "lined up"),
         ("start,end\n01/02/2020,03/04/2021", 'dates="day-first"'),
         ("start,end\n13/02/2020,03/14/2021", "day first.*month"),
         ("start,end\n2020-02-03,2020-02-01", "row 2.*before its start"),
@@ -104,6 +115,11 @@ def test_flags_settle_the_doubt():
     assert lives("time;event\n1.234;1", decimal="comma") == [(1234, True)]
     assert lives("start,end\n01/02/2020,03/02/2020", dates="day-first") == [(2, True)]
     assert lives("time,why\n1,leak\n2,planned\n", event="why", failure="Leak") == [(1, True), (2, False)]
+
+
+def test_a_row_of_units_counts_and_a_pasted_column_needs_no_header():
+    assert lives("Life,Status\ndays,\n2,F\n3,S", time_unit="h") == [(48, True), (72, False)]
+    assert lives("901\n822.5\n\n70\n") == [(901, True), (822.5, True), (70, True)]
 
 
 def test_any_table_gives_lives_or_an_input_error():

@@ -10,7 +10,7 @@ from optim.analysis.labels import amount
 from optim.analysis.plan.decision import Decision
 from optim.analysis.plan.equipment import Equipment
 from optim.digits import figure, listing
-from optim.fitting.trend import CLEAR, VERY_CLEAR, Trend
+from optim.fitting.trend import Trend
 from optim.inputs.units import SECONDS
 from optim.spelling import example
 
@@ -37,7 +37,7 @@ def too_little_data(reason: object) -> Advice:
 
 def getting_worse(trend: Trend | None) -> Advice | None:
     """A plan may hold hundreds of groups, so this asks for more than a warning does."""
-    if not trend or trend.score < VERY_CLEAR:
+    if not trend or not trend.is_surely_worse:
         return None
     return Advice(
         Verdict.OVERHAUL,
@@ -50,7 +50,9 @@ def getting_worse(trend: Trend | None) -> Advice | None:
 def advise(equipment: Equipment, decision: Decision, trend: Trend | None, unit: str) -> Advice:
     if not equipment.is_minimal and (worse := getting_worse(trend)):
         return worse
-    has_a_trend = trend is not None and abs(trend.score) >= CLEAR and not equipment.is_minimal
+    has_a_trend = False
+    if trend and not equipment.is_minimal:
+        has_a_trend = trend.is_clear or (trend.is_suspected and trend.u > 0 and not decision.is_wear_clear)
     is_worth_it = decision.is_sure_to_pay or decision.share_saved >= _WORTH_A_TRIAL
     if math.isinf(decision.interval) or not is_worth_it:
         advice = Advice(Verdict.RUN_TO_FAILURE, _run_to_failure(decision, has_a_trend, unit))

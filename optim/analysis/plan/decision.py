@@ -44,9 +44,7 @@ class Decision:
 def decide(equipment: Equipment, shares: Floats) -> Decision:
     """`shares` are (equipment.draw_dimensions, n), in the unit cube."""
     interval, cost, cost_without = (float(each[0]) for each in equipment.as_estimated().best())
-    drawn = equipment.as_drawn(shares)
-    best = drawn.best()
-    costs = best.cost_without if np.isinf(interval) else drawn.cost_at(np.array([[interval]]))[0]
+    best, costs = equipment.as_drawn(shares).roughly_best(interval)
     savings = np.zeros(1) if np.isinf(interval) else best.cost_without - costs
     interval_ci = _ends(best.age, interval)
     return Decision(
@@ -67,8 +65,8 @@ def if_services_were_cheap(equipment: Equipment) -> Equipment:
 
 
 def _would_pay_if_cheap(equipment: Equipment, shares: Floats) -> bool:
-    ages = if_services_were_cheap(equipment).as_drawn(shares).best().age
-    return bool(np.isfinite(_ends(ages, 0.0)[1]))
+    best, _ = if_services_were_cheap(equipment).as_drawn(shares).roughly_best(np.inf)
+    return bool(np.isfinite(_ends(best.age, 0.0)[1]))
 
 
 def _ends(values: Floats, estimate: float) -> Interval:

@@ -60,7 +60,7 @@ class Equipment:
         *for_lives, for_prices = np.split(shares, ends)
         laws = [mode.fit.law(mode.fit.draws(own)) for mode, own in zip(self.modes, for_lives)]
         prices = [mode.price.draws(own) for mode, own in zip(self.modes, for_prices)]
-        return Unit(laws, prices, self.service.draws(for_prices[-1]), self.is_minimal, is_rough=True)
+        return Unit(laws, prices, self.service.draws(for_prices[-1]), self.is_minimal)
 
 
 def equipment_of(
@@ -71,9 +71,11 @@ def equipment_of(
     is_shape_known = all(sum(each.name not in options.fixed for each in family.arguments) == 1 for family in candidates)
     fewest = 1 if is_shape_known else FEWEST_FAILURES
     if lives.failures < fewest:
-        fix = "" if is_shape_known else f", or a known shape such as {example(fix={'shape': '2'})}"
+        fix = (
+            "" if is_shape_known or not lives.failures else f", or a known shape such as {example(fix={'shape': '2'})}"
+        )
         raise NoAnswer(f"it has {lives.failures} failures, and a plan needs {fewest}{fix}")
-    form = form_of(reading, record, options)
+    form = replace(form_of(reading, record, options), is_hurried=True)
     failure_jobs = record.jobs.picked(record.jobs.failures > 0)
     notes: list[str] = []
     if reading.modes is None:

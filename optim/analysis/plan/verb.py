@@ -139,7 +139,7 @@ def _as_result(reading: Reading, worked: list[Worked]) -> Plan:
     advice = first.advice.text
     if len(worked) > 1:
         advice = overall(each.advice.verdict for each in worked)
-        advice += f" An asset gains most in {first.title}." if first.saving else ""
+        advice += f" The saving on each asset is greatest for {first.title}." if first.saving else ""
     return Plan(
         advice=advice,
         plans=list(map(_summary, worked)),
