@@ -4,10 +4,10 @@ Without a trend, each failure of an asset that is watched for the operating time
 
     u = sum over failures of (t - T / 2) / sqrt(sum over failures of T^2 / 12)
 
-is nearly standard normal: Laplace's test. That holds for failures that come at random. It raises false alarms where lives
-scatter more, and where many assets that start new wear out late in a short log. So a trend counts as clear only if later
-lives also differ from earlier ones at the same age. That is the score test of Cox 1972 (Journal of the Royal Statistical
-Society B 34, 187-220), with the time z at which a life began as its covariate:
+is nearly standard normal: Laplace's test. That holds for failures that come at random. It raises false alarms where
+lives scatter more, and where many assets that start new wear out late in a short log. So a trend counts as clear only
+if later lives also differ from earlier ones at the same age. That is the score test of Cox 1972 (Journal of the Royal
+Statistical Society B 34, 187-220), with the time z at which a life began as its covariate:
 
     sum over failures of (z - mean of z among the lives at least as long) / sqrt(sum of the variances of z among those)
 
