@@ -56,6 +56,7 @@ class FitKeywords(TypedDict, total=False):
     event: str | None
     failure: Names | None
     ignore: Names | None
+    reading: Names | None
     where: Mapping[str, float | str | Sequence[float | str]] | Names | None
     by: Names | None
     count: str | None
@@ -90,6 +91,7 @@ class Fit(Result):
     oldest : the greatest age that was seen. Beyond it, a fit rests on no data.
     columns, unused_columns : the title of the column that was read in each role, and of the others.
     failure_words, suspension_words, ignored_words : how many rows of the table had each.
+    period : the first and the last day of a log by date.
     time_unit : empty if it is not known.
     """
 
@@ -110,6 +112,7 @@ class Fit(Result):
     failure_words: dict[str, int]
     suspension_words: dict[str, int]
     ignored_words: dict[str, int]
+    period: list[str] | None = None
     time_unit: str
     _found: LifeFits | None
 
@@ -157,6 +160,7 @@ def fit(data: TableLike, *, family: Names | None = None, **options: Unpack[FitKe
         that of when it was back in service. `as_of` closes each asset's last life.
     event : the column that says how each life ended, or "none" if all are failures.
     failure, ignore : the words in it that mean failure, and those whose rows are left out.
+    reading : in a log, the words of rows that only tell that the asset was still running.
     where, by : keep only such rows, as in {"Class": "FAN"}; and the columns whose groups are fitted apart.
     repairs : "renew", "minimal" or "imperfect": a repair sets the age to 0, leaves it, or keeps a fitted share.
     covariate, at : columns that stretch the life, and the values of them that `best` is wanted for.

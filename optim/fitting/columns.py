@@ -139,7 +139,7 @@ def _layout(table: DataTable, named: Roles, free: list[int]) -> tuple[str, ...]:
             return layout
     titles = ", ".join(table.header[:_MOST_TITLES_LISTED])
     fix = f"Name it with {ways}. For a log with one row for each job, give {as_a_log}."
-    if "asset" in named or any(_holds_dates(table, index) for index in free):
+    if "asset" in named or any(holds_dates(table, index) for index in free):
         fix = f"For a log with one row for each job, give {as_a_log}. Else name it with {ways}."
     raise InputError(f"no column holds the lives (there are: {titles}). {fix}")
 
@@ -152,7 +152,7 @@ def _check_roles_go_with(layout: tuple[str, ...], named: Mapping[str, int]) -> N
         raise InputError(f"{mention('back')} is for a log. Add {mention('date')}, or leave it out.")
 
 
-def _holds_dates(table: DataTable, index: int) -> bool:
+def holds_dates(table: DataTable, index: int) -> bool:
     column = table.columns[index]
     return isinstance(column, list) and any(map(looks_like_a_date, column[:_CELLS_FOR_A_DATE]))
 

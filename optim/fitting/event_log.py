@@ -4,21 +4,20 @@ The rows of one asset at one instant, or within one stop, are one event. A life 
 the asset's next event, and is a failure if any row of that event is. Every step works on all assets at once.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from optim.arrays import Bools, Floats, Ints
-from optim.errors import InputError, brief
+from optim.digits import counted
 from optim.fitting.columns import Roles
 from optim.fitting.events import STILL_RUNNING, Endings
 from optim.fitting.lifetime_data import Lives
-from optim.fitting.options import FitOptions, Repairs
+from optim.fitting.moments import Moments
+from optim.fitting.options import Repairs
 from optim.fitting.records import Jobs, Order, Record
-from optim.fitting.time_columns import Scale, are_meter_readings, read_dates
 from optim.inputs.table import DataTable
-from optim.inputs.title_units import TitleUnit
 from optim.inputs.units import SECONDS
 from optim.spelling import mention
 
@@ -26,62 +25,6 @@ _FEW_DAYS = 3
 _MANY_OF_THEM = 0.2  # tuned: the share of lives so short, from which whole days distort a fit
 _FEWEST_COMPARED = 3  # first lives, and later ones
 _FAR_LONGER = 3  # tuned: every first life beside every later one
-
-
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """When each row's job began, and when its asset was back in service."""
-
-    begun: Floats
-    back: Floats
-    ticks: float  # of these, in one `unit`
-    unit: TitleUnit
-    from_zero: bool  # each asset is watched from 0, and not from its first row
-    as_of: float = np.nan  # and up to here, and not only to its last row
-    notes: list[str] = field(default_factory=list)
-
-
-def read_moments(table: DataTable, roles: Roles, options: FitOptions) -> Moments:
-    role = "date" if "date" in roles else "age"
-    indices = [roles[each] for each in (role, "back") if each in roles]
-    moments = _by_date(table, indices, options) if role == "date" else _by_age(table, indices, options)
-    if "back" not in roles:
-        return moments
-    table.refuse(roles["back"], moments.back < moments.begun, "is before its job began. Mend or remove the row.")
-    is_empty = np.isnan(moments.back)
-    if is_empty.any():
-        moments.back[is_empty] = moments.begun[is_empty]
-        title = brief(table.header[roles["back"]])
-        moments.notes.append(f"{title} is empty in {is_empty.sum():,} of the rows; these jobs count as taking no time.")
-    return moments
-
-
-def _by_date(table: DataTable, indices: list[int], options: FitOptions) -> Moments:
-    if_numbers = f"If they are running ages or meter readings, name the column with {mention('age')}."
-    if are_meter_readings(table, indices[:1]):
-        raise InputError(f"the column {brief(table.header[indices[0]])} holds numbers with a unit. {if_numbers}")
-    dates = read_dates(table, indices, options, if_numbers)
-    begun = dates.columns[0]
-    table.refuse(indices[0], np.isnan(begun), "is not a date. Give one, or remove the row.")
-    fix = "Give the date of the export, or remove the row."
-    table.refuse(indices[0], dates.is_after_as_of(begun), f"is after the {mention('as_of')} date. {fix}")
-    left_out = "the time before each asset's first row is left out"
-    if options.as_of:
-        note = f"{left_out}, for its age then is not known."
-    else:
-        note = f"{left_out}, and so is that after its last. To count the latter, give {mention('as_of')}."
-    assert dates.unit.seconds
-    return Moments(begun, dates.columns[-1], dates.unit.seconds, dates.unit, False, dates.as_of, [*dates.notes, note])
-
-
-def _by_age(table: DataTable, indices: list[int], options: FitOptions) -> Moments:
-    if options.as_of:
-        fix = "Leave it out, and give each asset a last row with its present age."
-        raise InputError(f"{mention('as_of')} is a date, but this log goes by age. {fix}")
-    scale = Scale.of(table, indices, options)
-    begun = scale.ages(indices[0])
-    table.refuse_unreadable(indices[-1])
-    return Moments(begun, scale.ages(indices[-1], empty=np.nan), 1.0, scale.unit, from_zero=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +38,7 @@ class Log:
     asset: Ints
     cost: Floats
     repairs: Repairs
+    is_reading: Bools  # it is no job, and only tells that the asset was still running
 
     def record(self) -> Record:
         """Of all assets."""
@@ -119,13 +63,13 @@ class Log:
             within = " or within its stop" if "back" in self.roles else ""
             each = "; each failure among them still counts" if self.repairs is Repairs.MINIMAL else ""
             notes.append(
-                f"{joined:,} rows at the same instant as another of their asset{within} were joined to it, "
-                f"as one event{each}."
+                f"joined into one event: {counted(joined, 'row')} at the same instant as another of its asset"
+                f"{within}{each}."
             )
         if self.endings.words and (readings := self.endings.words.rows_with(STILL_RUNNING)[self._mid_services]).any():
             notes.append(
-                f"{readings.sum():,} rows say that the asset was running, and are not its last: each counts as a "
-                f"renewal. If they are only readings, remove them."
+                f"an asset is running in {counted(int(readings.sum()), 'row')} before its last, which counts "
+                f"as a renewal. If these are only readings, name their word with {mention('reading')}."
             )
         if "date" in self.roles:
             notes += self._notes_on_coarse_dates()
@@ -133,15 +77,17 @@ class Log:
             notes += self._notes_on_first_lives()
         elif self.repairs is not Repairs.RENEW and (starts := self._failures[self._is_first_event] > 0).any():
             notes.append(
-                f"{starts.sum():,} assets have a failure as their first row, and are taken to be new there. "
+                f"the first row of {counted(int(starts.sum()), 'asset')} is a failure, where it is taken to be new. "
                 "Give each a first row for the day when it was new."
             )
         return notes
 
     @cached_property
     def _sorted(self) -> Ints:
-        """The rows, asset by asset in order of time."""
-        return np.lexsort((self.moments.back, self.moments.begun, self.asset))
+        """The rows, asset by asset in order of time. Of the readings, only one that ends an observation is left."""
+        rows = np.lexsort((~self.is_reading, self.moments.back, self.moments.begun, self.asset))
+        is_last = np.append(np.diff(self.asset[rows]) != 0, True)
+        return rows[~self.is_reading[rows] | is_last & np.isnan(self.moments.as_of)]
 
     @cached_property
     def _firsts(self) -> Ints:
@@ -161,7 +107,7 @@ class Log:
         if not is_next_within.any():
             return
         is_long = (self.moments.back - self.moments.begun)[self._sorted[:-1]] > np.mean(gaps)
-        is_bad = np.zeros(len(self._sorted), bool)
+        is_bad = np.zeros(len(self.asset), bool)
         is_bad[self._sorted[:-1]] = is_long & is_next_within
         what = f"ends a long stop, during which the asset has another job. Mend it, or leave out {mention('back')}."
         self.table.refuse(self.roles["back"], is_bad, what)
@@ -226,14 +172,14 @@ class Log:
         cost = np.where(is_priced, self._over_events(np.add, np.nan_to_num(self.cost)), np.nan)
         downtime = (self._back - self._begun) / self.moments.ticks
         jobs = Jobs(self._rows, self._failures.astype(float), np.ones(len(cost)), cost, downtime)
-        if not self.moments.from_zero or not self.endings.words:
-            return jobs
-        # A last row only ends the observation, unless it has a cost and the word of a service.
-        word = self.endings.words.of_row
-        services = self._rows[(self._failures == 0) & ~self._is_last_event]
-        is_a_service = np.isin(word[self._rows], word[services]) & (cost > 0)
-        is_installed = (self._begun == 0) & ~(cost > 0)
-        return jobs.picked((self._failures > 0) | ~(self._is_last_event | is_installed) | is_a_service)
+        is_job = ~self.is_reading[self._rows]
+        if self.moments.from_zero and self.endings.words:
+            # A row at 0 and a last row only bound the observation, unless they have a cost and the word of a service.
+            is_a_bound = (self._failures == 0) & (self._is_last_event | (self._begun == 0))
+            word = self.endings.words.of_row[self._rows]
+            is_a_service = np.isin(word, word[(self._failures == 0) & ~is_a_bound]) & (cost > 0)
+            is_job &= ~is_a_bound | is_a_service
+        return jobs.picked(is_job)
 
     def _notes_on_coarse_dates(self) -> list[str]:
         days = self._lives.duration[self._lives.has_failed] / SECONDS["day"]

@@ -56,7 +56,7 @@ def read_endings(table: DataTable, uses: Uses, options: FitOptions, is_open: Boo
     """A row that `is_open` has no end."""
     if "event" in uses.roles:
         _refuse_overlooked_censoring(table, uses.unused)
-        return _by_words(table, uses.roles["event"], options.failure, is_open)
+        return _by_words(table, uses.roles["event"], options, is_open)
     if options.failure:
         raise needs_events("failure")
     notes = []
@@ -82,22 +82,24 @@ def notes_on_absent(kind: str, wanted: list[str], words: Words) -> list[str]:
     ]
 
 
-def _by_words(table: DataTable, index: int, failure_words: list[str], is_open: Bools) -> Endings:
+def _by_words(table: DataTable, index: int, options: FitOptions, is_open: Bools) -> Endings:
     words = table.words(index)
+    failure_words = options.failure
     if failure_words:
         failed = set(map(as_word, failure_words))
         _refuse_censoring_as_failure(failed, words)
         notes = notes_on_absent("failure word", failure_words, words) + _notes_on_suspensions(failed, words, is_open)
     else:
-        failed = _usual_failures(table, index, words, is_open)
+        failed = _usual_failures(table, index, words, is_open, set(map(as_word, options.readings)))
         notes = []
+    notes += notes_on_absent("word for a reading", options.readings, words)
     is_left = words.rows_with(_LEFT)
     is_interval = words.rows_with(_INTERVAL)
     is_failure = words.rows_with(failed) | is_left | is_interval
     return Endings(is_failure, is_left, is_interval, words, notes)
 
 
-def _usual_failures(table: DataTable, index: int, words: Words, is_open: Bools) -> set[str]:
+def _usual_failures(table: DataTable, index: int, words: Words, is_open: Bools, readings: set[str]) -> set[str]:
     """The words for a failure under this title. Every other must be one for a suspension."""
     title = plain(table.header[index])
     name_them = f"Name the words that mean failure with {mention('failure')}"
@@ -105,7 +107,7 @@ def _usual_failures(table: DataTable, index: int, words: Words, is_open: Bools) 
         fix = f"Say which marks a failure, as in {example(failure='1')} or {example(failure='0')}."
         what = f"means a failure to some programs and a suspension to others, under this title. {fix}"
         table.refuse(index, words.rows_with(_YES | _NO), what)
-    is_known = words.rows_with(_FAILED | _SUSPENDED | _LEFT | _INTERVAL | _YES | _NO | {BLANK})
+    is_known = words.rows_with(_FAILED | _SUSPENDED | _LEFT | _INTERVAL | _YES | _NO | {BLANK} | readings)
     table.refuse(index, ~is_known, f"is no known word for a failure or a suspension. {name_them}.")
     fix = f"Fill it in. Or, if it means no failure: {name_them[0].lower()}{name_them[1:]}."
     table.refuse(index, words.rows_with({BLANK}) & ~is_open, f"does not say how this life ended. {fix}")

@@ -7,6 +7,7 @@ from enum import StrEnum
 
 from optim.errors import InputError, brief, located
 from optim.inputs.checks import as_choice, as_flag, as_items, as_table, as_text, as_texts
+from optim.inputs.dates import ORDERS
 from optim.inputs.option import Option, Takes
 from optim.inputs.table_reader import DECIMAL
 from optim.spelling import option_name
@@ -25,6 +26,7 @@ OPTIONS = (
     Option("event", "COLUMN", "how the life ended, or the order type; 'none' if all are failures"),
     Option("failure", "WORD", "a word that means failure; all others are then suspensions", Takes.SEVERAL),
     Option("ignore", "WORD", "leave out the rows with this event, such as inspections", Takes.SEVERAL),
+    Option("reading", "WORD", "in a log: such a row only tells that the asset was still running", Takes.SEVERAL),
     Option("where", "COLUMN=VALUE", "keep only such rows", Takes.SEVERAL),
     Option("by", "COLUMN", "take each group of rows alone", Takes.SEVERAL),
     Option("count", "COLUMN", "the units in the row"),
@@ -36,7 +38,7 @@ OPTIONS = (
     Option("fix", "ARGUMENT=VALUE", "hold an argument, such as a known shape", Takes.PAIRS),
     Option("shift", "", "fit a failure-free time too", Takes.NOTHING),
     Option("time_unit", "UNIT", "in which dates are measured (day)"),
-    Option("dates", "day-first|month-first", "where no date in the file settles it"),
+    Option("dates", "|".join(ORDERS), "where no date in the file settles it"),
     DECIMAL,
     Option("sheet", "NAME", "of a workbook"),
 )
@@ -58,6 +60,7 @@ class FitOptions:
     has_no_events: bool
     failure: list[str]
     ignore: list[str]
+    readings: list[str]
     where: dict[str, list[str]]  # by column, the values that are kept
     by: list[str]
     as_of: str
@@ -85,10 +88,11 @@ class FitOptions:
             has_no_events=has_no_events,
             failure=given.words("failure"),
             ignore=given.words("ignore"),
+            readings=given.words("reading"),
             where=given.filters("where"),
             by=given.texts("by"),
             as_of=str(given.values.get("as_of", "")),
-            dates=given.choice("dates", "order", ("day-first", "month-first")),
+            dates=given.choice("dates", "order", ORDERS),
             decimal=given.values.get("decimal"),
             sheet=given.text("sheet") or None,
             time_unit=given.text("time_unit"),

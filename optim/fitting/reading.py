@@ -8,9 +8,9 @@ import numpy as np
 from optim import limits
 from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError, brief, located
-from optim.fitting import lookalikes
+from optim.fitting import log_doubts, lookalikes
 from optim.fitting.columns import USUAL_TITLES, Uses, find_columns, notes_on_unused_counts, usual_spans
-from optim.fitting.event_log import Log, read_moments
+from optim.fitting.event_log import Log
 from optim.fitting.events import (
     MOST_WORDS_LISTED,
     STILL_RUNNING,
@@ -21,13 +21,15 @@ from optim.fitting.events import (
 )
 from optim.fitting.life_table import Spans, as_lives, read_spans
 from optim.fitting.lifetime_data import Lives
+from optim.fitting.moments import read_moments
 from optim.fitting.options import FitOptions, Repairs
 from optim.fitting.records import Jobs, Order, Record
 from optim.fitting.regression import Covariate, read_covariates
+from optim.inputs.dates import as_iso
 from optim.inputs.table import DataTable
 from optim.inputs.table_reader import read_table
 from optim.inputs.title_units import TitleUnit, unit_named
-from optim.inputs.words import BLANK, Words, as_word
+from optim.inputs.words import Words, as_word
 from optim.spelling import example, mention, option_name
 
 _ROUNDING = 1e-9  # of a unit of time, by which two spans may seem to overlap
@@ -42,6 +44,7 @@ class Account(NamedTuple):
     failure_words: dict[str, int]
     suspension_words: dict[str, int]
     ignored_words: dict[str, int]
+    period: list[str] | None  # the first and the last day of a log by date
 
 
 class Group(NamedTuple):
@@ -70,6 +73,7 @@ class _Whole(NamedTuple):
     endings: Endings
     unit: TitleUnit
     notes: list[str]
+    period: list[str] | None = None
 
 
 def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Reading:
@@ -87,7 +91,7 @@ def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Read
     record, unit, on_the_unit = _converted(whole, unit_named(time_unit or options.time_unit))
     records = [each.without_the_dead(options.repairs) for each in record.split(group_of_row, len(labels))]
     groups = list(map(Group, labels, records))
-    account = _account(table, uses, whole.endings, ignored)
+    account = _account(table, uses, whole, ignored, options)
     return Reading(groups, account, unit, [*notes, *on_the_unit], covariates, modes)
 
 
@@ -105,7 +109,7 @@ def _filtered(table: DataTable, uses: Uses, options: FitOptions) -> tuple[DataTa
                 raise InputError(problem, option_name("where"))
         is_kept &= words.rows_with(set(map(as_word, values)))
     ignored: dict[str, int] = {}
-    notes = []
+    notes = log_doubts.notes_on_rows_not_kept(table, uses, is_kept)
     if options.ignore:
         if "event" not in uses.roles:
             raise needs_events("ignore")
@@ -114,8 +118,11 @@ def _filtered(table: DataTable, uses: Uses, options: FitOptions) -> tuple[DataTa
         words = Words.of(table.columns[uses.roles["event"]])
         is_ignored = words.rows_with(set(map(as_word, options.ignore)))
         ignored = words.counts(is_ignored & is_kept)
-        notes = notes_on_absent("ignored word", options.ignore, words)
+        notes += notes_on_absent("ignored word", options.ignore, words)
+        is_ignored &= is_kept
         is_kept &= ~is_ignored
+        if "age" in uses.roles and is_kept.any():
+            notes += log_doubts.check_ignored_ends(table, uses, options, is_kept, is_ignored)
     if not is_kept.any():
         raise InputError(f"no row is left. Ask for more with {mention('where')}, or less with {mention('ignore')}.")
     return table.picked(np.flatnonzero(is_kept)), ignored, notes
@@ -147,7 +154,7 @@ def _assets(table: DataTable, uses: Uses, group_of_row: Ints) -> tuple[Ints, lis
         return group_of_row, []
     index = uses.roles["asset"]
     words = table.words(index)
-    table.refuse(index, words.rows_with({BLANK}), "names no asset. Fill it in on every row, or remove the row.")
+    log_doubts.refuse_false_assets(table, index, words)
     distinct, asset = np.unique(_pairs(group_of_row, words.of_row), return_inverse=True)
     if len(distinct) == len(words.distinct):
         return asset, []
@@ -167,11 +174,31 @@ def _from_log(table: DataTable, uses: Uses, options: FitOptions, group_of_row: I
     moments = read_moments(table, uses.roles, options)
     endings = read_endings(table, uses, options, np.zeros(len(table.rows), bool))
     asset, notes = _assets(table, uses, group_of_row)
-    log = Log(table, uses.roles, moments, endings, asset, _costs(table, uses), options.repairs)
-    return _Whole(log.record(), endings, moments.unit, [*moments.notes, *notes, *log.notes()])
+    is_reading = _are_readings(endings, options)
+    if (is_reading & endings.is_failure).any() or is_reading.all():
+        raise InputError(f"{mention('reading')} names a word for a failure, or that of every row. Name only readings.")
+    log = Log(table, uses.roles, moments, endings, asset, _costs(table, uses), options.repairs, is_reading)
+    record = log.record()
+    notes += log.notes() + log_doubts.notes_on_repeats(table, record.joined)
+    if moments.from_zero:
+        notes += log_doubts.check_meters(table, uses, options, moments.begun, asset)
+        return _Whole(record, endings, moments.unit, [*moments.notes, *notes])
+    notes += log_doubts.check_dates(table, uses, moments)
+    period = [as_iso(float(moments.begun.min())), as_iso(float(moments.begun.max()))]
+    return _Whole(record, endings, moments.unit, [*moments.notes, *notes], period)
+
+
+def _are_readings(endings: Endings, options: FitOptions) -> Bools:
+    if endings.words:
+        return endings.words.rows_with(set(map(as_word, options.readings)))
+    if options.readings:
+        raise needs_events("reading")
+    return np.zeros(len(endings.is_failure), bool)
 
 
 def _from_lives(table: DataTable, uses: Uses, options: FitOptions, group_of_row: Ints) -> _Whole:
+    if options.readings:
+        raise InputError(f"{mention('reading')} is for a log. Add {mention('date')} or {mention('age')}.")
     spans = read_spans(table, uses.roles, options)
     is_named = bool(options.columns.keys() & {"time", "lower", "upper"}) or options.columns.keys() >= {"start", "end"}
     if not is_named:
@@ -254,12 +281,15 @@ def _converted(whole: _Whole, wanted: TitleUnit) -> tuple[Record, str, list[str]
     return whole.record, given.name, [note]
 
 
-def _account(table: DataTable, uses: Uses, endings: Endings, ignored: dict[str, int]) -> Account:
-    words = endings.words
+def _account(table: DataTable, uses: Uses, whole: _Whole, ignored: dict[str, int], options: FitOptions) -> Account:
+    words = whole.endings.words
+    is_failure = whole.endings.is_failure
+    is_reading = _are_readings(whole.endings, options)
     return Account(
         columns=uses.titles(table),
         unused_columns=[table.header[index] for index in uses.unused],
-        failure_words=words.counts(endings.is_failure) if words else {},
-        suspension_words=words.counts(~endings.is_failure) if words else {},
-        ignored_words=ignored,
+        failure_words=words.counts(is_failure) if words else {},
+        suspension_words=words.counts(~is_failure & ~is_reading) if words else {},
+        ignored_words=ignored | (words.counts(is_reading) if words else {}),
+        period=whole.period,
     )

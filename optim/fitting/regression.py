@@ -34,6 +34,16 @@ class Design:
     def spread(self) -> Floats:
         return self.values.std(axis=0)
 
+    def notes(self) -> list[str]:
+        if self.at is None:
+            return []
+        ranges = zip(self.names, self.at.tolist(), self.values.min(axis=0).tolist(), self.values.max(axis=0).tolist())
+        return [
+            f"{name} = {at:g} lies outside the data, which run from {low:g} to {high:g}, so it is extrapolated."
+            for name, at, low, high in ranges
+            if not low <= at <= high
+        ]
+
     def check(self) -> None:
         """That each effect can be told from the others."""
         for name in np.array(self.names)[np.ptp(self.values, axis=0) == 0].tolist():

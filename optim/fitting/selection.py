@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from optim.digits import figure
+from optim.digits import counted, figure
 from optim.distributions.family import SHIFT, Family, families
 from optim.distributions.parametric import Exponential, Weibull
 from optim.errors import NoAnswer
@@ -134,8 +134,10 @@ def _fit_group(reading: Reading, group: Group, candidates: list[Family], options
     elif doubts and not has_a_trend:  # lives that shorten scatter so widely that they seem not to wear out
         notes.append(_trend_in_words(trend, options.repairs))
     notes += _notes_on_bounded(next(iter(fits.values())))
+    notes += form.design.notes() if form.design else []
     if lives.failures < FEW_FAILURES:
-        notes.append(f"with only {lives.failures} failures the fit, and above all the choice of family, is uncertain.")
+        few = counted(lives.failures, "failure")
+        notes.append(f"with only {few} the fit, and above all the choice of family, is uncertain.")
     return replace(found, fits=fits, notes=notes)
 
 

@@ -83,11 +83,12 @@ def read_dates(table: DataTable, indices: list[int], options: FitOptions, if_num
         raise InputError(f"dates cannot be measured in {brief(unit.name)}. {fix}")
     whole = table.whole or table
     all_cells = dict.fromkeys(cell for index in indices for cell in whole.texts(index))
-    day_first = dates.day_comes_first([*all_cells, options.as_of], options.dates)
-    as_of = dates.seconds(options.as_of, day_first)
+    has_its_year_first = options.as_of[:4].isdecimal()
+    order = dates.order_of(all_cells if has_its_year_first else [*all_cells, options.as_of], options.dates)
+    as_of = dates.seconds(options.as_of, order)
     if options.as_of and np.isnan(as_of):
         raise InputError(f"{brief(options.as_of)} {_NOT_A_DATE}", option_name("as_of"))
-    columns = [_seconds(table, index, day_first, if_numbers) for index in indices]
+    columns = [_seconds(table, index, order, if_numbers) for index in indices]
     notes = []
     if any(map(dates.is_day_number, all_cells)):
         span = f"{dates.as_iso(float(np.nanmin(columns)))} to {dates.as_iso(float(np.nanmax(columns)))}"
@@ -95,10 +96,10 @@ def read_dates(table: DataTable, indices: list[int], options: FitOptions, if_num
     return Dates(columns, as_of, unit, ":" not in options.as_of or "00:00:00" in options.as_of, notes)
 
 
-def _seconds(table: DataTable, index: int, day_first: bool, if_numbers: str) -> Floats:
+def _seconds(table: DataTable, index: int, order: str, if_numbers: str) -> Floats:
     table.refuse_unreadable(index)
     cells = table.texts(index)
-    seconds = dates.all_seconds(cells, day_first)
+    seconds = dates.all_seconds(cells, order)
     for position in np.flatnonzero(np.isnan(seconds)).tolist():
         cell = cells[position]
         if cell.casefold() not in BLANKS:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from optim.arrays import Floats
 from optim.errors import InputError, brief
+from optim.inputs.money import is_currency
 from optim.inputs.table import DataTable
-from optim.inputs.title_units import TitleUnit, unit_in_title
+from optim.inputs.title_units import TitleUnit, bracketed_in, has_a_factor, unit_in_title
 from optim.inputs.units import seconds_in
 
 
@@ -26,10 +27,10 @@ def conversion_to(time_unit: str, table: DataTable, columns: Mapping[str, int]) 
     titles = {name: brief(table.header[index]) for name, index in columns.items()}
     factors = dict.fromkeys(columns, 1.0)
     seconds = seconds_in(time_unit)
+    notes = [note for index in columns.values() for note in _on_other_units(table, index, time_unit)]
     if not seconds:
         _refuse_without_a_unit(time_unit, units, titles)
-        return Conversion(table, columns, factors, [])
-    notes = []
+        return Conversion(table, columns, factors, notes)
     for name, unit in units.items():
         if unit.seconds == seconds:
             continue
@@ -39,6 +40,22 @@ def conversion_to(time_unit: str, table: DataTable, columns: Mapping[str, int]) 
         factors[name] = unit.factor_to(seconds)
         notes.append(f"{table.origin}: the column {titles[name]} is converted to the model's unit, {time_unit}.")
     return Conversion(table.with_durations_in(seconds), columns, factors, notes)
+
+
+def _on_other_units(table: DataTable, index: int, time_unit: str) -> list[str]:
+    """A model knows no unit but that of time, so any other is taken at face value."""
+    title = table.header[index]
+    unit = unit_in_title(title)
+    if has_a_factor(title):
+        fix = "Multiply it out; or, if the model has the same unit, take that out of the column's name."
+        raise InputError(f"the column {brief(title)} has a factor in its unit, which the model cannot know. {fix}")
+    if (
+        not bracketed_in(title)
+        or is_currency(bracketed_in(title))
+        or (unit and (unit.seconds or unit.name == time_unit))
+    ):
+        return []
+    return [f"{table.origin}: the unit of the column {brief(title)} is not converted; it must be the model's."]
 
 
 def _unit_of_time(table: DataTable, index: int, name: str) -> TitleUnit | None:

@@ -16,7 +16,7 @@ _LONGEST_UNIT = 20
 _ROWS_PER_STRAY = 10  # a header fits if at most one row in so many is wider
 _DOUBTFUL_HEADER = 0.5  # the names that it counts for: more than none, and less than one
 _ROWS_FOR_A_KIND = 50
-_RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*")
+_RULE = re.compile(r"[-=_+:| ]*[-=_`]{3}[-=_+:| ]*")
 _ANY_DELIMITER = re.compile(r"[,;\t|]")
 _BRACKETED = re.compile(r"\((.*)\)|\[(.*)\]")
 _OTHER_UNITS = re.compile(r"[-#%]|°[cf]|k?[vw]|bar|psi|rpm|mm|pcs|[dmy]{2,4}([-./])[dmy]{2,3}\1[dmy]{2,4}", re.I)

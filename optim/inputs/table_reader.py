@@ -163,7 +163,7 @@ def _without_layout(
 ) -> tuple[list[list[str]], list[int]]:
     """Without empty rows, lines of dashes, and the header again at the top of each page."""
     first = columns[0]
-    suspects = {cell for cell in set(first) if cell in ("", header[0]) or (cell[0] in "-=_:+" and is_rule([cell]))}
+    suspects = {cell for cell in set(first) if cell in ("", header[0]) or (cell[0] in "-=_:+`" and is_rule([cell]))}
     if not suspects:
         return columns, numbers
 

@@ -24,10 +24,13 @@ _SHORTEST_ANYWHERE = 3  # letters
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _WORD = re.compile(r"[^\W\d_]+")
 _PER = re.compile(r"(?:/|(?<![a-z])(?:per|pro|par))[\s_]*(?:[\d,.' ^e]*\d\s*)?(?:[a-z]+ )?$")
+_PER_SIGN = re.compile(r"/|\bper\b")
 _INVERSE = re.compile(r"\s*\^?\(?[-−]1")
 _POWER_OF_TEN = re.compile(r"(?:1e|10\^|10\*\*)(\d{1,2})(?!\d)")
 _ROUND_NUMBER = re.compile(r"(?<![\w.,])[x×]?(1(?:[,.' ]?0)+)(?!\d)")
 _NUMBER_WORDS = {"hundred": 1e2, "thousand": 1e3, "'000": 1e3, "million": 1e6}
+_RUN_TOGETHER = re.compile(r"(?<=[a-z])(?=Hours|Hrs|Days|Weeks|Months|Years)|(?<=[A-Z]{2})(?=(?:HRS|HOURS|DAYS)\b)")
+_SCALED = re.compile(r"%|‰|\bppm\b|\b(?:k|m|t|mio\.? ?)(?:[$€£]|eur|usd|gbp|chf)|[$€£] ?[km]\b")
 _SUPERSCRIPT_POWER = re.compile(r"(?<=10)(?=[²³⁴-⁹])")
 
 
@@ -45,18 +48,31 @@ class TitleUnit(NamedTuple):
 
 def unit_in_title(title: str) -> TitleUnit | None:
     """One in brackets goes before a word of the title itself."""
-    title = unicodedata.normalize("NFKC", _SUPERSCRIPT_POWER.sub("^", title)).casefold()
+    title = _RUN_TOGETHER.sub(" ", _SUPERSCRIPT_POWER.sub("^", title))
+    title = unicodedata.normalize("NFKC", title).casefold().replace("(fit)", "(per 1e9 h)")
     for brackets in _BRACKETS.finditer(title):
         inside = brackets[1] or brackets[2] or ""
         for word in _WORD.finditer(inside):
             is_a_mere_letter = len(word[0]) == 1 and word[0] != "h" and _has_other_words(inside, word)
-            if not is_a_mere_letter and (unit := _unit_at(inside, word, _multiple(inside))):
+            if not is_a_mere_letter and (unit := _unit_at(inside, word, _multiple(_PER_SIGN.split(inside)[-1]))):
                 return unit
     bare = _BRACKETS.sub(" ", title).strip()
     for word in _WORD.finditer(bare):
         if _may_be_a_unit(bare, word) and (unit := _unit_at(bare, word, _multiple(title))):
             return unit._replace(is_bracketed=False)
     return None
+
+
+def bracketed_in(title: str) -> str:
+    """What stands in its first brackets."""
+    brackets = _BRACKETS.search(title)
+    return (brackets[1] or brackets[2] or "").strip() if brackets else ""
+
+
+def has_a_factor(title: str) -> bool:
+    """Whether its amounts are in thousands or in percent, say. A multiple of a unit of time is none."""
+    amount = _PER_SIGN.split(bracketed_in(title).casefold())[0]
+    return bool(_SCALED.search(amount)) or (_multiple(amount) != 1 and unit_in_title(f"({amount})") is None)
 
 
 def unit_named(name: str) -> TitleUnit:

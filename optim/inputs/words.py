@@ -15,9 +15,11 @@ _WHOLE_NUMBER = re.compile(r"^(?![2-9]\d*[.,]000$|1\d+[.,]000$)(\d+)[.,]0+$")  #
 
 
 def as_word(cell: object) -> str:
-    """Without letter case or spare spaces, and with "1.0" as "1"."""
+    """Without letter case or spare spaces, and with "1.0" and "001" as "1"."""
     text = unicodedata.normalize("NFKC", str(cell)).casefold()
     word = _WHOLE_NUMBER.sub(r"\1", " ".join(text.split()))
+    if word.isdecimal():
+        return word.lstrip("0") or "0"  # SAP pads its numbers in some exports, and not in others
     return BLANK if word == "nan" else word
 
 

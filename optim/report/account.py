@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Protocol
 
+from optim.digits import counted
+
 _MOST_LISTED = 12
 
 
@@ -18,12 +20,17 @@ class Accounted(Protocol):
     def suspension_words(self) -> Mapping[str, int]: ...
     @property
     def ignored_words(self) -> Mapping[str, int]: ...
+    @property
+    def period(self) -> list[str] | None: ...
 
 
 def account_words(account: Accounted, failures: int, suspensions: int, time_unit: str) -> list[str]:
     columns = ", ".join(f"{title} ({role.replace('_', ' ')})" for role, title in account.columns.items())
     unit = f" Unit of time: {time_unit}." if time_unit else ""
-    words = [f"{failures:,} failures and {suspensions:,} suspensions were read from {columns}.{unit}"]
+    lives = f"{counted(failures, 'failure')} and {counted(suspensions, 'suspension')}"
+    words = [f"{lives} were read from {columns}.{unit}"]
+    if account.period:
+        words.append(f"The jobs date from {account.period[0]} to {account.period[1]}.")
     if account.unused_columns:
         words.append(f"Columns not used: {_listed(account.unused_columns)}.")
     kinds = {
@@ -34,8 +41,8 @@ def account_words(account: Accounted, failures: int, suspensions: int, time_unit
     for kind, counts in kinds.items():
         if counts:
             commonest = sorted(counts.items(), key=lambda pair: -pair[1])
-            counted = [f"{word or 'empty'} ({rows:,})" for word, rows in commonest]
-            words.append(f"{kind}: {_listed(counted)}.")
+            tallies = [f"{word or 'empty'} ({rows:,})" for word, rows in commonest]
+            words.append(f"{kind}: {_listed(tallies)}.")
     return words
 
 

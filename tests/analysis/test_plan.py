@@ -111,7 +111,7 @@ def test_modes_are_fitted_and_priced_alone():
     )
     assert modes["SEAL"]["life"][:20] == alone.best[:20]
     assert modes["BRG"]["cost_failure"] == pytest.approx(log["Cost"][is_failure & (log["Code"] == "BRG")].mean())
-    assert modes["RARE"]["life"].startswith("exponential") and "RARE has only 1 failures" in result.warnings[0]
+    assert modes["RARE"]["life"].startswith("exponential") and "steady rate: RARE" in result.warnings[0]
 
 
 def plant():
@@ -170,7 +170,7 @@ def test_the_report_the_workbook_and_the_studies(cli):
     assert (sheet["A2"].value, sheet["A2"].data_type) == (hostile, "s")
     intervals = {row[0]: row[2] for row in sheet.iter_rows(min_row=2, values_only=True)}
     assert intervals["CRUSHER"] is intervals["FAN"] is None
-    assert len(list(Path("out/studies").glob("*.toml"))) == 5
+    assert len(list(Path("out/studies").glob("*.toml"))) == 4
     assert optim.optimize("out/studies/PUMP.toml").best["T"] == pytest.approx(intervals["PUMP"], rel=1e-5)
 
 
@@ -211,3 +211,18 @@ def test_a_study_gives_the_cost_of_its_plan(cli, kept, flags):
 def test_what_cannot_be_planned(options, words):
     with pytest.raises(optim.InputError, match=words):
         plan_of(repaired_log(0), **options)
+
+
+@pytest.mark.parametrize(("repairs", "most"), [("renew", 0.16), ("minimal", 0.06)])
+def test_a_steady_rate_is_seldom_told_to_act(repairs, most):
+    logs = {f"G{seed}": repaired_log(seed, assets=4, watched=2000, shape=1) for seed in range(80)}
+    plans = optim.plan(
+        with_class(**logs), **AS_A_LOG, by="Class", cost_failure=10, cost_service=1, repairs=repairs
+    ).plans
+    assert np.mean([each["verdict"] in ("service", "overhaul or replace") for each in plans]) < most
+
+
+def test_an_installation_is_no_service():
+    log = repaired_log(0, assets=1, service=450)
+    installed = {title: np.append(column, first) for (title, column), first in zip(log.items(), ("A0", 0, "new", 5e4))}
+    assert plan_of(installed)["cost_service"] == plan_of(log)["cost_service"]

@@ -79,7 +79,7 @@ def test_a_job_within_a_stop_is_part_of_it():
     log = "asset,date,back,type a,2020-01-01,2020-01-01,S a,2020-02-01,2020-02-05,F a,2020-02-03,2020-02-06,S a,2020-03-06,,F"
     assert lives(log, **BY_DATE, back="back") == [(31, True), (29, True)]
     with pytest.raises(InputError, match=r"row 2, column back: .* ends a long stop"):
-        lives(log.replace("2020-02-05", "2021-02-05"), **BY_DATE, back="back")
+        lives(log.replace("2020-02-05", "2020-03-25"), **BY_DATE, back="back")
 
 
 def test_a_failure_on_the_day_of_return_is_dead_on_arrival():
@@ -152,12 +152,13 @@ def test_the_output_says_how_the_table_was_understood(cli, tmp_path):
     ]
     told = cli(*asked)
     for words in (
-        "2 failures and 1 suspensions",
+        "2 failures and 1 suspension",
+        "2020-01-01 to 2020-04-11",
         "not used: Order",
         "failures: CM (3)",
         "suspensions: PM (2)",
         "out: INSP (1)",
     ):
         assert words in told.out
-    assert "before each asset's first row is left out" in told.err and "1 rows at the same instant" in told.err
+    assert "before each asset's first row is left out" in told.err and "1 row at the same instant" in told.err
     assert cli(*asked, "--json").json["joined"] == 1

@@ -24,6 +24,9 @@ DAY = 24 * HOUR
         ("rate (h⁻¹)", HOUR, True),
         ("cost (EUR per day)", DAY, True),
         ("rate (per 1e6 h)", 1e6 * HOUR, True),
+        ("RunHours", HOUR, False),
+        ("OPHRS", HOUR, False),
+        ("rate (FIT)", 1e9 * HOUR, True),
         ("Life (km)", None, False),
     ],
 )
@@ -64,3 +67,11 @@ def test_a_list_is_converted_or_refused():
     assert (total("Wait (days)"), total("Hours"), total("Rate (1/day)")) == (72, 3, 3 / 24)
     with pytest.raises(optim.InputError, match="is in days, but the model in h"):
         total("Days")
+
+
+def test_a_unit_that_the_model_cannot_know_is_refused_or_warned_of():
+    for title in ("cost_service (k$)", "cost_service (1000 EUR)", "cost_service (%/year)", "cost_service (1000 EUR/h)"):
+        with pytest.raises(optim.InputError, match="has a factor in its unit"):
+            best({title: [2]})
+    assert "is not converted" in optim.optimize("pump", each={"scale (shifts)": [900]}).warnings[0]
+    assert not optim.optimize("pump", each={"cost_service (EUR)": [200]}).warnings

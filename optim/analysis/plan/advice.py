@@ -1,8 +1,6 @@
 """The verdict on each group, and on the whole plan, in words."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -15,6 +13,8 @@ from optim.inputs.units import SECONDS
 from optim.spelling import example
 
 DIGITS = 3
+_MOST_NAMED = 3
+_LIKELY = 0.9  # tuned: the share of the cases that the data leave open, in which a trial must pay
 _WORTH_A_TRIAL = 0.05  # tuned: the share saved from which a service is advised, though it may not pay at all
 
 
@@ -23,6 +23,14 @@ class Verdict(StrEnum):
     OVERHAUL = "overhaul or replace"
     RUN_TO_FAILURE = "run to failure"
     TOO_LITTLE_DATA = "too little data"
+
+
+_HEADINGS = {
+    Verdict.SERVICE: "Service by age",
+    Verdict.OVERHAUL: "Overhaul or replace",
+    Verdict.RUN_TO_FAILURE: "Run to failure",
+    Verdict.TOO_LITTLE_DATA: "Too little data",
+}
 
 
 class Advice(NamedTuple):
@@ -53,8 +61,11 @@ def advise(equipment: Equipment, decision: Decision, trend: Trend | None, unit: 
     has_a_trend = False
     if trend and not equipment.is_minimal:
         has_a_trend = trend.is_clear or (trend.is_suspected and trend.u > 0 and not decision.is_wear_clear)
-    is_worth_it = decision.is_sure_to_pay or decision.share_saved >= _WORTH_A_TRIAL
-    if math.isinf(decision.interval) or not is_worth_it:
+    is_worth_a_trial = decision.share_paying >= _LIKELY and decision.share_saved >= _WORTH_A_TRIAL
+    is_worth_it = decision.is_sure_to_pay or (is_worth_a_trial and not equipment.is_minimal)
+    if equipment.is_minimal and not is_worth_it:
+        advice = Advice(Verdict.RUN_TO_FAILURE, "No clear worsening, so run to failure: repair it as now.")
+    elif math.isinf(decision.interval) or not is_worth_it:
         advice = Advice(Verdict.RUN_TO_FAILURE, _run_to_failure(decision, has_a_trend, unit))
     elif equipment.is_minimal:
         advice = Advice(Verdict.OVERHAUL, _overhaul(decision, unit), has_interval=True)
@@ -69,16 +80,20 @@ def advise(equipment: Equipment, decision: Decision, trend: Trend | None, unit: 
     return advice._replace(text=" ".join([advice.text, *doubts]))
 
 
-def overall(verdicts: Iterable[str]) -> str:
-    counts = Counter(verdicts)
-    wordings = {
-        Verdict.SERVICE: "service {} by age",
-        Verdict.OVERHAUL: "overhaul or replace {}",
-        Verdict.RUN_TO_FAILURE: "run {} to failure",
-        Verdict.TOO_LITTLE_DATA: "gather more data on {}",
-    }
-    parts = [wording.format(f"{counts[verdict]:,}") for verdict, wording in wordings.items() if counts[verdict]]
-    return f"Of {counts.total():,} groups, {listing(parts)}."
+def overall(verdicts: list[tuple[str, Verdict]]) -> str:
+    """From each group's title and verdict, the greatest saving first."""
+    sentences = []
+    for verdict, heading in _HEADINGS.items():
+        titles = [title for title, own in verdicts if own is verdict]
+        if len(titles) > _MOST_NAMED + 1:
+            titles[_MOST_NAMED:] = [f"{len(titles) - _MOST_NAMED:,} more"]
+        sentences += [f"{heading}: {listing(titles)}."] if titles else []
+    return " ".join(sentences)
+
+
+def per(unit: str) -> str:
+    singular = unit.removesuffix("s")
+    return f"per {singular if singular in SECONDS else unit or 'unit of time'}"
 
 
 def _age(value: float, unit: str) -> str:
@@ -86,7 +101,7 @@ def _age(value: float, unit: str) -> str:
 
 
 def _rate(value: float, unit: str) -> str:
-    return f"{figure(value, most=DIGITS)} per {unit or 'unit of time'}"
+    return f"{figure(value, most=DIGITS)} {per(unit)}"
 
 
 def _at_the_age(decision: Decision, unit: str) -> str:
@@ -104,11 +119,10 @@ def _service(decision: Decision, unit: str) -> str:
 
 
 def _overhaul(decision: Decision, unit: str) -> str:
-    text = (
+    return (
         f"Getting worse, so overhaul or replace {_at_the_age(decision, unit)}. "
         f"Each asset then costs {_rate(decision.cost, unit)}."
     )
-    return text if decision.is_sure_to_pay else f"{text} Take it as a trial: the data also allow that it gets no worse."
 
 
 def _run_to_failure(decision: Decision, has_a_trend: bool, unit: str) -> str:

@@ -25,6 +25,7 @@ class Decision:
     cost_without: float
     cost_without_ci: Interval
     saving_ci: Interval
+    share_paying: float  # of the cases that the data leave open, those in which some service pays
     is_wear_clear: bool  # under 95% of what the data leave open, a cheap enough service would pay
 
     @property
@@ -55,6 +56,7 @@ def decide(equipment: Equipment, shares: Floats) -> Decision:
         cost_without,
         _ends(best.cost_without, cost_without),
         _ends(savings, 0.0 if np.isinf(interval) else cost_without - cost),
+        share_paying=float(np.isfinite(best.age).mean()),
         is_wear_clear=bool(np.isfinite(interval_ci[1])) or _would_pay_if_cheap(equipment, shares),
     )
 

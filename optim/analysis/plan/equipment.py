@@ -1,5 +1,6 @@
 """One group of equipment as its log shows it: failure modes with their lives and prices, and the price of a service."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from optim.analysis.plan.prices import Price, Tariff, price_of
 from optim.arrays import Floats, scalar
+from optim.digits import counted, listing
 from optim.distributions.family import Family, families
 from optim.distributions.parametric import Exponential
 from optim.errors import NoAnswer
@@ -74,10 +76,10 @@ def equipment_of(
         fix = (
             "" if is_shape_known or not lives.failures else f", or a known shape such as {example(fix={'shape': '2'})}"
         )
-        raise NoAnswer(f"it has {lives.failures} failures, and a plan needs {fewest}{fix}")
+        raise NoAnswer(f"it has {counted(lives.failures, 'failure')}, and a plan needs {fewest}{fix}")
     form = replace(form_of(reading, record, options), is_hurried=True)
     failure_jobs = record.jobs.picked(record.jobs.failures > 0)
-    notes: list[str] = []
+    notes = form.design.notes() if form.design else []
     if reading.modes is None:
         fit = next(iter(fit_each(candidates, lives, form)[0].values()))
         modes = [Mode("", fit, _failure_price(failure_jobs, tariff))]
@@ -90,7 +92,7 @@ def equipment_of(
 def _failure_price(jobs: Jobs, tariff: Tariff) -> Price:
     price = price_of(jobs, tariff.failure, tariff.downtime)
     if not price.mean > 0:
-        raise NoAnswer(f"its failures have no cost in the log. Give one with {mention('cost_failure')}")
+        raise NoAnswer(f"its failures have no mean cost above 0 in the log. Give one with {mention('cost_failure')}")
     return price
 
 
@@ -104,9 +106,14 @@ def _modes(
     of_life = reading.modes.of_row[record.rows]
     failure_jobs = record.jobs.picked(record.jobs.failures > 0)
     modes = []
+    steady = []
     for word in np.unique(of_life[record.lives.has_failed]).tolist():
         name = reading.modes.written[word] or NO_MODE
-        fit = _fit_mode(name, candidates, record.lives.failing_only(of_life == word), form, notes)
+        lives = record.lives.failing_only(of_life == word)
+        fit = _fit_mode(candidates, lives, form)
+        if fit is None:
+            steady.append(name)
+            fit = _at_a_steady_rate(lives, form)
         price = price_of(
             failure_jobs.picked(reading.modes.of_row[failure_jobs.row] == word), tariff.failure, tariff.downtime
         )
@@ -115,16 +122,18 @@ def _modes(
             notes.append(f"the mode {name} has no cost in the log, so it is priced like the mean failure.")
         modes.append(Mode(name, fit, price))
     _failure_price(failure_jobs, tariff)
+    if steady:
+        notes.append(f"too rare to be fitted, and so taken to come at a steady rate: {listing(steady)}.")
     return modes
 
 
-def _fit_mode(name: str, candidates: list[Family], lives: Lives, form: Form, notes: list[str]) -> "FamilyFit":
-    why = f"has only {lives.failures} failures"
+def _fit_mode(candidates: list[Family], lives: Lives, form: Form) -> "FamilyFit | None":
     if lives.failures >= _FEWEST_IN_A_MODE or "shape" in form.fixed:
-        try:
+        with suppress(NoAnswer):
             return next(iter(fit_each(candidates, lives, form)[0].values()))
-        except NoAnswer:
-            why = "has no fit"
-    notes.append(f"the mode {name} {why}, so it is taken to come at a steady rate, which no service prevents.")
+    return None
+
+
+def _at_a_steady_rate(lives: Lives, form: Form) -> "FamilyFit":
     plain = replace(form, fixed={}, fits_shift=False, design=None)
     return fit_each([families()[Exponential.name]], lives, plain)[0][Exponential.name]

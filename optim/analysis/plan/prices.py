@@ -37,6 +37,8 @@ class Tariff(NamedTuple):
         if options.get("cost") is None and None in (failure, service):
             ways = f"{mention('cost')}, or give both {mention('cost_failure')} and {mention('cost_service')}"
             raise InputError(f"a plan needs prices. Name the column of each job's cost with {ways}.")
+        if 0 in (failure, service) and not downtime:
+            raise InputError("a job that costs nothing leaves no best interval. Give a price above 0, however small.")
         if downtime and options.get("back") is None:
             raise InputError(f"{mention('down_cost')} needs the end of each stop. Name it with {mention('back')}.")
         return cls(failure, service, downtime or 0.0)

@@ -70,8 +70,11 @@ class Worked(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        """Whether it has costs that can be relied on. A trend puts them in doubt."""
-        return self.decision is not None and (self.advice.has_interval or self.advice.verdict is Verdict.RUN_TO_FAILURE)
+        """Whether it has costs that can be relied on. A trend puts them in doubt, and so do endless minimal repairs."""
+        if not self.decision or not self.equipment:
+            return False
+        runs_on = self.advice.verdict is Verdict.RUN_TO_FAILURE and not self.equipment.is_minimal
+        return self.advice.has_interval or runs_on
 
     @property
     def advised_cost(self) -> float:
@@ -95,7 +98,7 @@ class Plan(Result):
         best age for a service, which is inf where none pays and None with too little data; `cost` at that age,
         `cost_without` any, and the `saving`; and what they rest on: `failures`, `censored`, `assets`,
         `cost_service`, `trend`, and `modes`, each with its `life` and `cost_failure`.
-    columns, unused_columns, failure_words, suspension_words, ignored_words, time_unit : as in a Fit.
+    columns, unused_columns, failure_words, suspension_words, ignored_words, period, time_unit : as in a Fit.
     """
 
     advice: str
@@ -105,6 +108,7 @@ class Plan(Result):
     failure_words: dict[str, int]
     suspension_words: dict[str, int]
     ignored_words: dict[str, int]
+    period: list[str] | None = None
     time_unit: str
     _worked: list[Worked]
 

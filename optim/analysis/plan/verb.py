@@ -31,6 +31,7 @@ from optim.fitting.reading import Group, Reading, read_lives
 from optim.fitting.selection import notes_on_the_dead, trend_of
 from optim.inputs.checks import as_whole
 from optim.inputs.table_reader import TableLike
+from optim.inputs.title_units import has_a_factor
 from optim.solver.settings import LARGEST_SEED, Settings
 from optim.spelling import example, mention
 from optim.uncertainty.sampling import unit_points
@@ -99,7 +100,7 @@ def plan(
         for group in reading.groups:
             worked.append(work(group))
             progress.advance(1)
-    result = _as_result(reading, worked)
+    result = _as_result(reading, tariff, worked)
     warn(result.warnings)
     return result
 
@@ -125,36 +126,41 @@ def _decided(group: Group, equipment: Equipment, shares: Callable[[int], Floats]
     if math.isinf(decision.interval):
         return Worked(group, advice, equipment, decision)
     if advice.has_interval or advice.verdict is Verdict.RUN_TO_FAILURE:
-        advice = too_little_data(f"a service may pay, but none has a cost. Give one with {mention('cost_service')}")
+        advice = too_little_data(
+            f"a service may pay, but the log shows no cost of one. Give one with {mention('cost_service')}"
+        )
     return Worked(group, advice, equipment)
 
 
-def _as_result(reading: Reading, worked: list[Worked]) -> Plan:
+def _as_result(reading: Reading, tariff: prices.Tariff, worked: list[Worked]) -> Plan:
     on_groups = [
         f"{each.group.title}: {note}" if each.group.labels else note
         for each in worked
         for note in (*notes_on_the_dead(each.group.record), *(each.equipment.notes if each.equipment else []))
     ]
-    first = by_saving(worked)[0]
-    advice = first.advice.text
+    advice = worked[0].advice.text
     if len(worked) > 1:
-        advice = overall(each.advice.verdict for each in worked)
-        advice += f" The saving on each asset is greatest for {first.title}." if first.saving else ""
+        advice = overall([(each.title, each.advice.verdict) for each in by_saving(worked)])
     return Plan(
         advice=advice,
         plans=list(map(_summary, worked)),
         **reading.account._asdict(),
         time_unit=reading.unit,
-        warnings=[*reading.notes, *_notes_on_costs(reading), *on_groups],
+        warnings=[*reading.notes, *_notes_on_costs(reading, tariff), *on_groups],
         _worked=worked,
     )
 
 
-def _notes_on_costs(reading: Reading) -> list[str]:
+def _notes_on_costs(reading: Reading, tariff: prices.Tariff) -> list[str]:
     if "cost" not in reading.account.columns:
         return []
     costs = np.concatenate([group.record.jobs.cost for group in reading.groups])
     notes = []
+    title = reading.account.columns["cost"]
+    if has_a_factor(title) and any(tariff):
+        notes.append(f"the column {title!r} has a factor in its unit. Prices that are given must have it too.")
+    if reading.covariates:
+        notes.append(f"the prices are means over all values of the covariates. To price each, use {mention('by')}.")
     if missing := int(np.isnan(costs).sum()):
         notes.append(f"{missing:,} of the {len(costs):,} jobs have no cost; the prices are the means of the others.")
     if (free := int((costs == 0).sum())) > _MANY_FREE_JOBS * len(costs):

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from optim.analysis.fit_plots import is_in_order, plot_cumulative, plot_probability
-from optim.analysis.plan.advice import DIGITS
+from optim.analysis.plan.advice import DIGITS, per
 from optim.analysis.plan.results import GroupPlan, Plan, Worked, by_saving, plot_costs
 from optim.digits import figure
 from optim.report.account import account_words
@@ -44,14 +44,13 @@ def _files(result: Plan, sheets: dict[str, Table]) -> dict[str, bytes]:
     files = {"plan.xlsx": workbook_bytes(sheets)}
     names = FileNames()
     for worked in result._worked:
-        if worked.equipment and worked.decision:
+        if worked.equipment and worked.decision and worked.holds:
             stem = names.new_stem("studies", worked.title)
             files |= study_files(stem, worked.title, worked.equipment, worked.decision, result.time_unit)
     return files
 
 
 def _at_a_glance(ranked: list[tuple[Worked, GroupPlan]], unit: str) -> Table:
-    per = f"per {unit}" if unit else "per unit of time"
     header = [_group_title(ranked[0][1]), "verdict", f"at age ({unit})" if unit else "at age", "95% range"]
     header += ["cost", "with no PM", "saving", "failures"]
     rows: list[Row] = []
@@ -69,7 +68,7 @@ def _at_a_glance(ranked: list[tuple[Worked, GroupPlan]], unit: str) -> Table:
             figures = (worked.advised_cost, decision.cost_without, worked.saving)
             costs = [to_digits(each, DIGITS) if math.isfinite(each) else "no bound" for each in figures]
         rows.append([worked.title, verdict, *interval, *costs, plan["failures"]])
-    return Table("", f"Costs are for one asset, {per} of operation", header, rows, NO_FILES)
+    return Table("", f"Costs are for one asset, {per(unit)} of operation", header, rows, NO_FILES)
 
 
 def _group_title(plan: GroupPlan) -> str:
