@@ -58,7 +58,10 @@ def naming_tables(tables: Mapping[str, str]) -> Iterator[None]:
 
 
 def brief(value: object, width: int = 80) -> str:
-    text = repr(value)
+    return shortened(repr(value), width)
+
+
+def shortened(text: str, width: int) -> str:
     if len(text) <= width:
         return text
     return text[: width - 3] + "..."

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from optim.arrays import Bools, Floats
+from optim.arrays import TINY, Bools, Floats, scalar
 from optim.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,6 +100,16 @@ SHIFT = Argument("shift", NON_NEGATIVE, Unit.TIME)
 AGE = Argument("age", NON_NEGATIVE, Unit.TIME)
 
 
+class Part(NamedTuple):
+    """Of a mixture."""
+
+    weight: Floats
+    family: "Family"
+    args: Args
+    shift: Floats
+    age: Floats
+
+
 class Family:
     name = ""
     arguments: Form = ()  # the standard ones, which a fit reports
@@ -107,6 +117,8 @@ class Family:
     fit_starts: tuple[tuple[float, ...], ...] = ()  # for lives of about 1. Without any, it is not fitted
     is_deterministic = False  # all its mass is at its first argument, which then needs no name
     is_memoryless = False  # its first argument is then its rate
+    is_discrete = False  # all its mass is on its `landmarks`, in equal shares. S(x) leaves out the mass at x
+    has_smooth_quantiles = True  # they have no steps, gaps or sharp turns, so that a fixed table can hold them
 
     def log_sf(self, x: Floats, args: Args) -> Floats:
         raise NotImplementedError
@@ -139,6 +151,27 @@ class Family:
         """Times at which the density is not smooth."""
         return ()
 
+    def landmarks(self, args: Args) -> Floats | None:
+        """Along one more axis: times at which panels of quadrature must end, if `kinks` are not enough or too many."""
+        return None
+
+    @property
+    def extra_panels(self) -> int:
+        """How much more work it is to integrate than a plain family, in panels of quadrature."""
+        return 0
+
+    def parts(self, args: Args) -> list[Part]:
+        """Of a mixture."""
+        return []
+
+    def total_hazard(self, args: Args) -> Floats:
+        """It is finite for a life that may never end."""
+        return scalar(np.inf)
+
+    def known_until(self, args: Args) -> Floats:
+        """The time at which a life ends only because its hazard is not worked out further. Few can reach it."""
+        return scalar(np.inf)
+
     def phases(self, args: Args) -> tuple[Floats, Floats] | None:
         """The number and the rate of equal exponential phases in a row. It holds where that number is whole."""
         return None
@@ -156,6 +189,10 @@ class Family:
     def quantile(self, share: Floats, args: Args) -> Floats:
         """Of an uncertain value, which unlike a clock may be negative."""
         return self.time_at(-np.log1p(-share), args)
+
+    def cdf(self, x: Floats, args: Args) -> Floats:
+        """The inverse of `quantile`, for x of any sign."""
+        return np.where(x > 0, -np.expm1(self.log_sf(np.maximum(x, TINY), args)), 0.0)
 
     def mean(self, args: Args) -> Floats | None:
         """E[X]. This and the next two are None unless a closed form keeps its digits."""

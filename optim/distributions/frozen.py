@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,14 @@ TIE = 1e-12  # deterministic times this close, relatively, are the same instant
 ZERO = scalar(0)
 _QUARTILE_HAZARDS = np.array([0.3, 1.4])  # about -log(3/4) and -log(1/4)
 _SHARP_SPREAD = 0.2  # tuned: the distance between the quartiles, over the typical time
+_SURE_HAZARD = 700.0  # exp of minus this is nearly the smallest float
+
+
+class Branch(NamedTuple):
+    """One way for a clock to run, with its chance when the clock reads zero."""
+
+    log_chance: Floats
+    law: "Law"
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,24 @@ class Law:
         return self.family.never_rings(self.args)
 
     @property
+    def has_atoms(self) -> bool:
+        """Whether some times have a chance of their own, though it is not deterministic."""
+        return self.family.is_discrete or any(part.family.is_discrete for part in self.family.parts(self.args))
+
+    @property
+    def total_hazard(self) -> Floats:
+        """All that the clock can still gather."""
+        return np.where(self.never_rings, 0, self.family.total_hazard(self.args) - self.hazard_used)
+
+    @property
+    def may_never_ring(self) -> Bools:
+        """Though it may ring."""
+        total = self.family.total_hazard(self.args)
+        if np.min(total) == np.inf:
+            return np.zeros((), bool)
+        return (total - self.hazard_used < _SURE_HAZARD) & ~self.never_rings
+
+    @property
     def arrays(self) -> tuple[Floats, ...]:
         return (*self.args, self.shift, self.age)
 
@@ -47,16 +75,23 @@ class Law:
 
     @property
     def typical_time(self) -> Floats:
-        """About how long the clock runs."""
+        """About how long the clock runs, if it rings. A mixture is as slow as its slowest part."""
         if self.is_deterministic:
             return self.due
+        if self.family.parts(self.args):
+            times = (np.where((odds > -np.inf) & ~law.never_rings, law.typical_time, 0) for odds, law in self.parts())
+            return np.where(self.never_rings, np.inf, reduce(np.maximum, times))
+        if self.may_never_ring.any():
+            return self.time_at(np.minimum(self.total_hazard / 2, 1))
         return self.time_at(scalar(1))
 
     @property
     def is_sharp(self) -> bool:
-        """For one parameter set: whether it rings at nearly the same age every time."""
-        if self.is_deterministic:
+        """For one parameter set: whether it rings at nearly the same age every time, or at one of a few."""
+        if self.is_deterministic or self.family.is_discrete:
             return True
+        if self.family.parts(self.args):
+            return any(law.is_sharp for _, law in self.parts())
         return bool(np.ptp(self.time_at(_QUARTILE_HAZARDS)) < _SHARP_SPREAD * self.typical_time)
 
     @property
@@ -71,6 +106,16 @@ class Law:
         *args, shift, age = (change(array) if np.ndim(array) else array for array in self.arrays)
         return Law(self.family, tuple(args), shift, age)
 
+    def parts(self) -> list[Branch]:
+        """Those of a mixture, each under the whole's shift and age; or else itself."""
+        branches = []
+        for weight, family, args, shift, age in self.family.parts(self.args):
+            own = Law(family, args, shift, age)
+            law = Law(family, args, shift + self.shift, age + self.age)
+            log_chance = np.log(weight) + own.hazard_used - law.hazard_used + self.hazard_used
+            branches.append(Branch(np.fmax(log_chance, -np.inf), law))
+        return branches or [Branch(ZERO, self)]
+
     def aged(self, more: Floats) -> "Law":
         return replace(self, age=self.age + more)
 
@@ -83,6 +128,17 @@ class Law:
     def hazard_within(self, time: Floats) -> Floats:
         """The cumulative hazard that the clock gathers until it reads `time`."""
         return self.hazard_at(self.offset + time) - self.hazard_used
+
+    def hazard_around(self, time: Floats, has_passed: Bools | bool) -> Floats:
+        """Like `hazard_within`. An atom that ties with `time` counts where it `has_passed`."""
+        if not self.has_atoms:
+            return self.hazard_within(time)
+        logs = []
+        for log_chance, law in self.parts():
+            margin = TIE * (time + law.age) + TINY if law.family.is_discrete else ZERO
+            until = np.where(has_passed, time + margin, np.maximum(time - margin, 0))
+            logs.append(np.fmax(log_chance - law.hazard_within(until), -np.inf))
+        return -reduce(np.logaddexp, logs)
 
     def time_at(self, hazard: Floats) -> Floats:
         """The inverse of `hazard_within`."""

@@ -69,6 +69,9 @@ class Deterministic(Family):
     def time_at(self, hazard: Floats, args: Args) -> Floats:
         return args[0] + 0 * hazard
 
+    def cdf(self, x: Floats, args: Args) -> Floats:
+        return 1.0 * (x >= args[0])
+
     def mean(self, args: Args) -> Floats:
         return args[0]
 
@@ -359,6 +362,10 @@ class Normal(Family):
         mean, sd = args
         return mean + sd * _special().ndtri(share)
 
+    def cdf(self, x: Floats, args: Args) -> Floats:
+        mean, sd = args
+        return _special().ndtr((x - mean) / sd)
+
 
 class _Bounded(Family):
     """Its arguments are points in time from `low` to `high`, and its mean is theirs."""
@@ -371,6 +378,9 @@ class _Bounded(Family):
 
     def kinks(self, args: Args) -> Args:
         return args
+
+    def cdf(self, x: Floats, args: Args) -> Floats:
+        return -np.expm1(self.log_sf(x, args))
 
     def mean(self, args: Args) -> Floats:
         return sum(args[1:], args[0]) / len(args)

@@ -8,7 +8,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from optim.distributions.scipy_adapter import ScipyFamily
-from optim.distributions.spec import DistributionSpec, read_distribution
+from optim.distributions.spec import read_distribution
+from optim.distributions.written import DistributionSpec
 from optim.errors import InputError
 from optim.expressions.syntax import NAME
 from optim.expressions.tree import Node, named

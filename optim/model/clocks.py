@@ -6,13 +6,14 @@ from typing import TypeVar
 import numpy as np
 
 from optim.distributions.frozen import Law
-from optim.distributions.spec import DistributionSpec
-from optim.errors import InputError
+from optim.distributions.written import DistributionSpec
+from optim.errors import InputError, shortened
 from optim.expressions.evaluate import Scope
 from optim.expressions.tree import Node
 
 CLOCK_TRAITS = ("resume", "always", "each", "about")  # the keys of a clock besides its distribution
 COPY_INDEX = "i"  # the name that numbers the copies of a clock
+_LONGEST_SHOWN = 200  # characters of a distribution
 
 _Truth = TypeVar("_Truth", np.ndarray, np.bool_)
 
@@ -41,7 +42,7 @@ class Clock:
 
     @property
     def nodes(self) -> list[Node]:
-        return list(self.distribution.arguments.values()) if self.distribution else []
+        return self.distribution.nodes if self.distribution else []
 
     def singles_out(self, named: "Clock") -> bool:
         """Whether, in this clock's rules, the `named` clock means only the copy with the same index."""
@@ -52,7 +53,7 @@ class Clock:
         try:
             return self.distribution.law(scope)
         except InputError as error:
-            raise InputError(f"in {self.distribution.text}, {error}", self.where) from None
+            raise InputError(f"in {shortened(self.distribution.text, _LONGEST_SHOWN)}, {error}", self.where) from None
 
 
 def keeps_age(rang: _Truth, ran: _Truth, runs_next: _Truth, resume: _Truth, restarted: _Truth, kept: _Truth) -> _Truth:

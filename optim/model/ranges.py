@@ -3,15 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from optim import limits
 from optim.arrays import ALL_DIGITS, Floats, to_digits
-from optim.distributions.family import families
 from optim.distributions.scipy_adapter import SCIPY_PREFIX
-from optim.distributions.spec import DistributionSpec, read_distribution
+from optim.distributions.spec import distributions
+from optim.distributions.uncertain import read_uncertain
 from optim.errors import InputError, brief
 from optim.expressions.evaluate import Scope, check, single
 from optim.expressions.functions import FUNCTIONS
@@ -129,7 +128,7 @@ def _is_distribution(text: str) -> bool:
     if not call:
         return False
     has_keyword = bool(re.search(r"\w\s*=[^=]", text))
-    return has_keyword or call[1].lower() in families().keys() - FUNCTIONS.keys()
+    return has_keyword or call[1].lower() in distributions().keys() - FUNCTIONS.keys()
 
 
 def _check_count(count: float) -> None:
@@ -200,14 +199,8 @@ def _as_typed(values: Floats) -> Floats:
 
 
 def _distribution(source: object, scope: Scope) -> Range:
-    distribution = read_distribution(source)
-    for node in distribution.arguments.values():
-        check(node, scope)
-    span = Range.uncertain(distribution.text, partial(_quantile, distribution, scope))
+    value, text = read_uncertain(source, scope)
+    span = Range.uncertain(text, value.quantile)
     if not np.isfinite(span.high - span.low):
-        raise InputError(f"{brief(distribution.text)} has no finite spread.")
+        raise InputError(f"{brief(text)} has no finite spread.")
     return span
-
-
-def _quantile(distribution: DistributionSpec, scope: Scope, share: Floats) -> Floats:
-    return np.reshape(distribution.quantile(share, scope), np.shape(share))

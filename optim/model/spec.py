@@ -93,6 +93,12 @@ class Outcome:
     assignments: tuple[Assignment, ...] = ()
     restart: frozenset[str] = frozenset()
     keep: frozenset[str] = frozenset()
+    shares: tuple[tuple[str, Node], ...] = ()  # those of the kept clocks whose age is multiplied, each with the factor
+
+    @property
+    def nodes(self) -> list[Node]:
+        """The expressions that give its numbers."""
+        return [self.p, *(share for _, share in self.shares)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +124,7 @@ class Rule:
 
     @property
     def nodes(self) -> list[Node]:
-        return [*self.structural_nodes, *(outcome.p for outcome in self.outcomes)]
+        return [*self.structural_nodes, *(node for outcome in self.outcomes for node in outcome.nodes)]
 
 
 class Dynamics(NamedTuple):

@@ -4,20 +4,22 @@ With S(t) the product of all their survival functions, and h_k the hazard rate o
 
     mean sojourn = integral of S(t) dt,        chance that k wins = integral of h_k(t) S(t) dt,
 
-up to the cutoff, when the first deterministic clock is due. That one wins with what is left, S(cutoff).
+up to the cutoff, when the first deterministic clock is due. That one wins with what is left, S(cutoff). A clock
+may also have atoms, times with a chance of their own, at each of which it wins if no other has rung. A mixture is
+summed over its parts, each of which places its own panels.
 
 Rows are races between the same kinds of clock. Time is cut into panels, placed by quantiles and kinks and integrated
 in log time, so that nothing depends on the unit of time.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import TINY, Floats, Ints, scalar
-from optim.distributions.frozen import TIE, Law
+from optim.arrays import TINY, Bools, Floats, Ints, scalar
+from optim.distributions.frozen import TIE, Branch, Law
 from optim.numerics.quadrature import GAUSS, KRONROD, NODES, RULES, Panels
 
 ENDLESS = 1e280  # stands for an infinite mean sojourn
@@ -44,6 +46,14 @@ class Cutoff(NamedTuple):
     winner: Ints  # -1 likewise
 
 
+class Atoms(NamedTuple):
+    """Times at which one clock wins with a chance of their own."""
+
+    clock: int
+    time: Floats  # (rows, k); 0 where the chance is
+    chance: Floats
+
+
 class Samples(NamedTuple):
     panels: Panels
     time: Floats  # (panels, nodes)
@@ -60,6 +70,7 @@ class Outcome(NamedTuple):
 class _Landmarks(NamedTuple):
     law: Law  # with its arrays as columns
     times: Floats  # (rows, k): its quantiles and kinks, in the family's own time
+    last: Floats  # (rows, 1): by when it has surely rung, likewise
 
 
 @dataclass(frozen=True)
@@ -105,28 +116,50 @@ class CompetingRisks:
         wins = np.zeros((len(self.laws), self.rows))
         if winner.max() >= 0:
             hazard = self.rate * time
-            for law in self.continuous_laws:
-                hazard = hazard + law.hazard_within(time)
+            for index, law in zip(self.continuous, self.continuous_laws):
+                hazard = hazard + law.hazard_around(time, index < winner)
             wins[winner, np.arange(self.rows)] = np.where(winner >= 0, np.exp(-hazard), 0)
+        return wins
+
+    @cached_property
+    def atoms(self) -> list[Atoms]:
+        """Of the clocks that are not deterministic."""
+        clocks = zip(self.continuous, self._branches)
+        return [self._atoms_of(index, part) for index, parts in clocks for part in parts if part.law.family.is_discrete]
+
+    def all_instants(self) -> tuple[Floats, Floats]:
+        """The times (rows, k) of the cutoff and the atoms, and each clock's chance (rows, k, clocks) to win then."""
+        times = [np.where(self.wins_at_cutoff.any(axis=0), self.cutoff.time, 0)[:, None]]
+        wins = [self.wins_at_cutoff.T[:, None]]
+        for clock, time, chance in self.atoms:
+            times.append(time)
+            wins.append(chance[..., None] * (np.arange(len(self.laws)) == clock))
+        return np.hstack(times), np.hstack(wins)
+
+    def wins(self, sampled: Floats) -> Floats:
+        """(clocks, rows), from the integrals (continuous clocks, rows) of their densities."""
+        wins = self.wins_at_cutoff.copy()
+        wins[self.continuous] = sampled
+        for clock, _, chance in self.atoms:
+            wins[clock] += chance.sum(axis=1)
         return wins
 
     def outcome(self, tolerance: float) -> Outcome:
         if closed := self._closed_form():
             sojourn, continuous_wins = closed
-            wins = self.wins_at_cutoff.copy()
-            wins[self.continuous] = continuous_wins
+            wins = self.wins(continuous_wins)
             return Outcome(np.minimum(np.broadcast_to(sojourn, self.rows), ENDLESS)[None], wins[None])
         samples = self.refined(self.panels(), tolerance)
         totals = np.array([self.by_row(samples.panels, samples.mass @ rule) for rule in RULES])
-        wins = np.array([self.wins_at_cutoff] * len(RULES))
-        wins[:, self.continuous] = totals[:, 1:]
+        wins = np.array([self.wins(version[1:]) for version in totals])
         sojourn = totals[:, 0] + _TAIL_VERSIONS * self._sojourn_in_the_tail()
         return Outcome(np.minimum(sojourn, ENDLESS), wins)
 
     def panels(self, extra: Floats | None = None, until: Floats = _NEVER) -> Panels:
         """`extra` (rows, k) holds further times at which panels must end."""
         end = np.minimum(self._end, until)[:, None]
-        onsets = [np.maximum(self._as_table(-law.offset), 0) for law, _ in self._landmarks if np.min(law.offset) < 0]
+        offsets = [each.law.offset for parts in self._landmarks for each in parts]
+        onsets = [np.maximum(self._as_table(-offset), 0) for offset in offsets if np.min(offset) < 0]
         bases = np.minimum(np.sort(np.hstack([np.zeros_like(end), *onsets]), axis=1), end)
         stops = np.hstack([bases[:, 1:], end])
         stretches = zip(bases.T[..., None], stops.T[..., None])
@@ -179,7 +212,7 @@ class CompetingRisks:
         if not self.continuous:
             return np.where(rate > 0, -np.expm1(-rate * time) / rate, time), scalar(0)
         law, *others = self.continuous_laws
-        if others or np.any(law.age):
+        if others or np.any(law.age) or law.has_atoms:
             return None
         if len(self.laws) == 1:
             return _against_exponentials(law, rate)
@@ -192,7 +225,7 @@ class CompetingRisks:
         has_no_tail = (self.rate > 0) | np.isfinite(self.cutoff.time)
         if np.all(has_no_tail):
             return scalar(0)
-        hazard = sum(law.hazard_within(self._end) for law in self.continuous_laws)
+        hazard = sum(law.hazard_around(self._end, True) for law in self.continuous_laws)
         hazard_at_half = sum(law.hazard_within(self._end / 2) for law in self.continuous_laws)
         power = (hazard - hazard_at_half) / np.log(2)
         tail = np.where(power > _LEAST_FINITE_POWER, np.exp(np.log(self._end) - hazard) / (power - 1), np.inf)
@@ -205,28 +238,51 @@ class CompetingRisks:
         return np.broadcast_to(value, (self.rows, value.shape[-1]))
 
     @cached_property
-    def _landmarks(self) -> list[_Landmarks]:
-        landmarks = []
-        for law in self.continuous_laws:
-            law = law.map(lambda array: array[:, None])
-            quantiles = np.atleast_2d(law.family.time_at(law.hazard_used + _PANEL_HAZARDS, law.args))
-            parts = [quantiles, *law.family.kinks(law.args)]
-            first = quantiles[:, :1]
-            is_tight = (first > _TIGHT_ONSET * quantiles[:, 1:2]) & (law.hazard_used < _PANEL_HAZARDS[0])
-            if is_tight.any():
-                onset = law.family.time_at(_ONSET_HAZARDS, law.args)
-                parts.append(np.where(is_tight & (onset > _HEAD_SHARE * first), onset, first))
-            times = np.hstack([self._as_table(part) for part in parts])
-            landmarks.append(_Landmarks(law, times))
-        return landmarks
+    def _branches(self) -> list[list[Branch]]:
+        """The parts of each continuous clock."""
+        return [law.parts() for law in self.continuous_laws]
+
+    def _atoms_of(self, index: int, part: Branch) -> Atoms:
+        law = part.law.map(_as_column)
+        own_time = self._as_table(_listed_landmarks(law))
+        time = own_time - law.offset
+        cutoff = self.cutoff.time[:, None]
+        winner = self.cutoff.winner[:, None]
+        margin = TIE * (time + law.age)
+        is_in_time = np.where(index < winner, time <= cutoff + margin, time < cutoff - margin)
+        is_ahead = (time > 0) | (law.offset <= 0)
+        hazard = self._as_table(self.rate) * time - law.hazard_used - self._as_table(part.log_chance)
+        for other, rival in zip(self.continuous, self.continuous_laws):
+            if other != index:
+                hazard = hazard + rival.map(_as_column).hazard_around(time, other < index)
+        chance = np.where(is_in_time & is_ahead & (hazard < np.inf), np.exp(-hazard) / time.shape[1], 0)
+        return Atoms(index, np.where(chance > 0, time, 0), chance)
+
+    @cached_property
+    def _landmarks(self) -> list[list[_Landmarks]]:
+        """Of each part of each continuous clock."""
+        return [[self._landmarks_of(law.map(_as_column)) for _, law in parts] for parts in self._branches]
+
+    def _landmarks_of(self, law: Law) -> _Landmarks:
+        listed = _listed_landmarks(law)
+        if law.family.is_discrete:
+            return _Landmarks(law, self._as_table(listed), listed[:, -1:])
+        quantiles = np.atleast_2d(law.family.time_at(law.hazard_used + _PANEL_HAZARDS, law.args))
+        tables = [quantiles, *([listed] if listed.size else law.family.kinks(law.args))]
+        first = quantiles[:, :1]
+        is_tight = (first > _TIGHT_ONSET * quantiles[:, 1:2]) & (law.hazard_used < _PANEL_HAZARDS[0])
+        if is_tight.any():
+            onset = law.family.time_at(_ONSET_HAZARDS, law.args)
+            tables.append(np.where(is_tight & (onset > _HEAD_SHARE * first), onset, first))
+        return _Landmarks(law, np.hstack([self._as_table(table) for table in tables]), quantiles[:, -1:])
 
     @cached_property
     def _end(self) -> Floats:
         """When each race is surely over."""
         end = np.minimum(self.cutoff.time, np.minimum(_PANEL_HAZARDS[-1] / self.rate, LATEST))
-        for law, times in self._landmarks:
-            last_quantile = times[:, [len(_PANEL_HAZARDS) - 1]]
-            end = np.minimum(end, np.maximum(last_quantile - law.offset, 0)[:, 0])
+        for parts in self._landmarks:
+            last = reduce(np.fmax, (part.last - part.law.offset for part in parts))
+            end = np.minimum(end, np.maximum(last, 0)[:, 0])
         return end
 
     def _panels_between(self, base: Floats, stop: Floats, extra: Floats | None) -> Panels:
@@ -237,9 +293,12 @@ class CompetingRisks:
         if np.any(self.rate):
             edges.append(self._as_table(_PANEL_HAZARDS / np.reshape(self.rate, (-1, 1))))
             head = np.minimum(head, edges[-1][:, :1])
-        for law, times in self._landmarks:
+        for law, times, _ in (part for parts in self._landmarks for part in parts):
             age = law.offset + base
             edges.append(times - age)
+            if law.family.is_discrete:
+                head = np.minimum(head, _first_positive(edges[-1]))
+                continue
             if_aged = np.minimum(_HEAD_SHARE_OF_AGE * age, _first_positive(edges[-1]))
             smooth_until = np.where(age == 0, edges[-1][:, :1], if_aged)
             head = np.minimum(head, np.where(age >= 0, smooth_until, np.inf))
@@ -260,11 +319,9 @@ class CompetingRisks:
         def by_panel(array: Floats) -> Floats:
             return array[row] if np.ndim(array) else array
 
-        logs = np.empty((1 + len(self.continuous), *since_base.shape))
-        logs[:] = log_scale - by_panel(self.rate) * (base + since_base)
-        for position, law in enumerate(self.continuous_laws, 1):
-            hazard_used = by_panel(law.hazard_used)
-            law = law.map(by_panel)
+        def logs_of(part: Branch) -> tuple[Floats, Floats]:
+            given_its_start = by_panel(part.law.hazard_used) + by_panel(part.log_chance)
+            law = part.law.map(by_panel)
             age = law.offset + base
             own_time = np.maximum(age + since_base, TINY)
             log_survival = law.family.log_sf(own_time, law.args)
@@ -272,24 +329,72 @@ class CompetingRisks:
             if age.size and age.min() < 0:  # still in its shift
                 log_survival = np.where(age < 0, 0, log_survival)
                 log_density = np.where(age < 0, -np.inf, log_density)
+            return log_survival + given_its_start, log_density + given_its_start
+
+        logs = np.empty((1 + len(self.continuous), *since_base.shape))
+        logs[:] = log_scale - by_panel(self.rate) * (base + since_base)
+        for position, parts in enumerate(self._branches, 1):
+            log_survival, log_density = (reduce(_log_sum, terms) for terms in zip(*map(logs_of, parts)))
             for other in range(len(logs)):
-                logs[other] += (log_density if other == position else log_survival) + hazard_used
+                logs[other] += log_density if other == position else log_survival
         np.fmax(logs, -np.inf, out=logs)  # nan, from inf - inf, counts as no mass
         return np.exp(logs, out=logs)
 
     def _correct_heads(self, panels: Panels, heads: Ints, mass: Floats) -> None:
         """No rule can integrate a singular density, so take a head's mass from the cumulative hazard."""
-        laws = [law.map(lambda array: array[panels.row]) for law in self.continuous_laws]
-        starts_here = [law.offset + panels.base == 0 for law in laws]
-        hazards = [np.where(starts, law.hazard_at(panels.high), 0) for law, starts in zip(laws, starts_here)]
+        clocks = [law.map(lambda array: array[panels.row]).parts() for law in self.continuous_laws]
+        starts_here = [_starts_at(parts, panels.base) for parts in clocks]
+        hazards = [
+            np.where(starts, _hazard_after(parts, panels.base, panels.high), 0)
+            for parts, starts in zip(clocks, starts_here)
+        ]
         total_hazard = np.maximum(sum(hazards), TINY)
         at_base = np.full(len(heads), TINY)
         survival = self._densities(panels, at_base[:, None], scalar(0))[0, :, 0]
-        for law, starts in zip(laws, starts_here):  # a tiny shape has gathered hazard even by then: give it back
-            survival = survival * np.exp(np.where(starts, law.hazard_at(at_base), 0))
+        for parts, starts in zip(clocks, starts_here):  # a tiny shape has gathered hazard even by then: give it back
+            survival = survival * np.exp(np.where(starts, _hazard_after(parts, panels.base, at_base), 0))
         for position, (starts, hazard) in enumerate(zip(starts_here, hazards), 1):
             chance = survival * -np.expm1(-total_hazard) * hazard / total_hazard
             mass[position, heads[starts]] = chance[starts, None]
+
+
+def _starts_at(parts: list[Branch], base: Floats) -> Bools:
+    """Whether one that has a density does."""
+    starts = ((law.offset + base == 0) & (not law.family.is_discrete) for _, law in parts)
+    return reduce(np.logical_or, starts)
+
+
+def _hazard_after(parts: list[Branch], base: Floats, length: Floats) -> Floats:
+    """What a clock that starts at `base`, or one of whose parts does, gathers in a stretch without atoms."""
+    if len(parts) == 1:
+        return parts[0].law.hazard_at(length)
+    running = lost = scalar(0)
+    for log_chance, law in parts:
+        age = law.offset + base
+        at_end = law.hazard_at(age + length)
+        at_base = law.hazard_at(age + length / 2 * law.family.is_discrete)
+        chance = np.nan_to_num(np.exp(log_chance + law.hazard_used - at_base))
+        running = running + chance
+        if not law.family.is_discrete:
+            lost = lost + np.nan_to_num(chance * -np.expm1(at_base - at_end))
+    return -np.log1p(-lost / np.maximum(running, TINY))
+
+
+def _log_sum(first: Floats, second: Floats) -> Floats:
+    """nan, from a part that cannot have survived, counts as nothing."""
+    return np.logaddexp(np.fmax(first, -np.inf), np.fmax(second, -np.inf))
+
+
+def _as_column(array: Floats) -> Floats:
+    return array[:, None]
+
+
+def _listed_landmarks(law: Law) -> Floats:
+    """(rows or 1, k), for a law whose arrays are columns."""
+    landmarks = law.family.landmarks(law.args)
+    if landmarks is None or not landmarks.size:
+        return np.empty((1, 0))
+    return landmarks.reshape(-1, landmarks.shape[-1])
 
 
 def _first_positive(times: Floats) -> Floats:

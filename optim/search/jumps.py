@@ -1,7 +1,8 @@
 """Where the goal or a constraint jumps along one parameter. A best value often lies just beside a jump.
 
 Jumps are found without solving anything. Each has a counter behind it, a whole number that changes there: the value
-of a floor, a ceil or a comparison in the model; or, over a horizon, how many rings of a fixed interval fit in.
+of a floor, a ceil or a comparison in the model; how many observed times come before a fixed one; or, over a horizon,
+how many rings of a fixed interval fit in.
 """
 
 from collections.abc import Collection, Iterable
@@ -67,6 +68,8 @@ def counters_behind(
     nodes += [system.parameters[each] for each in system.parameters if each in read and each not in fixed]
     nodes += [node for term in evaluator.terms for node in term.nodes]
     counters = [counter for part in walk(*nodes) for counter in _counters_in(part, with_poles)]
+    if evaluator.terms:
+        counters += _atom_counts(system)
     if evaluator.terms and evaluator.settings.has_horizon:
         counters += _ring_counts(system, name, evaluator.settings.horizon)
     moved = [each for each in dict.fromkeys(counters) if owner_of(name) in system.reads([each], fixed)]
@@ -108,6 +111,14 @@ def _counters_in(part: Node, with_poles: bool) -> list[Node]:
         elif sign == "/" and with_poles:
             counters.append(binary("compare", part.args[position + 1], "<", number(0)))
     return counters
+
+
+def _atom_counts(system: System) -> list[Node]:
+    """Where a fixed time passes an atom of a clock that is not deterministic, the other one starts to win."""
+    written = [clock.distribution for clock in system.clocks.values() if clock.distribution]
+    fixed = [time for each in written if each.fixed_time for time in each.atoms]
+    atoms = [times for each in written if not each.fixed_time for times in each.atoms]
+    return [Node("call", (binary("compare", times, "<", time),), name="count") for times in atoms for time in fixed]
 
 
 def _ring_counts(system: System, name: str, horizon: float) -> list[Node]:

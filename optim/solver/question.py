@@ -15,6 +15,7 @@ from optim.solver.process.calendars import merge_calendars
 from optim.solver.process.phases import split_into_phases
 from optim.solver.process.process import Kind, Process, StoppingCondition
 from optim.solver.process.refinement import Refinement
+from optim.solver.process.shares import without_plain_shares
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.periods import periods_of
 from optim.statespace.graph import ReachabilityGraph
@@ -62,14 +63,14 @@ class Question:
         found = []
         rewards = self._rewards(instance.space.graph)
         stop = self._stopping_condition()
-        written = _Version(instance.space.graph, instance.rates, stop, rewards)
+        written = _Version(*without_plain_shares(instance.space.graph, instance.rates), stop, rewards)
         most_phases = limits.STATES_WITH_AGES
         try:
             found.append(self._formulation(written))
         except NotApplicable as reason:
             instance.refusals.append(str(reason))
         else:
-            kind = found[0].process.graph.kind
+            kind = found[0].process.kind
             if kind is Kind.MARKOV or (kind is not Kind.ONE_AGE and not self.over_time):
                 return found
             if kind is not Kind.ONE_AGE:
@@ -89,7 +90,7 @@ class Question:
         return found
 
     def _has_a_method(self, formulation: Formulation) -> bool:
-        return not self.over_time or formulation.process.graph.kind is not Kind.ONE_AGE
+        return not self.over_time or formulation.process.kind is not Kind.ONE_AGE
 
     def _rewards(self, graph: ReachabilityGraph) -> list[Reward]:
         if self.target and self.over_time:  # until the run stops, so its rate is the chance that it has not
@@ -103,6 +104,6 @@ class Question:
 
     def _formulation(self, version: _Version) -> Formulation:
         process = build_process(version.graph, version.rates, version.stop, version.rewards, self.discount)
-        if process.graph.kind is Kind.REGENERATIVE:
+        if process.kind is Kind.REGENERATIVE:
             periods_of(process.graph)  # refuses a period that is too large
         return Formulation(process, version.changes)

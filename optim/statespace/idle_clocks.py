@@ -53,5 +53,8 @@ def _acts(rule: Rule, clocks: dict[str, Clock], idle: Collection[str]) -> bool:
 
 
 def _without(rule: Rule, dropped: frozenset[str]) -> Rule:
-    outcomes = (replace(each, restart=each.restart - dropped, keep=each.keep - dropped) for each in rule.outcomes)
+    outcomes = []
+    for each in rule.outcomes:
+        shares = tuple((name, share) for name, share in each.shares if name not in dropped)
+        outcomes.append(replace(each, restart=each.restart - dropped, keep=each.keep - dropped, shares=shares))
     return replace(rule, outcomes=tuple(outcomes))

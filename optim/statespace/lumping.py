@@ -35,8 +35,10 @@ class _Symmetry:
 
     def visit_rule(self, rule: Rule) -> None:
         clock = self.system.clocks[rule.clock]
-        for node in (rule.when, *clock.nodes, *(outcome.p for outcome in rule.outcomes)):
+        for node in (rule.when, *(node for outcome in rule.outcomes for node in outcome.nodes)):
             self.visit(node, clock.each)
+        for node in clock.nodes:  # a distribution that takes a whole list may read it in any order
+            self.told_apart.update(self.visit(node, clock.each))
         if clock.is_general and clock.each and (clock.resume or clock.always):
             self.told_apart.add(clock.each)  # each copy has an age of its own
         for outcome in rule.outcomes:

@@ -1,19 +1,20 @@
-"""The numbers on a state space's edges: rates, probabilities and the timers' laws.
+"""The numbers on a state space's edges: rates, probabilities, the shares of ages that are kept, and the timers' laws.
 
 The last axis of every array runs over parameter sets, and has length 1 where they do not differ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from optim.arrays import Floats, Ints, scalar
+from optim.distributions.family import require
 from optim.distributions.frozen import Law
 from optim.errors import InputError, located
 from optim.expressions.evaluate import Scope, as_number, single
 from optim.expressions.tree import TRUE
-from optim.model.spec import Rule
+from optim.model.spec import Outcome, Rule
 from optim.model.system import System
 from optim.statespace.graph import with_spare_row
 from optim.statespace.space import Space, Timer
@@ -28,10 +29,13 @@ class Rates:
     weight: Floats  # (edges, sets): the edge's probability, times the rate if its clock is exponential
     laws: list[Law]  # their arrays are (sets,)
     law_of: Ints  # (states, timers); NO_LAW where the timer does not count down
+    # (edges, sets): what multiplies a timer's age, for each timer of which some transition keeps only a share.
+    shares: dict[int, Floats] = field(default_factory=dict)
 
 
 def read_rates(system: System, space: Space, parameters: Scope) -> Rates:
     weight = _edge_weights(system, space, parameters)
+    shares = _edge_shares(system, space, parameters)
     graph = space.graph
     laws: list[Law] = []
     law_of = np.full(graph.runs.shape, NO_LAW, np.int32)
@@ -43,8 +47,8 @@ def read_rates(system: System, space: Space, parameters: Scope) -> Rates:
         law_of[states, index] = len(laws) + which
         laws += distinct
         if len(distinct) > 1:
-            _check_laws_stay_while_aged(system, space, index, law_of[:, index])
-    return Rates(weight, laws, law_of)
+            _check_laws_stay_while_aged(system, space, index, law_of[:, index], shares.get(index))
+    return Rates(weight, laws, law_of, shares)
 
 
 def probabilities(rule: Rule, scope: Scope) -> list[Floats | None]:
@@ -63,6 +67,18 @@ def probabilities(rule: Rule, scope: Scope) -> list[Floats | None]:
             fix = 'Mend one; "1 / 3" and "1 - p" are allowed.'
             raise InputError(f"the probabilities sum to {total.flat[miss.argmax()]:.10g}, not 1. {fix}")
     return [np.maximum(chance, 0) / total for chance in chances]
+
+
+def kept_shares(rule: Rule, outcome: Outcome, scope: Scope) -> dict[str, Floats]:
+    """By clock, checked."""
+    shares = {}
+    for name, node in outcome.shares:
+        with located(rule.where), located(f"keep.{name}"):
+            share = as_number(single(node, scope))
+            is_valid = (share >= -PROBABILITY_ROUNDING) & (share <= 1 + PROBABILITY_ROUNDING)
+            require(is_valid, "the share of the age", share, "from 0 (as good as new) to 1 (as bad as old)")
+        shares[name] = np.clip(share, 0, 1)
+    return shares
 
 
 def changed_while_aged(where: str, clock: str, state: str = "") -> InputError:
@@ -100,6 +116,27 @@ def _edge_weights(system: System, space: Space, parameters: Scope) -> Floats:
     return weight
 
 
+def _edge_shares(system: System, space: Space, parameters: Scope) -> dict[int, Floats]:
+    parts: dict[int, list[tuple[slice, Floats]]] = {}
+    for ring, branch in space.branches():
+        if not branch.outcome.shares or branch.edges.start == branch.edges.stop:
+            continue
+        ringing = system.clocks[ring.rule.clock]
+        scope = space.scope(system, parameters, space.graph.src[branch.edges]).for_copy(ring.copy)
+        by_clock = kept_shares(ring.rule, branch.outcome, scope)
+        for index, timer in enumerate(space.timers):
+            is_meant = timer.copy == ring.copy or not ringing.singles_out(timer.clock)
+            if is_meant and timer.clock.name in by_clock:
+                parts.setdefault(index, []).append((branch.edges, by_clock[timer.clock.name]))
+    shares = {}
+    for index, own in parts.items():
+        sets = max((share.shape[-1] for _, share in own if share.ndim), default=1)
+        shares[index] = np.ones((len(space.graph.src), sets))
+        for edges, share in own:
+            shares[index][edges] = share
+    return shares
+
+
 def _timer_laws(system: System, space: Space, timer: Timer, states: Ints, parameters: Scope) -> tuple[list[Law], Ints]:
     """The timer's distinct laws, and which one holds in each of the states."""
     if not system.reads_state(timer.clock.nodes):
@@ -119,10 +156,12 @@ def _by_set(array: Floats) -> Floats:
     return array.ravel() if array.size > 1 else scalar(array.item())
 
 
-def _check_laws_stay_while_aged(system: System, space: Space, timer: int, law_of: Ints) -> None:
+def _check_laws_stay_while_aged(system: System, space: Space, timer: int, law_of: Ints, share: Floats | None) -> None:
     """An age means nothing under another law, so follow each law to wherever its age is carried."""
     graph = space.graph
     edges = np.flatnonzero(graph.carry[:, timer])
+    if share is not None:
+        edges = edges[share[edges].any(axis=1)]
     src = graph.src[edges]
     dst = graph.dst[edges]
     has_law = law_of != NO_LAW

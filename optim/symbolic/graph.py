@@ -4,6 +4,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from optim.distributions.family import families
 from optim.errors import NoAnswer
 from optim.expressions.tree import Node
 from optim.statespace.rates import NO_LAW, read_rates
@@ -19,6 +20,8 @@ class SymbolicGraph:
         self.space = space
         self._convert = convert
         self._rates = read_rates(self.system, space, self.system.constants)
+        if scaled := list(self._rates.shares):
+            raise NoAnswer(f"the clock {self.clock_name(scaled[0])} keeps a share of its age, which no formula covers.")
         self.moments: dict[sympy.Dummy, Moment] = {}  # those met so far, by the symbol that stands for each
         self.weights = {  # by edge: its probability, times the rate if its clock is exponential
             edge: self._weight(ring, branch, edge)
@@ -61,6 +64,8 @@ class SymbolicGraph:
         owner = self.space.timers[timer]
         distribution = owner.clock.distribution
         assert distribution
+        if distribution.family.name not in families():
+            return None
         scope = self._scope(state).for_copy(owner.copy_in(state))
         arguments = {name: self._convert(node, scope) for name, node in distribution.arguments.items()}
         return closed_moment(distribution.family, arguments, order, rate)

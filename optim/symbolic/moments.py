@@ -47,11 +47,13 @@ def closed_moment(family: Family, arguments: Symbols, order: int, rate: Expr) ->
 def numerical_moment(law: Law, order: int, rate: float) -> float:
     """By quadrature: exp(-s X) is the chance that the clock wins against an exponential one of rate s."""
     race = CompetingRisks([law], scalar(rate), rows=1)
+    (instants,), (wins_then,) = race.all_instants()
+    at_instants = float(wins_then[:, 0] @ instants**order)
     if law.is_deterministic:
-        return float(race.wins_at_cutoff[0, 0] * race.cutoff.time[0] ** order)
+        return at_instants
     samples = race.refined(race.panels(), _QUADRATURE_TOLERANCE)
     wins = samples.mass[1:]
-    return float(((wins * samples.time**order) @ KRONROD).sum())
+    return at_instants + float(((wins * samples.time**order) @ KRONROD).sum())
 
 
 def as_transform(moment: Moment) -> Expr:

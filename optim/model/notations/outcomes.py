@@ -1,10 +1,11 @@
 """What a ring leads to, as [states] and [[rules]] both write it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from optim.errors import InputError, unknown
+from optim.errors import InputError, brief, located, unknown
 from optim.expressions.syntax import expression, parse_assignments
-from optim.inputs.checks import Table, as_text, as_texts
+from optim.expressions.tree import FALSE, TRUE, Node
+from optim.inputs.checks import Table, as_items, as_text, as_texts, by_name
 from optim.model.spec import Outcome
 
 OUTCOME_KEYS = ("p", "restart", "keep")
@@ -33,7 +34,8 @@ def outcomes_in_words(options: list[Table], key: str) -> str:
 
 def _outcome(option: Table, clocks: Collection[str]) -> Outcome:
     restart = frozenset(as_texts(option.get("restart")))
-    keep = frozenset(as_texts(option.get("keep")))
+    kept = _kept_shares(option.get("keep"))
+    keep = frozenset(kept)
     for name in sorted(restart | keep):
         if name not in clocks:
             raise unknown("clock", name, clocks)
@@ -41,4 +43,20 @@ def _outcome(option: Table, clocks: Collection[str]) -> Outcome:
             raise InputError(f"{name} is in both restart and keep. Choose one.")
     to = as_text(option["to"]) if "to" in option else None
     assignments = parse_assignments(as_text(option.get("then", "")))
-    return Outcome(expression(option.get("p", 1)), to, assignments, restart, keep)
+    lost = frozenset(name for name, share in kept.items() if share == FALSE)
+    shares = tuple((name, share) for name, share in kept.items() if share not in (FALSE, TRUE))
+    return Outcome(expression(option.get("p", 1)), to, assignments, restart | lost, keep - lost, shares)
+
+
+def _kept_shares(written: object) -> dict[str, Node]:
+    """By clock, the share of its age that it keeps. One that is only named keeps all."""
+    shares: dict[str, Node] = {}
+    for item in as_items(written):
+        if not isinstance(item, str | Mapping):
+            raise InputError(f'keep has {brief(item)}. Name the clock, as in ["life"] or {{ life = 0.6 }}.')
+        for name, value in ({item: 1} if isinstance(item, str) else by_name(item)).items():
+            with located(f"keep.{name}"):
+                share = expression(value)
+            if shares.setdefault(name, share) != share:
+                raise InputError(f"keep gives {name} two different shares. Give one.")
+    return shares

@@ -4,7 +4,7 @@ from optim.errors import InputError, brief, located, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import expression
 from optim.expressions.tree import Node, names_in
-from optim.inputs.checks import Table, as_fields, as_items, as_table, as_texts, check_name
+from optim.inputs.checks import Table, as_fields, as_items, as_table, check_name
 from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.document import Document
 from optim.model.notations.outcomes import outcomes_in_words, read_outcomes
@@ -78,7 +78,7 @@ def _options(fields: Table) -> list[Table]:
     options = [as_table(option, _OPTION_KEYS) for option in written]
     for option in options:
         for key in ("restart", "keep"):
-            option[key] = as_texts(option.get(key)) + as_texts(fields.get(key))
+            option[key] = as_items(option.get(key)) + as_items(fields.get(key))
     return options
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from optim.distributions.spec import read_distribution
+from optim.distributions.written import check_age_name
 from optim.errors import InputError, located, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import expression
@@ -144,6 +145,8 @@ class SectionReader:
         if is_instant and always:
             raise InputError("an instant clock that always runs is a loop of zero time. Remove always.")
         distribution = None if is_instant else read_distribution(after)
+        if distribution:
+            check_age_name(distribution, self.state_names)
         clock = Clock(name, distribution, resume, always, each, self.where("clocks", name))
         for node in clock.nodes:
             check(node, self.names_for(each), words=bool(variables))

@@ -49,7 +49,8 @@ def _check_outcome(outcome: Outcome, states: Table, names: set[str]) -> None:
         raise InputError('a transition needs its next state: add to = "...".')
     if outcome.to not in states:
         raise unknown("state", outcome.to, states)
-    check(outcome.p, names)
+    for node in outcome.nodes:
+        check(node, names)
 
 
 def _in_words(state: str, transitions: Table) -> list[dict[str, str]]:

@@ -21,6 +21,7 @@ _UNROLLED_EDGES = 200  # fewer are eliminated for a whole batch at once
 _PER_UNROLLED_EDGE = 2e-8
 _PER_EDGE = 3e-6
 _PER_LAW = 2e-6
+_PER_EXTRA_PANEL = 3e-6
 
 
 class NumericalPlan(ABC):
@@ -37,7 +38,7 @@ class NumericalPlan(ABC):
     @classmethod
     def plans(cls, question: Question) -> Iterator[Self]:
         for formulation in question.formulations:
-            if formulation.process.graph.kind is cls.kind:
+            if formulation.process.kind is cls.kind:
                 yield cls(question, formulation)
 
     @abstractmethod
@@ -65,4 +66,5 @@ def embedded_seconds(process: Process) -> float:
     blocks = periods_of(process.graph).blocks
     for_blocks = sum(_PER_BLOCK + _PER_BLOCK_WORK * len(block.nodes) ** _BLOCK_POWER for block in blocks)
     per_edge = _PER_UNROLLED_EDGE if edges < _UNROLLED_EDGES else _PER_EDGE
-    return for_blocks + edges * per_edge + _PER_LAW * len(process.laws)
+    for_laws = sum(_PER_LAW + _PER_EXTRA_PANEL * law.family.extra_panels for law in process.laws)
+    return for_blocks + edges * per_edge + for_laws

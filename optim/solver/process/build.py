@@ -9,6 +9,7 @@ from optim.caching import Cache
 from optim.numerics.graphs import reachable
 from optim.solver.process.ages import split_by_ages
 from optim.solver.process.process import NO_AGE, AgeGraph, Process, ProcessReward, StoppingCondition
+from optim.solver.process.shares import shares_handed_on
 from optim.solver.process.vanishing import eliminate_vanishing
 from optim.solver.signals import NotApplicable, common_column
 from optim.statespace.graph import NO_TIMER, ReachabilityGraph, appended
@@ -39,15 +40,18 @@ def build_process(
     weight = appended(rates.weight, 1)
     if skeleton.behind is not None:
         weight = weight[skeleton.behind]
+    share = shares_handed_on(graph, skeleton.behind, rates.shares)
     impulses = {
         index: _on_skeleton(reward, skeleton.behind, len(rates.weight))
         for index, reward in enumerate(rewards)
         if isinstance(reward, ImpulseReward)
     }
     if skeleton.vanishing.any():
-        graph, weight, impulses = eliminate_vanishing(graph, skeleton.vanishing, weight, impulses)
+        graph, weight, share, impulses = eliminate_vanishing(graph, skeleton.vanishing, weight, share, impulses)
     if stop.discounted:
         graph, weight = _with_discount(graph, weight, discount)
+        if share is not None:
+            share = np.append(share, np.ones(graph.origin))
     on_process: list[ProcessReward] = []
     for index, reward in enumerate(rewards):
         if isinstance(reward, RateReward):
@@ -57,7 +61,7 @@ def build_process(
         else:
             on_process.append(impulses[index])
     law_of = np.where(graph.runs, rates.law_of[graph.state], NO_LAW)
-    return Process(graph, weight, rates.laws, law_of, on_process)
+    return Process(graph, weight, rates.laws, law_of, on_process, share)
 
 
 def _silent_timers(rates: Rates) -> Bools:

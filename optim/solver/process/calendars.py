@@ -46,8 +46,8 @@ class Stepped(Refinement):
         law_of = original.law_of[self.state]
         is_timed = self.graph.runs[:, self.merged] & ~self.graph.vanishing[:, None]
         law_of[:, self.merged] = np.where(is_timed, len(original.laws) + self.length_of[:, None], NO_LAW)
-        weight = np.concatenate([original.weight, np.ones((1, original.weight.shape[1]))])  # the last is for NO_EDGE
-        return Rates(weight[self.behind], [*original.laws, *steps], law_of)
+        shares = {timer: self.on_edges(share) for timer, share in original.shares.items()}
+        return Rates(self.on_edges(original.weight), [*original.laws, *steps], law_of, shares)
 
 
 class _Counter(NamedTuple):
@@ -80,6 +80,7 @@ def merge_calendars(graph: ReachabilityGraph, rates: Rates, stop: StoppingCondit
     is_deterministic = np.array([*(law.is_deterministic for law in rates.laws), True])  # the last is for NO_LAW
     is_candidate = is_deterministic[rates.law_of].all(axis=0) & (rates.law_of != NO_LAW).any(axis=0)
     is_candidate[graph.timers_kept_past_a_ring] = False
+    is_candidate[list(rates.shares)] = False
     if not 2 <= is_candidate.sum() <= _MOST_TIMERS or graph.size > _MOST_STATES:
         return None
     dues = np.full((len(rates.laws), sets_in(rates.laws)), np.inf)
@@ -102,7 +103,7 @@ def merge_calendars(graph: ReachabilityGraph, rates: Rates, stop: StoppingCondit
                 timers -= out.timers
         return None
 
-    return _stepped.get(graph, merge, (key, rates.law_of.tobytes(), stop.key))
+    return _stepped.get(graph, merge, (key, rates.law_of.tobytes(), is_candidate.tobytes(), stop.key))
 
 
 def _in_ticks(ratios: Floats) -> dict[int, int]:

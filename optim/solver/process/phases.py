@@ -33,8 +33,10 @@ class Phased(Refinement):
                 phase_rate[index] = phases[1]
         law_of = original.law_of[self.state]
         phase_law = np.where(self.phase_timer != NO_TIMER, law_of[self.graph.src, self.phase_timer], NO_LAW)
-        weight = np.concatenate([original.weight, np.ones((1, sets))])  # the last is for NO_EDGE
-        return Rates(weight[self.behind] * phase_rate[phase_law], original.laws, law_of[:, self.other_timers])
+        weight = self.on_edges(original.weight) * phase_rate[phase_law]
+        others = self.other_timers.tolist()
+        shares = {others.index(timer): self.on_edges(share) for timer, share in original.shares.items()}
+        return Rates(weight, original.laws, law_of[:, self.other_timers], shares)
 
 
 class _Edges(NamedTuple):
@@ -52,6 +54,7 @@ def split_into_phases(graph: ReachabilityGraph, rates: Rates, most_states: int) 
     phases = np.append(_phase_counts(rates), 0)[rates.law_of]  # (states, timers)
     is_erlang = ((phases > 0) == (rates.law_of != NO_LAW)).all(axis=0) & phases.any(axis=0)
     is_erlang[graph.timers_kept_past_a_ring] = False  # minimal repair needs the age itself
+    is_erlang[list(rates.shares)] = False  # and so does imperfect repair
     if not is_erlang.any():
         return None
     phases = phases * is_erlang

@@ -13,6 +13,7 @@ import numpy as np
 from optim.arrays import Bools, Floats, Ints
 from optim.distributions.frozen import Law, sets_in
 from optim.numerics.graphs import add_up
+from optim.solver.signals import common_column
 from optim.statespace.graph import NO_TIMER
 from optim.statespace.rewards import ImpulseReward, RateReward
 
@@ -21,6 +22,8 @@ NO_AGE = 0
 GROWN_AGE = 1  # a + t
 HELD_AGE = 2  # a
 NEW_AGE = 3  # t
+
+MAY_STALL = "a clock may never ring, and then nothing else is sure to end the wait"
 
 # On nodes and edges of an age graph. The origin has no rate, and its edges earn for the instant steps at the start.
 ProcessReward = RateReward | ImpulseReward
@@ -108,6 +111,14 @@ class Process:
     laws: list[Law]
     law_of: Ints  # (nodes, timers)
     rewards: list[ProcessReward]
+    share: Floats | None = None  # (edges,): what multiplies the age that each hands on; None if that is always 1
+
+    @property
+    def kind(self) -> Kind:
+        return self.graph.kind if self.share is None else Kind.ONE_AGE
+
+    def share_on(self, edge: int) -> float:
+        return 1.0 if self.share is None else float(self.share[edge])
 
     @cached_property
     def sets(self) -> int:
@@ -119,6 +130,18 @@ class Process:
         """(nodes + 1, sets); the origin's is 1."""
         is_exponential = self.graph.timer == NO_TIMER
         return add_up(self.graph.src[is_exponential], self.weight[is_exponential], self.graph.size)
+
+    @cached_property
+    def may_stall(self) -> Bools:
+        """By node: whether its timers, which may ring, may also all run for ever."""
+        graph = self.graph
+        may_never_ring = [law.may_never_ring for law in self.laws]
+        if not any(each.any() for each in may_never_ring):
+            return np.zeros(graph.origin, bool)
+        by_law = common_column(np.array(np.broadcast_arrays(*may_never_ring)).reshape(len(self.laws), -1))
+        renews = (graph.timer == NO_TIMER) & (graph.age_handed_on == NO_AGE)
+        is_left = common_column(add_up(graph.src[renews], self.weight[renews], graph.size) > 0)[:-1]
+        return np.append(by_law, True)[self.law_of].all(axis=1) & graph.runs.any(axis=1) & ~is_left
 
     @cached_property
     def reward_rates(self) -> Floats:

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from optim.arrays import Ints
+import numpy as np
+
+from optim.arrays import Floats, Ints
 from optim.numerics.graphs import matches
 from optim.solver.process.process import StoppingCondition
 from optim.statespace.graph import ReachabilityGraph
@@ -23,6 +25,10 @@ class Refinement(ABC):
 
     @abstractmethod
     def rates(self, original: Rates) -> Rates: ...
+
+    def on_edges(self, factor: Floats) -> Floats:
+        """From (original edges, sets). It is 1 on an edge of its own."""
+        return np.concatenate([factor, np.ones((1, factor.shape[1]))])[self.behind]  # NO_EDGE picks the last
 
     def reward(self, original: Reward) -> Reward:
         if isinstance(original, RateReward):

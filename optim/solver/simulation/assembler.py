@@ -32,6 +32,21 @@ class Assembler:
         self._emit(bytecode.END)
         return start
 
+    def digest(self, nodes: list[Node]) -> int:
+        """Where a program starts whose value changes whenever any of these numbers or lists does."""
+        start = len(self.code)
+        self._push_number(1)
+        written_out = [each for node in nodes for each in (node.args if node.kind == "list" else [node])]
+        changing = [node for node in written_out if self._system.reads_state([node])]
+        elements = [(node, element) for node in changing for element in np.ndindex(shape_of(self._at_start(node)))]
+        for position, (node, element) in enumerate(elements):
+            self._push(node, element)
+            self._push_number(1 / (position + np.pi))  # no sum of these, with rational factors, is zero
+            self._emit(bytecode.MULTIPLY)
+            self._emit(bytecode.ADD)
+        self._emit(bytecode.END)
+        return start
+
     def assignments(self, assignments: tuple[Assignment, ...]) -> int:
         """Where their program starts. Its value is 0."""
         start = len(self.code)

@@ -19,6 +19,8 @@ from optim.solver.simulation.sampling import (
     advanced,
     discounted,
     draw_time_left,
+    exact_age,
+    keep_share,
     passes,
     restart,
     rings_sooner,
@@ -41,7 +43,7 @@ ARRIVES = 1
 CANNOT_ARRIVE = 2
 
 TARGET = -1  # in place of the state that an edge leads to
-SCRATCH_ROWS = 5
+SCRATCH_ROWS = 6
 _NO_STATE = -1
 _EXPONENTIAL = -1  # in place of the timer that wins
 _MOST_AT_ONE_INSTANT = 1_000_000
@@ -60,8 +62,9 @@ class Tables(NamedTuple):
     dst: Ints
     carry: Bools  # (edges, timers)
     impulse: Floats  # (edges, rewards)
-    due: Floats  # (laws,); nan unless deterministic
-    ages: Floats  # (laws, cells, 3)
+    due: Floats  # (laws,)
+    ages: Floats  # (laws, rows, columns)
+    share: Floats  # (edges, timers): of the age that is carried; without rows if that is always all of it
 
 
 @compiled
@@ -82,7 +85,7 @@ def _simulate_runs(
     tables: Tables, group: Groups, runs: int, discount: float, most_events: int, scratch: Floats
 ) -> bool:
     first_edge, exponential_rate, law_of, fate, reward_rate, side, cumulative_chance = tables[:7]
-    dst, carry, impulse, due, ages = tables[7:]
+    dst, carry, impulse, due, ages, share = tables[7:]
     streams, marks, total, at, counts = group
     rewards = total.shape[1]
     timers = len(streams) - SHARED_STREAMS
@@ -93,11 +96,13 @@ def _simulate_runs(
     hazard = scratch[2, :timers]
     ring_age = scratch[3, :timers]
     running = scratch[4, :timers]  # the time for which each has counted down
+    age = scratch[5, :timers]
+    has_shares = len(share) > 0
     running[:] = 0.0
     longest = 0.0
     for _ in range(runs):
         for timer in range(timers):
-            restart(timer, left, hazard, ring_age)
+            restart(timer, left, hazard, ring_age, age)
         for reward in range(rewards):
             earned[reward] = 0.0
         state = 0
@@ -129,10 +134,11 @@ def _simulate_runs(
                         continue
                     if left[timer] < 0:
                         left[timer] = draw_time_left(streams, timer, due[law], ages, law, hazard, ring_age)
-                    if rings_sooner(left[timer], due[law], sojourn, winner_due):
+                    own_due = exact_age(due[law], ring_age[timer])
+                    if rings_sooner(left[timer], own_due, sojourn, winner_due):
                         sojourn = left[timer]
                         winner = timer
-                        winner_due = due[law]
+                        winner_due = own_due
 
                 # The marks within the sojourn.
                 while mark < len(marks) and passes(marks[mark], now, sojourn):
@@ -154,6 +160,7 @@ def _simulate_runs(
                     if law_of[state, timer] >= 0:
                         left[timer] = max(left[timer] - sojourn, 0.0)
                         running[timer] += sojourn
+                        age[timer] += sojourn
                 now, lost_digits = advanced(now, lost_digits, sojourn)
                 longest = max(longest, sojourn)
                 if winner == _EXPONENTIAL:
@@ -181,7 +188,9 @@ def _simulate_runs(
                 earned[reward] += discount_factor * impulse[edge, reward]
             for timer in range(timers):
                 if not carry[edge, timer]:
-                    restart(timer, left, hazard, ring_age)
+                    restart(timer, left, hazard, ring_age, age)
+                elif has_shares and share[edge, timer] < 1:
+                    keep_share(timer, share[edge, timer], left, hazard, ring_age, age)
             state = dst[edge]
         else:  # the run has ended before its last mark
             has_arrived = state == TARGET or fate[state] == ARRIVES

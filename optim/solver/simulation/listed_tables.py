@@ -10,6 +10,7 @@ from optim.errors import InputError
 from optim.numerics.graphs import components, reachable
 from optim.numerics.stationary import ZERO_TIME
 from optim.solver.process.process import StoppingCondition
+from optim.solver.simulation.age_tables import age_table, stacked
 from optim.solver.simulation.listed_loop import (
     ARRIVES,
     CANNOT_ARRIVE,
@@ -20,7 +21,7 @@ from optim.solver.simulation.listed_loop import (
     simulate_groups,
 )
 from optim.solver.simulation.listed_pace import ListedPace, TimedGraph
-from optim.solver.simulation.sampling import CACHE_LINE, Groups, age_table, in_threads
+from optim.solver.simulation.sampling import CACHE_LINE, Groups, due_of, in_threads
 from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tally
 from optim.statespace.graph import NO_TIMER, ReachabilityGraph
 from optim.statespace.rates import NO_LAW, Rates
@@ -145,8 +146,10 @@ def _tables(
     totals = np.bincount(cause, weight, graph.size * causes).astype(float)
     running_sum = np.cumsum(np.append(0, weight / totals[cause]))
     dst, fate = _destinations(graph, is_live, stop)
-    is_kept = len(graph.timers_kept_past_a_ring) > 0
-    ages = [age_table(law, is_kept) for law in rates.laws]
+    is_kept = len(graph.timers_kept_past_a_ring) > 0 or bool(rates.shares)
+    share = np.ones((len(edges) if rates.shares else 0, causes - 1))
+    for timer, by_edge in rates.shares.items():
+        share[:, timer] = by_edge[edges, 0]
     return Tables(
         first_edge=np.searchsorted(cause, np.arange(graph.size)[:, None] * causes + np.arange(causes + 1)),
         exponential_rate=np.where(graph.vanishing, np.inf, totals[::causes]),
@@ -158,8 +161,9 @@ def _tables(
         dst=dst[edges].astype(np.int32),
         carry=np.ascontiguousarray(graph.carry[edges]),
         impulse=earned.impulse[edges],
-        due=np.array([law.due if law.is_deterministic else np.nan for law in rates.laws], float),
-        ages=np.array(ages) if ages else np.zeros((0, 1, 3)),
+        due=np.array([due_of(law) for law in rates.laws], float),
+        ages=stacked([age_table(law, is_kept) for law in rates.laws]),
+        share=share,
     )
 
 

@@ -21,6 +21,7 @@ MARGIN = 3  # tuned: on a rate or a stay that is judged from typical times
 
 _TAIL_HAZARDS = np.array([7.0, 14.0])  # derived: from one draw in a thousand to one in a million, as a budget sees
 _WIDENING = 2  # tuned on loglogistic repairs: over a - 1
+_SEEN_HAZARD = 3  # tuned: a clock that never rings in one draw of twenty shows that within a warm-up
 _HAZARDS_OF_A_MEAN = 64  # points of its integral
 _MEMORY_HAZARDS = np.array([1e-3, 0.1, 1, 10])
 _SAME_RATE = 1e-6  # relatively
@@ -102,6 +103,8 @@ def tail_power(law: Law) -> float:
     """The power of time at which its survival function falls, far out."""
     if law.is_deterministic or law.never_rings:
         return np.inf
+    if law.may_never_ring:
+        return np.inf if law.total_hazard < _SEEN_HAZARD else 0.0
     near, far = law.time_at(_TAIL_HAZARDS)
     return float(np.ptp(_TAIL_HAZARDS) / np.log(far / near)) if far > near else np.inf
 

@@ -20,6 +20,8 @@ from optim.solver.simulation.sampling import (
     advanced,
     discounted,
     draw_time_left,
+    exact_age,
+    keep_share,
     passes,
     restart,
     rings_sooner,
@@ -47,7 +49,7 @@ TERM_KINDS = ("average", "entries", "rate", "time_to", "time_to_first")
 # The columns of the tables. A number that stands for an expression is where its program starts.
 CLOCK, COPY, KIND, FIRST_RULE, END_RULE, ARGUMENT, RESUMES = range(7)  # of copies
 _WHEN, _FIRST_OUTCOME, _END_OUTCOME = range(3)  # of rules
-_CHANCE, _ASSIGNMENTS = range(2)  # of outcomes
+_CHANCE, _ASSIGNMENTS, _HAS_SHARES = range(3)  # of outcomes
 _RESTARTED, _KEPT, _SAME_COPY_ONLY = range(3)  # of effects
 _TERM_KIND, OF, _BEFORE, _AFTER, WEIGHT = range(5)  # of terms
 _LAW_CLOCK, _DIGEST, _DUE = range(3)  # of laws
@@ -57,6 +59,7 @@ RUNNING, HAZARD, RINGS, RENEWALS, TIME_AWAY, CHANGES = range(6)
 NOTED_ROWS = 6
 
 ALWAYS = -1  # in place of a rule's condition
+WHOLE_AGE = -1  # in place of the share of it that is kept
 _NONE = -1
 _INSTANT_STEP = -1.0  # in place of a sojourn
 _MOST_AT_ONE_INSTANT = 100_000
@@ -74,7 +77,8 @@ class Tables(NamedTuple):
     terms: Ints
     counted: Bools  # (terms, clocks): whose rings a term counts
     laws: Floats  # those met so far
-    ages: Floats  # (laws, cells, 3)
+    ages: Floats  # (laws, rows, columns)
+    shares: Ints  # (outcomes, clocks): of their ages
 
 
 class Scratch(NamedTuple):
@@ -90,6 +94,7 @@ class Scratch(NamedTuple):
     rate: Floats
     rule_of: Ints
     law_of: Ints
+    age: Floats
     # By term.
     earned: Floats
     reward_rate: Floats
@@ -179,6 +184,7 @@ def _simulate_run(
             for row in range(len(copies)):
                 if scratch.rule_of[row] != _NONE:
                     left[row] = max(left[row] - sojourn, 0.0)
+                    scratch.age[row] += sojourn
                     noted[RUNNING, row] += sojourn
                     noted[HAZARD, row] += rate[row] * sojourn
             counts[LONGEST_SOJOURN] = max(counts[LONGEST_SOJOURN], sojourn)
@@ -197,6 +203,8 @@ def _simulate_run(
         noted[RINGS, winner] += 1
         outcome = _draw_outcome(tables, streams, scratch.rule_of[winner], slots, copy, stack)
         if outcome == _NONE or run(code, numbers, tables.outcomes[outcome, _ASSIGNMENTS], next_slots, copy, stack) != 0:
+            return FAULT, winner
+        if tables.outcomes[outcome, _HAS_SHARES] and not _keep_shares(tables, scratch, outcome, copy):
             return FAULT, winner
         for term in range(len(terms)):
             if (
@@ -234,7 +242,7 @@ def _begin(tables: Tables, scratch: Scratch) -> None:
         scratch.slots[slot] = tables.start[slot]
         scratch.next_slots[slot] = tables.start[slot]
     for row in range(len(tables.copies)):
-        restart(row, scratch.left, scratch.hazard, scratch.ring_age)
+        restart(row, scratch.left, scratch.hazard, scratch.ring_age, scratch.age)
         scratch.rule_of[row] = _NONE
         scratch.law_of[row] = _NONE
     for term in range(len(tables.terms)):
@@ -247,7 +255,7 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
     """(status, the copy that rings, the sojourn), in the state that the copy `rang` and its `outcome` led to."""
     code, numbers, _, copies, rules, _, effects = tables[:7]
     laws = tables.laws
-    slots, _, stack, left, hazard, ring_age, rate, rule_of, law_of = scratch[:9]
+    slots, _, stack, left, hazard, ring_age, rate, rule_of, law_of, age = scratch[:10]
     noted = scratch.noted
     sojourn = np.inf
     winner = _NONE
@@ -279,7 +287,7 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
             is_kept = effects[outcome, clock, _KEPT] and is_meant
             if not _keeps_age(row == rang, ran, runs, copies[row, RESUMES] > 0, is_restarted, is_kept):
                 noted[RENEWALS, row] += ring_age[row] > 0
-                restart(row, left, hazard, ring_age)
+                restart(row, left, hazard, ring_age, age)
         if not runs or sojourn < 0:
             continue
         if kind == INSTANT:
@@ -303,6 +311,7 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
         due = laws[law_of[row], _DUE]
         if left[row] < 0:
             left[row] = draw_time_left(streams, row, due, tables.ages, law_of[row], hazard, ring_age)
+        due = exact_age(due, ring_age[row])
         if rings_sooner(left[row], due, sojourn, winner_due):
             sojourn = left[row]
             winner = row
@@ -318,6 +327,24 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
                 winner = row
                 draw -= rate[row]
     return DONE, winner, sojourn
+
+
+@compiled
+def _keep_shares(tables: Tables, scratch: Scratch, outcome: int, copy: int) -> bool:
+    """As read in the state that is left. False if one is no share."""
+    copies = tables.copies
+    for row in range(len(copies)):
+        clock = copies[row, CLOCK]
+        program = tables.shares[outcome, clock]
+        if program == WHOLE_AGE or (tables.effects[outcome, clock, _SAME_COPY_ONLY] and copies[row, COPY] != copy):
+            continue
+        share = run(tables.code, tables.numbers, program, scratch.slots, copy, scratch.stack)
+        if not -PROBABILITY_ROUNDING <= share <= 1 + PROBABILITY_ROUNDING:
+            return False
+        if share < 1 and copies[row, KIND] == GENERAL:
+            scratch.noted[RENEWALS, row] += (1 - share) * (scratch.age[row] > 0)
+            keep_share(row, share, scratch.left, scratch.hazard, scratch.ring_age, scratch.age)
+    return True
 
 
 @compiled

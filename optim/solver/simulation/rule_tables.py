@@ -11,18 +11,19 @@ from optim.arrays import Floats, Ints, scalar
 from optim.distributions.frozen import Law
 from optim.errors import InputError, NoAnswer, located
 from optim.expressions.evaluate import Scope, single
-from optim.expressions.tree import TRUE, Node, Term, binary, number
+from optim.expressions.tree import TRUE, Term
 from optim.model.clocks import Clock
 from optim.model.system import System
 from optim.numerics.stationary import ZERO_TIME
 from optim.solver.simulation import rule_loop as loop
+from optim.solver.simulation.age_tables import age_table, stacked
 from optim.solver.simulation.assembler import Assembler
 from optim.solver.simulation.bytecode import STACK_SIZE, run
 from optim.solver.simulation.pace import RewardSpans
 from optim.solver.simulation.rule_pace import ClockUse, RulePace, VariableUse
-from optim.solver.simulation.sampling import CACHE_LINE, Groups, age_table, in_threads
+from optim.solver.simulation.sampling import CACHE_LINE, Groups, due_of, in_threads
 from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tally
-from optim.statespace.rates import changed_while_aged, probabilities
+from optim.statespace.rates import changed_while_aged, kept_shares, probabilities
 from optim.statespace.scope import lay_out
 from optim.statespace.successors import Stepper
 
@@ -55,6 +56,7 @@ class RuleSimulator:
         copies = len(self._tables.copies)
         self._noted_shape = (loop.NOTED_ROWS, max(copies, len(layout.start)))
         self._laws_met: dict[str, list[Law]] = {}
+        self._age_tables: list[Floats] = []
         self.event_cost = 1 + copies // _COPIES_PER_EVENT + instructions // _INSTRUCTIONS_PER_EVENT
         self.groups = next(groups for most, groups in _GROUPS_BELOW_COPIES.items() if copies < most)
         self.fewest_events = _ROUNDS * copies
@@ -135,7 +137,7 @@ class RuleSimulator:
 
     def _new_scratch(self) -> loop.Scratch:
         slots, next_slots = np.zeros((2, len(self._tables.start) + CACHE_LINE))
-        left, hazard, ring_age, rate = np.zeros((4, len(self._tables.copies) + CACHE_LINE))
+        left, hazard, ring_age, rate, age = np.zeros((5, len(self._tables.copies) + CACHE_LINE))
         rule_of, law_of = np.zeros((2, len(left)), np.int32)
         earned, reward_rate, last_value = np.zeros((3, len(self._terms) + CACHE_LINE))
         noted = np.zeros(self._noted_shape)
@@ -150,6 +152,7 @@ class RuleSimulator:
             rate,
             rule_of,
             law_of,
+            age,
             earned,
             reward_rate,
             last_value,
@@ -176,7 +179,6 @@ class RuleSimulator:
         if not self._system.reads(clock.nodes) & self._system.variables.keys():  # then all copies are known now
             rows = np.flatnonzero(tables.copies[:, loop.CLOCK] == index).tolist()
         laws = tables.laws.tolist()
-        ages = list(tables.ages)
         for row in rows:
             copy = int(tables.copies[row, loop.COPY])
             program = int(tables.copies[row, loop.ARGUMENT])
@@ -184,14 +186,13 @@ class RuleSimulator:
             if [index, digest] in [law[:2] for law in laws]:
                 continue
             law = clock.law(self._stepper.scope(stop.state[:, None], copy)).map(lambda array: scalar(array.item()))
-            due = law.due if law.is_deterministic else np.nan
-            laws.append([index, digest, np.inf if law.never_rings else due])
-            ages.append(age_table(law, self._is_kept))
+            laws.append([index, digest, due_of(law)])
+            self._age_tables.append(age_table(law, self._is_kept))
             self._laws_met.setdefault(clock.name, []).append(law)
         if len(laws) > limits.SIMULATED_LAWS:
             problem = f"its arguments take more than the limit of {limits.SIMULATED_LAWS:,} different values."
             raise NoAnswer(f"{clock.where}: {problem}")
-        self._tables = tables._replace(laws=np.array(laws, float), ages=np.array(ages))
+        self._tables = tables._replace(laws=np.array(laws, float), ages=stacked(self._age_tables))
 
     def _raise_fault(self, state: Ints) -> None:
         """Take every step from this state as a listing would, which raises whatever is wrong with it."""
@@ -207,6 +208,7 @@ class RuleSimulator:
             for outcome, chance in zip(enabled.rule.outcomes, probabilities(enabled.rule, scope)):
                 if chance is None or chance > 0:
                     stepper.apply(enabled.rule, outcome, enabled.copy, column.copy())
+                    kept_shares(enabled.rule, outcome, scope)
         for term in self._terms:
             with located(term.where):
                 for node in term.nodes:
@@ -218,18 +220,22 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
     assembler = Assembler(stepper.system, stepper.layout, stepper.parameters)
     copies: list[tuple[int, ...]] = []
     rules: list[tuple[int, int, int]] = []
-    outcomes: list[tuple[int, int]] = []
+    outcomes: list[tuple[int, int, bool]] = []
     effects = []
+    shares = []
     for index, clock in enumerate(stepper.clocks):
         own_rules = stepper.rules[clock.name]
-        argument = assembler.expression(_argument(clock))
+        argument = _argument(assembler, clock)
         for copy in range(stepper.layout.size(clock.each)):
             copies.append((index, copy, _kind(clock), len(rules), len(rules) + len(own_rules), argument, clock.resume))
         for rule in own_rules:
             when = loop.ALWAYS if rule.when == TRUE else assembler.expression(rule.when)
             rules.append((when, len(outcomes), len(outcomes) + len(rule.outcomes)))
             for outcome in rule.outcomes:
-                outcomes.append((assembler.expression(outcome.p), assembler.assignments(outcome.assignments)))
+                chance = assembler.expression(outcome.p)
+                outcomes.append((chance, assembler.assignments(outcome.assignments), bool(outcome.shares)))
+                by_clock = {name: assembler.expression(share) for name, share in outcome.shares}
+                shares.append([by_clock.get(other.name, loop.WHOLE_AGE) for other in stepper.clocks])
                 effects.append(
                     [
                         (other.name in outcome.restart, other.name in outcome.keep, clock.singles_out(other))
@@ -252,7 +258,8 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
         terms=np.array(term_rows, np.int32),
         counted=np.array([[clock.name in term.clocks for clock in stepper.clocks] for term in terms]),
         laws=np.empty((0, 3)),
-        ages=np.empty((0, 1, 3)),
+        ages=stacked([]),
+        shares=np.array(shares, np.int32),
     )
     return tables, len(assembler.code) - for_rules
 
@@ -263,11 +270,8 @@ def _kind(clock: Clock) -> int:
     return loop.GENERAL if clock.is_general else loop.EXPONENTIAL
 
 
-def _argument(clock: Clock) -> Node:
-    """An exponential clock's rate; for a general one, a digest of its arguments that tells its laws apart."""
-    if clock.distribution is None:
-        return TRUE
-    if clock.is_exponential:
-        return clock.distribution.rate
-    parts = [binary("product", number(math.sqrt(2 + k)), "*", node) for k, node in enumerate(clock.nodes)]
-    return Node("sum", (TRUE, *parts), signs=("+",) * len(parts))
+def _argument(assembler: Assembler, clock: Clock) -> int:
+    """The program of an exponential clock's rate; for another, of a digest that tells its laws apart."""
+    if clock.distribution and clock.is_exponential:
+        return assembler.expression(clock.distribution.rate)
+    return assembler.digest(clock.nodes)

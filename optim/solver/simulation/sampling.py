@@ -1,8 +1,9 @@
 """What the compiled event loops share: random streams, drawing ages, and keeping time.
 
 A timer is drawn by inversion: it rings at the age  H^-1(h - log U),  where H is its cumulative hazard and h what it
-has used of that. A table holds H^-1, so the loops know no distribution, and minimal repair only keeps h. Each timer has
-a random stream of its own (common random numbers), which keeps runs in step across policies.
+has used of that. A table holds H^-1, so the loops know no distribution, and minimal repair only keeps h. One that
+keeps a share of its age is drawn anew, with h read from the table at that age. Each timer has a random stream of its
+own (common random numbers), which keeps runs in step across policies.
 """
 
 import math
@@ -16,25 +17,18 @@ from numpy.typing import NDArray
 from optim.arrays import Floats
 from optim.distributions.frozen import TIE, Law
 from optim.numerics.jit import compiled, threads
+from optim.solver.simulation.age_tables import age_at, hazard_at
 from optim.solver.simulation.tally import Tally
 
 Streams = NDArray[np.uint64]
 Returned = TypeVar("Returned")
 
 NOT_DRAWN = -1.0  # in place of a timer's time to its ring
+_NOT_READ = -1.0  # in place of the hazard that it has used
+_HAS_ATOMS = -1.0  # in place of the time at which it is due
 CACHE_LINE = 16  # numbers by which a scratch array is padded, so that threads share no cache line
 SHARED_STREAMS = 2  # after those of the timers: one for the exponential clocks, and one for outcomes
 _TASKS = 32  # for the threads
-
-# The table of ages. A cell is numbered by the exponent of the hazard and the first bits of its mantissa.
-_CELL_BITS = 5
-_CELLS_PER_DOUBLING = 2**_CELL_BITS
-_BITS_WITHIN_CELL = 52 - _CELL_BITS
-_EXPONENT_BIAS = 1023
-_LOWEST_EXPONENT = -40
-_HIGHEST_EXPONENT = 6  # derived: one draw is at most -log(2 ** -53)
-_HIGHEST_EXPONENT_IF_KEPT = 30  # minimal repair takes the hazard far beyond one draw
-_OLDEST = 1e290
 
 # SplitMix64 (Steele, Lea and Flood 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -67,20 +61,13 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def age_table(law: Law, is_kept: bool) -> Floats:
-    """(cells, 3): the coefficients of a parabola through the ends and the middle of each cell."""
-    highest = _HIGHEST_EXPONENT_IF_KEPT if is_kept else _HIGHEST_EXPONENT
-    points = 2 * _CELLS_PER_DOUBLING
-    hazards = np.outer(2.0 ** np.arange(_LOWEST_EXPONENT, highest), 1 + np.arange(points) / points)
-    hazards = np.append(hazards, 2.0**highest)
-    if law.is_deterministic or law.never_rings:
-        ages = np.zeros_like(hazards)
-    else:
-        ages = np.clip(law.time_at(hazards), 0, _OLDEST)
-    low = ages[:-1:2]
-    middle = ages[1::2]
-    high = ages[2::2]
-    return np.column_stack([low, 4 * middle - 3 * low - high, 2 * (low + high) - 4 * middle])
+def due_of(law: Law) -> float:
+    """For the loops: the time of a deterministic law; negative for one with atoms; and else nan."""
+    if law.never_rings:
+        return np.inf
+    if law.is_deterministic:
+        return float(law.due)
+    return _HAS_ATOMS if law.has_atoms else np.nan
 
 
 @compiled
@@ -95,21 +82,14 @@ def uniform(streams: Streams, which: int) -> float:
 
 
 @compiled
-def age_at(ages: Floats, law: int, hazard: float) -> float:
-    bits = np.float64(hazard).view(np.int64)
-    cell = int(bits >> _BITS_WITHIN_CELL) - (_EXPONENT_BIAS + _LOWEST_EXPONENT) * _CELLS_PER_DOUBLING
-    cell = min(max(cell, 0), ages.shape[1] - 1)
-    share = (bits & (2**_BITS_WITHIN_CELL - 1)) * 2.0**-_BITS_WITHIN_CELL
-    return ages[law, cell, 0] + share * (ages[law, cell, 1] + share * ages[law, cell, 2])
-
-
-@compiled
 def draw_time_left(
     streams: Streams, timer: int, due: float, ages: Floats, law: int, hazard: Floats, ring_age: Floats
 ) -> float:
-    """Until a timer's next ring. `due` is nan unless it is deterministic."""
+    """Until a timer's next ring. `due` comes from `due_of`."""
     age = due
     if not due >= 0:
+        if hazard[timer] == _NOT_READ or (due == _HAS_ATOMS and hazard[timer] > 0):  # an atom rings only once
+            hazard[timer] = hazard_at(ages, law, ring_age[timer])
         hazard[timer] -= math.log(uniform(streams, timer))
         age = age_at(ages, law, hazard[timer])
     at_last_ring = ring_age[timer]
@@ -118,15 +98,32 @@ def draw_time_left(
 
 
 @compiled
-def restart(timer: int, left: Floats, hazard: Floats, ring_age: Floats) -> None:
+def restart(timer: int, left: Floats, hazard: Floats, ring_age: Floats, age: Floats) -> None:
     left[timer] = NOT_DRAWN
     hazard[timer] = 0.0
     ring_age[timer] = 0.0
+    age[timer] = 0.0
+
+
+@compiled
+def keep_share(timer: int, share: float, left: Floats, hazard: Floats, ring_age: Floats, age: Floats) -> None:
+    kept = share * age[timer]
+    restart(timer, left, hazard, ring_age, age)
+    if kept > 0:
+        hazard[timer] = _NOT_READ
+        ring_age[timer] = kept
+        age[timer] = kept
+
+
+@compiled
+def exact_age(due: float, ring_age: float) -> float:
+    """At which a timer is to ring, if another may tie with that; else negative or nan."""
+    return ring_age if due == _HAS_ATOMS else due
 
 
 @compiled
 def rings_sooner(left: float, due: float, sojourn: float, winner_due: float) -> bool:
-    """Than the winner so far, which a tie between deterministic timers leaves in place."""
+    """Than the winner so far, which a tie leaves in place. `due` and `winner_due` come from `exact_age`."""
     margin = TIE * max(due, winner_due) if due >= 0 and winner_due >= 0 else 0.0
     return left < sojourn - margin
 

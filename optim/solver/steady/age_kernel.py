@@ -1,11 +1,12 @@
 """The kernel K(i, a; j, da') of `collocation`: one step of the chain on (node, age), as matrices between points.
 
 From the age a, a race of competing risks gives the time t at which each edge is taken, and so the age that it hands
-on. Its chance is shared out among the points whose polynomial interpolates there. An age that has a chance of its
-own, as after a deterministic time, is an atom: a point that is never interpolated.
+on, which imperfect maintenance multiplies by a share. Its chance is shared out among the points whose polynomial
+interpolates there. An age that has a chance of its own, as after a deterministic time, is an atom: a point that is
+never interpolated.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from optim.distributions.frozen import TIE
 from optim.numerics.competing_risks import CompetingRisks, Samples
 from optim.numerics.quadrature import KRONROD
 from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
+from optim.solver.signals import NotApplicable
 from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
 
 _MOST_ATOMS = 1_500  # besides one for each node
@@ -45,6 +47,14 @@ class _Source(NamedTuple):
     node: int
     ages: Floats
     is_atom: bool
+
+
+class _Arrival(NamedTuple):
+    """What an edge leads to."""
+
+    node: int
+    handed: int  # which age
+    share: float  # of it
 
 
 class AgeKernel:
@@ -85,27 +95,32 @@ class AgeKernel:
         race = self._race(node, ages)
         exposure, samples = self._exposure(race, ages, edges, meshes)
         step = Step(np.outer(exposure[0] * (node < graph.origin), per_time))
-        densities: dict[tuple[int, int], Floats] = {}  # by the node entered and the age handed on
+        densities: dict[_Arrival, Floats] = {}
         for edge, cause in zip(edges.tolist(), graph.causes(edges, graph.timers_in(node)).tolist()):
             weight = self.process.weight[edge, 0]
             chance = exposure[cause] * weight
             step.gains[:, 1:] += np.outer(chance, self.process.impulses[edge])
             if not chance.any():
                 continue
-            dst = int(graph.dst[edge])
-            handed = int(graph.age_handed_on[edge])
-            if handed in (NO_AGE, HELD_AGE) or cause not in race.sampled_kinds:
-                self._land(step, dst, chance, self._ages_on_arrival(source, race, edge), meshes)
-            else:
-                assert samples
-                mass = samples.mass[race.sampled_kinds.index(cause)] * KRONROD * weight
-                densities[dst, handed] = densities.get((dst, handed), 0) + mass
-        for (dst, handed), mass in densities.items():
+            arrival = self._arrival(edge)
+            if arrival.handed in (NO_AGE, HELD_AGE) or cause not in race.sampled_kinds:
+                self._land(step, chance, self._ages_on_arrival(source, race.cutoff.time, edge), meshes)
+                continue
+            assert samples
+            mass = samples.mass[race.sampled_kinds.index(cause)] * KRONROD * weight
+            if mass.any():
+                densities[arrival] = densities.get(arrival, 0) + mass
+            for time, at_time in _atoms_of(race, cause - 1):
+                self._land(step, at_time * weight, self._ages_on_arrival(source, time, edge), meshes)
+        for (dst, handed, share), mass in densities.items():
             assert samples
             row = samples.panels.row
             arrival_ages = samples.time + ages[row, None] if handed == GROWN_AGE else samples.time
-            step.scatter(dst, meshes[dst], row, arrival_ages, mass)
+            step.scatter(dst, meshes[dst], row, share * arrival_ages, mass)
         return step
+
+    def _arrival(self, edge: int) -> _Arrival:
+        return _Arrival(int(self.graph.dst[edge]), int(self.graph.age_handed_on[edge]), self.process.share_on(edge))
 
     def _race(self, node: int, ages: Floats) -> CompetingRisks:
         timers = self.graph.timers_in(node)
@@ -117,39 +132,38 @@ class AgeKernel:
         self, race: CompetingRisks, ages: Floats, edges: Ints, meshes: dict[int, Mesh]
     ) -> tuple[Floats, Samples | None]:
         """(1 + timers, ages): the sojourn and each timer's chance. Samples too, if the time of a ring is handed on."""
-        graph = self.graph
-        ends = set(zip(graph.dst[edges].tolist(), graph.age_handed_on[edges].tolist()))
         # No panel of the quadrature may straddle two of a mesh that it lands in.
         panel_ends = [
-            meshes[dst].edges[1:] - ages[:, None] * (handed == GROWN_AGE)
-            for dst, handed in ends
+            meshes[dst].edges[1:] / share - ages[:, None] * (handed == GROWN_AGE)
+            for dst, handed, share in set(map(self._arrival, edges.tolist()))
             if handed in (GROWN_AGE, NEW_AGE)
         ]
         if not panel_ends:
             outcome = race.outcome(self.precision)
             return np.vstack([outcome.sojourn[0], outcome.wins[0]]), None
         samples = race.refined(race.panels(np.hstack(panel_ends)), self.precision)
-        exposure = np.vstack([np.zeros(len(ages)), race.wins_at_cutoff])
-        exposure[race.sampled_kinds] = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
-        return exposure, samples
+        totals = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
+        return np.vstack([totals[0], race.wins(totals[1:])]), samples
 
-    def _ages_on_arrival(self, source: _Source, race: CompetingRisks, edge: int) -> _Source:
-        """For an edge that hands on one age from each age, and not a density."""
+    def _ages_on_arrival(self, source: _Source, time: Floats, edge: int) -> _Source:
+        """For an edge that hands on one age from each age, and not a density. It is taken after this `time`."""
         graph = self.graph
-        dst = int(graph.dst[edge])
-        handed = graph.age_handed_on[edge]
+        dst, handed, share = self._arrival(edge)
+        stays_an_atom = source.is_atom and bool(self._may_jump[dst])
         if handed == NO_AGE:
             return _Source(dst, np.zeros(len(source.ages)), is_atom=True)
         if handed == HELD_AGE:
-            return source._replace(node=dst)
+            return _Source(dst, share * source.ages, source.is_atom if share == 1 else stays_an_atom)
         timer = graph.timer[edge]
         if graph.aged[source.node, timer] == (handed == GROWN_AGE):  # the age is the ringing clock's whole time
-            whole_time = self.process.laws[self.process.law_of[source.node, timer]].due
-            return _Source(dst, np.full(len(source.ages), whole_time), is_atom=True)
-        ages = race.cutoff.time + source.ages * (handed == GROWN_AGE)
-        return _Source(dst, ages, is_atom=source.is_atom and bool(self._may_jump[dst]))
+            law = self.process.laws[self.process.law_of[source.node, timer]]
+            whole_time = law.due if law.is_deterministic else time.max()
+            return _Source(dst, np.full(len(source.ages), share * whole_time), is_atom=True)
+        ages = time + source.ages * (handed == GROWN_AGE)
+        return _Source(dst, share * ages, stays_an_atom)
 
-    def _land(self, step: Step, node: int, chance: Floats, arrival: _Source, meshes: dict[int, Mesh]) -> None:
+    def _land(self, step: Step, chance: Floats, arrival: _Source, meshes: dict[int, Mesh]) -> None:
+        node = arrival.node
         atom = self._atom(node, float(arrival.ages[0])) if arrival.is_atom else None
         if atom is None:
             step.scatter(node, meshes[node], np.arange(len(chance)), arrival.ages[:, None], chance[:, None])
@@ -163,7 +177,17 @@ class AgeKernel:
             if abs(self.atoms[number][1] - age) <= TIE * age:
                 return number
         if age and len(self.atoms) >= _MOST_ATOMS + self.graph.origin:
+            if any(law.has_atoms for law in self.process.laws):  # what lies ahead jumps at each of them
+                raise NotApplicable(f"observed times lead to more than {_MOST_ATOMS:,} different ages")
             return None
         known.append(len(self.atoms))
         self.atoms.append((node, age))
         return known[-1]
+
+
+def _atoms_of(race: CompetingRisks, clock: int) -> Iterator[tuple[Floats, Floats]]:
+    """(ages,) each: the time and the chance of each atom at which this clock can win."""
+    for atoms in race.atoms:
+        if atoms.clock == clock:
+            can_win = atoms.chance.any(axis=0)
+            yield from zip(atoms.time.T[can_win], atoms.chance.T[can_win])

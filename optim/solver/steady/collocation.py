@@ -17,7 +17,7 @@ from optim.arrays import Floats
 from optim.numerics.estimate import Estimate
 from optim.numerics.gth import reward_until_absorbed
 from optim.numerics.stationary import Chain
-from optim.solver.process.process import Process
+from optim.solver.process.process import MAY_STALL, Process
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.age_kernel import AgeKernel, Step
 from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
@@ -44,8 +44,7 @@ _ATOMS = -1  # their rows stand together, as one more node
 
 def long_run(process: Process, tolerance: float) -> LongRun:
     """For one parameter set."""
-    if process.graph.has_age.sum() > _MOST_NODES:
-        raise NotApplicable(f"an age is carried into more than {_MOST_NODES} states")
+    _check_reach(process)
     tolerance = float(np.clip(tolerance, *_TOLERANCES))
     meshes = first_meshes(process)
     kernel = AgeKernel(process, tolerance / _INTEGRALS_PER_TOLERANCE)
@@ -68,6 +67,16 @@ def long_run(process: Process, tolerance: float) -> LongRun:
     returns = solution.visits[:1]
     reward_rates = [rates.take(slice(index, index + 1)) for index in range(len(process.rewards))]
     return LongRun(reward_rates, Estimate(returns, returns * common_error))
+
+
+def _check_reach(process: Process) -> None:
+    graph = process.graph
+    if graph.has_age.sum() > _MOST_NODES:
+        raise NotApplicable(f"an age is carried into more than {_MOST_NODES} states")
+    if process.may_stall.any():
+        raise NotApplicable(MAY_STALL)
+    if any(process.laws[law].has_atoms for law in np.unique(process.law_of[graph.aged & graph.runs])):
+        raise NotApplicable("an age is carried by a clock with observed times, or by a mixture with a fixed time")
 
 
 def _refined(meshes: dict[int, Mesh], panel_errors: dict[int, Floats], tolerance: float) -> dict[int, Mesh]:

@@ -27,6 +27,7 @@ class _Move(NamedTuple):
     src: int
     dst: int
     handed: int
+    share: float
 
 
 class _Timers(NamedTuple):
@@ -43,7 +44,7 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
     graph = process.graph
     carrying = np.flatnonzero(graph.age_handed_on != NO_AGE)
     columns = (graph.src[carrying].tolist(), graph.dst[carrying].tolist(), graph.age_handed_on[carrying].tolist())
-    moves = sorted(set(map(_Move, *columns)))
+    moves = sorted(set(map(_Move, *columns, map(process.share_on, carrying.tolist()))))
     rings = carrying[graph.timer[carrying] != NO_TIMER]
     kept_timers = set(graph.timer[rings[graph.aged[graph.dst[rings], graph.timer[rings]]]].tolist())
 
@@ -52,7 +53,7 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
     for node in {node for move in moves for node in (move.src, move.dst)}:
         timers[node], open_here = _timers_in(process, node, kept_timers)
         open_ends |= open_here
-    oldest = _oldest_ages(moves, timers)
+    oldest = _oldest_ages(moves, timers, open_ends)
     nodes = sorted({move.dst for move in moves})
     kinks = _inherited_kinks(moves, {node: timers[node] for node in nodes}, oldest)
     growth = _loop_growth(moves, {node: _typical_sojourn(process, node, timers[node]) for node in nodes})
@@ -91,11 +92,12 @@ def _timers_in(process: Process, node: int, kept_timers: set[int]) -> tuple[_Tim
     return _Timers(laws[True], laws[False], reach[True], reach[False]), open_ends
 
 
-def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers]) -> dict[int, float]:
+def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers], open_ends: set[float]) -> dict[int, float]:
+    """A share of an open end is added to `open_ends`."""
     oldest = dict.fromkeys(timers, 0.0)
     for pass_number in range(2 * len(timers) + 2):
         is_in_a_loop = pass_number >= len(timers)  # what still grows by now grows without end
-        for src, dst, handed in moves:
+        for src, dst, handed, share in moves:
             if handed == GROWN_AGE:
                 grown = np.inf if is_in_a_loop else oldest[src] + timers[src].fresh_reach
                 age = min(timers[src].aged_reach, grown)
@@ -103,7 +105,9 @@ def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers]) -> dict[int, fl
                 age = oldest[src]
             else:
                 age = min(timers[src].aged_reach, timers[src].fresh_reach)
-            oldest[dst] = max(oldest[dst], age, _YOUNGEST)
+            if age in open_ends:
+                open_ends.add(share * age)
+            oldest[dst] = max(oldest[dst], share * age, _YOUNGEST)
     return oldest
 
 
@@ -115,7 +119,7 @@ def _loop_growth(moves: list[_Move], sojourns: dict[int, float]) -> dict[int, fl
     """By node, the least that an age grows on a way back to it (Floyd and Warshall's shortest paths)."""
     index = {node: position for position, node in enumerate(sojourns)}
     growth = np.full((len(index), len(index)), np.inf)
-    for src, dst, handed in moves:
+    for src, dst, handed, _ in moves:
         if handed != NEW_AGE and src in index:
             pair = index[src], index[dst]
             growth[pair] = min(growth[pair], sojourns[src] if handed == GROWN_AGE else 0)
@@ -148,10 +152,10 @@ def _inherited_kinks(moves: list[_Move], timers: dict[int, _Timers], oldest: dic
         add_differences(node, aged[node], [0, *fresh[node]])
     for _ in range(_MOST_KINKS):
         count = sum(map(len, kinks.values()))
-        for src, dst, handed in moves:
+        for src, dst, handed, share in moves:
             if src not in timers:
                 continue
-            ahead = [*kinks[dst], *aged[dst]]
+            ahead = [kink / share for kink in (*kinks[dst], *aged[dst])]
             if handed == NEW_AGE:  # from the age a, a kink k of an aged timer hands on k - a
                 add_differences(src, aged[src], ahead)
             elif handed == GROWN_AGE:  # a kink k of a fresh timer hands on a + k

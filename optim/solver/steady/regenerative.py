@@ -15,7 +15,8 @@ from optim.numerics.competing_risks import LATEST, CompetingRisks, Samples
 from optim.numerics.graphs import add_up, sets_of
 from optim.numerics.quadrature import RULES
 from optim.numerics.uniformization import SubordinatedChain
-from optim.solver.process.process import AgeGraph, Process
+from optim.solver.process.process import MAY_STALL, AgeGraph, Process
+from optim.solver.signals import NotApplicable
 from optim.solver.steady.embedded import EmbeddedChain, embed
 from optim.solver.steady.periods import Block, periods_of
 from optim.solver.steady.semi_markov import precision_for, single_exposures
@@ -40,6 +41,8 @@ _RESULTS_AT_ONCE = 2_000  # entries times states
 
 def embedded_chains(process: Process, tolerance: float) -> list[EmbeddedChain]:
     """One for each quadrature rule."""
+    if process.may_stall.any():
+        raise NotApplicable(MAY_STALL)
     precision = precision_for(tolerance)
     singles = single_exposures(process, precision)
     blocks = [(block, _block_exposures(process, block, precision)) for block in periods_of(process.graph).blocks]
@@ -100,17 +103,18 @@ def _block_exposures(process: Process, block: Block, precision: float) -> Floats
 
 
 def _integrate(race: CompetingRisks, chain: SubordinatedChain, block: Block, samples: Samples) -> Floats:
-    """The quadrature points and the cutoffs are all points in time, with a weight for each version and cause."""
+    """The quadrature points and the instants are all points in time, with a weight for each version and cause."""
     columns = (len(RULES), 1 + len(race.laws))
     sampled = np.zeros((*samples.time.shape, *columns))
     sampled[..., race.sampled_kinds] = samples.mass.transpose(1, 2, 0)[:, :, None] * RULES.T[:, :, None]
-    at_cutoff = np.zeros((race.rows, *columns))
-    at_cutoff[:, :, 1:] = race.wins_at_cutoff.T[:, None]
-    cutoff = np.where(at_cutoff.any(axis=(1, 2)), race.cutoff.time, 0)
+    instants, wins = race.all_instants()
+    at_instants = np.zeros((*instants.shape, *columns))
+    at_instants[..., 1:] = wins[:, :, None]
 
-    set_of = np.append(np.repeat(samples.panels.row, samples.time.shape[1]), np.arange(race.rows))
-    time = np.append(samples.time, cutoff)
-    weights = np.vstack([part.reshape(-1, math.prod(columns)) for part in (sampled, at_cutoff)])
+    set_of_sample = np.repeat(samples.panels.row, samples.time.shape[1])
+    set_of = np.append(set_of_sample, np.repeat(np.arange(race.rows), instants.shape[1]))
+    time = np.append(samples.time, instants)
+    weights = np.vstack([part.reshape(-1, math.prod(columns)) for part in (sampled, at_instants)])
     pieces = min(1 + len(block.starts) * len(block.nodes) // _RESULTS_AT_ONCE, len(block.starts))
     parts = [chain.integrate(starts, set_of, time, weights) for starts in np.array_split(block.starts, pieces)]
     total = np.concatenate(parts, axis=2)

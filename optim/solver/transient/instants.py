@@ -1,4 +1,4 @@
-"""The periods that start at an exact instant, after deterministic times alone.
+"""The periods that start at an exact instant, after deterministic or observed times alone.
 
 These are the atoms of the renewal measure. They are followed one by one, so that jumps stay sharp.
 """
@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Floats
+from optim.arrays import TINY, Floats
 from optim.distributions.frozen import TIE
 from optim.solver.signals import NotApplicable
 from optim.solver.transient.period_profile import Piecewise, Profile
 
 _MOST_INSTANTS = 60_000
+_MOST_STEPS = 10 * _MOST_INSTANTS  # from one to another; past this, simulation is quicker
 _TICKS = 2**80  # to the span: whole numbers add without rounding
 _TIE_BITS = 44  # instants that agree in this many bits are one
 _NEGLIGIBLE_CHANCE = 1e-17  # derived: below the rounding of 1
 _PAIRS_AT_ONCE = 2**20
+_PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends there
 
 
 class Instants(NamedTuple):
@@ -36,9 +38,10 @@ class _Start(NamedTuple):
 def exact_starts(profiles: dict[int, Profile], origin: int, span: float) -> dict[int, Instants]:
     """By node, up to `span`."""
     found: dict[int, list[tuple[float, float]]] = {node: [] for node in profiles}
-    successors = {node: _after_cutoff(profile, origin, span) for node, profile in profiles.items()}
+    successors = {node: _after_instants(profile, origin, span) for node, profile in profiles.items()}
     waiting = [_Start(0, origin, 1.0)]
     count = 0
+    steps = 0
     while waiting:
         tick = waiting[0].tick
         together: dict[int, float] = {}
@@ -47,12 +50,15 @@ def exact_starts(profiles: dict[int, Profile], origin: int, span: float) -> dict
             together[start.node] = together.get(start.node, 0) + start.chance
         for node, chance in together.items():
             found[node].append((tick / _TICKS * span, chance))
+            steps += len(successors[node])
             for step in successors[node]:
                 if chance * step.chance > _NEGLIGIBLE_CHANCE and tick + step.tick <= _TICKS * (1 + TIE):
                     heapq.heappush(waiting, _Start(tick + step.tick, step.node, chance * step.chance))
         count += len(together)
         if count > _MOST_INSTANTS:
             raise NotApplicable(f"deterministic clocks ring at more than {_MOST_INSTANTS:,} instants")
+        if steps > _MOST_STEPS:
+            raise NotApplicable("observed times add up to too many different instants")
     return {node: Instants(*np.array(pairs).T) for node, pairs in found.items() if pairs}
 
 
@@ -61,25 +67,31 @@ def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Float
     rewards = slice(len(profile.next_nodes), None)
     rate = Piecewise(profile.samples.panels, profile.reward_rate, integrate=False)
     gathered = profile.gathered(np.exp(-discount * profile.samples.time), rewards)
-    cutoff_factor = np.exp(-discount * profile.cutoff) if profile.cutoff < np.inf else 0
-    at_cutoff = profile.at_cutoff[rewards] * cutoff_factor
+    at_instants = profile.at_instants[:, rewards] * np.exp(-discount * profile.instants)[:, None]
+    by_instants_passed = np.cumsum(np.pad(at_instants, ((1, 0), (0, 0))), axis=0)
+    just_after = np.append(0, profile.instants * (1 + _PAST_AN_INSTANT) + TINY)
     discounted_chance = starts.chance * np.exp(-discount * starts.time)
     times_at_once = max(1, _PAIRS_AT_ONCE // len(starts.time))
     for first in range(0, len(times), times_at_once):
         when, which = np.nonzero(starts.time <= times[first : first + times_at_once, None] * (1 + TIE))
         when = first + when
         age = np.maximum(times[when] - starts.time[which], 0)
+        passed = np.searchsorted(profile.instants, age + TIE * times[when], side="right")
+        age = np.maximum(age, just_after[passed])
         order = np.argsort(age)
         when = when[order]
         which = which[order]
         age = age[order]
-        is_over = (age >= profile.cutoff - TIE * times[when])[:, None]
-        np.add.at(result[0], when, starts.chance[which, None] * np.where(is_over, 0, rate(age)))
-        np.add.at(result[1], when, discounted_chance[which, None] * (gathered(age) + is_over * at_cutoff))
+        earned = gathered(age) + by_instants_passed[passed[order]]
+        np.add.at(result[0], when, starts.chance[which, None] * rate(age))
+        np.add.at(result[1], when, discounted_chance[which, None] * earned)
 
 
-def _after_cutoff(profile: Profile, origin: int, span: float) -> list[_Start]:
-    """What follows a period that starts at 0 and lasts until its cutoff."""
-    ticks = round(min(profile.cutoff / span, 2.0) * _TICKS)
-    pairs = zip(profile.next_nodes.tolist(), profile.at_cutoff.tolist())
-    return [_Start(ticks, node, chance) for node, chance in pairs if chance > 0 and node != origin]
+def _after_instants(profile: Profile, origin: int, span: float) -> list[_Start]:
+    """What follows a period that starts at 0 and ends at one of its instants."""
+    starts = []
+    for time, chances in zip(profile.instants.tolist(), profile.at_instants.tolist()):
+        ticks = round(min(time / span, 2.0) * _TICKS)
+        pairs = zip(profile.next_nodes.tolist(), chances)
+        starts += [_Start(ticks, node, chance) for node, chance in pairs if chance > 0 and node != origin]
+    return starts

@@ -69,14 +69,14 @@ class Profile:
     samples: Samples
     density: Floats  # (panels, nodes, columns), by the share of the panel
     reward_rate: Floats  # (panels, nodes, rewards)
-    cutoff: float  # when a deterministic clock ends it, if nothing else has
-    at_cutoff: Floats  # (columns,)
+    instants: Floats  # rising: the times that have a chance of their own, as when a deterministic clock ends it
+    at_instants: Floats  # (instants, columns)
 
     def may_outlast(self, span: float) -> bool:
         """Whether the period may still be going at `span`, or for ever."""
         ends = slice(len(self.next_nodes))
         ended = self.gathered(scalar(1), ends)(np.array([span])).sum()
-        return bool(ended + self.at_cutoff[ends].sum() * (self.cutoff <= span) < _SURELY_ENDED)
+        return bool(ended + self.at_instants[self.instants <= span, ends].sum() < _SURELY_ENDED)
 
     def starts_others_between_instants(self, origin: int) -> bool:
         """Whether the next period may start at a time that has a density."""
@@ -88,13 +88,18 @@ class Profile:
         return Piecewise(self.samples.panels, both, integrate=True)
 
     def gathered(self, weights: Floats, columns: slice) -> Piecewise:
-        """The integral of the density times `weights` (panels, nodes), which leaves out the cutoff."""
+        """The integral of the density times `weights` (panels, nodes), which leaves out the instants."""
         return Piecewise(self.samples.panels, self.density[..., columns] * weights[..., None], integrate=True)
 
 
 class _Effects(NamedTuple):
     next_nodes: Ints
     by_cause: Floats  # (1 + timers, the period's nodes, columns): of a unit of time, and of each timer's ring
+
+
+class _Instants(NamedTuple):
+    time: Floats  # rising
+    wins: Floats  # (instants, timers)
 
 
 def profiles(process: Process, span: float, precision: float) -> dict[int, Profile]:
@@ -120,8 +125,10 @@ def _single_profile(process: Process, node: int, span: float, precision: float) 
         columns = effects.by_cause.shape[2]
         no_density = np.zeros((0, len(NODES), columns))
         no_rate = np.zeros((0, len(NODES), len(process.rewards)))
-        return Profile(effects.next_nodes, samples, no_density, no_rate, 0.0, effects.by_cause[0, 0])
-    return _profile(race, samples, np.ones((samples.time.size + 1, 1)), effects, process.reward_rates[nodes])
+        return Profile(effects.next_nodes, samples, no_density, no_rate, np.zeros(1), effects.by_cause[0, :1])
+    instants = _instants(race)
+    chances = np.ones((samples.time.size + len(instants.time), 1))
+    return _profile(race, samples, instants, chances, effects, process.reward_rates[nodes])
 
 
 def _block_profiles(process: Process, block: Block, span: float, precision: float) -> dict[int, Profile]:
@@ -129,14 +136,24 @@ def _block_profiles(process: Process, block: Block, span: float, precision: floa
     chain = subordinated_chain(graph, block, process.weight)
     race = timers_race(process, block, slice(0, 1))
     samples = race.sample(samples_for(race, chain, precision, LAST_HAZARD, span).panels.divide(2))
-    chances = chain.at(block.starts, np.append(samples.time, min(race.cutoff.time[0], span)))
+    instants = _instants(race)
+    chances = chain.at(block.starts, np.append(samples.time, np.minimum(instants.time, span)))
     edges = np.concatenate([block.exits, block.inner])
     ends = np.arange(len(edges)) < len(block.exits)
     effects = _effects(process, block.nodes, block.timers, edges, block.local[graph.src[edges]], ends)
     return {
-        node: _profile(race, samples, chances[:, position], effects, process.reward_rates[block.nodes])
+        node: _profile(race, samples, instants, chances[:, position], effects, process.reward_rates[block.nodes])
         for position, node in enumerate(block.entries.tolist())
     }
+
+
+def _instants(race: CompetingRisks) -> _Instants:
+    (times,), (wins,) = race.all_instants()
+    can_happen = wins.any(axis=1)
+    distinct, which = np.unique(times[can_happen], return_inverse=True)
+    total = np.zeros((len(distinct), len(race.laws)))
+    np.add.at(total, which, wins[can_happen])
+    return _Instants(distinct, total)
 
 
 def _effects(process: Process, nodes: Ints, timers: Ints, edges: Ints, local_src: Ints, ends: Bools) -> _Effects:
@@ -152,13 +169,14 @@ def _effects(process: Process, nodes: Ints, timers: Ints, edges: Ints, local_src
     return _Effects(next_nodes, by_cause)
 
 
-def _profile(race: CompetingRisks, samples: Samples, chances: Floats, effects: _Effects, rates: Floats) -> Profile:
-    """`chances` are those of each of the period's nodes, at the sampled times and then at the cutoff."""
-    during = chances[:-1].reshape(*samples.time.shape, chances.shape[1])
+def _profile(
+    race: CompetingRisks, samples: Samples, instants: _Instants, chances: Floats, effects: _Effects, rates: Floats
+) -> Profile:
+    """`chances` are those of each of the period's nodes, at the sampled times and then at the instants."""
+    during = chances[: samples.time.size].reshape(*samples.time.shape, chances.shape[1])
     by_cause = effects.by_cause
     density = sum(mass[..., None] * (during @ by_cause[kind]) for mass, kind in zip(samples.mass, race.sampled_kinds))
     survival = samples.mass[0] / samples.panels.at(NODES)[1]
     reward_rate = survival[..., None] * (during @ rates)
-    at_cutoff = np.einsum("k,n,knc->c", race.wins_at_cutoff[:, 0], chances[-1], by_cause[1:])
-    cutoff = float(race.cutoff.time[0])
-    return Profile(effects.next_nodes, samples, np.asarray(density), reward_rate, cutoff, at_cutoff)
+    at_instants = np.einsum("ik,in,knc->ic", instants.wins, chances[samples.time.size :], by_cause[1:])
+    return Profile(effects.next_nodes, samples, np.asarray(density), reward_rate, instants.time, at_instants)

@@ -56,7 +56,7 @@ class _Masses(NamedTuple):
     """(columns, points): a profile on a grid."""
 
     whole: Floats
-    at_cutoff: Floats  # the part that comes at the cutoff
+    at_instants: Floats  # the part that comes at its instants
 
 
 class Renewal:
@@ -136,27 +136,28 @@ class Renewal:
         """The mass within each cell goes to its two ends, in the shares that keep its mean."""
         profile = self._profiles[node]
         moments = self._moments[node]
-        end = max(moments.edges.max(initial=0), profile.cutoff if profile.at_cutoff.any() else 0)
+        end = max(moments.edges.max(initial=0), profile.instants.max(initial=0))
         points = step * np.arange(int(min(end / step + 3, cells + 1)))
         mass, moment = np.split(moments(points), 2, axis=1)
         mass[0] = moment[0] = 0
         mass = np.diff(mass, axis=0)
         to_upper_end = np.diff(moment, axis=0) / step - mass * np.arange(len(mass))[:, None]
-        continuous, at_cutoff = np.zeros((2, mass.shape[1], len(points) + 1))
+        continuous, at_instants = np.zeros((2, mass.shape[1], len(points) + 1))
         continuous[:, : len(mass)] = (mass - to_upper_end).T
         continuous[:, 1 : len(points)] += to_upper_end.T
-        place = profile.cutoff / step
-        if place < len(points) - 1:
-            at_cutoff[:, int(place) : int(place) + 2] = np.outer(profile.at_cutoff, [1 - place % 1, place % 1])
-        return _Masses((continuous + at_cutoff)[:, :cells], at_cutoff[:, :cells])
+        is_inside = profile.instants / step < len(points) - 1
+        cell, within = np.divmod(profile.instants[is_inside] / step, 1)
+        for end_of_cell, share in enumerate((1 - within, within)):
+            np.add.at(at_instants.T, cell.astype(int) + end_of_cell, profile.at_instants[is_inside] * share[:, None])
+        return _Masses((continuous + at_instants)[:, :cells], at_instants[:, :cells])
 
     def _convolved(self, masses: dict[int, _Masses], cells: int) -> Floats:
         """(rewards, cells): what the periods that start at no exact instant earn around each point."""
         transform = _DampedTransform(cells)
         starts = self._starts(transform, {node: mass.whole for node, mass in masses.items()}, self._may_outlast)
         if any(instants.time.any() for instants in self._instants.values()):
-            at_cutoffs = {node: mass.at_cutoff for node, mass in masses.items()}
-            starts = starts - self._starts(transform, at_cutoffs, dict.fromkeys(masses, True))
+            at_instants = {node: mass.at_instants for node, mass in masses.items()}
+            starts = starts - self._starts(transform, at_instants, dict.fromkeys(masses, True))
         else:
             at_zero = {node: instants.chance.sum() for node, instants in self._instants.items()}
             starts = starts - np.array([[at_zero.get(node, 0)] for node in masses])

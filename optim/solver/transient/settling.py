@@ -80,7 +80,8 @@ class _Grids:
         self._pointwise = pointwise
         laws = process.laws
         self.period = float(max((law.typical_time for law in laws if not law.never_rings), default=0)) or 1.0
-        self._ripples = [float(law.typical_time) for law in laws if law.is_sharp and 0 < law.typical_time < np.inf]
+        parts = [part for law in laws for _, part in law.parts()]
+        self._ripples = [float(law.typical_time) for law in parts if law.is_sharp and 0 < law.typical_time < np.inf]
 
     def solve(self, span: float, times: Floats) -> _Curves:
         precision = min(self._tolerance, PROFILE_TOLERANCE) / _INTEGRALS_PER_TOLERANCE
