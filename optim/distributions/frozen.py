@@ -60,6 +60,11 @@ class Law:
         return (total - self.hazard_used < _SURE_HAZARD) & ~self.never_rings
 
     @property
+    def known_until(self) -> Floats:
+        """The reading at which it rings only because its hazard is not worked out further; inf for most."""
+        return reduce(np.minimum, (law.family.known_until(law.args) - law.offset for _, law in self.parts()))
+
+    @property
     def arrays(self) -> tuple[Floats, ...]:
         return (*self.args, self.shift, self.age)
 

@@ -32,6 +32,8 @@ from optim.expressions.tree import TRUE, Node, binary
 
 _SUM_ROUNDING = 1e-9  # by which the weights may miss 1
 _WEIGHT_ROUNDING = 1e-12  # by which one, such as 1 - a - b, may fall below 0
+_OUT_OF_REACH = 30  # derived: the chance of surviving this cumulative hazard is below any error that is stated
+_JUST_BEFORE = 1 - 1e-6
 
 WEIGHTS = Argument("weights", NON_NEGATIVE)
 PARTS = Argument("of")
@@ -89,6 +91,8 @@ class DistributionSpec:
         law = Law(family, args, self.offset(SHIFT, scope), self.offset(AGE, scope))
         if AGE.name in self.arguments:
             is_reached = law.offset <= law.args[0] if law.is_deterministic else np.isfinite(law.hazard_used)
+            if np.min(law.known_until) < np.inf:
+                is_reached = is_reached & (law.hazard_within(law.known_until * _JUST_BEFORE) > _OUT_OF_REACH)
             require(is_reached, AGE.name, law.age, "an age that the distribution can reach")
         return law
 

@@ -1,5 +1,6 @@
 """Discrete-event simulation, which answers every question."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -41,7 +42,22 @@ class _SimulationPlan:
 
         instance = self._instance
         instance.require_one_set()
+        self._warn_of_unknown_ages()
         return Simulation(self._simulator(), instance.settings, instance.notes.warn, instance.unbounded is None)
+
+    def _warn_of_unknown_ages(self) -> None:
+        """Only a clock that keeps its age past its own ring can get there."""
+        instance = self._instance
+        system = instance.system
+        kept = {rule.clock for rule in system.rules if any(rule.clock in outcome.keep for outcome in rule.outcomes)}
+        for clock in system.clocks.values():
+            if clock.name not in kept or not clock.is_general or system.reads_state(clock.nodes):
+                continue
+            if (last_age := clock.law(instance.parameters).known_until.item()) < math.inf:
+                instance.notes.warn(
+                    f"the hazard of the clock {clock.name} turns so often that it is followed only to the age "
+                    f"{last_age:.3g}. The results hold only if no repair leaves it older."
+                )
 
     def _simulator(self) -> "Simulator":
         instance = self._instance

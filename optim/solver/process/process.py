@@ -144,6 +144,15 @@ class Process:
         return np.append(by_law, True)[self.law_of].all(axis=1) & graph.runs.any(axis=1) & ~is_left
 
     @cached_property
+    def has_atoms_while_ageing(self) -> bool:
+        """Whether a timer with atoms runs in a node where the carried age grows."""
+        graph = self.graph
+        ages_here = (graph.aged & graph.runs).any(axis=1)
+        ages_here[graph.src[graph.age_handed_on == NEW_AGE]] = True
+        has_atoms = np.array([*(law.has_atoms for law in self.laws), False])  # the last is for NO_LAW
+        return bool(has_atoms[self.law_of[ages_here]].any())
+
+    @cached_property
     def reward_rates(self) -> Floats:
         """(nodes + 1, rewards), for one parameter set."""
         table = np.zeros((self.graph.size, len(self.rewards)))

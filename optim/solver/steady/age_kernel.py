@@ -22,6 +22,8 @@ from optim.solver.signals import NotApplicable
 from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
 
 _MOST_ATOMS = 1_500  # besides one for each node
+_MOST_PANELS = 500_000  # tuned: of quadrature in one step, past which simulation is quicker
+_TOO_MANY_ATOMS = "observed times make what lies ahead jump at too many ages"
 
 
 @dataclass
@@ -80,6 +82,8 @@ class AgeKernel:
         key = (node, start, *(meshes[end] for end in aged_ends))
         if key not in self._steps:
             if isinstance(start, Mesh):
+                if start.lacks_jumps:
+                    raise NotApplicable(_TOO_MANY_ATOMS)
                 source = _Source(node, start.points, is_atom=False)
             else:
                 source = _Source(node, np.array([start]), is_atom=True)
@@ -92,7 +96,7 @@ class AgeKernel:
         per_time = np.append(1, self.process.reward_rates[node])
         if not len(edges):  # nothing ever happens: any sojourn will do, for the node is left for itself
             return Step(np.outer(np.ones(len(ages)), per_time))
-        race = self._race(node, ages)
+        race = self._race(node, ages, edges)
         exposure, samples = self._exposure(race, ages, edges, meshes)
         step = Step(np.outer(exposure[0] * (node < graph.origin), per_time))
         densities: dict[_Arrival, Floats] = {}
@@ -122,11 +126,16 @@ class AgeKernel:
     def _arrival(self, edge: int) -> _Arrival:
         return _Arrival(int(self.graph.dst[edge]), int(self.graph.age_handed_on[edge]), self.process.share_on(edge))
 
-    def _race(self, node: int, ages: Floats) -> CompetingRisks:
-        timers = self.graph.timers_in(node)
-        laws = self.process.laws_in(node)
-        laws = [law.aged(ages) if self.graph.aged[node, timer] else law for law, timer in zip(laws, timers)]
-        return CompetingRisks(laws, self.process.exponential_rate[node, 0], len(ages))
+    def _race(self, node: int, ages: Floats, edges: Ints) -> CompetingRisks:
+        """With a row for each age; or just one, if the age only waits."""
+        graph = self.graph
+        is_aged = [graph.aged[node, timer] for timer in graph.timers_in(node)]
+        only_waits = not any(is_aged) and np.isin(graph.age_handed_on[edges], (NO_AGE, HELD_AGE)).all()
+        rows = 1 if only_waits else len(ages)
+        laws = [law.aged(ages) if has_age else law for law, has_age in zip(self.process.laws_in(node), is_aged)]
+        if rows * sum(law.family.extra_panels for law in laws) > _MOST_PANELS:
+            raise NotApplicable("an age is carried, and a distribution has too many pieces to follow from each age")
+        return CompetingRisks(laws, self.process.exponential_rate[node, 0], rows)
 
     def _exposure(
         self, race: CompetingRisks, ages: Floats, edges: Ints, meshes: dict[int, Mesh]
@@ -140,7 +149,8 @@ class AgeKernel:
         ]
         if not panel_ends:
             outcome = race.outcome(self.precision)
-            return np.vstack([outcome.sojourn[0], outcome.wins[0]]), None
+            exposure = np.vstack([outcome.sojourn[0], outcome.wins[0]])
+            return np.broadcast_to(exposure, (len(exposure), len(ages))), None
         samples = race.refined(race.panels(np.hstack(panel_ends)), self.precision)
         totals = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
         return np.vstack([totals[0], race.wins(totals[1:])]), samples
@@ -149,9 +159,9 @@ class AgeKernel:
         """For an edge that hands on one age from each age, and not a density. It is taken after this `time`."""
         graph = self.graph
         dst, handed, share = self._arrival(edge)
-        stays_an_atom = source.is_atom and bool(self._may_jump[dst])
         if handed == NO_AGE:
             return _Source(dst, np.zeros(len(source.ages)), is_atom=True)
+        stays_an_atom = source.is_atom and bool(self._may_jump[dst])
         if handed == HELD_AGE:
             return _Source(dst, share * source.ages, source.is_atom if share == 1 else stays_an_atom)
         timer = graph.timer[edge]
@@ -177,8 +187,8 @@ class AgeKernel:
             if abs(self.atoms[number][1] - age) <= TIE * age:
                 return number
         if age and len(self.atoms) >= _MOST_ATOMS + self.graph.origin:
-            if any(law.has_atoms for law in self.process.laws):  # what lies ahead jumps at each of them
-                raise NotApplicable(f"observed times lead to more than {_MOST_ATOMS:,} different ages")
+            if self.process.has_atoms_while_ageing:  # what lies ahead jumps at each of them
+                raise NotApplicable(_TOO_MANY_ATOMS)
             return None
         known.append(len(self.atoms))
         self.atoms.append((node, age))

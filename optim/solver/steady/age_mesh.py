@@ -34,6 +34,7 @@ class Mesh:
     kinks: Floats
     loop_growth: float  # about how much older a loop brings the age back to this node; inf if none does
     is_open_ended: bool  # whether minimal repair can take the age past the last edge
+    lacks_jumps: bool  # whether atoms make what lies ahead jump at more ages than its edges hold
 
     @property
     def panels(self) -> int:

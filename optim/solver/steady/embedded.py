@@ -17,15 +17,13 @@ from optim.numerics.competing_risks import ENDLESS
 from optim.numerics.estimate import Estimate
 from optim.numerics.graphs import add_up
 from optim.numerics.stationary import Chain
-from optim.solver.process.process import MAY_STALL, Process, ProcessReward, amounts_of, unsigned
-from optim.solver.signals import NotApplicable
+from optim.solver.process.process import Process, ProcessReward, amounts_of, unsigned
 from optim.solver.steady.periods import Block, periods_of
 from optim.statespace.rewards import RateReward
 
 _SPECIAL_FUNCTION_ERROR = 3e-13  # tuned against closed forms: relative, with the rounding of their arguments
 _SOME_TIME = 1e-100  # derived: a share of time above this is far beyond what a finite sojourn gets beside ENDLESS
 _NO_TIME = 1e-200
-_ALL_THE_TIME = 1 - 1e-12
 
 
 class LongRun(NamedTuple):
@@ -109,8 +107,6 @@ def long_run(versions: list[EmbeddedChain], tolerance: float) -> LongRun:
         exposure, error = chain.exposure_rates(tolerance)
         exposures.append(exposure)
         relative_error = np.maximum(relative_error, error)
-    if process.rewards and process.may_stall.any():
-        _check_the_stall_is_sure(exposures[0][:-1, 0][process.may_stall])
 
     def estimate(values: list[Floats], magnitude: Floats) -> Estimate:
         error = magnitude * relative_error
@@ -126,12 +122,6 @@ def long_run(versions: list[EmbeddedChain], tolerance: float) -> LongRun:
         reward_rates.append(estimate(values, magnitude))
     returns = [exposure[process.graph.origin, 0] for exposure in exposures]
     return LongRun(reward_rates, estimate(returns, returns[0]))
-
-
-def _check_the_stall_is_sure(share_of_time: Floats) -> None:
-    """The chain has no edge for a stall, so it is right only if all runs end in the one node that has one."""
-    if len(share_of_time) > 1 or not (share_of_time > _ALL_THE_TIME).all():
-        raise NotApplicable(MAY_STALL)
 
 
 def _uses(process: Process, exposure: Floats, edges: Index) -> Floats:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Floats, scalar
+from optim.arrays import Floats, Ints, scalar
 from optim.distributions.frozen import Law
 from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
 from optim.solver.steady.age_mesh import NARROWEST, Mesh, merged
 from optim.statespace.graph import NO_TIMER
+from optim.statespace.rates import NO_LAW
 
 _LAST_HAZARD = 700.0  # exp of minus this is nearly the smallest float
 _LAST_KEPT_HAZARD = 1e5  # under minimal repair, the hazard is the mean number of rings
@@ -43,8 +44,7 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
     """For each node that is entered with an age."""
     graph = process.graph
     carrying = np.flatnonzero(graph.age_handed_on != NO_AGE)
-    columns = (graph.src[carrying].tolist(), graph.dst[carrying].tolist(), graph.age_handed_on[carrying].tolist())
-    moves = sorted(set(map(_Move, *columns, map(process.share_on, carrying.tolist()))))
+    moves = _moves(process, carrying)
     rings = carrying[graph.timer[carrying] != NO_TIMER]
     kept_timers = set(graph.timer[rings[graph.aged[graph.dst[rings], graph.timer[rings]]]].tolist())
 
@@ -55,20 +55,45 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
         open_ends |= open_here
     oldest = _oldest_ages(moves, timers, open_ends)
     nodes = sorted({move.dst for move in moves})
-    kinks = _inherited_kinks(moves, {node: timers[node] for node in nodes}, oldest)
+    entered = {node: timers[node] for node in nodes}
+    jumps: dict[int, Floats] = {node: np.empty(0) for node in nodes}
+    if process.has_atoms_while_ageing:  # their many jumps go before any milder kink
+        jumps = _inherited_kinks(_moves(process, _keeping_jumps(process, carrying)), entered, oldest, jumps)
+    kinks = _inherited_kinks(moves, entered, oldest, jumps)
     growth = _loop_growth(moves, {node: _typical_sojourn(process, node, timers[node]) for node in nodes})
     ringing = [law for law in process.laws if not law.never_rings]
-    typical = np.array([_reach(law, hazard) for law in ringing for hazard in _TYPICAL_HAZARDS])
+    reaches = np.array(
+        [_reach(part, hazard) for law in ringing for _, part in law.parts() for hazard in _TYPICAL_HAZARDS]
+    )
 
     meshes = {}
     for node in nodes:
         end = oldest[node]
         edges = merged(np.array([0, end]), kinks[node], NARROWEST)
-        is_inside = (typical < end) & (typical > _EARLIEST_TYPICAL * min(end, typical.max()))
+        typical = np.outer(sorted({1, *(move.share for move in moves if move.dst == node)}), reaches).ravel()
+        is_inside = (typical < end) & (
+            typical > _EARLIEST_TYPICAL * min(end, typical[typical < _OLDEST].max(initial=0))
+        )
         edges = merged(edges, typical[is_inside], _GAP_TO_A_TYPICAL)
         edges = merged(edges, edges[1:2] / _FIRST_PANEL_RATIO, _GAP_TO_THE_FIRST)
-        meshes[node] = Mesh(edges, np.append(kinks[node], end), growth[node], end in open_ends).graded()
+        lacks_jumps = len(jumps[node]) >= _MOST_KINKS
+        meshes[node] = Mesh(edges, np.append(kinks[node], end), growth[node], end in open_ends, lacks_jumps).graded()
     return meshes
+
+
+def _moves(process: Process, edges: Ints) -> list[_Move]:
+    graph = process.graph
+    columns = (graph.src[edges].tolist(), graph.dst[edges].tolist(), graph.age_handed_on[edges].tolist())
+    return sorted(set(map(_Move, *columns, map(process.share_on, edges.tolist()))))
+
+
+def _keeping_jumps(process: Process, edges: Ints) -> Ints:
+    """Those that hand on an age without a density, which would smooth out a jump in what lies ahead."""
+    graph = process.graph
+    is_exact = np.array([*(law.is_deterministic or law.has_atoms for law in process.laws), False])
+    timer = graph.timer[edges]
+    law = np.where(timer == NO_TIMER, NO_LAW, process.law_of[graph.src[edges], timer])
+    return edges[is_exact[law] | (graph.age_handed_on[edges] == HELD_AGE)]
 
 
 def _reach(law: Law, hazard: float) -> float:
@@ -133,20 +158,23 @@ def _kinks(laws: list[Law]) -> list[float]:
     times = []
     for law in laws:
         times += [law.due] if law.is_deterministic else [*law.kinks(), -law.offset]
-    return [float(time) for time in times if time > 0]
+    return list(dict.fromkeys(float(time) for time in times if time > 0))
 
 
-def _inherited_kinks(moves: list[_Move], timers: dict[int, _Timers], oldest: dict[int, float]) -> dict[int, Floats]:
+def _inherited_kinks(
+    moves: list[_Move], timers: dict[int, _Timers], oldest: dict[int, float], known: dict[int, Floats]
+) -> dict[int, Floats]:
     """Ages at which what lies ahead is not smooth: two kinks coincide from there, in this node or a later one."""
     aged = {node: _kinks(own.aged) for node, own in timers.items()}
     fresh = {node: _kinks(own.fresh) for node, own in timers.items()}
-    kinks: dict[int, Floats] = {node: np.empty(0) for node in timers}
+    kinks = dict(known)
 
     def add_differences(node: int, later: list[float], earlier: list[float]) -> None:
         ages = (first - second for first in later for second in earlier)
         inside = [age for age in ages if _EARLIEST_KINK * oldest[node] < age < oldest[node] * (1 - NARROWEST)]
         if len(kinks[node]) < _MOST_KINKS:
-            kinks[node] = merged(kinks[node], np.array(inside[:_MOST_KINKS]), NARROWEST)
+            new = np.setdiff1d(inside, kinks[node])
+            kinks[node] = merged(kinks[node], new[:_MOST_KINKS], NARROWEST)
 
     for node in timers:
         add_differences(node, aged[node], [0, *fresh[node]])

@@ -15,6 +15,7 @@ from optim.numerics.graphs import equal_columns
 from optim.solver.process.process import Process
 from optim.solver.steady.embedded import EmbeddedChain, embed
 from optim.solver.steady.periods import periods_of
+from optim.solver.steady.stalls import with_stalls_absorbed
 
 _INTEGRALS_PER_TOLERANCE = 20  # tuned: the errors of several integrals add up in a term
 _FINEST_PRECISION = 1e-14
@@ -22,7 +23,8 @@ _FINEST_PRECISION = 1e-14
 
 def embedded_chains(process: Process, tolerance: float) -> list[EmbeddedChain]:
     """One if every race has a closed form; else one for each quadrature rule."""
-    return [embed(process, exposure, []) for exposure in single_exposures(process, precision_for(tolerance))]
+    process, exposures = with_stalls_absorbed(process, single_exposures(process, precision_for(tolerance)))
+    return [embed(process, exposure, []) for exposure in exposures]
 
 
 def precision_for(tolerance: float) -> float:
