@@ -32,6 +32,11 @@ def compiled(function: Callable[Arguments, Returned], cached: bool = True) -> Ca
     return cast(Callable[Arguments, Returned], dispatcher)
 
 
+def inlined(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Built into each compiled caller: for a step of every event, where passing its arrays would double the time."""
+    return cast(Callable[Arguments, Returned], numba.jit(function, nopython=True, inline="always"))
+
+
 def threads() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 

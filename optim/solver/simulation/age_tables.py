@@ -10,7 +10,7 @@ import numpy as np
 
 from optim.arrays import TINY, Bools, Floats
 from optim.distributions.frozen import TIE, Law
-from optim.numerics.jit import compiled
+from optim.numerics.jit import compiled, inlined
 
 # The columns: where a stretch starts, and the parabola in the share of it. A last row marks the end.
 _HAZARD, _AGE, _SLOPE, _CURVE = range(4)
@@ -118,13 +118,19 @@ def _last_row_up_to(ages: Floats, law: int, column: int, value: float) -> int:
     return low
 
 
-@compiled
-def age_at(ages: Floats, law: int, hazard: float) -> float:
+@inlined
+def smooth_age_at(ages: Floats, law: int, hazard: float) -> float:
+    """For a law with the usual stretches."""
     bits = np.float64(hazard).view(np.int64)
     row = int(bits >> _BITS_WITHIN_CELL) - (_EXPONENT_BIAS + _LOWEST_EXPONENT) * _CELLS_PER_DOUBLING
     row = min(max(row, 0), ages.shape[1] - 2)
-    if not ages[law, row, _HAZARD] <= hazard < ages[law, row + 1, _HAZARD]:
-        row = _last_row_up_to(ages, law, _HAZARD, hazard)
+    share = (bits & (2**_BITS_WITHIN_CELL - 1)) * 2.0**-_BITS_WITHIN_CELL
+    return ages[law, row, _AGE] + share * (ages[law, row, _SLOPE] + share * ages[law, row, _CURVE])
+
+
+@compiled
+def age_at(ages: Floats, law: int, hazard: float) -> float:
+    row = _last_row_up_to(ages, law, _HAZARD, hazard)
     start = ages[law, row, _HAZARD]
     share = max(hazard - start, 0.0) / (ages[law, row + 1, _HAZARD] - start)
     return ages[law, row, _AGE] + share * (ages[law, row, _SLOPE] + share * ages[law, row, _CURVE])

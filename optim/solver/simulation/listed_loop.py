@@ -102,7 +102,8 @@ def _simulate_runs(
     longest = 0.0
     for _ in range(runs):
         for timer in range(timers):
-            restart(timer, left, hazard, ring_age, age)
+            restart(timer, left, hazard, ring_age)
+            age[timer] = 0.0
         for reward in range(rewards):
             earned[reward] = 0.0
         state = 0
@@ -160,7 +161,6 @@ def _simulate_runs(
                     if law_of[state, timer] >= 0:
                         left[timer] = max(left[timer] - sojourn, 0.0)
                         running[timer] += sojourn
-                        age[timer] += sojourn
                 now, lost_digits = advanced(now, lost_digits, sojourn)
                 longest = max(longest, sojourn)
                 if winner == _EXPONENTIAL:
@@ -188,9 +188,15 @@ def _simulate_runs(
                 earned[reward] += discount_factor * impulse[edge, reward]
             for timer in range(timers):
                 if not carry[edge, timer]:
-                    restart(timer, left, hazard, ring_age, age)
-                elif has_shares and share[edge, timer] < 1:
-                    keep_share(timer, share[edge, timer], left, hazard, ring_age, age)
+                    restart(timer, left, hazard, ring_age)
+            if has_shares:
+                for timer in range(timers):
+                    if law_of[state, timer] >= 0:
+                        age[timer] += sojourn
+                    if not carry[edge, timer]:
+                        age[timer] = 0.0
+                    elif share[edge, timer] < 1:
+                        keep_share(timer, share[edge, timer], left, hazard, ring_age, age)
             state = dst[edge]
         else:  # the run has ended before its last mark
             has_arrived = state == TARGET or fate[state] == ARRIVES

@@ -135,6 +135,7 @@ def _simulate_run(
     last_value = scratch.last_value
     noted = scratch.noted
     rate = scratch.rate
+    age = scratch.age
     _begin(tables, scratch)
     now = 0.0
     lost_digits = 0.0
@@ -184,7 +185,7 @@ def _simulate_run(
             for row in range(len(copies)):
                 if scratch.rule_of[row] != _NONE:
                     left[row] = max(left[row] - sojourn, 0.0)
-                    scratch.age[row] += sojourn
+                    age[row] += sojourn
                     noted[RUNNING, row] += sojourn
                     noted[HAZARD, row] += rate[row] * sojourn
             counts[LONGEST_SOJOURN] = max(counts[LONGEST_SOJOURN], sojourn)
@@ -242,7 +243,8 @@ def _begin(tables: Tables, scratch: Scratch) -> None:
         scratch.slots[slot] = tables.start[slot]
         scratch.next_slots[slot] = tables.start[slot]
     for row in range(len(tables.copies)):
-        restart(row, scratch.left, scratch.hazard, scratch.ring_age, scratch.age)
+        restart(row, scratch.left, scratch.hazard, scratch.ring_age)
+        scratch.age[row] = 0.0
         scratch.rule_of[row] = _NONE
         scratch.law_of[row] = _NONE
     for term in range(len(tables.terms)):
@@ -287,7 +289,8 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
             is_kept = effects[outcome, clock, _KEPT] and is_meant
             if not _keeps_age(row == rang, ran, runs, copies[row, RESUMES] > 0, is_restarted, is_kept):
                 noted[RENEWALS, row] += ring_age[row] > 0
-                restart(row, left, hazard, ring_age, age)
+                restart(row, left, hazard, ring_age)
+                age[row] = 0.0
         if not runs or sojourn < 0:
             continue
         if kind == INSTANT:

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from optim.arrays import Floats
 from optim.distributions.frozen import TIE, Law
-from optim.numerics.jit import compiled, threads
-from optim.solver.simulation.age_tables import age_at, hazard_at
+from optim.numerics.jit import compiled, inlined, threads
+from optim.solver.simulation.age_tables import age_at, hazard_at, smooth_age_at
 from optim.solver.simulation.tally import Tally
 
 Streams = NDArray[np.uint64]
@@ -25,7 +25,10 @@ Returned = TypeVar("Returned")
 
 NOT_DRAWN = -1.0  # in place of a timer's time to its ring
 _NOT_READ = -1.0  # in place of the hazard that it has used
-_HAS_ATOMS = -1.0  # in place of the time at which it is due
+# In place of the time at which a law is due.
+_SMOOTH = np.nan
+_HAS_ATOMS = -1.0
+_ROUGH = -2.0
 CACHE_LINE = 16  # numbers by which a scratch array is padded, so that threads share no cache line
 SHARED_STREAMS = 2  # after those of the timers: one for the exponential clocks, and one for outcomes
 _TASKS = 32  # for the threads
@@ -62,12 +65,14 @@ def in_threads(
 
 
 def due_of(law: Law) -> float:
-    """For the loops: the time of a deterministic law; negative for one with atoms; and else nan."""
+    """For the loops: the time of a deterministic law, or else the kind of its table."""
     if law.never_rings:
         return np.inf
     if law.is_deterministic:
         return float(law.due)
-    return _HAS_ATOMS if law.has_atoms else np.nan
+    if law.has_atoms:
+        return _HAS_ATOMS
+    return _SMOOTH if law.family.has_smooth_quantiles else _ROUGH
 
 
 @compiled
@@ -81,38 +86,38 @@ def uniform(streams: Streams, which: int) -> float:
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@compiled
+@inlined
 def draw_time_left(
     streams: Streams, timer: int, due: float, ages: Floats, law: int, hazard: Floats, ring_age: Floats
 ) -> float:
     """Until a timer's next ring. `due` comes from `due_of`."""
     age = due
     if not due >= 0:
-        if hazard[timer] == _NOT_READ or (due == _HAS_ATOMS and hazard[timer] > 0):  # an atom rings only once
-            hazard[timer] = hazard_at(ages, law, ring_age[timer])
-        hazard[timer] -= math.log(uniform(streams, timer))
-        age = age_at(ages, law, hazard[timer])
+        used = hazard[timer]
+        if used == _NOT_READ or (due == _HAS_ATOMS and used > 0):  # an atom rings only once
+            used = hazard_at(ages, law, ring_age[timer])
+        used -= math.log(uniform(streams, timer))
+        hazard[timer] = used
+        age = age_at(ages, law, used) if due < 0 else smooth_age_at(ages, law, used)
     at_last_ring = ring_age[timer]
     ring_age[timer] = age
     return max(age - at_last_ring, 0.0)
 
 
 @compiled
-def restart(timer: int, left: Floats, hazard: Floats, ring_age: Floats, age: Floats) -> None:
+def restart(timer: int, left: Floats, hazard: Floats, ring_age: Floats) -> None:
     left[timer] = NOT_DRAWN
     hazard[timer] = 0.0
     ring_age[timer] = 0.0
-    age[timer] = 0.0
 
 
 @compiled
 def keep_share(timer: int, share: float, left: Floats, hazard: Floats, ring_age: Floats, age: Floats) -> None:
-    kept = share * age[timer]
-    restart(timer, left, hazard, ring_age, age)
-    if kept > 0:
-        hazard[timer] = _NOT_READ
-        ring_age[timer] = kept
-        age[timer] = kept
+    """Of its `age`, which a loop need follow only in a model that has shares."""
+    age[timer] *= share
+    left[timer] = NOT_DRAWN
+    hazard[timer] = _NOT_READ if age[timer] > 0 else 0.0
+    ring_age[timer] = age[timer]
 
 
 @compiled
