@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import TINY, Bools, Floats, scalar
+from optim.arrays import TINY, Bools, Floats, Ints, scalar
 from optim.distributions.family import Args, Family
 
 TIE = 1e-12  # deterministic times this close, relatively, are the same instant
@@ -22,6 +22,10 @@ class Branch(NamedTuple):
 
     log_chance: Floats
     law: "Law"
+
+    def of_rows(self, rows: Ints) -> "Branch":
+        log_chance = self.log_chance[rows] if np.ndim(self.log_chance) else self.log_chance
+        return Branch(log_chance, self.law.map(lambda array: array[rows]))
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,7 @@ class Law:
             return any(law.is_sharp for _, law in self.parts())
         return bool(np.ptp(self.time_at(_QUARTILE_HAZARDS)) < _SHARP_SPREAD * self.typical_time)
 
-    @property
+    @cached_property
     def hazard_used(self) -> Floats:
         """The cumulative hazard that the age has used up."""
         if np.max(self.offset) > 0:
@@ -117,7 +121,7 @@ class Law:
         for weight, family, args, shift, age in self.family.parts(self.args):
             own = Law(family, args, shift, age)
             law = Law(family, args, shift + self.shift, age + self.age)
-            log_chance = np.log(weight) + own.hazard_used - law.hazard_used + self.hazard_used
+            log_chance = np.log(weight) + (own.hazard_used - law.hazard_used) + self.hazard_used
             branches.append(Branch(np.fmax(log_chance, -np.inf), law))
         return branches or [Branch(ZERO, self)]
 

@@ -34,6 +34,7 @@ _ONSET_HAZARDS = np.array([1e-11, 1e-16, 1e-24, 1e-40, 1e-80, 1e-160, 1e-300])
 _TIGHT_ONSET = 0.7  # the first quantile over the second, from which a law gets those too
 _HEAD_SHARE = 1e-5  # of its stretch, at most
 _HEAD_SHARE_OF_AGE = 0.1  # a clock's density is smooth over this share of its age
+_HEAD_SHARE_WHEN_JOINING = 1e-7  # where one part starts, those that already run must gather as little as it does
 _MOST_REFINEMENTS = 14
 _PANEL_SHARE_OF_TOLERANCE = 0.2
 _MOST_COARSE_PANELS = 64  # in one row; if more miss the tolerance, that is rounding
@@ -302,6 +303,10 @@ class CompetingRisks:
             if_aged = np.minimum(_HEAD_SHARE_OF_AGE * age, _first_positive(edges[-1]))
             smooth_until = np.where(age == 0, edges[-1][:, :1], if_aged)
             head = np.minimum(head, np.where(age >= 0, smooth_until, np.inf))
+        if any(law.family.extra_panels for law in self.laws):
+            ages = np.hstack([part.law.offset + base for parts in self._landmarks for part in parts])
+            joins_others = (ages == 0).any(axis=1) & (ages > 0).any(axis=1)
+            head = np.where(joins_others[:, None], _HEAD_SHARE_WHEN_JOINING * head, head)
         if extra is not None:
             edges.append(extra - base)
             head = np.minimum(head, _first_positive(edges[-1]))
@@ -342,8 +347,10 @@ class CompetingRisks:
 
     def _correct_heads(self, panels: Panels, heads: Ints, mass: Floats) -> None:
         """No rule can integrate a singular density, so take a head's mass from the cumulative hazard."""
-        clocks = [law.map(lambda array: array[panels.row]).parts() for law in self.continuous_laws]
+        clocks = [[part.of_rows(panels.row) for part in parts] for parts in self._branches]
         starts_here = [_starts_at(parts, panels.base) for parts in clocks]
+        if not any(starts.any() for starts in starts_here):
+            return
         hazards = [
             np.where(starts, _hazard_after(parts, panels.base, panels.high), 0)
             for parts, starts in zip(clocks, starts_here)

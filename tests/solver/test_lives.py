@@ -59,6 +59,13 @@ def test_age_replacement(life):
     assert abs(value - expected) < 2 * error < 0.05 * value
 
 
+def test_a_late_part_joins_a_race_of_long_lives():
+    model = replaced("mixture(weights=[0.4, 0.6], of=[exponential(mean=1), weibull(shape=3, scale=3, shift=1)])")
+    model["clocks"]["due"] = "weibull(shape=1, scale=2)"
+    sojourn = integral(lambda t: (0.4 * math.exp(-t) + 0.6 * weibull(3, 3, 1)(t)) * math.exp(-t / 2), 0, 1, 30)
+    agrees(optim.solve(model), "failures", 1 / sojourn - 0.5)
+
+
 @pytest.mark.parametrize(("order", "failing"), [(("life", "due"), 4), (("due", "life"), 3)])
 def test_an_observed_time_ties_in_the_order_of_the_clocks(order, failing):
     model = replaced("empirical(times=lives)", order, lives=OBSERVED)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from optim.arrays import Floats, Ints
-from optim.distributions.frozen import TIE
+from optim.distributions.frozen import TIE, Law
 from optim.numerics.competing_risks import CompetingRisks, Samples
 from optim.numerics.quadrature import KRONROD
 from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
@@ -70,7 +70,7 @@ class AgeKernel:
         self._atoms_in: dict[int, list[int]] = {self.graph.origin: [0]}
         self._steps: dict[Hashable, Step] = {}
         # Under smooth aged clocks, what lies ahead is smooth too, and a long train of atoms may be interpolated.
-        is_rough = [law.is_sharp or bool(law.kinks()) or law.shift > 0 for law in process.laws]
+        is_rough = [_is_rough(law, process) for law in process.laws]
         rough_timers = np.array([*is_rough, False])[process.law_of].any(axis=0)
         self._may_jump = np.asarray((self.graph.aged & rough_timers).any(axis=1))
 
@@ -193,6 +193,15 @@ class AgeKernel:
         known.append(len(self.atoms))
         self.atoms.append((node, age))
         return known[-1]
+
+
+def _is_rough(law: Law, process: Process) -> bool:
+    """Whether atoms of its age are worth keeping apart."""
+    if process.share is not None:  # shares make their trains branch without end, so only a tie is worth it
+        return law.is_deterministic
+    if law.family.extra_panels:  # a step from each would cost more than a finer mesh
+        return law.is_sharp
+    return law.is_sharp or bool(law.kinks()) or bool(law.shift > 0)
 
 
 def _atoms_of(race: CompetingRisks, clock: int) -> Iterator[tuple[Floats, Floats]]:

@@ -53,7 +53,12 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
     for node in {node for move in moves for node in (move.src, move.dst)}:
         timers[node], open_here = _timers_in(process, node, kept_timers)
         open_ends |= open_here
-    oldest = _oldest_ages(moves, timers, open_ends)
+    ringing = [law for law in process.laws if not law.never_rings]
+    kept = [law for node in timers for law in timers[node].aged if kept_timers and law.known_until == np.inf]
+    sure_ends = {_reach(law, _LAST_HAZARD) for law in kept}  # an open end among them is a bound, as of a uniform time
+    passable = open_ends - sure_ends
+    oldest = _oldest_ages(moves, timers, passable)
+    open_ends |= passable
     nodes = sorted({move.dst for move in moves})
     entered = {node: timers[node] for node in nodes}
     jumps: dict[int, Floats] = {node: np.empty(0) for node in nodes}
@@ -61,7 +66,6 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
         jumps = _inherited_kinks(_moves(process, _keeping_jumps(process, carrying)), entered, oldest, jumps)
     kinks = _inherited_kinks(moves, entered, oldest, jumps)
     growth = _loop_growth(moves, {node: _typical_sojourn(process, node, timers[node]) for node in nodes})
-    ringing = [law for law in process.laws if not law.never_rings]
     reaches = np.array(
         [_reach(part, hazard) for law in ringing for _, part in law.parts() for hazard in _TYPICAL_HAZARDS]
     )
@@ -117,8 +121,8 @@ def _timers_in(process: Process, node: int, kept_timers: set[int]) -> tuple[_Tim
     return _Timers(laws[True], laws[False], reach[True], reach[False]), open_ends
 
 
-def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers], open_ends: set[float]) -> dict[int, float]:
-    """A share of an open end is added to `open_ends`."""
+def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers], passable: set[float]) -> dict[int, float]:
+    """A share of an age that minimal repair can pass is added to the `passable` ones."""
     oldest = dict.fromkeys(timers, 0.0)
     for pass_number in range(2 * len(timers) + 2):
         is_in_a_loop = pass_number >= len(timers)  # what still grows by now grows without end
@@ -130,8 +134,8 @@ def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers], open_ends: set[
                 age = oldest[src]
             else:
                 age = min(timers[src].aged_reach, timers[src].fresh_reach)
-            if age in open_ends:
-                open_ends.add(share * age)
+            if age in passable:
+                passable.add(share * age)
             oldest[dst] = max(oldest[dst], share * age, _YOUNGEST)
     return oldest
 
