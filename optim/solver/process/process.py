@@ -147,7 +147,7 @@ class Process:
     def has_atoms_while_ageing(self) -> bool:
         """Whether a timer with atoms runs in a node where the carried age grows."""
         graph = self.graph
-        ages_here = (graph.aged & graph.runs).any(axis=1)
+        ages_here = np.asarray((graph.aged & graph.runs).any(axis=1))
         ages_here[graph.src[graph.age_handed_on == NEW_AGE]] = True
         has_atoms = np.array([*(law.has_atoms for law in self.laws), False])  # the last is for NO_LAW
         return bool(has_atoms[self.law_of[ages_here]].any())

@@ -53,10 +53,7 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
     for node in {node for move in moves for node in (move.src, move.dst)}:
         timers[node], open_here = _timers_in(process, node, kept_timers)
         open_ends |= open_here
-    ringing = [law for law in process.laws if not law.never_rings]
-    kept = [law for node in timers for law in timers[node].aged if kept_timers and law.known_until == np.inf]
-    sure_ends = {_reach(law, _LAST_HAZARD) for law in kept}  # an open end among them is a bound, as of a uniform time
-    passable = open_ends - sure_ends
+    passable = _without_bounds(open_ends, timers)
     oldest = _oldest_ages(moves, timers, passable)
     open_ends |= passable
     nodes = sorted({move.dst for move in moves})
@@ -66,18 +63,16 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
         jumps = _inherited_kinks(_moves(process, _keeping_jumps(process, carrying)), entered, oldest, jumps)
     kinks = _inherited_kinks(moves, entered, oldest, jumps)
     growth = _loop_growth(moves, {node: _typical_sojourn(process, node, timers[node]) for node in nodes})
-    reaches = np.array(
-        [_reach(part, hazard) for law in ringing for _, part in law.parts() for hazard in _TYPICAL_HAZARDS]
-    )
+    ringing = [part for law in process.laws for _, part in law.parts() if not part.never_rings]
+    reaches = np.array([_reach(law, hazard) for law in ringing for hazard in _TYPICAL_HAZARDS])
 
     meshes = {}
     for node in nodes:
         end = oldest[node]
         edges = merged(np.array([0, end]), kinks[node], NARROWEST)
         typical = np.outer(sorted({1, *(move.share for move in moves if move.dst == node)}), reaches).ravel()
-        is_inside = (typical < end) & (
-            typical > _EARLIEST_TYPICAL * min(end, typical[typical < _OLDEST].max(initial=0))
-        )
+        latest = min(end, typical[typical < _OLDEST].max(initial=0))
+        is_inside = (typical < end) & (typical > _EARLIEST_TYPICAL * latest)
         edges = merged(edges, typical[is_inside], _GAP_TO_A_TYPICAL)
         edges = merged(edges, edges[1:2] / _FIRST_PANEL_RATIO, _GAP_TO_THE_FIRST)
         lacks_jumps = len(jumps[node]) >= _MOST_KINKS
@@ -119,6 +114,14 @@ def _timers_in(process: Process, node: int, kept_timers: set[int]) -> tuple[_Tim
         laws[is_aged].append(law)
         reach[is_aged] = min(reach[is_aged], own_reach)
     return _Timers(laws[True], laws[False], reach[True], reach[False]), open_ends
+
+
+def _without_bounds(open_ends: set[float], timers: dict[int, _Timers]) -> set[float]:
+    """No share of an age can pass that share of a law's true end, as a uniform time has one."""
+    if not open_ends:
+        return set()
+    laws = [law for own in timers.values() for law in own.aged if law.known_until == np.inf]
+    return open_ends - {_reach(law, _LAST_HAZARD) for law in laws}
 
 
 def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers], passable: set[float]) -> dict[int, float]:

@@ -20,8 +20,11 @@ def with_stalls_absorbed(process: Process, exposures: Floats) -> tuple[Process, 
         return process, exposures
     origin = process.graph.origin
     weight = np.broadcast_to(process.weight, (len(process.weight), process.sets))
-    chances = [np.exp(-sum(law.total_hazard for law in process.laws_in(node))) for node in stalls]
-    weight = np.vstack([weight, *(np.broadcast_to(chance, process.sets) for chance in chances)])
+    hazard = np.zeros((len(stalls), process.sets))
+    for position, node in enumerate(stalls.tolist()):
+        for law in process.laws_in(node):
+            hazard[position] += law.total_hazard
+    weight = np.vstack([weight, np.exp(-hazard)])
     law_of = np.pad(process.law_of, ((0, len(stalls)), (0, 0)), constant_values=NO_LAW)
     rewards: list[ProcessReward] = [
         RateReward(np.vstack([reward.rate, reward.rate[stalls]])) if isinstance(reward, RateReward) else reward
