@@ -1,11 +1,12 @@
 """The kernel K(i, a; j, da') of `collocation`: one step of the chain on (node, age), as matrices between points.
 
 From the age a, a race of competing risks gives the time t at which each edge is taken, and so the age that it hands
-on. Its chance is shared out among the points whose polynomial interpolates there. An age that has a chance of its
-own, as after a deterministic time, is an atom: a point that is never interpolated.
+on, which imperfect maintenance multiplies by a share. Its chance is shared out among the points whose polynomial
+interpolates there. An age that has a chance of its own, as after a deterministic time, is an atom: a point that is
+never interpolated.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,13 +14,16 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from optim.arrays import Floats, Ints
-from optim.distributions.frozen import TIE
+from optim.distributions.frozen import TIE, Law
 from optim.numerics.competing_risks import CompetingRisks, Samples
 from optim.numerics.quadrature import KRONROD
 from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
+from optim.solver.signals import NotApplicable
 from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
 
 _MOST_ATOMS = 1_500  # besides one for each node
+_MOST_PANELS = 500_000  # tuned: of quadrature in one step, past which simulation is quicker
+_TOO_MANY_ATOMS = "observed times make what lies ahead jump at too many ages"
 
 
 @dataclass
@@ -47,6 +51,14 @@ class _Source(NamedTuple):
     is_atom: bool
 
 
+class _Arrival(NamedTuple):
+    """What an edge leads to."""
+
+    node: int
+    handed: int  # which age
+    share: float  # of it
+
+
 class AgeKernel:
     """Numbers the atoms as they are met. The origin is atom 0, and a node without age is an atom at age 0."""
 
@@ -58,7 +70,7 @@ class AgeKernel:
         self._atoms_in: dict[int, list[int]] = {self.graph.origin: [0]}
         self._steps: dict[Hashable, Step] = {}
         # Under smooth aged clocks, what lies ahead is smooth too, and a long train of atoms may be interpolated.
-        is_rough = [law.is_sharp or bool(law.kinks()) or law.shift > 0 for law in process.laws]
+        is_rough = [_is_rough(law, process) for law in process.laws]
         rough_timers = np.array([*is_rough, False])[process.law_of].any(axis=0)
         self._may_jump = np.asarray((self.graph.aged & rough_timers).any(axis=1))
 
@@ -70,6 +82,8 @@ class AgeKernel:
         key = (node, start, *(meshes[end] for end in aged_ends))
         if key not in self._steps:
             if isinstance(start, Mesh):
+                if start.lacks_jumps:
+                    raise NotApplicable(_TOO_MANY_ATOMS)
                 source = _Source(node, start.points, is_atom=False)
             else:
                 source = _Source(node, np.array([start]), is_atom=True)
@@ -82,74 +96,84 @@ class AgeKernel:
         per_time = np.append(1, self.process.reward_rates[node])
         if not len(edges):  # nothing ever happens: any sojourn will do, for the node is left for itself
             return Step(np.outer(np.ones(len(ages)), per_time))
-        race = self._race(node, ages)
+        race = self._race(node, ages, edges)
         exposure, samples = self._exposure(race, ages, edges, meshes)
         step = Step(np.outer(exposure[0] * (node < graph.origin), per_time))
-        densities: dict[tuple[int, int], Floats] = {}  # by the node entered and the age handed on
+        densities: dict[_Arrival, Floats] = {}
         for edge, cause in zip(edges.tolist(), graph.causes(edges, graph.timers_in(node)).tolist()):
             weight = self.process.weight[edge, 0]
             chance = exposure[cause] * weight
             step.gains[:, 1:] += np.outer(chance, self.process.impulses[edge])
             if not chance.any():
                 continue
-            dst = int(graph.dst[edge])
-            handed = int(graph.age_handed_on[edge])
-            if handed in (NO_AGE, HELD_AGE) or cause not in race.sampled_kinds:
-                self._land(step, dst, chance, self._ages_on_arrival(source, race, edge), meshes)
-            else:
-                assert samples
-                mass = samples.mass[race.sampled_kinds.index(cause)] * KRONROD * weight
-                densities[dst, handed] = densities.get((dst, handed), 0) + mass
-        for (dst, handed), mass in densities.items():
+            arrival = self._arrival(edge)
+            if arrival.handed in (NO_AGE, HELD_AGE) or cause not in race.sampled_kinds:
+                self._land(step, chance, self._ages_on_arrival(source, race.cutoff.time, edge), meshes)
+                continue
+            assert samples
+            mass = samples.mass[race.sampled_kinds.index(cause)] * KRONROD * weight
+            if mass.any():
+                densities[arrival] = densities.get(arrival, 0) + mass
+            for time, at_time in _atoms_of(race, cause - 1):
+                self._land(step, at_time * weight, self._ages_on_arrival(source, time, edge), meshes)
+        for (dst, handed, share), mass in densities.items():
             assert samples
             row = samples.panels.row
             arrival_ages = samples.time + ages[row, None] if handed == GROWN_AGE else samples.time
-            step.scatter(dst, meshes[dst], row, arrival_ages, mass)
+            step.scatter(dst, meshes[dst], row, share * arrival_ages, mass)
         return step
 
-    def _race(self, node: int, ages: Floats) -> CompetingRisks:
-        timers = self.graph.timers_in(node)
-        laws = self.process.laws_in(node)
-        laws = [law.aged(ages) if self.graph.aged[node, timer] else law for law, timer in zip(laws, timers)]
-        return CompetingRisks(laws, self.process.exponential_rate[node, 0], len(ages))
+    def _arrival(self, edge: int) -> _Arrival:
+        return _Arrival(int(self.graph.dst[edge]), int(self.graph.age_handed_on[edge]), self.process.share_on(edge))
+
+    def _race(self, node: int, ages: Floats, edges: Ints) -> CompetingRisks:
+        """With a row for each age; or just one, if the age only waits."""
+        graph = self.graph
+        is_aged = [graph.aged[node, timer] for timer in graph.timers_in(node)]
+        only_waits = not any(is_aged) and np.isin(graph.age_handed_on[edges], (NO_AGE, HELD_AGE)).all()
+        rows = 1 if only_waits else len(ages)
+        laws = [law.aged(ages) if has_age else law for law, has_age in zip(self.process.laws_in(node), is_aged)]
+        if rows * sum(law.family.extra_panels for law in laws) > _MOST_PANELS:
+            raise NotApplicable("an age is carried, and a distribution has too many pieces to follow from each age")
+        return CompetingRisks(laws, self.process.exponential_rate[node, 0], rows)
 
     def _exposure(
         self, race: CompetingRisks, ages: Floats, edges: Ints, meshes: dict[int, Mesh]
     ) -> tuple[Floats, Samples | None]:
         """(1 + timers, ages): the sojourn and each timer's chance. Samples too, if the time of a ring is handed on."""
-        graph = self.graph
-        ends = set(zip(graph.dst[edges].tolist(), graph.age_handed_on[edges].tolist()))
         # No panel of the quadrature may straddle two of a mesh that it lands in.
         panel_ends = [
-            meshes[dst].edges[1:] - ages[:, None] * (handed == GROWN_AGE)
-            for dst, handed in ends
+            meshes[dst].edges[1:] / share - ages[:, None] * (handed == GROWN_AGE)
+            for dst, handed, share in set(map(self._arrival, edges.tolist()))
             if handed in (GROWN_AGE, NEW_AGE)
         ]
         if not panel_ends:
             outcome = race.outcome(self.precision)
-            return np.vstack([outcome.sojourn[0], outcome.wins[0]]), None
+            exposure = np.vstack([outcome.sojourn[0], outcome.wins[0]])
+            return np.broadcast_to(exposure, (len(exposure), len(ages))), None
         samples = race.refined(race.panels(np.hstack(panel_ends)), self.precision)
-        exposure = np.vstack([np.zeros(len(ages)), race.wins_at_cutoff])
-        exposure[race.sampled_kinds] = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
-        return exposure, samples
+        totals = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
+        return np.vstack([totals[0], race.wins(totals[1:])]), samples
 
-    def _ages_on_arrival(self, source: _Source, race: CompetingRisks, edge: int) -> _Source:
-        """For an edge that hands on one age from each age, and not a density."""
+    def _ages_on_arrival(self, source: _Source, time: Floats, edge: int) -> _Source:
+        """For an edge that hands on one age from each age, and not a density. It is taken after this `time`."""
         graph = self.graph
-        dst = int(graph.dst[edge])
-        handed = graph.age_handed_on[edge]
+        dst, handed, share = self._arrival(edge)
         if handed == NO_AGE:
             return _Source(dst, np.zeros(len(source.ages)), is_atom=True)
+        stays_an_atom = source.is_atom and bool(self._may_jump[dst])
         if handed == HELD_AGE:
-            return source._replace(node=dst)
+            return _Source(dst, share * source.ages, source.is_atom if share == 1 else stays_an_atom)
         timer = graph.timer[edge]
         if graph.aged[source.node, timer] == (handed == GROWN_AGE):  # the age is the ringing clock's whole time
-            whole_time = self.process.laws[self.process.law_of[source.node, timer]].due
-            return _Source(dst, np.full(len(source.ages), whole_time), is_atom=True)
-        ages = race.cutoff.time + source.ages * (handed == GROWN_AGE)
-        return _Source(dst, ages, is_atom=source.is_atom and bool(self._may_jump[dst]))
+            law = self.process.laws[self.process.law_of[source.node, timer]]
+            whole_time = law.due if law.is_deterministic else time.max()
+            return _Source(dst, np.full(len(source.ages), share * whole_time), is_atom=True)
+        ages = time + source.ages * (handed == GROWN_AGE)
+        return _Source(dst, share * ages, stays_an_atom)
 
-    def _land(self, step: Step, node: int, chance: Floats, arrival: _Source, meshes: dict[int, Mesh]) -> None:
+    def _land(self, step: Step, chance: Floats, arrival: _Source, meshes: dict[int, Mesh]) -> None:
+        node = arrival.node
         atom = self._atom(node, float(arrival.ages[0])) if arrival.is_atom else None
         if atom is None:
             step.scatter(node, meshes[node], np.arange(len(chance)), arrival.ages[:, None], chance[:, None])
@@ -163,7 +187,26 @@ class AgeKernel:
             if abs(self.atoms[number][1] - age) <= TIE * age:
                 return number
         if age and len(self.atoms) >= _MOST_ATOMS + self.graph.origin:
+            if self.process.has_atoms_while_ageing:  # what lies ahead jumps at each of them
+                raise NotApplicable(_TOO_MANY_ATOMS)
             return None
         known.append(len(self.atoms))
         self.atoms.append((node, age))
         return known[-1]
+
+
+def _is_rough(law: Law, process: Process) -> bool:
+    """Whether atoms of its age are worth keeping apart."""
+    if process.share is not None:  # shares make their trains branch without end, so only a tie is worth it
+        return law.is_deterministic
+    if law.family.extra_panels:  # a step from each would cost more than a finer mesh
+        return law.is_sharp
+    return law.is_sharp or bool(law.kinks()) or bool(law.shift > 0)
+
+
+def _atoms_of(race: CompetingRisks, clock: int) -> Iterator[tuple[Floats, Floats]]:
+    """(ages,) each: the time and the chance of each atom at which this clock can win."""
+    for atoms in race.atoms:
+        if atoms.clock == clock:
+            can_win = atoms.chance.any(axis=0)
+            yield from zip(atoms.time.T[can_win], atoms.chance.T[can_win])
