@@ -114,7 +114,7 @@ def run_curve(request: Request, given: Values) -> Curve:
     system = request.system
     options = Options(request, "curve", _OPTIONS, given)
     asked_times = _times(options)
-    names = options.measures("of", [*system.measures, _RELIABILITY], [_RELIABILITY])
+    names = options.measures("of", [*system.listed_measures, _RELIABILITY], [_RELIABILITY])
     measures = [name for name in dict.fromkeys(names) if name in system.measures]
     if not system.terms:
         raise InputError("this model has no states, so nothing changes over time.", system.where("measures"))

@@ -85,7 +85,7 @@ def run_formula(request: Request, given: Values) -> Formulas:
     from optim.symbolic.derive import Derivation
     from optim.symbolic.printing import as_text, equation
 
-    measures = Options(request, "formula", _OPTIONS, given).measures("of", request.system.measures)
+    measures = Options(request, "formula", _OPTIONS, given).measures("of", request.system.listed_measures)
     if request.settings.has_horizon or request.settings.discount:
         raise NoAnswer("formulas are derived for the long run. Leave out the horizon and the discount.")
     derivation = Derivation(request.system, request.evaluator(measures))

@@ -25,5 +25,5 @@ def main_measure(request: Request) -> str:
     measures = request.system.measures
     section = request.document.tables.get("optimize")
     goals = [name for key in GOALS for name in as_items(section.get(key))] if isinstance(section, dict) else []
-    candidates = [*goals, *USUAL_GOALS, *reversed(measures)]
+    candidates = [*goals, *USUAL_GOALS, *reversed(request.system.listed_measures)]
     return next(name for name in candidates if isinstance(name, str) and name in measures)

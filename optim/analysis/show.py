@@ -62,7 +62,7 @@ def show(model: ModelLike, **settings: Unpack[SettingKeywords]) -> Description:
 def run_show(request: Request) -> Description:
     system = request.system
     document = request.document
-    survey = request.evaluator(system.measures)
+    survey = request.evaluator(system.listed_measures)
     survey.seconds()
     used = system.used(also=[named(name) for name in document.mentioned()])
     return Description(

@@ -128,7 +128,7 @@ def run_solve(
     request: Request, parameters: object = None, of: object = None, detail: bool = False
 ) -> Solution[float | Floats]:
     system = request.system
-    measures = Options(request, "solve", (), {"of": of}).measures("of", system.measures)
+    measures = Options(request, "solve", (), {"of": of}).measures("of", system.listed_measures)
     with located("parameters"):
         shape, columns = _as_columns(system, _as_table(parameters))
     evaluator = request.evaluator(measures)
@@ -208,7 +208,7 @@ def _in_shape(columns: Columns, shape: tuple[int, ...]) -> dict[str, float | Flo
 
 
 def _in_a_run(run: Run) -> None:
-    survey = run.request.evaluator(run.request.system.measures)
+    survey = run.request.evaluator(run.request.system.listed_measures)
     survey.seconds()
     detail = run.has_section("formula") and 0 < (survey.notes.n_states or 0) <= _DETAILED_STATES
     run.require("solve", "solving", lambda: run_solve(run.request, detail=detail))

@@ -1,6 +1,6 @@
 """Expressions as trees."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -65,7 +65,7 @@ class Term:
     key: str  # its name in a scope, which no user can write
     of: Node | None = None
     clocks: frozenset[str] = frozenset()
-    when: Node | None = None
+    when: Node | None = None  # for entries, which only listed states can have: the states that they come from
     to: Node | None = None
     weight: Node | None = None
     measure: str = field(default="", repr=False)  # the first that holds it
@@ -133,3 +133,18 @@ def rewrite(node: Node, change: Callable[[Node], Node | None]) -> Node:
     if replacement is not None:
         return replacement
     return node._replace(args=tuple(rewrite(arg, change) for arg in node.args))
+
+
+def substituted(node: Node, meanings: Mapping[str, Node]) -> Node:
+    """With each of these names replaced."""
+    if node.kind == "name":
+        return meanings.get(node.name, node)
+    if not node.args:
+        return node
+    return Node(node.kind, tuple([substituted(arg, meanings) for arg in node.args]), *node[2:])
+
+
+def added_up(nodes: Sequence[Node]) -> Node:
+    if len(nodes) < 2:
+        return nodes[0] if nodes else FALSE
+    return Node("sum", tuple(nodes), signs=("+",) * (len(nodes) - 1))

@@ -35,7 +35,7 @@ def by_name(value: object) -> Table:
     flat: Table = {}
     for key, item in as_table(value).items():
         if isinstance(item, Mapping) and item:
-            flat |= {f"{key}.{part}": inner for part, inner in item.items()}
+            flat |= by_name({f"{key}.{part}": inner for part, inner in item.items()})
         else:
             flat[key] = item
     return flat

@@ -7,16 +7,17 @@ from pathlib import Path
 
 from optim.errors import located, unknown
 from optim.expressions.syntax import NAME
-from optim.inputs.checks import Table, as_table, as_text
+from optim.inputs.checks import Table, as_table, as_text, by_name
 from optim.model.clock_arguments import naming, without_arguments_of, written_arguments
 from optim.model.clocks import CLOCK_TRAITS
 from optim.model.parameter_entries import changed_parameter, entries_by_name, from_folder
 from optim.model.spec import Origins, owner_of
 
 TEXTS = ("title", "about", "source", "time_unit", "start")
-TABLES = ("parameters", "clocks", "states", "variables", "labels", "measures")  # a study changes these key by key
+TABLES = ("parameters", "clocks", "states", "variables", "labels", "measures", "components", "crews")  # changed key by key
 SETTINGS = ("horizon", "discount", "tolerance", "seed")
 KEYS = ("format", "model", "rules", *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
+DISTRIBUTION_KEYS = ("life", "repair", "service", "lead_time")  # of a component
 GOALS = ("maximize", "minimize")
 
 
@@ -64,10 +65,14 @@ class Document:
                     entries = self._set_parameters(tables, changes[section], folder)
                     keys += [(section, owner_of(name)) for name in entries]
                     changed = tuple(entries) if self.tables else ()
+                elif section == "components":
+                    keys += self._change_components(tables, as_table(changes[section]))
                 elif section in TABLES:
                     entries = as_table(changes[section])
                     tables[section] = self._merged(section, entries, adds_dynamics)
                     keys += [(section, name) for name in entries]
+                    if section == "crews" and self.tables.get("parameters"):
+                        tables["parameters"] = _without(as_table(tables["parameters"]), entries)
                     if section == "clocks" and tables.get("parameters"):
                         tables["parameters"] = without_arguments_of(self.table("parameters"), entries)
                 else:
@@ -100,6 +105,26 @@ class Document:
         tables["parameters"] = parameters
         return entries
 
+    def _change_components(self, tables: Table, entries: Table) -> list[tuple[str, ...]]:
+        """Changes `tables`, and gives the keys. What a lower layer has set of a changed key goes with its old value."""
+        components = self.table("components")
+        keys: list[tuple[str, ...]] = []
+        outdated = []
+        for name, entry in entries.items():
+            with located(name):
+                old = as_table(components.get(name, {}))
+                new = as_table(entry)
+                own = by_name(new.get("parameters", {}))
+                if own:
+                    new["parameters"] = by_name(old.get("parameters", {})) | own
+            components[name] = old | new
+            keys += [("components", name)] * (not old) + [("components", name, key) for key in new]
+            outdated += [f"{name}.{key}" for key in (*new, *own)]
+        tables["components"] = components
+        if self.tables.get("parameters"):
+            tables["parameters"] = _without(as_table(tables["parameters"]), outdated)
+        return keys
+
     def _merged(self, section: str, entries: Table, adds_dynamics: bool) -> Table:
         table = self.table(section)
         for name, entry in entries.items():
@@ -118,6 +143,11 @@ class Document:
         if section == "optimize" and isinstance(value, dict) and isinstance(below, dict) and not value.keys() & GOALS:
             return {goal: below[goal] for goal in GOALS if goal in below} | value
         return value
+
+
+def _without(parameters: Table, keys: Collection[str]) -> Table:
+    """Without these, and without the arguments of the distributions among them."""
+    return {name: entry for name, entry in parameters.items() if name not in keys and name.rpartition(".")[0] not in keys}
 
 
 def _changed_clock(old: object, entry: object) -> Table:

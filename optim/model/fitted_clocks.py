@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from optim.errors import InputError, located
 from optim.inputs.checks import Table, as_table, as_text
 from optim.inputs.units import seconds_in
-from optim.model.document import Document, traits_of
+from optim.model.document import DISTRIBUTION_KEYS, Document, traits_of
 
 if TYPE_CHECKING:
     from optim.fitting.selection import LifeFits
@@ -16,25 +16,35 @@ if TYPE_CHECKING:
 def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFits"]]:
     """The document with each such clock written out, and the fits by clock."""
     clocks = document.table("clocks")
-    parameters = document.table("parameters")
-    set_by_hand = {name: entry for name, entry in parameters.items() if name in document.changed}
+    components = {name: dict(entry) for name, entry in document.table("components").items() if isinstance(entry, dict)}
+    time_unit = document.text("time_unit")
     fits = {}
-    for name, entry in document.table("clocks").items():
-        if not isinstance(entry, dict) or "fit" not in entry:
-            continue
-        traits = traits_of(entry)
-        options = {key: value for key, value in entry.items() if key not in traits}
-        with located(document.origins.where("clocks", name)):
-            fits[name] = _fit(options, document.folders["clocks", name], document.text("time_unit"))
+    parameters: Table = {}
+
+    def fitted(name: str, options: Table, *key: str) -> str:
+        with located(document.origins.where(*key)):
+            fits[name] = _fit(options, document.folders[key], time_unit)
         best = fits[name].best
-        arguments = ", ".join(f"{key}={name}.{key}" for key in best.wanted if key != "kept")
-        clocks[name] = traits | {"after": f"{best.family.name}({arguments})"}
-        about = f"fitted to {Path(str(entry['fit'])).name}"
-        parameters |= {f"{name}.{key}": {"value": value, "about": about} for key, value in best.wanted.items()}
+        about = f"fitted to {Path(str(options['fit'])).name}"
+        parameters.update({f"{name}.{each}": {"value": value, "about": about} for each, value in best.wanted.items()})
+        arguments = ", ".join(f"{each}={name}.{each}" for each in best.wanted if each != "kept")
+        return f"{best.family.name}({arguments})"
+
+    for name, entry in document.table("clocks").items():
+        if isinstance(entry, dict) and "fit" in entry:
+            traits = traits_of(entry)
+            options = {key: value for key, value in entry.items() if key not in traits}
+            clocks[name] = traits | {"after": fitted(name, options, "clocks", name)}
+    for name, component in components.items():
+        for key in DISTRIBUTION_KEYS:
+            if isinstance(entry := component.get(key), dict) and "fit" in entry:
+                component[key] = fitted(f"{name}.{key}", entry, "components", name, key)
     if not fits:
         return document, fits
-    tables = document.tables | {"clocks": clocks, "parameters": parameters | set_by_hand}
-    return replace(document, tables=tables), fits
+    written = document.table("parameters")
+    set_by_hand = {name: entry for name, entry in written.items() if name in document.changed}
+    tables = document.tables | ({"components": components} if components else {"clocks": clocks})
+    return replace(document, tables=tables | {"parameters": written | parameters | set_by_hand}), fits
 
 
 def _fit(entry: Table, folder: Path, time_unit: str) -> "LifeFits":

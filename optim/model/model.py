@@ -7,9 +7,10 @@ from pathlib import Path
 
 from optim.errors import InputError, located, unknown
 from optim.expressions.tree import named
-from optim.model.document import Document
+from optim.inputs.checks import Table, as_table
+from optim.model.component_models import written_out
+from optim.model.document import DISTRIBUTION_KEYS, Document
 from optim.model.files import detached
-from optim.model.fitted_clocks import with_fitted_clocks
 from optim.model.list_tables import with_tables_read
 from optim.model.notations import read_spec
 from optim.model.notations.parameters import read_parameters
@@ -33,7 +34,7 @@ class Model:
     def __init__(self, document: Document) -> None:
         if not isinstance(document, Document):
             raise InputError("a Model is not made directly. Get one from optim.load.")
-        self._document, self._fits = with_fitted_clocks(with_tables_read(document))
+        self._document, self._fits = written_out(document)
         self._system = System(read_spec(self._document))
         self._check_changes_are_used()
 
@@ -57,7 +58,7 @@ class Model:
 
     def __repr__(self) -> str:
         system = self._system
-        return f"<Model {self.title!r}: {len(system.clocks)} clocks; measures {', '.join(system.measures)}>"
+        return f"<Model {self.title!r}: {len(system.clocks)} clocks; measures {', '.join(system.listed_measures)}>"
 
     def _overlaid(self, section: str, entries: Mapping[str, object], origin: str) -> Document:
         with located(origin):
@@ -65,9 +66,25 @@ class Model:
         return self._document.overlay(changes, origin)
 
     def _with_clocks(self, distributions: Mapping[str, object], origin: str) -> "Model":
-        model = Model(self._overlaid("clocks", distributions, origin))
+        if self._system.spec.parts:
+            model = Model(self._overlaid("components", self._by_component(distributions, origin), origin))
+        else:
+            model = Model(self._overlaid("clocks", distributions, origin))
         model._fits = {name: fit for name, fit in self._fits.items() if name not in distributions} | model._fits
         return model
+
+    def _by_component(self, distributions: Mapping[str, object], origin: str) -> dict[str, Table]:
+        """From names such as pump.life."""
+        components = self._document.table("components")
+        plain = [name for name, entry in components.items() if "model" not in as_table(entry)]
+        known = [f"{name}.{key}" for name in plain for key in DISTRIBUTION_KEYS]
+        changes: dict[str, Table] = {}
+        for name, distribution in distributions.items():
+            if name not in known:
+                raise unknown("distribution of a component called", name, known, origin)
+            component, _, key = name.partition(".")
+            changes.setdefault(component, {})[key] = distribution
+        return changes
 
     def _with_parameters(self, values: Mapping[str, object], origin: str, constraints: Iterable[str] = ()) -> "Model":
         """A parameter that only the `constraints` read is in use too."""
@@ -80,7 +97,7 @@ class Model:
         if values.keys() & self._system.spec.arguments.keys():  # a clock is now written otherwise
             model._system = System(read_spec(document))
         else:
-            parameters = read_parameters(document, self._system.units)
+            parameters = read_parameters(document, self._system.units, self._system.spec.given_parameters)
             model._system = self._system.with_parameters(parameters, document.origins)
         model._check_changes_are_used(constraints)
         return model

@@ -20,7 +20,8 @@ def entries_by_name(section: object, defined: Collection[str], arguments: Collec
     entries: Table = {}
     for key, item in as_table(section).items():
         if isinstance(item, Mapping) and not _is_an_entry(key, item, defined, arguments):
-            entries |= by_name({key: item})
+            split = {f"{key}.{part}": inner for part, inner in item.items()}
+            entries |= entries_by_name(split, defined, arguments) if split else {key: item}
         else:
             entries[key] = item
     return entries

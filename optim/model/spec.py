@@ -4,7 +4,7 @@ Every notation is read into this, and nothing further on knows which one it was.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class Origins:
         return Origins(self.first or origin, self.by_key | dict.fromkeys(keys, origin))
 
     def where(self, *key: str) -> str:
-        origin = self.by_key.get(key) or self.by_key.get(key[:1]) or self.first
+        origin = self.by_key.get(key) or self.by_key.get(key[:2]) or self.by_key.get(key[:1]) or self.first
         return f"{origin}: {'.'.join(key)}"
 
 
@@ -132,6 +132,36 @@ class Dynamics(NamedTuple):
     in_words: list[dict[str, str]]  # a table for `show`, in the notation's own terms
 
 
+class Requirement(NamedTuple):
+    """What parameters must meet, whatever they are set to."""
+
+    holds: Node
+    value: Node
+    what: str  # that value must be
+    where: str
+
+
+class Calendar(NamedTuple):
+    """Instants at which something happens, whatever else does. Its times may use the index of a copy."""
+
+    every: Node
+    first: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Variables and clocks that belong together. Parts whose rules do not read each other are independent."""
+
+    component: str
+    names: tuple[str, ...]  # all its own, in an order that parts of one kind share
+    variables: tuple[str, ...]
+    clocks: tuple[str, ...]
+    kind: Hashable  # the same for those that differ only in these names, and in their parameters' values
+    copies: Node | None  # how many, if they never meet, and show only the label `component`
+    calendars: tuple[Calendar, ...]
+    inner: tuple["Part", ...] = ()  # if it is a plant itself
+
+
 @dataclass(frozen=True)
 class ModelSpec:
     """Either `states` are listed, or `variables` span them. With neither, measures are plain expressions."""
@@ -148,3 +178,7 @@ class ModelSpec:
     origins: Origins
     other_sections: Table  # as written: all that defines the model, besides its parameters and clocks
     arguments: dict[str, Definition] = field(default_factory=dict)  # the clocks' plain numbers that are not set
+    parts: tuple[Part, ...] = ()  # of a plant
+    requirements: tuple[Requirement, ...] = ()
+    unlisted: frozenset[str] = frozenset()  # measures that are given only if they are asked for
+    given_parameters: dict[str, Definition] = field(default_factory=dict)  # by the notation, before any is set

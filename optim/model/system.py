@@ -10,7 +10,7 @@ import numpy as np
 
 from optim.arrays import scalar
 from optim.errors import InputError, located, naming_tables, unknown
-from optim.expressions.evaluate import Value, as_number, shape_of, single
+from optim.expressions.evaluate import Scope, Value, as_number, shape_of, single
 from optim.expressions.tree import CONDITIONS, Node, Term, names_in, terms_in
 from optim.inputs.units import unit_values
 from optim.model import lists
@@ -44,6 +44,7 @@ class System:
         labels = {name: label for name, label in spec.labels.items() if name not in spec.states}
         self.labels = {name: labels[name].node for name in _in_dependency_order(labels)}
         self.measures = {name: measure.node for name, measure in spec.measures.items()}
+        self.listed_measures = [name for name in self.measures if name not in spec.unlisted]
         self._measure_order = _in_dependency_order(spec.measures)
         self.terms = self.terms_of(self.measures)
         held = words_held(self.variables, self.rules)
@@ -51,6 +52,13 @@ class System:
             check_words(nodes, held, where)
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
+
+    def check_requirements(self, parameters: Scope) -> None:
+        for each in self.spec.requirements:
+            holds = single(each.holds, parameters)
+            if not holds.all():
+                value = np.broadcast_to(single(each.value, parameters), holds.shape)[~holds].flat[0]
+                raise InputError(f"it is {value:g}, but must be {each.what}.", each.where)
 
     def with_parameters(self, parameters: dict[str, Definition], origins: Origins) -> "System":
         system = copy.copy(self)

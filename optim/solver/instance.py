@@ -48,6 +48,7 @@ class Instance:
     """Its states are listed on first use. Anything here may raise MixedBatch, to have the parameter sets parted."""
 
     def __init__(self, system: System, parameters: Scope, settings: Settings, sets: int = 1) -> None:
+        system.check_requirements(parameters)
         self.system = system
         self.parameters = parameters
         self.settings = settings
@@ -59,6 +60,8 @@ class Instance:
 
     def for_terms(self, terms: Asked) -> "Instance":
         """Without the clocks that change nothing for these terms. It shares this one's notes."""
+        if self.system.spec.parts:  # each group is reduced by itself
+            return self
         plain = [term for term in terms if isinstance(term, Term)]
         idle = idle_clocks(self.system, frozenset(name for term in plain for name in term.clocks))
         if not idle or len(plain) < len(terms):

@@ -16,8 +16,9 @@ def interchangeable(system: System) -> list[list[str]]:
     for name, node in system.labels.items():
         symmetry.label_lists[name] = symmetry.visit(node, None)
     for term in system.terms:
+        each = next((system.clocks[name].each for name in term.clocks if name in system.clocks), None)
         for node in term.nodes:
-            symmetry.visit(node, None)
+            symmetry.visit(node, each if node is term.weight else None)
     for rule in system.rules:
         symmetry.visit_rule(rule)
     groups = {min(group): sorted(group) for group in symmetry.group_of.values() if not group & symmetry.told_apart}

@@ -7,7 +7,8 @@ import numpy as np
 from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError, located
 from optim.expressions.evaluate import Scope, Value, as_truth, single
-from optim.expressions.tree import Node, Term
+from optim.expressions.tree import Node, Term, names_in
+from optim.model.clocks import COPY_INDEX
 from optim.model.system import System
 from optim.statespace.space import Space
 
@@ -38,9 +39,9 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
     """For a first-passage time, it is what would be earned on meeting the target."""
     graph = space.graph
 
-    def values(node: Node, states: Ints | None = None) -> Value:
+    def values(node: Node, states: Ints | None = None, copies: Ints | None = None) -> Value:
         with located(term.where):
-            value = np.atleast_2d(single(node, space.scope(system, parameters, states)))
+            value = np.atleast_2d(single(node, space.scope(system, parameters, states).for_copy(copies)))
         count = graph.size if states is None else len(states)
         return value if len(value) == count else np.broadcast_to(value, (count, value.shape[1]))
 
@@ -48,7 +49,7 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
         return RateReward(_finite(np.where(graph.vanishing[:, None], 0.0, values(term.of)), term))
     if term.of is not None:
         inside = as_truth(values(term.of))
-        return EntryReward(inside, ~inside)
+        return EntryReward(inside, ~inside if term.when is None else as_truth(values(term.when)))
     edges = _edges_of(space, term.clocks)
     impulse: Floats = np.ones((len(edges), 1))
     for condition, states in ((term.when, graph.src), (term.to, graph.dst)):
@@ -58,7 +59,8 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
             edges = edges[is_counted]
             impulse = impulse[is_counted]
     if term.weight is not None:
-        impulse = _finite(impulse * values(term.weight, graph.src[edges]), term)
+        copies = _ringing_copies(space)[edges] if COPY_INDEX in names_in(term.weight) - {*parameters, *system.variables} else None
+        impulse = _finite(impulse * values(term.weight, graph.src[edges], copies), term)
     return ImpulseReward(edges, impulse)
 
 
@@ -66,6 +68,14 @@ def _edges_of(space: Space, clocks: frozenset[str]) -> Ints:
     spans = [branch.edges for ring, branch in space.branches() if ring.rule.clock in clocks]
     parts = [np.arange(span.start, span.stop, dtype=np.int32) for span in spans]
     return np.concatenate([np.empty(0, np.int32), *parts])
+
+
+def _ringing_copies(space: Space) -> Ints:
+    """By edge."""
+    copies = np.zeros(len(space.graph.src), int)
+    for ring, branch in space.branches():
+        copies[branch.edges] = ring.copy or 0
+    return copies
 
 
 def _finite(value: Floats, term: Term) -> Floats:

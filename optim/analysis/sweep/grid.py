@@ -101,7 +101,7 @@ def run_grid(options: Options) -> Sweep:
     request = options.request
     ranges = options.ranges("vary")
     scenarios = _scenarios(options, ranges)
-    measures = options.measures("of", request.system.measures)
+    measures = options.measures("of", request.system.listed_measures)
     with options.at("vary"):
         axes = _axes(ranges, len(scenarios))
     grid = full_grid(axes)

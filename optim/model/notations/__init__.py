@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from optim.model.document import Document
 from optim.model.notations import rules, states
+from optim.model.notations.components import plant
 from optim.model.spec import ModelSpec
 
 
@@ -13,7 +14,7 @@ class Notation(NamedTuple):
     read: Callable[[Document], ModelSpec]
 
 
-NOTATIONS = [Notation(rules.applies, rules.read)]  # a document that none of them claims lists its states
+NOTATIONS = [Notation(plant.applies, plant.read), Notation(rules.applies, rules.read)]  # or else states are listed
 
 
 def read_spec(document: Document) -> ModelSpec:

@@ -1,6 +1,6 @@
 """Reading [parameters]: numbers, expressions, and lists, which may hold lists."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -16,20 +16,33 @@ from optim.model.parameter_entries import PARAMETER_KEYS, TABLE_KEYS
 from optim.model.spec import Definition, Listing, Position, split_element
 
 
-def read_parameters(document: Document, units: Collection[str]) -> dict[str, Definition]:
+def read_parameters(
+    document: Document, units: Collection[str], given: Mapping[str, Definition] | None = None
+) -> dict[str, Definition]:
+    """`given` are those that a notation has made. The document may set them."""
     table = document.table("parameters")
-    known = {*table, *units}
-    parameters = {}
+    parameters = dict(given or {})
+    known = {*table, *units, *parameters}
     for name, entry in table.items():
         where = document.origins.where("parameters", name)
         with located(where):
             check_name(name)
-            parameters[name] = _parameter(as_fields(entry, (*PARAMETER_KEYS, *TABLE_KEYS)), where)
-            for node in parameters[name].nodes:
-                if unit := min((names_in(node) & SECONDS.keys()) - known, default=None):
-                    raise InputError(f'{unit} has no length here. Give the model a time_unit such as "h".')
-                check(node, known)
+            parameter = _parameter(as_fields(entry, (*PARAMETER_KEYS, *TABLE_KEYS)), where)
+            about = parameter.about or (parameters[name].about if name in parameters else "")
+            parameters[name] = parameter._replace(about=about)
+    for parameter in parameters.values():
+        with located(parameter.where):
+            for node in parameter.nodes:
+                _check(node, known)
     return parameters
+
+
+def _check(node: Node, known: set[str]) -> None:
+    if node.kind == "number":
+        return
+    if unit := min((names_in(node) & SECONDS.keys()) - known, default=None):
+        raise InputError(f'{unit} has no length here. Give the model a time_unit such as "h".')
+    check(node, known)
 
 
 def _parameter(fields: Table, where: str) -> Definition:
@@ -44,21 +57,21 @@ def _parameter(fields: Table, where: str) -> Definition:
     if len(listing.size) > limits.LIST_DEPTH:
         raise InputError(f"size has more than the limit of {limits.LIST_DEPTH} parts.")
     about = as_text(fields.get("about", ""))
-    return Definition(_value(fields["value"]), where, fields["value"], about, listing, "argument_of" in fields)
+    return Definition(read_value(fields["value"]), where, fields["value"], about, listing, "argument_of" in fields)
 
 
 def _element(key: str, value: object) -> tuple[Position, Node]:
-    return split_element(key)[1], _value(value)
+    return split_element(key)[1], read_value(value)
 
 
-def _value(written: object, depth: int = 0) -> Node:
+def read_value(written: object, depth: int = 0) -> Node:
     """A list of plain numbers is worked out here, once."""
     if not isinstance(written, list | tuple | range) and not np.ndim(written):  # type: ignore[arg-type]
         return expression(written)
     if depth >= limits.LIST_DEPTH:
         raise InputError(f"lists are nested deeper than the limit of {limits.LIST_DEPTH}.")
     items = written if isinstance(written, list | tuple | range) else np.asarray(written)
-    node = Node("list", tuple(_value(item, depth + 1) for item in items))
+    node = Node("list", tuple(read_value(item, depth + 1) for item in items))
     if node.args and all(part.kind in ("number", "numbers") for part in node.args):
         return numbers(evaluate(node, {}))
     return node

@@ -1,6 +1,7 @@
 """The sections that all notations share: parameters, labels, clocks and measures."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import check_age_name
@@ -30,18 +31,29 @@ _MUST_NOT_SHARE_NAMES = (
 _NOT_OTHER_SECTIONS = ("title", "about", "source", "time_unit", "parameters", "clocks", *SETTINGS)
 
 
+class Given(NamedTuple):
+    """What a notation defines by itself."""
+
+    parameters: dict[str, Definition]
+    state_names: Collection[str]
+    measures: dict[str, Definition]
+    with_up: dict[str, str]  # the measures that a model with `up` has
+
+
 class SectionReader:
     """Checks the names of a document, and reads its parameters. A notation asks it for the other sections."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, given: Given | None = None) -> None:
         self.document = document
+        self._given = given or Given({}, (), {}, BUILT_IN_MEASURES)
         self.where = document.origins.where
         self.states = list(document.table("states"))
         self.start = self._start()
         self._check_clashes()
         defined = {name for key in ("parameters", "states", "variables", "labels") for name in document.table(key)}
+        defined |= {*self._given.parameters, *self._given.state_names}
         units = unit_values(document.text("time_unit")).keys() - defined
-        self.parameters = read_parameters(document, units)
+        self.parameters = read_parameters(document, units, self._given.parameters)
         self.constant_names = {*self.parameters, *units}
         self.state_names = self.constant_names | defined  # all that can be read in a state
 
@@ -81,13 +93,14 @@ class SectionReader:
             states=self.states,
             start=self.start,
             variables=variables,
-            clocks={name: reading(clock, arguments) for name, clock in clocks.items()},
+            clocks={name: reading(clock, arguments) for name, clock in clocks.items()} if arguments else clocks,
             dynamics=dynamics,
             labels=labels,
             measures=self._measures(clocks, has_states=bool(self.states or variables)),
             origins=self.document.origins,
             other_sections={key: value for key, value in self.document.tables.items() if key not in left_out},
             arguments=arguments,
+            given_parameters=self._given.parameters,
         )
 
     def _arguments(self, clocks: dict[str, Clock]) -> dict[str, Definition]:
@@ -155,7 +168,8 @@ class SectionReader:
     def _measures(self, clocks: Collection[str], has_states: bool) -> dict[str, Definition]:
         entries: Table = {}
         if "up" in self.state_names - self.constant_names:
-            entries |= {name: text for name, text in BUILT_IN_MEASURES.items() if name not in self.constant_names}
+            entries |= {name: text for name, text in self._given.with_up.items() if name not in self.constant_names}
+        entries |= {name: each for name, each in self._given.measures.items() if name not in self.constant_names}
         entries |= self.document.table("measures")
         if not entries:
             raise InputError("there is nothing to compute. Add [measures] or a label 'up'.", self.where("measures"))
@@ -163,6 +177,9 @@ class SectionReader:
         terms = TermReader(self.state_names, clocks)
         measures = {}
         for name, entry in entries.items():
+            if isinstance(entry, Definition):
+                measures[name] = entry
+                continue
             where = self.where("measures", name)
             with located(where):
                 node = terms.read(expression(entry), name, where)
@@ -176,7 +193,7 @@ class SectionReader:
         strange = names_in(node) - known
         if stray := min(strange & self.state_names, default=None):
             raise InputError(f"{stray} has a value only inside a term. Write average({stray}).")
-        if missing := min(strange & BUILT_IN_MEASURES.keys(), default=None):
+        if missing := min(strange & self._given.with_up.keys(), default=None):
             raise InputError(f"{missing} exists only with a label or state 'up'. Add one under [labels].")
         if node.kind == "list":
             raise InputError("a measure is one number, not a list.")

@@ -84,6 +84,8 @@ class Assembler:
             self._push_name(node.name, element)
         elif kind == "index":
             self._push_element(node, element)
+        elif kind == "list":
+            self._push(node.args[element[-1] if len(node.args) > 1 else 0], ())
         elif kind == "if":
             self._push_either(node, element)
         elif kind in ("and", "or"):

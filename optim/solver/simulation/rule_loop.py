@@ -216,7 +216,7 @@ def _simulate_run(
                 if terms[term, _TERM_KIND] == _TIME_TO_FIRST:
                     ending = ARRIVALS
                 else:
-                    earned[term] += discount_factor * run(code, numbers, terms[term, WEIGHT], slots, 0, stack)
+                    earned[term] += discount_factor * run(code, numbers, terms[term, WEIGHT], slots, copy, stack)
         for slot in range(len(start)):
             if slots[slot] != next_slots[slot]:
                 was_away = slots[slot] != start[slot]

@@ -12,7 +12,7 @@ from optim.distributions.frozen import Law
 from optim.errors import InputError, NoAnswer, located
 from optim.expressions.evaluate import Scope, single
 from optim.expressions.tree import TRUE, Term
-from optim.model.clocks import Clock
+from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.system import System
 from optim.numerics.stationary import ZERO_TIME
 from optim.solver.simulation import rule_loop as loop
@@ -212,7 +212,7 @@ class RuleSimulator:
         for term in self._terms:
             with located(term.where):
                 for node in term.nodes:
-                    single(node, stepper.scope(column))
+                    single(node, stepper.scope(column, None if COPY_INDEX in self._system.constants else 0))
 
 
 def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:

@@ -1,0 +1,124 @@
+"""The keys of one component, checked, with each number as a parameter of the plant."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from optim.distributions.spec import read_distribution
+from optim.distributions.written import DistributionSpec
+from optim.errors import InputError, located, unknown
+from optim.expressions.syntax import expression
+from optim.expressions.tree import Node, named, names_in, number
+from optim.inputs.checks import Table, as_table, as_text
+from optim.model.clock_arguments import plain_arguments
+from optim.model.clocks import COPY_INDEX
+from optim.model.spec import Definition, Origins
+
+DISTRIBUTIONS = {"life": "life", "repair": "repair time", "service": "service time", "lead_time": "lead time"}
+NUMBERS = {
+    "count": "number of copies",
+    "active": "copies that run",
+    "spares": "spares in stock",
+    "service_age": "age at service",
+    "service_every": "time between services",
+    "test_every": "time between tests",
+    "test_first": "time of the first test",
+    "cost_repair": "cost of a repair",
+    "cost_service": "cost of a service",
+    "cost_test": "cost of a test",
+}
+_KEYS = (*DISTRIBUTIONS, *NUMBERS, "crew", "idle_when", "about")
+_FOR_ALL_COPIES = ("count", "active", "spares", "lead_time")
+_NEEDS = {
+    "test_first": ("test_every",),
+    "cost_test": ("test_every",),
+    "service": ("service_age", "service_every"),
+    "cost_service": ("service_age", "service_every"),
+    "spares": ("lead_time",),
+    "active": ("count",),
+}
+
+
+@dataclass
+class Fields:
+    name: str
+    origins: Origins
+    written: Table
+    numbers: dict[str, Node] = field(default_factory=dict)  # a parameter's name; or an expression, if that uses i
+    distributions: dict[str, DistributionSpec | None] = field(default_factory=dict)  # None is instant
+    parameters: dict[str, Definition] = field(default_factory=dict)
+    idle_when: Node | None = None
+    crew: str = ""
+
+    def where(self, key: str = "") -> str:
+        return self.origins.where("components", self.name, *filter(None, [key]))
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.written
+
+    @property
+    def is_serviced(self) -> bool:
+        return "service_age" in self or "service_every" in self
+
+    def differs_by_copy(self, *keys: str) -> bool:
+        nodes = [self.numbers[key] for key in keys if key in self.numbers]
+        nodes += [node for key in keys if (each := self.distributions.get(key)) for node in each.nodes]
+        return COPY_INDEX in names_in(*nodes)
+
+    def add_parameter(self, key: str, suffix: str, node: Node, written: object, about: str) -> Node:
+        name = f"{self.name}.{suffix}"
+        self.parameters[name] = Definition(node, self.where(key), written, f"{self.name}: {about}")
+        return named(name)
+
+
+def read_fields(name: str, entry: object, crews: Collection[str], origins: Origins) -> Fields:
+    with located(origins.where("components", name)):
+        fields = Fields(name, origins, as_table(entry, _KEYS))
+        _check_keys(fields)
+    defaults: Table = {"cost_repair": 0}
+    defaults |= {"cost_service": 0, "service": "instant"} if fields.is_serviced else {}
+    defaults |= {"cost_test": 0} if "test_every" in fields else {}
+    defaults |= {"spares": 0} if "lead_time" in fields else {}
+    for key, written in (defaults | fields.written).items():
+        with located(fields.where(key)):
+            _read(fields, key, written, crews)
+    return fields
+
+
+def _check_keys(fields: Fields) -> None:
+    for key, instant in (("life", ""), ("repair", ', or "instant"')):
+        if key not in fields:
+            raise InputError(f'{key} is missing. Add {key} = "..." with a distribution{instant}; or give a model.')
+    for key, needed in _NEEDS.items():
+        if key in fields and not any(other in fields for other in needed):
+            raise InputError(f"{key} has no effect without {' or '.join(needed)}. Add that, or leave it out.")
+
+
+def _read(fields: Fields, key: str, written: object, crews: Collection[str]) -> None:
+    if key in NUMBERS:
+        node = expression(written)
+        is_one_number = COPY_INDEX not in names_in(node)
+        fields.numbers[key] = fields.add_parameter(key, key, node, written, NUMBERS[key]) if is_one_number else node
+    elif key in DISTRIBUTIONS:
+        fields.distributions[key] = _distribution(fields, key, written)
+    elif key == "idle_when":
+        fields.idle_when = expression(written)
+    elif key == "crew":
+        fields.crew = as_text(written)
+        if fields.crew not in crews:
+            raise unknown("crew", fields.crew, crews)
+    if key in _FOR_ALL_COPIES and fields.differs_by_copy(key):
+        raise InputError("this holds for all copies together, so it cannot use i.")
+
+
+def _distribution(fields: Fields, key: str, written: object) -> DistributionSpec | None:
+    if isinstance(written, str) and written.strip().lower() == "instant":
+        if key == "life":
+            raise InputError("a life takes some time. Give it a distribution.")
+        return None
+    distribution = read_distribution(written)
+    arguments = dict(distribution.arguments)
+    for name, value in plain_arguments(key, distribution).items():
+        argument = name.removeprefix(f"{key}.")
+        about = f"{argument} of the {DISTRIBUTIONS[key]}"
+        arguments[argument] = fields.add_parameter(key, name, number(value), value, about)
+    return replace(distribution, arguments=arguments)

@@ -1,0 +1,58 @@
+"""What one component adds to a plant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from optim.expressions.syntax import parse, parse_assignments
+from optim.expressions.tree import Assignment, Node, substituted
+from optim.model.clocks import Clock
+from optim.model.spec import Definition, Part, Requirement, Rule, Variable
+
+
+_parsed = lru_cache(maxsize=256)(parse_assignments)
+
+
+@dataclass
+class Fragment:
+    parameters: dict[str, Definition] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    clocks: list[tuple[int, Clock]] = field(default_factory=list)  # each with its turn among those due at one instant
+    rules: list[Rule] = field(default_factory=list)
+    labels: dict[str, Definition] = field(default_factory=dict)
+    readable: list[str] = field(default_factory=list)  # the labels and variables that a file may name
+    measures: dict[str, Definition] = field(default_factory=dict)
+    requirements: list[Requirement] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    costs: list[Node] = field(default_factory=list)  # of all copies, for each unit of time
+    at_work: dict[str, list[Node]] = field(default_factory=dict)  # by crew: how many of its members this takes
+
+    def add(self, other: "Fragment") -> None:
+        self.parameters |= other.parameters
+        self.variables |= other.variables
+        self.clocks += other.clocks
+        self.rules += other.rules
+        self.labels |= other.labels
+        self.readable += other.readable
+        self.measures |= other.measures
+        self.requirements += other.requirements
+        self.parts += other.parts
+        self.costs += other.costs
+        for crew, counts in other.at_work.items():
+            self.at_work.setdefault(crew, []).extend(counts)
+
+
+class Phrasebook:
+    """Reads text in which a component's own things go by short names, such as `state`."""
+
+    def __init__(self, meanings: Mapping[str, Node]) -> None:
+        self.meanings = dict(meanings)
+
+    def node(self, text: str) -> Node:
+        return substituted(parse(text), self.meanings)
+
+    def assignments(self, text: str) -> tuple[Assignment, ...]:
+        return tuple(
+            Assignment(self.meanings[name].name, position, substituted(value, self.meanings))
+            for name, position, value in _parsed(text)
+        )

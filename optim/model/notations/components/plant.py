@@ -1,0 +1,157 @@
+"""A whole plant: its components' fragments, its crews, and the measures that every plant has."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from optim import limits
+from optim.errors import InputError, located
+from optim.expressions.evaluate import check
+from optim.expressions.syntax import expression, parse
+from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, binary, named, number, substituted
+from optim.inputs.checks import Table, as_table, check_name
+from optim.model.clocks import COPY_INDEX, Clock
+from optim.model.document import Document
+from optim.model.notations.components.fields import Fields, read_fields
+from optim.model.notations.components.fragment import Fragment
+from optim.model.notations.components.submodel import compile_model
+from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn, compile_unit, crew_is_free
+from optim.model.notations.sections import Given, SectionReader
+from optim.model.spec import Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
+
+MAINTENANCE_COST = "maintenance_cost"
+OUTAGES = "outages"
+_WITH_UP = {
+    "availability": "average(up)",
+    "unavailability": "average(not up)",
+    OUTAGES: "entries(not up)",
+    "mean_up_time": "average(up) / entries(not up)",
+}
+_OTHER_NOTATIONS = ("states", "variables", "rules", "clocks", "start")
+
+
+def applies(document: Document) -> bool:
+    return "components" in document.tables or "crews" in document.tables
+
+
+def read(document: Document, probes: Mapping[str, Probe] | None = None) -> ModelSpec:
+    """With `probes`, some components are changed to show their importance."""
+    from optim.model.notations import read_spec  # a component may be any model, a plant too
+
+    _check_sections(document)
+    whole, units = _components(document, read_spec, probes or {})
+    _add_crews(whole, document)
+    if any(probe.number is not None for probe in (probes or {}).values()):
+        _add_tracing(whole, document.origins.where("components"))
+    _check_clashes(whole, document)
+    given = Given(whole.parameters, whole.readable, whole.measures | _maintenance_cost(whole, document), _WITH_UP)
+    sections = SectionReader(document, given)
+    known = sections.constant_names | {COPY_INDEX}
+    for fields in units:
+        _check_names(fields, known, sections)
+    labels = sections.labels(has_words=True)
+    clocks = {clock.name: clock for _, clock in sorted(whole.clocks, key=lambda pair: pair[0])}
+    dynamics = Dynamics(whole.rules, _in_words(document))
+    spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
+    unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
+    return replace(spec, parts=tuple(whole.parts), requirements=tuple(whole.requirements), unlisted=unlisted)
+
+
+def _check_sections(document: Document) -> None:
+    where = document.origins.where
+    for key in _OTHER_NOTATIONS:
+        if document.tables.get(key):
+            raise InputError(f"a plant has [components] in place of this. Remove {key}, or make it a model.", where(key))
+    count = len(document.table("components"))
+    if not 0 < count <= limits.COMPONENTS:
+        problem = f"a plant needs from 1 to the limit of {limits.COMPONENTS:,} components, not {count:,}."
+        raise InputError(problem, where("components"))
+
+
+def _components(
+    document: Document, read_spec: Callable[[Document], ModelSpec], probes: Mapping[str, Probe]
+) -> tuple[Fragment, list[Fields]]:
+    whole = Fragment()
+    units = []
+    crews = document.table("crews")
+    for name, entry in document.table("components").items():
+        with located(document.origins.where("components", name)):
+            _check_plain(name)
+            fields = as_table(entry)
+        probe = probes.get(name, Probe())
+        if "model" in fields:
+            whole.add(compile_model(name, fields, document, read_spec, probe))
+        else:
+            units.append(read_fields(name, fields, crews, document.origins))
+            whole.add(compile_unit(units[-1], probe))
+    return whole, units
+
+
+def _check_plain(name: str) -> None:
+    check_name(name)
+    if "." in name or name == COPY_INDEX:
+        raise InputError(f"{name!r} cannot be a name here. Use one without a dot, and other than i.")
+
+
+def _add_crews(whole: Fragment, document: Document) -> None:
+    for name, written in document.table("crews").items():
+        where = document.origins.where("crews", name)
+        with located(where):
+            _check_plain(name)
+            whole.parameters[name] = Definition(expression(written), where, written, "members of the crew")
+        is_whole = substituted(parse("size >= 0 and size % 1 == 0"), {"size": named(name)})
+        whole.requirements.append(Requirement(is_whole, named(name), "a whole number, 0 or more", where))
+        if name in whole.at_work:
+            is_free = binary("compare", added_up(whole.at_work[name]), "<", named(name))
+            whole.labels[crew_is_free(name)] = Definition(is_free, where, name)
+
+
+def _add_tracing(whole: Fragment, where: str) -> None:
+    """The plant remembers whether it was up when time last passed, so that only a stop from then on is a cause."""
+    whole.variables[STOPPED_LAST] = Variable(number(-1), None, where, -1)
+    whole.variables[WAS_UP] = Variable(TRUE, None, where, True)
+    is_up = binary("compare", named("up"), "!=", FALSE)
+    forgotten = Node("if", (is_up, number(-1), named(STOPPED_LAST)))
+    settle = Outcome(assignments=(Assignment(WAS_UP, None, is_up), Assignment(STOPPED_LAST, None, forgotten)))
+    is_stale = binary("compare", named(WAS_UP), "!=", is_up)
+    has_passed = Node("and", (is_up, binary("compare", named(STOPPED_LAST), ">=", FALSE)))
+    whole.clocks.append((Turn.LAST, Clock(WAS_UP, None, False, False, None, where)))
+    whole.rules.append(Rule(WAS_UP, (settle,), where, Node("or", (is_stale, has_passed))))
+    whole.parts.append(Part(WAS_UP, (), (STOPPED_LAST, WAS_UP), (WAS_UP,), WAS_UP, None, ()))
+
+
+def _maintenance_cost(whole: Fragment, document: Document) -> dict[str, Definition]:
+    where = document.origins.where("components")
+    return {MAINTENANCE_COST: Definition(added_up(whole.costs), where, "the cost of all copies of all components")}
+
+
+def _check_clashes(whole: Fragment, document: Document) -> None:
+    taken = {*whole.labels, *whole.variables}
+    for section in ("parameters", "labels", "crews"):
+        for name in sorted(taken & document.table(section).keys()):
+            raise InputError("a component has this name too. Rename one.", document.origins.where(section, name))
+    for section in ("labels", "measures"):
+        for name in sorted(whole.parameters.keys() & document.table(section).keys()):
+            raise InputError("a parameter has this name too. Rename one.", document.origins.where(section, name))
+
+
+def _check_names(fields: Fields, known: set[str], sections: SectionReader) -> None:
+    nodes = {key: [node] for key, node in fields.numbers.items()}
+    nodes |= {key: each.nodes for key, each in fields.distributions.items() if each}
+    for key, own in nodes.items():
+        with located(fields.where(key)):
+            for node in own:
+                if node.kind != "name" or node.name not in fields.parameters:
+                    check(node, known)
+    if fields.idle_when:
+        with located(fields.where("idle_when")):
+            check(fields.idle_when, sections.state_names | {COPY_INDEX}, words=True)
+
+
+def _in_words(document: Document) -> list[dict[str, str]]:
+    rows = []
+    for name, entry in document.table("components").items():
+        fields: Table = as_table(entry)
+        if isinstance(model := fields.get("model"), Mapping):
+            fields["model"] = model.get("title", "given here")
+        rows.append({"component": name, "as written": "; ".join(f"{key} = {value}" for key, value in fields.items())})
+    return rows

@@ -1,0 +1,171 @@
+"""Any model as a component: all that it defines, once for each copy, under the component's name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+
+from optim import limits
+from optim.arrays import scalar
+from optim.distributions.written import DistributionSpec
+from optim.errors import InputError, located, unknown
+from optim.expressions.syntax import expression
+from optim.expressions.tree import TRUE, Assignment, Node, Term, binary, named, names_in, number, substituted
+from optim.inputs.checks import Table, as_table, as_whole, by_name
+from optim.inputs.units import seconds_in, unit_values
+from optim.model.clocks import COPY_INDEX
+from optim.model.document import Document
+from optim.model.notations.components.fragment import Fragment
+from optim.model.notations.components.unit import Probe, Turn
+from optim.model.notations.parameters import read_value
+from optim.model.renaming import renamed_clock, renamed_part, renamed_rule, renamed_term, with_terms
+from optim.model.spec import Calendar, Definition, ModelSpec, Outcome, Part, Rule, Variable
+
+_KEYS = ("model", "parameters", "count", "about")
+_STATE = "#state"  # the variable that stands for listed states
+
+
+def compile_model(name: str, entry: Table, plant: Document, read: Callable[[Document], ModelSpec], probe: Probe) -> Fragment:
+    where = plant.origins.where("components", name)
+    with located(where):
+        fields = as_table(entry, _KEYS)
+        with located("count"):
+            count = as_whole(fields["count"], 1, limits.COPIES) if "count" in fields else None
+        with located("model"):
+            spec = _with_variables(read(Document(plant.analyses).overlay(as_table(fields["model"]), name)))
+            _check_fits_in(spec, plant.text("time_unit"))
+        meanings = _constants(name, spec)
+        fragment = Fragment(parameters=_parameters(name, spec, meanings, fields.get("parameters", {}), where))
+    copies = [name] if count is None else [f"{name}#{copy}" for copy in range(count)]
+    for prefix in copies:
+        fragment.add(_copy(name, prefix, spec, meanings, with_measures=prefix == copies[0]))
+    _add_names_for_all(fragment, name, copies, spec, probe, where)
+    if "cost" in spec.measures:
+        fragment.costs = [binary("product", number(len(copies)), "*", named(f"{name}.cost"))]
+    else:
+        fragment.measures[f"{name}.cost"] = Definition(number(0), where, 0)
+    return fragment
+
+
+def _check_fits_in(spec: ModelSpec, time_unit: str) -> None:
+    if "up" not in (*spec.labels, *spec.variables):
+        raise InputError("it has no label or state 'up', so nothing tells when it works. Add one to it.")
+    own = spec.time_unit
+    if own and own != time_unit and (not seconds_in(own) or seconds_in(own) != seconds_in(time_unit)):
+        plants = f"the plant's is {time_unit}" if time_unit else "the plant has none"
+        raise InputError(f'its time_unit is {own}, but {plants}. Give the plant time_unit = "{own}", or change the model.')
+
+
+def _with_variables(spec: ModelSpec) -> ModelSpec:
+    """Listed states become the values of one variable, and each a label."""
+    if not spec.states:
+        return spec
+    where = spec.origins.where("states")
+    place = {state: number(index) for index, state in enumerate(spec.states)}
+    is_in = {state: binary("compare", named(_STATE), "==", node) for state, node in place.items()}
+
+    def moving(outcome: Outcome) -> Outcome:
+        assignments = (Assignment(_STATE, None, place[outcome.to]),) if outcome.to else ()
+        return replace(outcome, to=None, assignments=assignments)
+
+    rules = [
+        Rule(rule.clock, tuple(map(moving, rule.outcomes)), rule.where, is_in[rule.state] if rule.state else TRUE)
+        for rule in spec.dynamics.rules
+    ]
+    return replace(
+        spec,
+        states=[],
+        variables={_STATE: Variable(place[str(spec.start)], None, where, spec.start)},
+        labels=spec.labels | {state: Definition(node, where, state) for state, node in is_in.items()},
+        dynamics=spec.dynamics._replace(rules=rules),
+    )
+
+
+def _constants(name: str, spec: ModelSpec) -> dict[str, Node]:
+    """What its parameters, its measures and its units of time are in the plant. All copies share them."""
+    defined = {*spec.variables, *spec.labels}
+    units = {unit: number(value) for unit, value in unit_values(spec.time_unit).items() if unit not in defined}
+    return units | {own: named(f"{name}.{own}") for own in (*spec.parameters, *spec.arguments)}
+
+
+def _parameters(name: str, spec: ModelSpec, meanings: Mapping[str, Node], given: object, where: str) -> dict[str, Definition]:
+    parameters = {}
+    for own, each in (spec.parameters | spec.arguments).items():
+        listing = each.listing._replace(
+            size=tuple(substituted(node, meanings) for node in each.listing.size),
+            elements=tuple((position, substituted(node, meanings)) for position, node in each.listing.elements),
+        )
+        about = f"{name}: {each.about or own}"
+        parameters[f"{name}.{own}"] = Definition(substituted(each.node, meanings), each.where, each.written, about, listing)
+    with located("parameters"):
+        for own, written in by_name(given).items():
+            if f"{name}.{own}" not in parameters:
+                raise unknown("parameter", own, [*spec.parameters, *spec.arguments])
+            old = parameters[f"{name}.{own}"]
+            parameters[f"{name}.{own}"] = old._replace(node=read_value(written), where=f"{where}.parameters.{own}", written=written)
+    return parameters
+
+
+def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node], with_measures: bool) -> Fragment:
+    """The copies are alike and never meet, so the measures of one are the mean of all."""
+    meanings = {**constants, **{own: named(f"{prefix}.{own}") for own in (*spec.variables, *spec.labels)}}
+    clocks = {own: f"{prefix}.{own}" for own in spec.clocks}
+    fragment = Fragment()
+    for own, variable in spec.variables.items():
+        size = variable.size and substituted(variable.size, meanings)
+        fragment.variables[f"{prefix}.{own}"] = replace(variable, start=substituted(variable.start, meanings), size=size)
+    for own, label in spec.labels.items():
+        fragment.labels[f"{prefix}.{own}"] = label._replace(node=substituted(label.node, meanings))
+    fragment.clocks = [(Turn.LIFE, renamed_clock(clock, meanings, clocks)) for clock in spec.clocks.values()]
+    fragment.rules = [renamed_rule(rule, meanings, clocks) for rule in spec.dynamics.rules]
+    fragment.requirements = [
+        each._replace(holds=substituted(each.holds, meanings), value=substituted(each.value, meanings))
+        for each in spec.requirements
+    ]
+    inner = tuple(renamed_part(part, meanings, clocks, prefix) for part in spec.parts)
+    calendars = [each for part in inner for each in part.calendars] or _calendars(fragment)
+    names = (*fragment.variables, *fragment.labels, *clocks.values())
+    fragment.parts = [Part(name, names, tuple(fragment.variables), tuple(clocks.values()), name, None, tuple(calendars), inner)]
+    if with_measures:
+        fragment.measures = _measures(name, spec, constants, partial(renamed_term, meanings=meanings, clocks=clocks))
+    return fragment
+
+
+def _measures(
+    name: str, spec: ModelSpec, constants: Mapping[str, Node], renamed: Callable[[Term], Term]
+) -> dict[str, Definition]:
+    @cache
+    def moved(term: Term) -> Term:
+        return replace(renamed(term), key=f"#{name}{term.key}", measure=f"{name}.{term.measure}")
+
+    meanings = {**constants, **{own: named(f"{name}.{own}") for own in spec.measures}}
+    return {
+        f"{name}.{own}": measure._replace(node=with_terms(substituted(measure.node, meanings), moved))
+        for own, measure in spec.measures.items()
+    }
+
+
+def _calendars(fragment: Fragment) -> list[Calendar]:
+    """Of clocks that always run, take a fixed time, and are restarted by no other."""
+    restarted = {name for rule in fragment.rules for each in rule.outcomes for name in each.restart - {rule.clock}}
+    changing = {*fragment.variables, *fragment.labels, COPY_INDEX}
+    calendars = []
+    for _, clock in fragment.clocks:
+        time = clock.distribution and len(clock.nodes) == 1 and clock.distribution.fixed_time
+        if time and clock.always and clock.name not in restarted and not names_in(time) & changing:
+            calendars.append(Calendar(time, time))
+    return calendars
+
+
+def _add_names_for_all(fragment: Fragment, name: str, copies: list[str], spec: ModelSpec, probe: Probe, where: str) -> None:
+    """With a count, each is a list."""
+    works = [named(f"{prefix}.up") for prefix in copies]
+    for copy, held in enumerate(probe.held):
+        works[copy] = works[copy] if held is None else number(held)
+    is_single = copies == [name]
+    fragment.labels[name] = Definition(works[0] if is_single else Node("list", tuple(works)), where, "up")
+    fragment.readable.append(name)
+    for own in (*spec.labels, *(own for own, each in spec.variables.items() if is_single or not each.size)):
+        if not is_single:
+            listed = Node("list", tuple(named(f"{prefix}.{own}") for prefix in copies))
+            fragment.labels[f"{name}.{own}"] = Definition(listed, where, own)
+        fragment.readable.append(f"{name}.{own}")
