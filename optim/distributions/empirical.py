@@ -21,15 +21,13 @@ class Empirical(Family):
         self._keys = sort_keys(np.repeat(np.arange(rows), self._count), self._times.ravel())
 
     def log_sf(self, x: Floats, args: Args) -> Floats:
-        return np.log(1 - self.cdf(x, args))
+        return np.log((self._count - self._passed(x, args)) / self._count)
 
     def log_pdf(self, x: Floats, args: Args) -> Floats:
         return np.full(np.broadcast(x, *args).shape, -np.inf)
 
     def cdf(self, x: Floats, args: Args) -> Floats:
-        x, row = with_rows(x, args[0])
-        passed = np.searchsorted(self._keys, sort_keys(row, x), side="right") - row * self._count
-        return np.minimum(passed, self._count) / self._count
+        return self._passed(x, args) / self._count
 
     def time_at(self, hazard: Floats, args: Args) -> Floats:
         return self.quantile(-np.expm1(-hazard), args)
@@ -54,3 +52,9 @@ class Empirical(Family):
     @property
     def extra_panels(self) -> int:
         return self._count
+
+    def _passed(self, x: Floats, args: Args) -> Ints:
+        """How many of the times are x or less."""
+        x, row = with_rows(x, args[0])
+        passed = np.searchsorted(self._keys, sort_keys(row, x), side="right") - row * self._count
+        return np.minimum(passed, self._count)

@@ -160,8 +160,15 @@ def test_a_life_that_may_never_end():
     assert abs(value - math.exp(-0.5)) < 2 * error < 0.05
 
 
-def test_a_simulation_that_cannot_see_a_life_stall_says_so():
-    _, (error,), caveats = simulated(replaced("hazard(0.02 * exp(-t / 1000))", T=math.inf), ["failures"])
+@pytest.mark.parametrize(
+    "life",
+    [
+        "hazard(0.02 * exp(-t / 1000))",
+        "mixture(weights=[1 - 1e-8, 1e-8], of=[exponential(mean=1), exponential(mean=1e8)])",
+    ],
+)
+def test_a_simulation_that_cannot_see_the_longest_lives_says_so(life):
+    _, (error,), caveats = simulated(replaced(life, T=math.inf), ["failures"])
     assert error == math.inf and caveats
 
 

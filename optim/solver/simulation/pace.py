@@ -22,6 +22,8 @@ MARGIN = 3  # tuned: on a rate or a stay that is judged from typical times
 _TAIL_HAZARDS = np.array([7.0, 14.0])  # derived: from one draw in a thousand to one in a million, as a budget sees
 _WIDENING = 2  # tuned on loglogistic repairs: over a - 1
 _SEEN_HAZARD = 3  # tuned: a clock that never rings in one draw of twenty shows that within a warm-up
+_ALL_HAZARDS = np.arange(1.0, 41)
+_HIDDEN_SHARE = 1e-3  # tuned: about what a simulation resolves
 _HAZARDS_OF_A_MEAN = 64  # points of its integral
 _MEMORY_HAZARDS = np.array([1e-3, 0.1, 1, 10])
 _SAME_RATE = 1e-6  # relatively
@@ -105,8 +107,17 @@ def tail_power(law: Law) -> float:
         return np.inf
     if law.may_never_ring:
         return np.inf if law.total_hazard < _SEEN_HAZARD else 0.0
+    if not law.family.has_smooth_quantiles and _hides_time(law):
+        return 0.0
     near, far = law.time_at(_TAIL_HAZARDS)
     return float(np.ptp(_TAIL_HAZARDS) / np.log(far / near)) if far > near else np.inf
+
+
+def _hides_time(law: Law) -> bool:
+    """Whether draws too rare to be seen hold a part of its mean, as those of a mixture's rare and slow part may."""
+    parts_of_mean = np.exp(-_ALL_HAZARDS) * law.time_at(_ALL_HAZARDS)
+    is_seen = _TAIL_HAZARDS[-1] >= _ALL_HAZARDS
+    return bool(parts_of_mean[~is_seen].max() > _HIDDEN_SHARE * parts_of_mean[is_seen].max())
 
 
 def is_heavy(law: Law) -> bool:
