@@ -14,7 +14,7 @@ from optim.analysis.settings import executor_for, read_settings
 from optim.errors import naming_tables, unknown, warn
 from optim.inputs.option import Given, Option, names_of
 from optim.model.document import Document
-from optim.model.doubts import doubtful_extremes
+from optim.model.doubts import doubtful_extremes, doubtful_repairs
 from optim.model.model import Model
 from optim.model.system import System
 from optim.search.effort import Effort
@@ -65,6 +65,8 @@ def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Req
     """Its workers live as long as the context."""
     model = load(source)
     on_fits = [f"clocks.{name}: {message}" for name, fit in model._fits.items() for message in fit.warnings]
+    for name, fit in model._fits.items():
+        on_fits += doubtful_repairs(model._system, name, fit.best.form.repairs)
     with executor_for(settings) as executor, naming_tables(model._system.tables()):
         yield Request(
             model, read_settings(model, settings), executor, Caveats([*on_fits, *doubtful_extremes(model._system)])

@@ -37,3 +37,17 @@ def _is_a_list(system: System, node: Node) -> bool:
     with suppress(InputError, KeyError):  # it holds a term
         return names_in(node) <= system.constants.keys() and is_list(evaluate(node, system.constants))
     return False
+
+
+def doubtful_repairs(system: System, clock: str, repairs: str) -> list[str]:
+    """A warning if a clock was fitted under `repairs` that leave some of its age, and the model's leave none."""
+    outcomes = [outcome for rule in system.rules for outcome in rule.outcomes]
+    if repairs == "minimal" and not any(clock in outcome.keep for outcome in outcomes):
+        fix = f'keep = ["{clock}"]'
+    elif repairs == "imperfect" and f"{clock}.kept" not in system.used():
+        fix = f'keep = {{ {clock} = "{clock}.kept" }}'
+    else:
+        return []
+    return [
+        f"clocks.{clock}: it is fitted for {repairs} repairs, but the model's are not those. Give its repair {fix}."
+    ]

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 import optim
 from optim.analysis.fitted import draws_of
 from optim.fitting.nonparametric import share_failed
+from tests.fitting.logs import AS_A_LOG, repaired_log
 from tests.fitting.samples import IN_SCIPY, censored_log
 from tests.references import best_age
 
@@ -112,3 +113,33 @@ def test_days_in_the_log_and_hours_in_the_model():
     Path("log.csv").write_text("Days,Status\n" + "".join(f"{t},{'F' if e else 'S'}\n" for t, e in zip(*data.values())))
     model = optim.load("pump").with_clocks(life={"fit": "log.csv", "family": "weibull"})
     assert model.parameters["life.scale"] == pytest.approx(24 * weibull_estimate(**data)["scale"])
+
+
+def overhauled(life, keep):
+    running = {"life": {"to": "running", "keep": keep}, "due": {"to": "running", "restart": ["life"]}}
+    return {
+        "parameters": {"T": 500},
+        "clocks": {"life": life, "due": "deterministic(T)"},
+        "states": {"running": running},
+        "measures": {"cost": "rate(life) + 3 * rate(due)"},
+    }
+
+
+@pytest.mark.parametrize(("repairs", "keep"), [("minimal", ["life"]), ("imperfect", {"life": "life.kept"})])
+def test_fitted_repairs_feed_a_model_that_has_them(repairs, keep):
+    life = {"fit": repaired_log(0, kept=0.6), **AS_A_LOG, "family": "weibull", "repairs": repairs}
+    assert "the model's are not those" in " ".join(optim.solve(overhauled(life, [])).warnings)
+    model = overhauled(life, keep)
+    if repairs == "imperfect":  # beside a calendar, that would be two ages
+        model |= {"states": {"running": {"life": {"to": "running", "keep": keep}}}, "measures": {"cost": "rate(life)"}}
+    found = optim.sensitivity(model, method="tornado", of="cost", vary={})
+    assert "not those" not in " ".join(found.warnings)
+    assert ("life.kept" in found.indices["cost"]) == (repairs == "imperfect")
+
+
+@pytest.mark.parametrize("form", [{"shift": True}, {"fix": {"shape": 2.5}}, {"covariate": "x", "at": {"x": 1}}])
+def test_each_form_carries_its_uncertainty_to_the_decision(form):
+    data = censored_log(0, 150) | {"x": np.arange(150) % 2}
+    found = optim.optimize(optim.load("age-replacement").with_clocks(life={"fit": data, "family": "weibull", **form}))
+    low, high = found.best_ci["T"]
+    assert low < best_age() < high < 1.5 * low
