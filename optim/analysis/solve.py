@@ -4,7 +4,7 @@ from __future__ import annotations  # so that help() shows the types by their na
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Generic, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,10 +26,17 @@ from optim.inputs.table_reader import has_columns
 from optim.model.ranges import read_number
 from optim.model.system import System
 
+if TYPE_CHECKING:
+    from optim.analysis.importance import Importance, Importances
+
 Numbers = TypeVar("Numbers", bound=float | Floats, covariant=True)
 
 PARAMETERS = Option("parameters", given=Given.KEYWORD)
-_OPTIONS = (PARAMETERS, Option("detail", "", "also each state's share, mean stay and jumps", Takes.NOTHING), OF)
+_OPTIONS = (
+    PARAMETERS,
+    Option("detail", "", "also each state's share, stay and jumps; or a plant's bad actors", Takes.NOTHING),
+    OF,
+)
 _DETAILED_STATES = 30  # up to which a run that derives formulas gives details too
 
 
@@ -46,6 +53,7 @@ class Solution(Result, Generic[Numbers]):
     methods : each method that was used, and why.
     n_states : None where they are too many to list.
     share, sojourn, jumps : with `detail`, each state's share of time, its mean stay, and the chance of each next state.
+    importance, importance_errors : in their place for a plant, each component's `birnbaum`, `outages` and `gain`.
     """
 
     measures: Mapping[str, Numbers]
@@ -57,6 +65,8 @@ class Solution(Result, Generic[Numbers]):
     share: dict[str, float] | None = None
     sojourn: dict[str, float] | None = None
     jumps: dict[str, dict[str, float]] | None = None
+    importance: dict[str, Importance] | None = None
+    importance_errors: dict[str, Importance] | None = None
     _is_statistical: bool
 
     def _for_reading(self) -> dict[str, object]:
@@ -110,7 +120,8 @@ def solve(
     model : a library name, a path, a dict or a Model.
     parameters : other values for some of them. Arrays broadcast, and give arrays of that shape.
     of : the measures. By default, all.
-    detail : also give each state's share of time, its mean stay and its jumps.
+    detail : also give each state's share of time, its mean stay and its jumps; for a plant, each
+        component's importance.
     **settings : horizon, discount, tolerance, seed, workers, scheduler.
 
     Examples
@@ -137,10 +148,16 @@ def run_solve(
     if undefined := [name for name, column in found.values.items() if np.isnan(column.min(initial=0))]:
         request.caveats.add(f"{', '.join(undefined)}: no value here, as with 0 / 0 or inf - inf.")
     details: StateDetails | None = None
+    importances: Importances | None = None
     if detail:
         if shape:
             raise InputError("detail is given for one parameter set. Pass numbers, not arrays.")
-        details = state_details(system, system.values(columns), request.settings)
+        if system.spec.parts:
+            from optim.analysis.importance import importance_of
+
+            importances = importance_of(request, columns)
+        else:
+            details = state_details(system, system.values(columns), request.settings)
     return Solution(
         measures=_in_shape(found.values, shape),
         errors=_in_shape(found.errors, shape),
@@ -151,6 +168,8 @@ def run_solve(
         share=details.share if details else None,
         sojourn=details.sojourn if details else None,
         jumps=details.jumps if details else None,
+        importance=importances.values if importances else None,
+        importance_errors=importances.errors if importances else None,
         warnings=request.caveats.take(),
         _is_statistical=evaluator.is_statistical,
     )

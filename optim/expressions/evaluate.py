@@ -20,7 +20,7 @@ Guards = tuple[Value, ...]  # the conditions under which a value is used: elsewh
 
 WORD_MARK = "'"
 _VALUE_AXES = 2
-_OPERATORS: dict[str, np.ufunc] = {
+OPERATORS: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -193,12 +193,12 @@ def _conditional(node: Node, scope: Scope, guards: Guards) -> Value:
 def _arithmetic(signs: tuple[str, ...], values: list[Value]) -> Value:
     result = as_number(values[0])
     for sign, value in zip(signs, values[1:]):
-        result = _apply(_OPERATORS[sign], result, as_number(value))
+        result = _apply(OPERATORS[sign], result, as_number(value))
     return result
 
 
 def _comparison(signs: tuple[str, ...], values: list[Value]) -> Value:
-    links = [_apply(_OPERATORS[sign], left, right) for sign, left, right in zip(signs, values, values[1:])]
+    links = [_apply(OPERATORS[sign], left, right) for sign, left, right in zip(signs, values, values[1:])]
     result = links[0]
     for link in links[1:]:
         result = _apply(np.logical_and, result, link)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def written_out(document: Document, within: tuple[Path, ...] = ()) -> tuple[Document, dict[str, "LifeFits"]]:
-    """With every table, fit and model that it names read in; and the fits by clock. `within` are the files around it."""
+    """With every table, fit and model read in; and the fits by clock. `within` are the files around it."""
     document, fits = with_fitted_clocks(with_tables_read(document))
     components = document.table("components")
     has_models = False
@@ -39,7 +39,9 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> tuple[Docu
     return replace(document, tables=document.tables | {"components": components}) if has_models else document, fits
 
 
-def _read(source: object, folder: Path, plant: Document, within: tuple[Path, ...]) -> tuple[Document, dict[str, "LifeFits"]]:
+def _read(
+    source: object, folder: Path, plant: Document, within: tuple[Path, ...]
+) -> tuple[Document, dict[str, "LifeFits"]]:
     if isinstance(own := getattr(source, "_document", None), Document):  # a Model, from Python
         return own, getattr(source, "_fits", {})
     path = find(os.fspath(source), folder).resolve() if isinstance(source, str | os.PathLike) else None

@@ -14,7 +14,16 @@ from optim.model.parameter_entries import changed_parameter, entries_by_name, fr
 from optim.model.spec import Origins, owner_of
 
 TEXTS = ("title", "about", "source", "time_unit", "start")
-TABLES = ("parameters", "clocks", "states", "variables", "labels", "measures", "components", "crews")  # changed key by key
+TABLES = (
+    "parameters",
+    "clocks",
+    "states",
+    "variables",
+    "labels",
+    "measures",
+    "components",
+    "crews",
+)  # changed key by key
 SETTINGS = ("horizon", "discount", "tolerance", "seed")
 KEYS = ("format", "model", "rules", *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
 DISTRIBUTION_KEYS = ("life", "repair", "service", "lead_time")  # of a component
@@ -147,7 +156,9 @@ class Document:
 
 def _without(parameters: Table, keys: Collection[str]) -> Table:
     """Without these, and without the arguments of the distributions among them."""
-    return {name: entry for name, entry in parameters.items() if name not in keys and name.rpartition(".")[0] not in keys}
+    return {
+        name: entry for name, entry in parameters.items() if name not in keys and name.rpartition(".")[0] not in keys
+    }
 
 
 def _changed_clock(old: object, entry: object) -> Table:

@@ -6,7 +6,7 @@ from numbers import Number
 from pathlib import Path
 
 from optim.errors import InputError
-from optim.inputs.checks import Table, as_items, as_table, by_name
+from optim.inputs.checks import Table, as_items, as_table
 from optim.model.spec import Position, element_name, split_element
 
 # The last four are what a table, a changed element and a changed clock leave, so that a run can be repeated.

@@ -36,7 +36,7 @@ class Estimate:
     def ndim(self) -> int:
         return len(self.shape)
 
-    def take(self, index: int | Index | tuple[int | Index, ...]) -> "Estimate":
+    def take(self, index: int | Index | tuple[int | Index | None, ...]) -> "Estimate":
         return Estimate(self.value[index], self.error[index])
 
     def __array_ufunc__(
@@ -79,6 +79,10 @@ def _passed_on(function: np.ufunc, operands: list[Floats], result: Floats, posit
     change_up = np.abs(function(*before, value + step, *after) - result)
     change_down = np.abs(function(*before, value - step, *after) - result)
     return np.where(step > 0, np.fmax(change_up, change_down) * (error / step), 0)
+
+
+def product(first: Estimate, second: Estimate) -> Estimate:
+    return Estimate(first.value * second.value, np.abs(first.value) * second.error + np.abs(second.value) * first.error)
 
 
 def joined(parts: list[Estimate], join: Callable[[list[Floats]], Floats] = np.concatenate) -> Estimate:

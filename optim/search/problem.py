@@ -173,6 +173,10 @@ class Problem:
                 violation += np.maximum(constraint.excess(self.sample.judged(constraint.gap(scope))), 0)
         return violation
 
+    def reported_measures(self) -> list[str]:
+        """The model's own list, and any other that a goal or a constraint names."""
+        return list(dict.fromkeys([*self.evaluator.system.listed_measures, *self.evaluator.measures]))
+
     def score(self, points: Columns) -> Score:
         """A policy that a constraint on parameters rules out is not solved: the model may be invalid there."""
         at_once = max(1, _CASES_AT_ONCE // self.sample.size)

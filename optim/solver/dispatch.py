@@ -1,6 +1,7 @@
 """The values of terms: each question goes to the first method that can answer it."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from optim.numerics.graphs import equal_columns
 from optim.solver.instance import Asked, Instance, Notes
 from optim.solver.methods import METHODS
 from optim.solver.methods.method import Method, Plan
-from optim.solver.question import Question
+from optim.solver.question import Outlook, Question, Solver
 from optim.solver.settings import Settings
 from optim.solver.signals import MixedBatch, NotApplicable
 from optim.solver.transient.far_horizon import from_discounts, is_far
@@ -82,11 +83,14 @@ def survival(instance: Instance, target: Term, times: Floats) -> Estimate:
 def survey(instance: Instance, terms: list[Term]) -> float:
     """Note the methods that these terms would take. Returns roughly how many seconds one parameter set needs."""
     per_time = [term for term in terms if not term.is_passage]
+    has_horizon = bool(per_time) and instance.settings.has_horizon
+    return _surveyed(instance, terms, has_horizon and not _is_only_far(instance.for_terms(per_time), per_time))
+
+
+def _surveyed(instance: Instance, terms: list[Term], follows_time: bool) -> float:
     questions = [Question(instance.for_terms([term]), target=term) for term in terms if term.is_passage]
-    if per_time:
-        reduced = instance.for_terms(per_time)
-        follows_time = instance.settings.has_horizon and not _is_only_far(reduced, per_time)
-        questions.append(Question(reduced, per_time, over_time=follows_time))
+    if per_time := [term for term in terms if not term.is_passage]:
+        questions.append(Question(instance.for_terms(per_time), per_time, over_time=follows_time))
     seconds = 0.0
     for question in questions:
         method, plan = next(_plans(question))
@@ -108,8 +112,24 @@ def _solve_together(instance: Instance, terms: list[Term]) -> Solved:
     return Solved([found[term] for term in terms], instance.notes)
 
 
+def _foresee(instance: Instance, terms: list[Term], follows_time: bool) -> Outlook:
+    seconds = _surveyed(instance, terms, follows_time)
+    return Outlook(seconds, why_statistical(instance.notes), instance.notes.n_states)
+
+
+SOLVER = Solver(
+    solve=lambda instance, terms: _solve_together(instance, terms).estimates,
+    over_time=over_time,
+    survival=survival,
+    foresee=_foresee,
+    is_statistical=lambda name: any(method.is_statistical for method in METHODS if method.name == name),
+)
+
+
 def _plans(question: Question) -> Iterator[tuple[Method, Plan]]:
     instance = question.instance
+    if instance.system.spec.parts:
+        question = replace(question, solver=SOLVER)
     for method in METHODS:
         if instance.settings.simulate and not method.is_statistical:
             continue
@@ -143,6 +163,8 @@ def _answer(question: Question, ask: Callable[[Plan], Answer]) -> Answer:
 
 def _is_only_far(instance: Instance, terms: Asked) -> bool:
     """Whether no exact method can follow the model in time, but the horizon is so far that none needs to."""
+    if instance.system.spec.parts:  # listing its states is what a plant must not do
+        return False
     if instance.space is None or not is_far(instance.rates.laws, instance.settings.horizon):
         return False
     method, _ = next(_plans(Question(instance, terms, over_time=True)))

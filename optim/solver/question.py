@@ -1,5 +1,6 @@
 """What is asked of an instance, and the processes that stand for it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optim import limits
+from optim.arrays import Floats
 from optim.expressions.tree import Term
+from optim.numerics.estimate import Estimate, Transient
 from optim.solver.instance import Asked, Instance
 from optim.solver.process.build import build_process
 from optim.solver.process.calendars import merge_calendars
@@ -44,6 +47,24 @@ class _Version(NamedTuple):
         return _Version(finer.graph, finer.rates(self.rates), finer.stop(self.stop), rewards, (*self.changes, change))
 
 
+class Outlook(NamedTuple):
+    """What solving would take."""
+
+    seconds: float  # roughly, for one parameter set
+    why_statistical: str | None
+    n_states: int | None
+
+
+class Solver(NamedTuple):
+    """All methods together, for one that has questions of its own about the parts of a model."""
+
+    solve: Callable[[Instance, list[Term]], list[Estimate]]
+    over_time: Callable[[Instance, Asked, Floats, bool], Transient]
+    survival: Callable[[Instance, Term, Floats], Estimate]
+    foresee: Callable[[Instance, list[Term], bool], Outlook]
+    is_statistical: Callable[[str], bool]  # of a method, by its name
+
+
 @dataclass(frozen=True)
 class Question:
     """The `terms` per unit of time; or, with a `target`, how long it takes to meet that."""
@@ -53,6 +74,7 @@ class Question:
     target: Term | None = None
     over_time: bool = False  # and not in the long run
     discount: float = 0.0
+    solver: Solver | None = None
 
     @cached_property
     def formulations(self) -> list[Formulation]:

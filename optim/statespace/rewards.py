@@ -59,7 +59,11 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
             edges = edges[is_counted]
             impulse = impulse[is_counted]
     if term.weight is not None:
-        copies = _ringing_copies(space)[edges] if COPY_INDEX in names_in(term.weight) - {*parameters, *system.variables} else None
+        copies = (
+            _ringing_copies(space)[edges]
+            if COPY_INDEX in names_in(term.weight) - {*parameters, *system.variables}
+            else None
+        )
         impulse = _finite(impulse * values(term.weight, graph.src[edges], copies), term)
     return ImpulseReward(edges, impulse)
 

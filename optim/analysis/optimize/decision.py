@@ -136,7 +136,7 @@ class Decisions:
 
     def _final_evaluator(self) -> Evaluator:
         """Every measure; to the full tolerance, unless that would be slow over all the rows and samples."""
-        evaluator = self.problem.evaluator.with_measures(self._request.system.measures)
+        evaluator = self.problem.evaluator.with_measures(self.problem.reported_measures())
         if self._rows * self.problem.sample.size > 1:
             return evaluator
         return evaluator.with_settings(tolerance=self._request.settings.tolerance, events=LONG_RUN_EVENTS)

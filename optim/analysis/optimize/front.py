@@ -17,7 +17,7 @@ from optim.search.problem import Problem
 
 def optimize_front(request: Request, problem: Problem, store: Store | None) -> Front:
     policies = pareto_front(problem, store)
-    evaluator = problem.evaluator.with_measures(request.system.measures)
+    evaluator = problem.evaluator.with_measures(problem.reported_measures())
     score, measures = judged(problem, policies, evaluator)
     request.caveats.note_accuracy(evaluator)
     goals = {goal.name: goal.sign * loss for goal, loss in zip(problem.goals, score.losses)}

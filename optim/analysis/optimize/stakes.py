@@ -75,7 +75,7 @@ def _worst_beside(merit: Floats, best: Floats) -> Floats:
 
 def telling_measures(problem: Problem, best: Columns) -> list[str]:
     """The model's measures that the decisions do change, for one row."""
-    evaluator = problem.evaluator.with_measures(problem.evaluator.system.measures)
+    evaluator = problem.evaluator.with_measures(problem.reported_measures())
     same = pick_rows(best, np.zeros(len(_PROBES), int))
     probes = concatenated([same | {name: span.quantile(_PROBES)} for name, span in problem.space.items()])
     try:

@@ -1,9 +1,10 @@
 """The methods of solution, in the order in which they are tried."""
 
-from optim.solver.methods import ages, markov, regenerative, simulation
+from optim.solver.methods import ages, decomposition, markov, regenerative, simulation
 from optim.solver.methods.method import Method
 
 METHODS: list[Method] = [
+    decomposition.DECOMPOSITION,
     markov.MARKOV,
     regenerative.SEMI_MARKOV,
     regenerative.REGENERATIVE,

@@ -9,7 +9,6 @@ from optim.expressions.tree import Assignment, Node, substituted
 from optim.model.clocks import Clock
 from optim.model.spec import Definition, Part, Requirement, Rule, Variable
 
-
 _parsed = lru_cache(maxsize=256)(parse_assignments)
 
 

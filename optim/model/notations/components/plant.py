@@ -60,7 +60,9 @@ def _check_sections(document: Document) -> None:
     where = document.origins.where
     for key in _OTHER_NOTATIONS:
         if document.tables.get(key):
-            raise InputError(f"a plant has [components] in place of this. Remove {key}, or make it a model.", where(key))
+            raise InputError(
+                f"a plant has [components] in place of this. Remove {key}, or make it a model.", where(key)
+            )
     count = len(document.table("components"))
     if not 0 < count <= limits.COMPONENTS:
         problem = f"a plant needs from 1 to the limit of {limits.COMPONENTS:,} components, not {count:,}."

@@ -5,17 +5,14 @@ from dataclasses import replace
 from functools import cache, partial
 
 from optim import limits
-from optim.arrays import scalar
-from optim.distributions.written import DistributionSpec
 from optim.errors import InputError, located, unknown
-from optim.expressions.syntax import expression
 from optim.expressions.tree import TRUE, Assignment, Node, Term, binary, named, names_in, number, substituted
 from optim.inputs.checks import Table, as_table, as_whole, by_name
 from optim.inputs.units import seconds_in, unit_values
-from optim.model.clocks import COPY_INDEX
+from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.document import Document
-from optim.model.notations.components.fragment import Fragment
-from optim.model.notations.components.unit import Probe, Turn
+from optim.model.notations.components.fragment import Fragment, Phrasebook
+from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn
 from optim.model.notations.parameters import read_value
 from optim.model.renaming import renamed_clock, renamed_part, renamed_rule, renamed_term, with_terms
 from optim.model.spec import Calendar, Definition, ModelSpec, Outcome, Part, Rule, Variable
@@ -24,7 +21,9 @@ _KEYS = ("model", "parameters", "count", "about")
 _STATE = "#state"  # the variable that stands for listed states
 
 
-def compile_model(name: str, entry: Table, plant: Document, read: Callable[[Document], ModelSpec], probe: Probe) -> Fragment:
+def compile_model(
+    name: str, entry: Table, plant: Document, read: Callable[[Document], ModelSpec], probe: Probe
+) -> Fragment:
     where = plant.origins.where("components", name)
     with located(where):
         fields = as_table(entry, _KEYS)
@@ -39,11 +38,29 @@ def compile_model(name: str, entry: Table, plant: Document, read: Callable[[Docu
     for prefix in copies:
         fragment.add(_copy(name, prefix, spec, meanings, with_measures=prefix == copies[0]))
     _add_names_for_all(fragment, name, copies, spec, probe, where)
+    if probe.number is not None:
+        _add_trace(fragment, name, copies, probe.number, where)
     if "cost" in spec.measures:
         fragment.costs = [binary("product", number(len(copies)), "*", named(f"{name}.cost"))]
     else:
         fragment.measures[f"{name}.cost"] = Definition(number(0), where, 0)
     return fragment
+
+
+def _add_trace(fragment: Fragment, name: str, copies: list[str], own_number: int, where: str) -> None:
+    """An instant step remembers how many copies work, and so sees when one stops."""
+    seen = f"{name}#working"
+    working = Node("call", tuple(named(f"{prefix}.up") for prefix in copies), name="count")
+    book = Phrasebook(
+        {"seen": named(seen), "working": working, "stopped_last": named(STOPPED_LAST), "was_up": named(WAS_UP)}
+    )
+    then = f"stopped_last = {own_number} if was_up and working < seen else stopped_last; seen = working"
+    fragment.variables[seen] = Variable(number(len(copies)), None, where, len(copies))
+    fragment.clocks.append((Turn.START_STANDBY, Clock(seen, None, False, False, None, where)))
+    fragment.rules.append(
+        Rule(seen, (Outcome(assignments=book.assignments(then)),), where, book.node("seen != working"))
+    )
+    fragment.parts.append(Part(name, (), (seen,), (seen,), seen, None, ()))
 
 
 def _check_fits_in(spec: ModelSpec, time_unit: str) -> None:
@@ -52,7 +69,9 @@ def _check_fits_in(spec: ModelSpec, time_unit: str) -> None:
     own = spec.time_unit
     if own and own != time_unit and (not seconds_in(own) or seconds_in(own) != seconds_in(time_unit)):
         plants = f"the plant's is {time_unit}" if time_unit else "the plant has none"
-        raise InputError(f'its time_unit is {own}, but {plants}. Give the plant time_unit = "{own}", or change the model.')
+        raise InputError(
+            f'its time_unit is {own}, but {plants}. Give the plant time_unit = "{own}", or change the model.'
+        )
 
 
 def _with_variables(spec: ModelSpec) -> ModelSpec:
@@ -87,7 +106,9 @@ def _constants(name: str, spec: ModelSpec) -> dict[str, Node]:
     return units | {own: named(f"{name}.{own}") for own in (*spec.parameters, *spec.arguments)}
 
 
-def _parameters(name: str, spec: ModelSpec, meanings: Mapping[str, Node], given: object, where: str) -> dict[str, Definition]:
+def _parameters(
+    name: str, spec: ModelSpec, meanings: Mapping[str, Node], given: object, where: str
+) -> dict[str, Definition]:
     parameters = {}
     for own, each in (spec.parameters | spec.arguments).items():
         listing = each.listing._replace(
@@ -95,13 +116,17 @@ def _parameters(name: str, spec: ModelSpec, meanings: Mapping[str, Node], given:
             elements=tuple((position, substituted(node, meanings)) for position, node in each.listing.elements),
         )
         about = f"{name}: {each.about or own}"
-        parameters[f"{name}.{own}"] = Definition(substituted(each.node, meanings), each.where, each.written, about, listing)
+        parameters[f"{name}.{own}"] = Definition(
+            substituted(each.node, meanings), each.where, each.written, about, listing
+        )
     with located("parameters"):
         for own, written in by_name(given).items():
             if f"{name}.{own}" not in parameters:
                 raise unknown("parameter", own, [*spec.parameters, *spec.arguments])
             old = parameters[f"{name}.{own}"]
-            parameters[f"{name}.{own}"] = old._replace(node=read_value(written), where=f"{where}.parameters.{own}", written=written)
+            parameters[f"{name}.{own}"] = old._replace(
+                node=read_value(written), where=f"{where}.parameters.{own}", written=written
+            )
     return parameters
 
 
@@ -112,7 +137,9 @@ def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node]
     fragment = Fragment()
     for own, variable in spec.variables.items():
         size = variable.size and substituted(variable.size, meanings)
-        fragment.variables[f"{prefix}.{own}"] = replace(variable, start=substituted(variable.start, meanings), size=size)
+        fragment.variables[f"{prefix}.{own}"] = replace(
+            variable, start=substituted(variable.start, meanings), size=size
+        )
     for own, label in spec.labels.items():
         fragment.labels[f"{prefix}.{own}"] = label._replace(node=substituted(label.node, meanings))
     fragment.clocks = [(Turn.LIFE, renamed_clock(clock, meanings, clocks)) for clock in spec.clocks.values()]
@@ -124,7 +151,9 @@ def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node]
     inner = tuple(renamed_part(part, meanings, clocks, prefix) for part in spec.parts)
     calendars = [each for part in inner for each in part.calendars] or _calendars(fragment)
     names = (*fragment.variables, *fragment.labels, *clocks.values())
-    fragment.parts = [Part(name, names, tuple(fragment.variables), tuple(clocks.values()), name, None, tuple(calendars), inner)]
+    fragment.parts = [
+        Part(name, names, tuple(fragment.variables), tuple(clocks.values()), name, None, tuple(calendars), inner)
+    ]
     if with_measures:
         fragment.measures = _measures(name, spec, constants, partial(renamed_term, meanings=meanings, clocks=clocks))
     return fragment
@@ -156,7 +185,9 @@ def _calendars(fragment: Fragment) -> list[Calendar]:
     return calendars
 
 
-def _add_names_for_all(fragment: Fragment, name: str, copies: list[str], spec: ModelSpec, probe: Probe, where: str) -> None:
+def _add_names_for_all(
+    fragment: Fragment, name: str, copies: list[str], spec: ModelSpec, probe: Probe, where: str
+) -> None:
     """With a count, each is a list."""
     works = [named(f"{prefix}.up") for prefix in copies]
     for copy, held in enumerate(probe.held):

@@ -219,7 +219,9 @@ class _Unit:
         self._clock("lead_time", self.fields.distributions["lead_time"], Turn.PART_COMES, each="ordered")
         self._rule("lead_time", "ordered[i]", "ordered[i] = false; stock += 1")
         self._clock("take_part", None, Turn.TAKE_PART)
-        self._rule("take_part", "state[i] == 'no_part' and stock > 0", f"stock -= 1; state[i] = '{self._with_its_part}'")
+        self._rule(
+            "take_part", "state[i] == 'no_part' and stock > 0", f"stock -= 1; state[i] = '{self._with_its_part}'"
+        )
 
     def _add_crew(self) -> None:
         self._clock("start_repair", None, Turn.START_REPAIR)
@@ -254,7 +256,9 @@ class _Unit:
             if price is None:
                 measures[f"{job}s"] = number(0)
                 continue
-            rings = Term("rate", "", clocks=frozenset(self._own(word) for word in words if word in (job, *fields.written)))
+            rings = Term(
+                "rate", "", clocks=frozenset(self._own(word) for word in words if word in (job, *fields.written))
+            )
             is_over_copies = job != "test" or self._is_tested_apart
             measures[f"{job}s"] = self._term(f"{job}s", rings, is_over_copies)
             if fields.differs_by_copy(f"cost_{job}"):
@@ -262,7 +266,9 @@ class _Unit:
             else:
                 costs.append(binary("product", price, "*", named(self._own(f"{job}s"))))
         measures["cost"] = added_up(costs)
-        self.fragment.measures = {self._own(key): Definition(node, fields.where(), key) for key, node in measures.items()}
+        self.fragment.measures = {
+            self._own(key): Definition(node, fields.where(), key) for key, node in measures.items()
+        }
         self.fragment.costs = [binary("product", self.book.meanings["count"], "*", named(self._own("cost")))]
 
     def _add_part(self) -> None:
@@ -288,7 +294,10 @@ class _Unit:
         unnamed = {name: named(name.removeprefix(fields.name)) for name in fields.parameters}
         numbers = [(key, substituted(node, unnamed)) for key, node in fields.numbers.items()]
         distributions = [
-            (key, each and (each.family, *((name, substituted(node, unnamed)) for name, node in each.arguments.items())))
+            (
+                key,
+                each and (each.family, *((name, substituted(node, unnamed)) for name, node in each.arguments.items())),
+            )
             for key, each in fields.distributions.items()
         ]
         return (*fields.written, *numbers, *distributions)

@@ -1,0 +1,114 @@
+"""A group as a system of its own. Groups of one kind share one, and are its parameter sets."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.caching import Cache
+from optim.expressions.evaluate import Scope, Value, is_list, shape_of
+from optim.expressions.tree import TRUE, Node, Term, named, number, numbers, substituted
+from optim.model.clocks import COPY_INDEX, Clock
+from optim.model.renaming import renamed_clock, renamed_term
+from optim.model.spec import Definition, Dynamics, Rule, Variable
+from optim.model.system import System
+from optim.solver.decomposition.grouping import Group
+
+COPY = "#copy"  # the parameter that stands for i, where each copy is solved by itself
+_AS_A_PARAMETER = {COPY_INDEX: named(COPY)}
+
+
+class Template:
+    """In the names of the first group of its kind."""
+
+    def __init__(self, group: Group) -> None:
+        self.group = group
+        self._terms: dict[Hashable, Term] = {}
+        self._systems: dict[Hashable, System] = {}
+
+    def term(self, asked: Term) -> Term:
+        """The same one for all that are written alike."""
+        if self.group.is_split and asked.weight:
+            asked = replace(asked, weight=substituted(asked.weight, _AS_A_PARAMETER))
+        written = (asked.kind, asked.of, asked.when, asked.to, asked.weight, asked.clocks)
+        if written not in self._terms:
+            self._terms[written] = replace(asked, key=f"#{len(self._terms)}")
+        return self._terms[written]
+
+    def system(self, plant: System, parameters: Scope, terms: Sequence[Term]) -> System:
+        """Which copies can be lumped depends on the terms, so each set of them has its own."""
+        system = self._systems.get(tuple(terms))
+        if system is None or any(
+            shape_of(value) != shape_of(parameters.get(name, value)) for name, value in system.constants.items()
+        ):
+            system = self._systems[tuple(terms)] = self._restricted(plant, parameters, terms)
+        return system
+
+    def _restricted(self, plant: System, parameters: Scope, terms: Sequence[Term]) -> System:
+        group = self.group
+        own_clocks = set(group.clocks)
+        variables = {name: plant.variables[name] for name in group.variables}
+        clocks = {name: clock for name, clock in plant.clocks.items() if name in own_clocks}
+        rules = [rule for rule in plant.rules if rule.clock in own_clocks]
+        if group.is_split:
+            variables = {name: replace(each, size=each.size and TRUE) for name, each in variables.items()}
+            clocks = {name: renamed_clock(clock, _AS_A_PARAMETER, {}) for name, clock in clocks.items()}
+        inner = group.parts[0].inner if len(group.parts) == 1 else ()
+        holders: list[Variable | Clock | Rule | Term] = [*variables.values(), *clocks.values(), *rules, *terms]
+        nodes = [node for each in holders for node in each.nodes]
+        nodes += [node for part in inner for each in part.calendars for node in each]
+        read = plant.reads(nodes, fixed=plant.parameters)
+        values = {name: parameters[name] for name in sorted(read & plant.constants.keys())}
+        values |= {COPY: np.zeros(())} if COPY in read else {}
+        spec = replace(
+            plant.spec,
+            time_unit="",  # its units are among the values
+            parameters={name: Definition(_as_node(value), name, None) for name, value in values.items()},
+            variables=variables,
+            clocks=clocks,
+            dynamics=Dynamics(rules, []),
+            labels={name: label for name, label in plant.spec.labels.items() if name in read},
+            measures={term.key: Definition(Node("term", name=term.key, term=term), term.where, None) for term in terms},
+            arguments={},
+            parts=inner,
+            requirements=(),
+        )
+        return System(spec)
+
+
+def _as_node(value: Value) -> Node:
+    return numbers(value[..., :1]) if is_list(value) else number(np.ravel(value)[0])
+
+
+class Member(NamedTuple):
+    """A group, as one case of its template."""
+
+    template: Template
+    own_name: dict[str, str]  # by that in the template
+    meanings: dict[str, Node]  # the other way round
+    clocks: dict[str, str]
+
+    def term(self, asked: Term) -> Term:
+        return self.template.term(renamed_term(asked, self.meanings, self.clocks) if self.own_name else asked)
+
+
+class Members(dict[Group, Member]):
+    def __init__(self) -> None:
+        self._templates: dict[Hashable, Template] = {}
+
+    def __missing__(self, group: Group) -> Member:
+        kind = (group.parts[0].kind, group.is_split) if len(group.parts) == 1 else group.parts
+        template = self._templates.setdefault(kind, Template(group))
+        pairs = zip(template.group.parts[0].names, group.parts[0].names)
+        own_name = {name: own for name, own in pairs if name != own}
+        clocks = {own: name for name, own in own_name.items()}
+        self[group] = Member(template, own_name, {own: named(name) for own, name in clocks.items()}, clocks)
+        return self[group]
+
+
+_members: Cache[Members] = Cache()
+
+
+def members_of(system: System) -> Members:
+    return _members.get(system.structure, Members)
