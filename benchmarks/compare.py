@@ -9,6 +9,7 @@ import warnings
 
 import batches
 import dynamics
+import plants
 import replacement
 import storm
 import work_orders
@@ -16,6 +17,7 @@ import work_orders
 GROUPS = [batches.standby, batches.pump, replacement.age, replacement.fleet, storm.chain, batches.sobol]
 GROUPS += [dynamics.simulation, batches.start, replacement.fit, dynamics.curves, dynamics.runs]
 GROUPS += [work_orders.plan, work_orders.repairs]
+GROUPS += [plants.intervals, plants.stage_over_time, plants.fault_tree, plants.shared_crew]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

@@ -70,9 +70,13 @@ class Range:
         return np.where(share >= 1, self.high, np.maximum(value, self.low))
 
     def to_unit(self, value: float) -> float:
+        return float(self.shares_at(np.array(value)))
+
+    def shares_at(self, values: Floats) -> Floats:
+        """The inverse of `from_unit`."""
         if self.is_wide:
-            return float(np.log(value / self.low) / np.log(self.high / self.low))
-        return (value - self.low) / (self.high - self.low)
+            return np.log(values / self.low) / np.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
 
 
 @np.errstate(all="ignore")

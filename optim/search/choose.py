@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from optim.arrays import Columns, repeated, row_of
 from optim.search import noisy
 from optim.search.enumeration import Workload, enumerate_all, workload
 from optim.search.exchanges import iterated_search
+from optim.search.guided import guided
 from optim.search.integer import programme
 from optim.search.jumps import has_jumps, has_stepped_constraint
 from optim.search.line_search import Line, search_line
@@ -21,6 +23,7 @@ from optim.search.optuna_adapter import Store, explore
 from optim.search.problem import Point, Problem, is_feasible
 from optim.search.separable import NotSeparable
 from optim.search.settling import Settled, settled
+from optim.search.sweeps import Scorer, from_both_ends
 
 OPTIMIZERS = ("auto", "scipy", "optuna")
 # What a best policy rests on, from the strongest.
@@ -36,16 +39,50 @@ class Found(NamedTuple):
     optimizer: str
     evidence: str
     lines: dict[str, Line]  # scans through the best, where the search has made them anyway
+    nearby: Scorer | None = None  # if the lines come from sweeps: what scores further policies along them
 
 
 def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto", store: Store | None = None) -> Found:
     """The best policy for each row of `held` parameters."""
+    if optimizer != "optuna" and not store and rows == 1 and (swept := _by_sweeps(problem, row_of(held))):
+        return swept
     found = _searched(problem, held, rows, optimizer, store)
     if any(has_stepped_constraint(problem, name, only_equalities=True) for name in problem.continuous):
         return found._replace(evidence=HEURISTIC)  # it holds at single points, which no scan is sure to meet
     if rows == 1 and problem.is_noisy and problem.continuous and not has_jumps(problem):
         return _by_response_surface(problem, row_of(held), found)
     return found
+
+
+def _by_sweeps(problem: Problem, held: Point) -> Found | None:
+    """For the intervals of a plant. None where that does not suit, or does not settle."""
+    is_plant = bool(problem.evaluator.system.spec.parts)
+    if not is_plant or problem.discrete or len(problem.space) < 2 or has_jumps(problem):
+        return None
+    if problem.effort.seconds and problem.is_noisy:  # judging the effort is what finds a simulated group
+        return _with_a_relative(problem, held)
+    if problem.constraints or len(problem.space) == 2:  # two are covered by a grid
+        return None
+    swept, starts_agree = from_both_ends(problem, held)
+    if not swept.has_settled:
+        return None
+    best = _as_columns(problem, [swept.point])
+    return Found(best, "sweeps, Newton", SCAN if starts_agree else HEURISTIC, swept.lines, problem.score)
+
+
+def _with_a_relative(problem: Problem, held: Point) -> Found | None:
+    if problem.relative is None:
+        return None
+    relative = replace(problem, evaluator=problem.relative, relative=None, observer=None)
+    if relative.effort.seconds and relative.is_noisy:
+        return None
+    optimizer = "from the optimum of independent units, corrected by simulation"
+    if not problem.constraints:
+        swept, corrected = guided(problem, relative, held)
+        return Found(_as_columns(problem, [swept.point]), optimizer, HEURISTIC, swept.lines, corrected)
+    start = held | row_of(find_best(relative, repeated(held), 1).best)
+    best, lines, _ = _row_by_row(problem, repeated(held), 1, lambda _: [start])
+    return _by_response_surface(problem, held, Found(best, optimizer, HEURISTIC, lines))
 
 
 def _searched(problem: Problem, held: Columns, rows: int, optimizer: str, store: Store | None) -> Found:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optim.arrays import Bools, Columns, Floats, Ints
+from optim.arrays import Bools, Columns, Floats, Ints, row_of
 from optim.search.choose import Found
 from optim.search.jumps import counters_of
 from optim.search.line_search import Line, MeritAt, merit_along, search_line
-from optim.search.problem import Problem, is_feasible
+from optim.search.problem import Point, Problem, is_feasible
+from optim.search.sweeps import Scorer, scores_across
 
 Positions = NDArray[np.str_]  # each "interior", "lower", "upper" or "flat"
 
@@ -21,6 +22,7 @@ _LOWER, _UPPER = 0, 1
 # Tuned: a plateau has more than two points that cannot be told from the best, and is wider than both of these.
 _PLATEAU_SHARE_OF_BEST = 0.1
 _PLATEAU_SHARE_OF_RANGE = 1e-4
+_DIVISIONS_OF_MANY = (4, 4)  # tuned: with a straight line in the last, these give an edge to three digits
 
 
 class Verdict(NamedTuple):
@@ -59,12 +61,17 @@ def verdict(problem: Problem, held: Columns, rows: int, found: Found) -> Verdict
         place = _place(problem, name, line, is_as_good)
         at_bounds = [place.is_flat, place.is_lower & is_as_good[:, 0], place.is_upper & is_as_good[:, -1]]
         best = np.select(at_bounds, [line.best, line.points[0], line.points[-1]], line.best)
+        if found.nearby:  # it has tried each bound, and many scans would be too dear
+            best = line.best
         if (best != line.best).any():
             known_lines = {}
         result.best[name] = best
         result.position[name] = np.select(list(place), ["flat", "lower", "upper"], "interior")
-        result.near_optimal[name] = _near_optimal(problem, held | result.best, name, line._replace(best=best))
         result.lines[name] = line
+        if not found.nearby:
+            result.near_optimal[name] = _near_optimal(problem, held | result.best, name, line._replace(best=best))
+    if found.nearby:
+        result.near_optimal.update(_all_near_optimal(found.nearby, row_of(held | result.best), result.lines))
     return result
 
 
@@ -111,10 +118,35 @@ def _near_optimal(problem: Problem, held: Columns, name: str, line: Line) -> Flo
             edges = _narrowed(merit_along(problem, held, name), edges, limit[edges.row], parts)
         end = edges.inner
         if not counters_of(problem, name):  # else the edge may be a jump
-            share = (limit[edges.row] - edges.inner_merit) / (edges.outer_merit - edges.inner_merit)
-            end = end + (edges.outer - edges.inner) * np.clip(share, 0, 1)
+            end = _crossing(edges, limit[edges.row])
     ends[edges.row, edges.side] = end
     return ends
+
+
+def _all_near_optimal(score: Scorer, point: Point, lines: dict[str, Line]) -> Columns:
+    """For one row, with the edges of all decisions narrowed together."""
+    names = list(lines)
+    merit = next(iter(lines.values())).best_merit
+    limit = merit + NEARLY * np.abs(merit)
+    ends = np.array([line.points[[0, -1]] for line in lines.values()])
+    found = [_edges_on(side, line, limit) for line in lines.values() for side in (_LOWER, _UPPER)]
+    edges = _Edges._make(map(np.concatenate, zip(*found)))
+    edges = edges._replace(row=np.repeat(np.arange(len(found)) // 2, [len(each.row) for each in found]))
+
+    def merit_at(values: Floats, which: Ints) -> Floats:
+        which = np.broadcast_to(which, values.shape).ravel()
+        return scores_across(score, point, names, which, values.ravel()).merit.reshape(values.shape)
+
+    if len(edges.row):
+        for parts in _DIVISIONS_OF_MANY:
+            edges = _narrowed(merit_at, edges, np.repeat(limit, len(edges.row)), parts)
+        ends[edges.row, edges.side] = _crossing(edges, limit)
+    return dict(zip(names, ends[:, None]))
+
+
+def _crossing(edges: _Edges, limit: Floats) -> Floats:
+    share = (limit - edges.inner_merit) / (edges.outer_merit - edges.inner_merit)
+    return edges.inner + (edges.outer - edges.inner) * np.clip(share, 0, 1)
 
 
 def _edges_on(side: int, line: Line, limit: Floats) -> _Edges:

@@ -35,13 +35,12 @@ class Jumps(NamedTuple):
 
 def counters_of(problem: Problem, name: str) -> list[Node]:
     """Those that the decision `name` moves."""
-    sides = [side for constraint in problem.constraints for side in (constraint.low, constraint.high)]
-    return counters_behind(problem.evaluator, name, problem.space, sides)
+    return counters_behind(problem.evaluator, name, problem.space, _sides(problem))
 
 
 def has_jumps(problem: Problem) -> bool:
     """Along any continuous decision."""
-    return any(counters_of(problem, name) for name in problem.continuous)
+    return bool(_counters_moved(problem.evaluator, problem.continuous, problem.space, _sides(problem)))
 
 
 def has_stepped_constraint(problem: Problem, name: str, only_equalities: bool = False) -> bool:
@@ -59,6 +58,16 @@ def counters_behind(
     evaluator: Evaluator, name: str, fixed: Collection[str], also: Iterable[Node] = (), with_poles: bool = False
 ) -> list[Node]:
     """Those that `name` moves, in the measures and in the expressions `also`. The `fixed` parameters are given."""
+    return _counters_moved(evaluator, [name], fixed, also, with_poles)
+
+
+def _sides(problem: Problem) -> list[Node]:
+    return [side for constraint in problem.constraints for side in (constraint.low, constraint.high)]
+
+
+def _counters_moved(
+    evaluator: Evaluator, names: list[str], fixed: Collection[str], also: Iterable[Node], with_poles: bool = False
+) -> list[Node]:
     system = evaluator.system
     roots = [*map(named, evaluator.measures), *also]
     if evaluator.terms:
@@ -71,8 +80,9 @@ def counters_behind(
     if evaluator.terms:
         counters += _atom_counts(system)
     if evaluator.terms and evaluator.settings.has_horizon:
-        counters += _ring_counts(system, name, evaluator.settings.horizon)
-    moved = [each for each in dict.fromkeys(counters) if owner_of(name) in system.reads([each], fixed)]
+        counters += [each for name in names for each in _ring_counts(system, name, evaluator.settings.horizon)]
+    owners = {owner_of(name) for name in names}
+    moved = [each for each in dict.fromkeys(counters) if owners & system.reads([each], fixed)]
     return [each for each in moved if _is_plain(system, each)]
 
 

@@ -91,6 +91,7 @@ class Problem:
     constraints: list[Constraint] = field(default_factory=list)
     sample: Sample = field(default_factory=Sample)  # of the uncertain inputs
     observer: Callable[[Columns, Score], None] | None = None  # is told of every policy that is scored
+    relative: Evaluator | None = None  # of a like system that is cheaper to solve
 
     @cached_property
     def effort(self) -> Effort:

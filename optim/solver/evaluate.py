@@ -29,6 +29,7 @@ LISTING_SECONDS = 0.01  # tuned: to list the states of a small structure, and pl
 _CHUNK = 16_384  # sets that fit the processor's cache
 _CHUNKS_FOR_WORKERS = 16  # handed out at a time
 _CHUNK_SECONDS = 0.25
+_PARTS_PER_CHUNK = 20  # tuned: a plant of more takes longer chunks, since each has work to do for every part
 _WORTH_SORTING = 5e-5  # seconds for one set, above which repeated sets are sought and solved once
 _LARGE_BLOCK = 30_000_000  # bytes
 _ROUNDING = 4 * EPSILON  # tuned: of the arithmetic in a measure
@@ -193,7 +194,8 @@ class Evaluator:
             return self._solve_here(changes, sets)
         seconds = self.seconds(row_of(changes))
         seconds += LISTING_SECONDS * self._further_structures(changes) / sets
-        chunk_size = int(np.clip(_CHUNK_SECONDS / seconds, 1, _CHUNK))
+        chunk_seconds = _CHUNK_SECONDS * max(1, len(self.system.spec.parts) / _PARTS_PER_CHUNK)
+        chunk_size = int(np.clip(chunk_seconds / seconds, 1, _CHUNK))
         spread_back: Index = slice(None)
         if seconds > _WORTH_SORTING:
             distinct, spread_back = np.unique(np.array(list(changes.values())), axis=1, return_inverse=True)

@@ -17,7 +17,9 @@ from optim.analysis.request import Request
 from optim.analysis.result import by_row
 from optim.arrays import Columns, Floats, row_count
 from optim.errors import InputError, NoAnswer, located
+from optim.model.notations.components.plant import read_independent
 from optim.model.ranges import Range
+from optim.model.system import System
 from optim.search.choose import HEURISTIC, Found, find_best
 from optim.search.flatness import verdict
 from optim.search.noisy import LONG_RUN_EVENTS
@@ -119,7 +121,7 @@ class Decisions:
     def _search(self) -> tuple[Problem, Found]:
         """For one row, the sample of uncertain inputs grows until it leaves the decision steady."""
         task = self._task
-        problem = task.problem
+        problem = _with_a_relative(self._request, task.problem)
         found = find_best(problem, self._held, self._rows, task.optimizer, task.store)
         while problem.sample and self._rows == 1:
             best = self._held | found.best
@@ -217,3 +219,12 @@ class Decisions:
             saving={},
             recommended=nearest.recommended if is_compared else None,
         )
+
+
+def _with_a_relative(request: Request, problem: Problem) -> Problem:
+    """A simulated plant is searched with the help of one whose units are independent."""
+    evaluator = problem.evaluator
+    if not request.system.spec.parts or not evaluator.seconds() or not evaluator.is_statistical:
+        return problem
+    system = System(read_independent(request.document, request.model.parameters))
+    return replace(problem, relative=Evaluator(system, evaluator.measures, evaluator.settings))

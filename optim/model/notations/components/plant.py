@@ -26,6 +26,7 @@ _WITH_UP = {
     OUTAGES: "entries(not up)",
     "mean_up_time": "average(up) / entries(not up)",
 }
+_TIES = ("crew", "spares", "lead_time", "active", "idle_when")
 _OTHER_NOTATIONS = ("states", "variables", "rules", "clocks", "start")
 
 
@@ -54,6 +55,19 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
     unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
     return replace(spec, parts=tuple(whole.parts), requirements=tuple(whole.requirements), unlisted=unlisted)
+
+
+def read_independent(document: Document, values: Mapping[str, object]) -> ModelSpec:
+    """The same plant without all that ties its copies together. `values` are those of its parameters."""
+    components = {}
+    left_behind: dict[str, object] = {}
+    for name, entry in document.table("components").items():
+        components[name] = {key: value for key, value in as_table(entry).items() if key not in _TIES}
+        left_behind |= {
+            each: value for each, value in values.items() if each.startswith(tuple(f"{name}.{key}" for key in _TIES))
+        }
+    tables = {"components": components, "parameters": left_behind | document.table("parameters")}
+    return read(replace(document, tables=document.tables | tables))
 
 
 def _check_sections(document: Document) -> None:
