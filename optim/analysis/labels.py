@@ -1,5 +1,6 @@
 """Parameters and measures in words, with their units where the model shows them."""
 
+from optim.analysis.intervals import intervals_of, source_of
 from optim.digits import figure
 from optim.distributions.family import Unit
 from optim.expressions.tree import named
@@ -9,10 +10,17 @@ _LONGEST_ABOUT = 49  # characters that fit an axis
 
 
 def label(system: System, name: str) -> str:
-    about = system.about(name)
+    about = own_words(system, name)
     words = f"{name}: {about}" if 0 < len(about) <= _LONGEST_ABOUT else name
     unit = unit_of(system, name)
     return f"{words} ({unit})" if unit else words
+
+
+def own_words(system: System, name: str) -> str:
+    """What a parameter is, without the name of the component that it belongs to."""
+    about = system.about(name)
+    component, dot, _ = name.partition(".")
+    return about.removeprefix(f"{component}: ") if dot and system.spec.parts else about
 
 
 def amount(value: float, unit: str, error: float = 0.0, most: int = 4) -> str:
@@ -35,7 +43,9 @@ def _of_measure(system: System, name: str) -> Unit:
 
 
 def _of_parameter(system: System, name: str) -> Unit:
-    """That of a distribution's argument, if it is the whole of one."""
+    """That of a distribution's argument, if it is the whole of one, or of a plant's interval that is."""
+    if system.spec.parts and any(source_of(system, each) == name for each in intervals_of(system)):
+        return Unit.TIME
     for clock in system.clocks.values():
         if clock.distribution is None:
             continue

@@ -1,5 +1,6 @@
 """What a model holds, and which method would solve it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
@@ -11,12 +12,15 @@ from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
+from optim.analysis.structure import structure_of
 from optim.analysis.study import Run
 from optim.errors import NoAnswer
 from optim.expressions.evaluate import as_truth, single
 from optim.expressions.tree import named
+from optim.inputs.checks import as_table
 from optim.model.clocks import Clock
 from optim.model.system import Plain
+from optim.plots.blocks import Block, block_diagram
 from optim.plots.diagram import Diagram, DrawnState, state_diagram
 from optim.solver.instance import Instance
 
@@ -46,9 +50,17 @@ class Description(Result):
     method: str
     methods: dict[str, str]
     analyses: list[str]
+    components: dict[str, dict[str, object]] | None = None
+    crews: dict[str, Plain] | None = None
     _diagram: Diagram | None
+    _structure: Block | None = None
+    _why_not_drawn: str = ""  # of a plant
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        if self._structure is not None:
+            return block_diagram(ax, self._structure)
+        if self._why_not_drawn:
+            raise NoAnswer(f"the structure is not drawn: {self._why_not_drawn}.")
         if self._diagram is None:
             raise NoAnswer(f"a diagram is drawn for up to {limits.DRAWN_STATES} states.")
         return state_diagram(ax, self._diagram)
@@ -65,7 +77,7 @@ def run_show(request: Request) -> Description:
     survey = request.evaluator(system.listed_measures)
     survey.seconds()
     used = system.used(also=[named(name) for name in document.mentioned()])
-    return Description(
+    description = Description(
         title=request.model.title,
         about=document.text("about"),
         source=document.text("source"),
@@ -86,6 +98,36 @@ def run_show(request: Request) -> Description:
         warnings=request.caveats.take(),
         _diagram=_diagram(request) if system.terms else None,
     )
+    return _as_a_plant(description, request) if system.spec.parts else description
+
+
+def _as_a_plant(description: Description, request: Request) -> Description:
+    """In the file's own words, without the clocks, variables and labels that its components become."""
+    system = request.system
+    document = request.document
+    components = document.table("components")
+    description = replace(
+        description,
+        clocks={},
+        variables={},
+        transitions=[],
+        labels={name: description.labels[name] for name in document.table("labels")},
+        measures={name: description.measures[name] for name in system.listed_measures},
+        components={name: _as_written(entry) for name, entry in components.items()},
+        crews={name: description.parameters[name]["value"] for name in document.table("crews")},
+    )
+    try:
+        return replace(description, _structure=structure_of(system, components))
+    except NoAnswer as error:
+        return replace(description, _why_not_drawn=str(error))
+
+
+def _as_written(entry: object) -> dict[str, object]:
+    """A model goes by its title, since its file has been read in."""
+    fields = dict(as_table(entry))
+    if isinstance(model := fields.get("model"), Mapping):
+        fields["model"] = model.get("title", "given here")
+    return fields
 
 
 def _in_words(clock: Clock) -> str:

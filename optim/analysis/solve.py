@@ -3,13 +3,13 @@
 from __future__ import annotations  # so that help() shows the types by their names
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar, Unpack, overload
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Generic, TypeVar, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optim import limits
+from optim import limits, progress
 from optim.analysis.arguments import ModelLike, Names, Number, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.detail import StateDetails, state_details
@@ -18,7 +18,7 @@ from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
 from optim.arrays import Columns, Floats, Ints
-from optim.errors import InputError, brief, located
+from optim.errors import InputError, NoAnswer, brief, located
 from optim.expressions.syntax import refuse_times
 from optim.inputs.checks import Table, as_table
 from optim.inputs.option import Given, Option, Takes
@@ -38,6 +38,7 @@ _OPTIONS = (
     OF,
 )
 _DETAILED_STATES = 30  # up to which a run that derives formulas gives details too
+_RANKED_IF_SIMULATED = 20  # tuned: the components up to which a run ranks them, at three simulations each
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -229,8 +230,29 @@ def _in_shape(columns: Columns, shape: tuple[int, ...]) -> dict[str, float | Flo
 def _in_a_run(run: Run) -> None:
     survey = run.request.evaluator(run.request.system.listed_measures)
     survey.seconds()
+    if run.request.system.spec.parts:
+        _with_bad_actors(run, survey.is_statistical)
+        return
     detail = run.has_section("formula") and 0 < (survey.notes.n_states or 0) <= _DETAILED_STATES
     run.require("solve", "solving", lambda: run_solve(run.request, detail=detail))
+
+
+def _with_bad_actors(run: Run, is_simulated: bool) -> None:
+    """A plant whose components cannot be ranked still has its measures."""
+    from optim.analysis.importance import importance_of
+
+    run.require("solve", "solving", lambda: run_solve(run.request))
+    if is_simulated and len(run.request.document.table("components")) > _RANKED_IF_SIMULATED:
+        run.notes.append("the bad actors were left out, as they may take many simulations. `solve --detail` gives them.")
+        return
+    try:
+        with progress.stage("ranking the components"):
+            found = importance_of(run.request, {})
+    except (InputError, NoAnswer) as error:
+        run.notes.append(f"the bad actors were left out: {error}")
+        return
+    solution = cast(Solution[float], run.results["solve"])
+    run.results["solve"] = replace(solution, importance=found.values, importance_errors=found.errors)
 
 
 ANALYSIS = Analysis(solve, _OPTIONS, _in_a_run, places={"solve": 100})

@@ -1,18 +1,19 @@
-"""Pictures of sensitivity indices. Each takes one record for each input; none, if the output has no indices."""
+"""Pictures of sensitivity indices, and of importance. Each takes one record for each input or component."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.digits import figure
-from optim.plots.canvas import INK, LIGHT, MAIN, legend_below, literal, prepared, say
+from optim.plots.canvas import INK, LIGHT, MAIN, SIZE, legend_below, literal, prepared, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-_MOST_ROWS = 16
+MOST_ROWS = 16
 _FEWEST_ROWS = 4  # room is left for these, so that a few bars do not swell to fill the picture
 _LONGEST_ROW_LABEL = 44
 _LONGEST_DOT_LABEL = 30
@@ -20,6 +21,11 @@ _LONGEST_DOT_LABEL = 30
 # As shares of a row.
 _TORNADO_BAR = 0.64
 _SOBOL_BAR = 0.38
+_ACTOR_BAR = 0.64
+
+_ROW_HEIGHT = 0.3  # inches
+_AXIS_HEIGHT = 0.7
+_ROOM_FOR_NOTES = 1.3  # times the longest bar
 
 
 class TornadoBar(NamedTuple):
@@ -46,6 +52,31 @@ class MorrisDot(NamedTuple):
     sigma: float
 
 
+class ActorBar(NamedTuple):
+    name: str
+    gain: float
+    error: float
+    share_of_outages: float
+
+
+def bad_actor_bars(ax: "Axes | None", bars: Sequence[ActorBar]) -> "Axes":
+    """From the top down, in the order given."""
+    ax = prepared(ax, "rise in availability if it never stopped")
+    shown = [bar for bar in bars if np.isfinite(bar.gain)][:MOST_ROWS]
+    cast("Figure", ax.figure).set_size_inches(SIZE[0], _AXIS_HEIGHT + _ROW_HEIGHT * max(len(shown), _FEWEST_ROWS))
+    if not any(bar.gain > 0 for bar in shown):
+        return say(ax, "no single component costs any availability")
+    rows = _label_rows(ax, [bar.name for bar in shown])
+    gains = np.array([bar.gain for bar in shown])
+    errors = np.nan_to_num([bar.error for bar in shown], posinf=0)
+    drawn = ax.barh(rows, gains, _ACTOR_BAR, xerr=errors, color=MAIN, error_kw={"linewidth": 0.9, "ecolor": INK})
+    notes = [f"{bar.share_of_outages:.0%} of outages" if np.isfinite(bar.share_of_outages) else "" for bar in shown]
+    ax.bar_label(drawn, notes, padding=4, fontsize=9)
+    ax.set_xlim(min(0, gains.min()), _ROOM_FOR_NOTES * (gains + errors).max())
+    ax.locator_params(axis="x", nbins=5)
+    return ax
+
+
 def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: float) -> "Axes":
     """`base` is the output at the present values."""
 
@@ -54,7 +85,7 @@ def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: flo
 
     ax = prepared(ax, label)
     finite = [bar for bar in bars if np.isfinite(outputs(bar)).all()]
-    shown = sorted(finite, key=lambda bar: -np.ptp(outputs(bar)))[:_MOST_ROWS]
+    shown = sorted(finite, key=lambda bar: -np.ptp(outputs(bar)))[:MOST_ROWS]
     if not shown or not np.ptp(outputs(shown[0])):
         return say(ax, "it is infinite, or does not vary with these inputs")
     rows = _label_rows(ax, [_with_range(bar) for bar in shown])
@@ -80,7 +111,7 @@ def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":
     ax = prepared(ax, f"share of the variance of {of}")
     if not bars:
         return _say_no_indices(ax, of)
-    shown = sorted(bars, key=lambda bar: -bar.total)[:_MOST_ROWS]
+    shown = sorted(bars, key=lambda bar: -bar.total)[:MOST_ROWS]
     rows = _label_rows(ax, [bar.name for bar in shown])
     totals = np.array([(bar.total, bar.total_upper) for bar in shown])
     firsts = np.array([(bar.first, bar.first_upper) for bar in shown])

@@ -82,4 +82,5 @@ class Chapter:
     latex: str = ""  # all of it typeset, if it can be
     files: Callable[[], dict[str, bytes]] = dict  # makes those besides its pictures and tables
     opening: Table | None = None  # it goes before all else, and onto the first screen of a page
+    lead: "Chapter | None" = None  # a part that a page puts before all chapters, and a terminal after this one
     if_written: str = ""  # what a reader at the terminal is told the files would add

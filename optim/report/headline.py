@@ -18,9 +18,11 @@ from optim.arrays import ALL_DIGITS
 from optim.digits import figure, listing
 from optim.model.spec import owner_of
 from optim.model.system import System
+from optim.report.schedule import has_a_schedule
 from optim.uncertainty.indices import SobolIndex
 
 _MOST_DECISIONS = 8
+_MOST_BESIDE_A_PLAN = 3  # settings that the advice names, where a table has them too
 _MOST_MEASURES = 3
 _MOST_INPUTS = 3
 _LEAST_SHARE = 0.005  # of the variance, below which it would be shown as 0%
@@ -45,12 +47,22 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
     ranking = results.get("sensitivity")
     cards = []
     if isinstance(decision, Optimum) and decision.status == OPTIMAL:
-        cards += _policy_cards(request.system, decision) + _gain_cards(request.system, decision)
+        if not has_a_schedule(decision) or decision.recommended != OPTIMUM:
+            cards += _policy_cards(request.system, decision)
+        cards += _gain_cards(request.system, decision)
     elif decision is None and isinstance(solution, Solution):
         cards += _measure_cards(request, solution)
     if isinstance(ranking, Sensitivity):
         cards += _input_cards(ranking)
-    return Headline(decision.advice if isinstance(decision, Optimum | Front | Fleet) else "", cards)
+    return Headline(_advice(decision) if isinstance(decision, Optimum | Front | Fleet) else "", cards)
+
+
+def _advice(decision: Optimum | Front | Fleet) -> str:
+    """A long list of settings is left to the table below it."""
+    if not isinstance(decision, Optimum) or not has_a_schedule(decision) or len(decision.best) <= _MOST_BESIDE_A_PLAN:
+        return decision.advice
+    settings, outcome, rest = decision.advice.partition(f": {decision._problem.goals[0].name} is then ")
+    return f"Follow the plan below{outcome}{rest}" if outcome and settings.startswith("Set ") else decision.advice
 
 
 def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:

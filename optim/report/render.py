@@ -11,7 +11,7 @@ from typing import NamedTuple
 from optim.analysis.optimize.results import Front, Optimum
 from optim.analysis.result import Json, Result
 from optim.report.chapters import chapter_of
-from optim.report.exhibits import Picture, Table, shown
+from optim.report.exhibits import Chapter, Picture, Table, shown
 from optim.report.file_names import FileNames
 from optim.report.headline import headline
 from optim.report.record import Findings
@@ -38,14 +38,18 @@ class _Files:
         self.content: dict[str, bytes] = {}
         self._names = FileNames()
 
-    def add_chapter(self, stem: str, result: Result) -> _Section:
-        chapter = chapter_of(result, stem)
+    def add_chapters(self, findings: Findings) -> list[_Section]:
+        chapters = [(chapter_of(result, stem), result.warnings) for stem, result in findings.in_page_order()]
+        leads = [self._add_chapter(chapter.lead, []) for chapter, _ in chapters if chapter.lead]
+        return leads + [self._add_chapter(chapter, notes) for chapter, notes in chapters]
+
+    def _add_chapter(self, chapter: Chapter, notes: list[str]) -> _Section:
         self.content |= chapter.files()
         images = [self._add_picture(picture) for picture in chapter.pictures]
         tables = [self._add_table(table) for table in chapter.tables]
         displayed = [(table, note) for table, note in tables if table.displayed]
         opening = self._add_table(chapter.opening) if chapter.opening else None
-        return _Section(chapter.title, chapter.words, images, displayed, result.warnings, opening)
+        return _Section(chapter.title, chapter.words, images, displayed, notes, opening)
 
     def _add_picture(self, picture: Picture) -> tuple[str, str]:
         stem = self._names.new_stem("figures", picture.name)
@@ -79,7 +83,7 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         title=f"PM plan from {title}" if is_a_plan else title,
         advice=advice,
         cards=cards,
-        chapters=[files.add_chapter(stem, result) for stem, result in findings.in_page_order()],
+        chapters=files.add_chapters(findings),
         notes=_notes_on_top(findings),
         content=content,
         settings=None if is_a_plan else findings.request.settings,  # no model was solved

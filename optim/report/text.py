@@ -28,4 +28,6 @@ def table_text(table: Table) -> str:
 def chapter_text(chapter: Chapter) -> str:
     parts = [table_text(chapter.opening)] if chapter.opening else []
     parts += ["\n".join(chapter.words), *(table_text(table) for table in chapter.tables if table.displayed)]
+    if chapter.lead:
+        parts.append(f"{chapter.lead.title}\n{chapter_text(chapter.lead)}")
     return printable("\n\n".join(filter(None, parts)))

@@ -3,6 +3,7 @@
 import math
 
 from optim.analysis.goals import USUAL_GOALS, usual_goal
+from optim.analysis.intervals import SERVICE_KEYS, intervals_of, source_of
 from optim.analysis.options import Values
 from optim.digits import figure
 from optim.model.system import System
@@ -12,22 +13,37 @@ _REACH = 10  # the factor, each way, by which an interval is varied
 
 def assumed_options(system: System) -> tuple[Values, str]:
     """Those of `optimize`, empty if nothing suggests itself; and a note that says so."""
-    name = _likely_interval(system)
-    if name is None or not system.measures.keys() & USUAL_GOALS:
+    names = _service_intervals(system) if system.spec.parts else _likely_interval(system)
+    if not names or not system.measures.keys() & USUAL_GOALS:
         return {}, "the file has no [optimize] section, so no policy was sought."
     key, goal = usual_goal(system)
-    today = system.present(name)
-    low = today / _REACH
-    high = today * _REACH
-    note = (
-        f"the file has no [optimize] section, so this was assumed: {key} {goal} over {name} from {figure(low)} to "
-        f'{figure(high)}, with "today" for {name} = {figure(today)} and "no PM" for {name} = inf.'
+    today = {name: system.present(name) for name in names}
+    vary = {name: (value / _REACH, value * _REACH) for name, value in today.items()}
+    compare = {"today": today, "no PM": dict.fromkeys(names, math.inf)}
+    note = f"the file has no [optimize] section, so this was assumed: {key} {goal} over {_in_words(today)}."
+    return {key: goal, "vary": vary, "compare": compare}, note
+
+
+def _in_words(today: dict[str, float]) -> str:
+    if len(today) > 1:
+        return (
+            f"the {len(today):,} service intervals together, each within {_REACH} times its present value either way, "
+            'with "today" for those values and "no PM" for none of these services'
+        )
+    ((name, value),) = today.items()
+    return (
+        f"{name} from {figure(value / _REACH)} to {figure(value * _REACH)}, "
+        f'with "today" for {name} = {figure(value)} and "no PM" for {name} = inf'
     )
-    compare = {"today": {name: today}, "no PM": {name: math.inf}}
-    return {key: goal, "vary": {name: (low, high)}, "compare": compare}, note
 
 
-def _likely_interval(system: System) -> str | None:
+def _service_intervals(system: System) -> list[str]:
+    """Of a plant. Components that name one parameter keep sharing it."""
+    sources = dict.fromkeys(source_of(system, name) for name in intervals_of(system, SERVICE_KEYS))
+    return [name for name in sources if 0 < system.present(name) < math.inf]
+
+
+def _likely_interval(system: System) -> list[str]:
     """A parameter that is the time of a deterministic clock which races another is taken for a PM interval."""
     racing = {
         rule.clock
@@ -37,5 +53,5 @@ def _likely_interval(system: System) -> str | None:
     timing = system.reads((node for clock in racing for node in system.clocks[clock].nodes), system.parameters)
     for name in system.parameters:
         if name in timing - system.arguments and system.is_interval(name) and 0 < system.present(name) < math.inf:
-            return name
-    return None
+            return [name]
+    return []

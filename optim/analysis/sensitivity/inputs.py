@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from optim.analysis.fitted import fitted_draws
+from optim.analysis.goals import main_measure
 from optim.analysis.options import Options
 from optim.analysis.request import Request
+from optim.analysis.sensitivity.plant_inputs import candidates_among, most_telling
 from optim.arrays import Floats, scalar
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import by_name
@@ -52,21 +54,30 @@ def _quantile(rising: Floats, share: Floats) -> Floats:
 
 
 def _assumed(request: Request, left_out: set[str], measures: list[str]) -> dict[str, Range]:
-    """Every plain parameter."""
+    """Every plain parameter; of a plant, those that matter most."""
     system = request.system
     left_out = {*left_out, *request.decided, *structural_parameters(system), *system.arguments}
     left_out.update(system.sizing(system.parameters))
     candidates = system.used() - left_out
-    ranges = {}
-    for name in system.scalar_names():
-        is_plain = owner_of(name) in candidates and name not in left_out and not system.is_derived(name)
-        if is_plain and (span := _widest_allowed(request, name, measures)):
-            ranges[name] = span
-    if ranges:
+    plain = [
+        name
+        for name in system.scalar_names()
+        if owner_of(name) in candidates and name not in left_out and not system.is_derived(name)
+    ]
+    names = plain
+    if system.spec.parts:
+        plain = candidates_among(system, plain)
+        names = most_telling(request, plain, measures or [main_measure(request)])
+    ranges = {name: span for name in names if (span := _widest_allowed(request, name, measures))}
+    if not ranges:
+        return {}
+    if len(names) < len(plain):
+        spreads = " or ".join(dict.fromkeys(span.text for span in ranges.values()))
+        assumption = f"the {len(ranges)} of {len(plain):,} that matter most alone are assumed to vary by {spreads}"
+    else:
         spans = ", ".join(f"{name} by {span.text}" for name, span in ranges.items())
-        request.caveats.add(
-            f"no inputs were named for the sensitivity analysis, so these are assumed to vary: {spans}."
-        )
+        assumption = f"these are assumed to vary: {spans}"
+    request.caveats.add(f"no inputs were named for the sensitivity analysis, so {assumption}.")
     return ranges
 
 

@@ -8,6 +8,8 @@ from optim.report.chapters.solution import on_methods
 from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, Row, Table
 
 _CAPTION = "State diagram. Down states are grey and square; the start has a thick edge."
+_BLOCKS_CAPTION = "Block diagram. The plant is up while working blocks join its ends. A name that recurs is one unit."
+_OWN_COLUMNS = ("count", "life", "repair")
 
 
 def chapter(result: Description, stem: str) -> Chapter:
@@ -17,7 +19,11 @@ def chapter(result: Description, stem: str) -> Chapter:
     if result.time_unit:
         words.append(f"Unit of time: {result.time_unit}.")
     words += on_methods(result.methods, result.n_states)
+    if result._why_not_drawn:
+        words.append(f"The structure is not drawn: {result._why_not_drawn}.")
     tables = [
+        _components(result.components or {}),
+        _definitions("crew", "members", result.crews or {}),
         _parameters(result),
         _definitions("clock", "distribution", result.clocks),
         _definitions("variable", "start", result.variables),
@@ -26,7 +32,18 @@ def chapter(result: Description, stem: str) -> Chapter:
         _definitions("measure", "definition", result.measures),
     ]
     pictures = [Picture("diagram", _CAPTION, result.plot, FOR_PAPERS)] if result._diagram else []
+    if result._structure:
+        pictures.append(Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS))
     return Chapter("The model", words, pictures, [table for table in tables if table.rows])
+
+
+def _components(components: Mapping[str, Mapping[str, object]]) -> Table:
+    rows: list[Row] = []
+    for name, fields in components.items():
+        count, life, repair = (_as_cell(fields.get(key, 1 if key == "count" else "")) for key in _OWN_COLUMNS)
+        others = [f"{key} = {_as_cell(value)}" for key, value in fields.items() if key not in _OWN_COLUMNS]
+        rows.append([name, count, life, repair, "; ".join(others)])
+    return Table("components", "Components, as written", ["component", *_OWN_COLUMNS, "besides"], rows, NO_FILES)
 
 
 def _parameters(result: Description) -> Table:

@@ -1,5 +1,6 @@
 """The chapter on the best policy."""
 
+from dataclasses import replace
 from functools import partial
 
 from optim.analysis.optimize.advice import yes_or_no_lists
@@ -8,6 +9,7 @@ from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.arrays import ALL_DIGITS
 from optim.model.spec import owner_of
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
+from optim.report.schedule import has_a_schedule, schedule
 
 _MOST_CURVES = 8
 _SETTING_DIGITS = 7
@@ -25,8 +27,13 @@ def chapter(result: Optimum, stem: str) -> Chapter:
     if problem.sample:
         inputs = ", ".join(problem.sample.columns)
         words.append(f"Every policy is judged on the same {problem.sample.size:,} samples of {inputs}.")
-    tables = [_decisions(result, stem), _side_by_side(result), *_choices(result, stem)]
-    return Chapter("The best policy", words, _pictures(result), [table for table in tables if table.rows])
+    decisions = _decisions(result, stem)
+    opening = None
+    if has_a_schedule(result):
+        opening = schedule(result)
+        decisions = replace(decisions, displayed=bool(result.best_ci) or result.recommended != OPTIMUM)
+    tables = [table for table in (decisions, _side_by_side(result), *_choices(result, stem)) if table.rows]
+    return Chapter("The best policy", words, _pictures(result), tables, opening=opening)
 
 
 def best_cell(result: Optimum, decision: str) -> Cell:

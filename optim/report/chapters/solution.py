@@ -1,6 +1,7 @@
 """The chapter on the measures at the present values."""
 
 from optim.analysis.solve import Solution
+from optim.report.bad_actors import bad_actors
 from optim.report.exhibits import ALL_TABLE_FORMATS, Chapter, Measured, Row, Table
 
 
@@ -11,14 +12,21 @@ def chapter(result: Solution[float], stem: str) -> Chapter:
         rows.append([name, Measured(float(value), error, most=9), Measured(error, most=2)])
     header = ["measure", "value", "± 95%" if result._is_statistical else "error"]
     tables = [Table(stem, "", header, rows), *_state_tables(result)]
-    return Chapter("Measures at the present values", on_methods(result.methods, result.n_states), tables=tables)
+    lead = None
+    if result.importance and result.importance_errors:
+        lead = bad_actors(result.importance, result.importance_errors)
+    words = on_methods(result.methods, result.n_states)
+    return Chapter("Measures at the present values", words, tables=tables, lead=lead)
 
 
 def on_methods(methods: dict[str, str], n_states: int | None) -> list[str]:
     if not methods:
         return ["Method: closed form."]
+    reasons = [f"Method: {method}, because {reason}." for method, reason in methods.items()]
+    if "decomposition" in methods:  # the states of the whole are never listed
+        return reasons
     count = "too many to list" if n_states is None else f"{n_states:,}"
-    return [*(f"Method: {method}, because {reason}." for method, reason in methods.items()), f"States: {count}."]
+    return [*reasons, f"States: {count}."]
 
 
 def _state_tables(result: Solution[float]) -> list[Table]:
