@@ -53,7 +53,7 @@ class Description(Result):
     components: dict[str, dict[str, object]] | None = None
     crews: dict[str, Plain] | None = None
     _diagram: Diagram | None
-    _structure: Block | None = None
+    _structure: "Block | None" = None
     _why_not_drawn: str = ""  # of a plant
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -243,7 +243,9 @@ def _with_bad_actors(run: Run, is_simulated: bool) -> None:
 
     run.require("solve", "solving", lambda: run_solve(run.request))
     if is_simulated and len(run.request.document.table("components")) > _RANKED_IF_SIMULATED:
-        run.notes.append("the bad actors were left out, as they may take many simulations. `solve --detail` gives them.")
+        run.notes.append(
+            "the bad actors were left out, as they may take many simulations. `solve --detail` gives them."
+        )
         return
     try:
         with progress.stage("ranking the components"):

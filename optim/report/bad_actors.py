@@ -33,5 +33,9 @@ def bad_actors(values: Mapping[str, "Importance"], errors: Mapping[str, "Importa
 
 def _cells(value: "Importance", error: "Importance") -> list[Measured | None]:
     """A plant without outages has no shares."""
-    pairs = [(value["gain"], error["gain"]), (value["outages"], error["outages"]), (value["birnbaum"], error["birnbaum"])]
+    pairs = [
+        (value["gain"], error["gain"]),
+        (value["outages"], error["outages"]),
+        (value["birnbaum"], error["birnbaum"]),
+    ]
     return [None if math.isnan(level) else Measured(level, margin, _DIGITS) for level, margin in pairs]

@@ -34,6 +34,15 @@ def state_space(system: System, parameters: Scope) -> Space:
     return space
 
 
+def has_more_states(system: System, parameters: Scope, than: int) -> bool:
+    """Vanishing ones count. The listing stops there, so a huge model is told at once."""
+    try:
+        _listing(system, parameters, than)
+    except TooManyStates:
+        return True
+    return False
+
+
 def _space_or_reason(system: System, parameters: Scope) -> Space | TooManyStates:
     """A reason is kept as a copy, since a traceback would hold on to the states."""
     try:
@@ -44,12 +53,12 @@ def _space_or_reason(system: System, parameters: Scope) -> Space | TooManyStates
         return TooManyStates("the states are too many to list within the limit of this process's memory")
 
 
-def _listing(system: System, parameters: Scope) -> Listing:
+def _listing(system: System, parameters: Scope, most_states: int | None = None) -> Listing:
     layout = lay_out(system, parameters)
     if not system.variables:
         return list_states(system, layout)
     groups = [group for group in interchangeable(system) if len(set(map(layout.size, group))) == 1]
     if groups:
         with suppress(NotLumpable):
-            return explore(Stepper(system, layout, parameters, groups))
-    return explore(Stepper(system, layout, parameters, []))
+            return explore(Stepper(system, layout, parameters, groups), most_states)
+    return explore(Stepper(system, layout, parameters, []), most_states)

@@ -26,8 +26,11 @@ _IMPOSSIBLE = -1  # where an outcome of probability zero leads
 _NOT_RUNNING = -1
 
 
-def explore(stepper: Stepper) -> Listing:
-    return _Explorer(stepper).run()
+def explore(stepper: Stepper, most_states: int | None = None) -> Listing:
+    """`most_states` is a limit below the usual ones."""
+    explorer = _Explorer(stepper)
+    explorer.most_states = min(explorer.most_states, most_states or explorer.most_states)
+    return explorer.run()
 
 
 @dataclass

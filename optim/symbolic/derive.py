@@ -10,7 +10,7 @@ from optim.errors import NoAnswer
 from optim.expressions.tree import Term
 from optim.model.system import System
 from optim.solver.evaluate import Evaluator
-from optim.statespace.build import state_space
+from optim.statespace.build import has_more_states, state_space
 from optim.statespace.space import Space
 from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
 from optim.symbolic.check import check_formula
@@ -138,12 +138,24 @@ class Derivation:
 
 
 def _small_space(system: System) -> Space:
+    if system.spec.parts and _is_a_large_plant(system):
+        raise NoAnswer(
+            f"the limit for formulas is {limits.FORMULA_STATES} states, and this plant's components together have "
+            "more. Ask for the formulas of a few of them, in a file of their own."
+        )
     space = state_space(system, system.constants)
     if space.n_states > limits.FORMULA_STATES or space.graph.size > _MOST_WITH_VANISHING:
         raise NoAnswer(
             f"the limit for formulas is {limits.FORMULA_STATES} states, and this model has {space.n_states:,}."
         )
     return space
+
+
+def _is_a_large_plant(system: System) -> bool:
+    """Each part adds a state at least."""
+    return len(system.spec.parts) > _MOST_WITH_VANISHING or has_more_states(
+        system, system.constants, _MOST_WITH_VANISHING
+    )
 
 
 def _is_quick_to_factor(formula: Expr) -> bool:

@@ -16,7 +16,7 @@ from optim.model.system import System
 from optim.solver.evaluate import Evaluator
 from optim.spelling import example
 
-_SIZES = ("mean", "scale", "rate", "median", "value", "mode", "high", "mu")  # the first that a distribution has
+_SIZES = ("mean", "scale", "rate", "theta", "value", "mode", "high", "mu")  # the first that a distribution has
 
 # All are tuned, to keep a run to seconds.
 _MOST_KEPT = 12
