@@ -107,7 +107,6 @@ def failure_on_demand(interval):
     return sum(quad(unavailability, place * stroke, (place + 1) * stroke)[0] for place in range(4)) / interval
 
 
-@pytest.mark.filterwarnings("ignore:the tolerance")
 def test_the_longest_interval_for_a_sil_band():
     longest = brentq(lambda interval: failure_on_demand(interval) - 1e-3, YEAR, 5 * YEAR)
     assert optim.optimize("sil-interval").best["T"] == pytest.approx(longest, rel=2e-5)

@@ -21,6 +21,7 @@ from optim.statespace.structural_zeros import structural_parameters
 
 _FITTED_DRAWS = 512
 _ASSUMED_SPREADS = ("20%", "5%")  # the first that the model allows
+_MOST_NAMED = 4  # of a plant's inputs, in the warning
 
 
 def read_inputs(options: Options, decided: Collection[str], measures: list[str]) -> dict[str, Range]:
@@ -71,9 +72,11 @@ def _assumed(request: Request, left_out: set[str], measures: list[str]) -> dict[
     ranges = {name: span for name in names if (span := _widest_allowed(request, name, measures))}
     if not ranges:
         return {}
+    spreads = " or ".join(dict.fromkeys(span.text for span in ranges.values()))
     if len(names) < len(plain):
-        spreads = " or ".join(dict.fromkeys(span.text for span in ranges.values()))
         assumption = f"the {len(ranges)} of {len(plain):,} that matter most alone are assumed to vary by {spreads}"
+    elif system.spec.parts and len(ranges) > _MOST_NAMED:
+        assumption = f"{len(ranges)} of the plant's times and other numbers are assumed to vary by {spreads}"
     else:
         spans = ", ".join(f"{name} by {span.text}" for name, span in ranges.items())
         assumption = f"these are assumed to vary: {spans}"
