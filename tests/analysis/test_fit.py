@@ -132,7 +132,7 @@ def test_fitted_repairs_feed_a_model_that_has_them(repairs, keep):
     model = overhauled(life, keep)
     if repairs == "imperfect":  # beside a calendar, that would be two ages
         model |= {"states": {"running": {"life": {"to": "running", "keep": keep}}}, "measures": {"cost": "rate(life)"}}
-    found = optim.sensitivity(model, method="tornado", of="cost", vary={})
+    found = optim.sensitivity(model, method="tornado", of="cost")
     assert "not those" not in " ".join(found.warnings)
     assert ("life.kept" in found.indices["cost"]) == (repairs == "imperfect")
 
