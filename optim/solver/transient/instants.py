@@ -19,6 +19,7 @@ _TICKS = 2**80  # to the span: whole numbers add without rounding
 _TIE_BITS = 44  # instants that agree in this many bits are one
 _NEGLIGIBLE_CHANCE = 1e-17  # derived: below the rounding of 1
 _PAIRS_AT_ONCE = 2**20
+_SAME_INSTANT = 1e-14  # relative: a smaller age is rounding, in which a singular hazard would gather much
 _PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends there
 
 
@@ -75,7 +76,8 @@ def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Float
     for first in range(0, len(times), times_at_once):
         when, which = np.nonzero(starts.time <= times[first : first + times_at_once, None] * (1 + TIE))
         when = first + when
-        age = np.maximum(times[when] - starts.time[which], 0)
+        age = times[when] - starts.time[which]
+        age[age <= _SAME_INSTANT * times[when]] = 0
         passed = np.searchsorted(profile.instants, age + TIE * times[when], side="right")
         age = np.maximum(age, just_after[passed])
         order = np.argsort(age)
@@ -83,7 +85,8 @@ def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Float
         which = which[order]
         age = age[order]
         earned = gathered(age) + by_instants_passed[passed[order]]
-        np.add.at(result[0], when, starts.chance[which, None] * rate(age))
+        rate_at_age = np.where(age[:, None] == 0, profile.first_rate, rate(age))
+        np.add.at(result[0], when, starts.chance[which, None] * rate_at_age)
         np.add.at(result[1], when, discounted_chance[which, None] * earned)
 
 

@@ -71,6 +71,7 @@ class Profile:
     reward_rate: Floats  # (panels, nodes, rewards)
     instants: Floats  # rising: the times that have a chance of their own, as when a deterministic clock ends it
     at_instants: Floats  # (instants, columns)
+    first_rate: Floats  # (rewards,): at the time 0, which no polynomial reaches under a singular hazard
 
     def may_outlast(self, span: float) -> bool:
         """Whether the period may still be going at `span`, or for ever."""
@@ -125,10 +126,12 @@ def _single_profile(process: Process, node: int, span: float, precision: float) 
         columns = effects.by_cause.shape[2]
         no_density = np.zeros((0, len(NODES), columns))
         no_rate = np.zeros((0, len(NODES), len(process.rewards)))
-        return Profile(effects.next_nodes, samples, no_density, no_rate, np.zeros(1), effects.by_cause[0, :1])
+        at_once = effects.by_cause[0, :1]
+        no_first_rate = np.zeros(len(process.rewards))
+        return Profile(effects.next_nodes, samples, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
     instants = _instants(race)
     chances = np.ones((samples.time.size + len(instants.time), 1))
-    return _profile(race, samples, instants, chances, effects, process.reward_rates[nodes])
+    return _profile(race, samples, instants, chances, effects, process.reward_rates[nodes], process.reward_rates[node])
 
 
 def _block_profiles(process: Process, block: Block, span: float, precision: float) -> dict[int, Profile]:
@@ -141,8 +144,9 @@ def _block_profiles(process: Process, block: Block, span: float, precision: floa
     edges = np.concatenate([block.exits, block.inner])
     ends = np.arange(len(edges)) < len(block.exits)
     effects = _effects(process, block.nodes, block.timers, edges, block.local[graph.src[edges]], ends)
+    rates = process.reward_rates[block.nodes]
     return {
-        node: _profile(race, samples, instants, chances[:, position], effects, process.reward_rates[block.nodes])
+        node: _profile(race, samples, instants, chances[:, position], effects, rates, process.reward_rates[node])
         for position, node in enumerate(block.entries.tolist())
     }
 
@@ -170,7 +174,13 @@ def _effects(process: Process, nodes: Ints, timers: Ints, edges: Ints, local_src
 
 
 def _profile(
-    race: CompetingRisks, samples: Samples, instants: _Instants, chances: Floats, effects: _Effects, rates: Floats
+    race: CompetingRisks,
+    samples: Samples,
+    instants: _Instants,
+    chances: Floats,
+    effects: _Effects,
+    rates: Floats,
+    first_rate: Floats,
 ) -> Profile:
     """`chances` are those of each of the period's nodes, at the sampled times and then at the instants."""
     during = chances[: samples.time.size].reshape(*samples.time.shape, chances.shape[1])
@@ -179,4 +189,6 @@ def _profile(
     survival = samples.mass[0] / samples.panels.at(NODES)[1]
     reward_rate = survival[..., None] * (during @ rates)
     at_instants = np.einsum("ik,in,knc->ic", instants.wins, chances[samples.time.size :], by_cause[1:])
-    return Profile(effects.next_nodes, samples, np.asarray(density), reward_rate, instants.time, at_instants)
+    return Profile(
+        effects.next_nodes, samples, np.asarray(density), reward_rate, instants.time, at_instants, first_rate
+    )

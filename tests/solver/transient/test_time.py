@@ -154,3 +154,14 @@ def test_a_lasting_ripple_is_not_taken_for_the_long_run(cycles):
         unit("uniform(low=6.999, high=7.001)", "deterministic(3)"), times=[10 * cycles + 8.5], of="availability"
     )
     assert abs(found.at["availability"][0]) <= found.errors["at"]["availability"][0] + 1e-9
+
+
+@pytest.mark.parametrize("life", ["hazard(0.02 * t^-0.8)", "weibull(shape=0.2, scale=1e5)"])
+def test_a_singular_hazard_has_gathered_nothing_at_a_renewal(life):
+    model = {
+        "clocks": {"life": life, "pm": "deterministic(0.1)"},
+        "states": {"up": {"life": "down", "pm": {"to": "up", "restart": ["life"]}}, "down": {}},
+    }
+    periods = np.arange(4)
+    found = optim.curve(model, times=0.1 * periods, of=["reliability"])
+    follows(found, "at", "reliability", np.exp(-0.1 * 0.1**0.2 * periods), 1e-9)
