@@ -105,10 +105,18 @@ class _Integration:
         while self._pieces.is_open.any():
             self._refine()
             self._drop_the_unreached()
+        self._mark_switches_on_edges()
         late = PowerLaw(np.zeros(self._rows), np.ones(self._rows))
         if len(whole := np.flatnonzero(self._end == OLDEST)):
             late.slope[whole], late.power[whole] = self._power_law(OLDEST, OLDEST / 10, whole)
         return Integral(self._pieces, self._high(), self._before(), self._early, late)
+
+    def _mark_switches_on_edges(self) -> None:
+        """No piece holds one that falls where pieces end anyway, as at t = 100 or in max(0, t - 500)."""
+        pieces = self._pieces
+        before = self._switches(pieces.low * (1 - _INSET), pieces.row)
+        after = self._switches(pieces.low * (1 + _INSET), pieces.row)
+        self._pieces = pieces._replace(is_switch=pieces.is_switch | (before != after).any(axis=0))
 
     def _power_law(self, age: float, other_age: float, row: Ints) -> PowerLaw:
         slope, other = (each * self._rate(np.full(len(row), each), row) for each in (age, other_age))

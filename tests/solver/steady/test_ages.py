@@ -113,3 +113,16 @@ def test_many_tests_within_one_life(life, law, T):
     clocks = {"life": life, "test": {"after": f"deterministic({T})", "always": True}}
     found = optim.solve({"clocks": clocks, "states": {"up": {"life": "hidden"}, "hidden": {"test": "up"}}})
     agrees(found, "unavailability", 1 - law.mean() / (T * law.sf(T * np.arange(500)).sum()), rel=1e-7, slack=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "failures"),
+    [("2e-3 if t < 100 else 0 if t < 400 else 5e-3", 1.2), ("1e-3 + 1e-5 * max(0, t - 250)", 1.2125)],
+)
+def test_a_hazard_that_switches_where_its_table_is_cut_anyway(hazard, failures):
+    model = {
+        "clocks": {"life": f"hazard({hazard})", "pm": "deterministic(600)"},
+        "states": {"up": {"life": {"to": "up", "keep": ["life"]}, "pm": {"to": "up", "restart": ["life"]}}},
+        "measures": {"failures": "rate(life)"},
+    }
+    agrees(optim.solve(model), "failures", failures / 600)
