@@ -87,6 +87,12 @@ def test_imperfect_service_in_a_batch_from_new_to_old():
     assert optim.solve(serviced(), {"life.kept": 0}).method == "semi-markov"
 
 
+def test_shares_bound_the_age_of_a_life_that_may_never_end():
+    found = optim.solve(serviced("hazard(0.02 * exp(-t / 30))"))
+    agrees(found, "mtsf", time_to_failure(0.6, lambda age: -0.6 * math.expm1(-age / 30)))
+    assert found.method == "ages"
+
+
 def test_an_erlang_life_is_not_split_into_phases():
     found = optim.solve(serviced("erlang(k=2, rate=0.02)"))
     agrees(found, "mtsf", time_to_failure(0.6, lambda age: 0.02 * age - math.log1p(0.02 * age)))

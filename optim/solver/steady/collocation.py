@@ -123,7 +123,7 @@ class _Solution:
 
         table = np.vstack([self.ahead[_ATOMS], *self.closed_rows])
         if not np.isfinite(table).all():
-            raise NotApplicable("the carried age does not settle")
+            raise NotApplicable("the carried age ranges too widely for collocation")
         gains = table[:, : self.width]
         chances = table[:, self.width : self.width + len(table)]
         src, dst = np.nonzero(chances > 0)

@@ -14,6 +14,8 @@ from optim.statespace.rates import NO_LAW
 _LAST_HAZARD = 700.0  # exp of minus this is nearly the smallest float
 _LAST_KEPT_HAZARD = 1e5  # under minimal repair, the hazard is the mean number of rings
 _OLDEST, _YOUNGEST = 1e200, 1e-200
+_MOST_PASSES = 2_000  # tuned: in which shares up to about 0.997 show how old they let an age grow
+_SPARE_GROWTH = 1.01  # so that such a bound is passed, and not only neared
 _MOST_KINKS = 24  # of one node
 _EARLIEST_KINK = 1e-12  # of the oldest age
 
@@ -55,6 +57,8 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
         open_ends |= open_here
     passable = _without_bounds(open_ends, timers)
     oldest = _oldest_ages(moves, timers, passable)
+    if any(own.aged_reach == _OLDEST for own in timers.values()) and any(move.share < 1 for move in moves):
+        oldest = _bounded_by_shares(moves, timers) or oldest
     open_ends |= passable
     nodes = sorted({move.dst for move in moves})
     entered = {node: timers[node] for node in nodes}
@@ -130,17 +134,35 @@ def _oldest_ages(moves: list[_Move], timers: dict[int, _Timers], passable: set[f
     for pass_number in range(2 * len(timers) + 2):
         is_in_a_loop = pass_number >= len(timers)  # what still grows by now grows without end
         for src, dst, handed, share in moves:
-            if handed == GROWN_AGE:
-                grown = np.inf if is_in_a_loop else oldest[src] + timers[src].fresh_reach
-                age = min(timers[src].aged_reach, grown)
-            elif handed == HELD_AGE:
-                age = oldest[src]
-            else:
-                age = min(timers[src].aged_reach, timers[src].fresh_reach)
+            growth = np.inf if is_in_a_loop else timers[src].fresh_reach
+            age = _oldest_handed_on(handed, oldest[src], growth, timers[src])
             if age in passable:
                 passable.add(share * age)
             oldest[dst] = max(oldest[dst], share * age, _YOUNGEST)
     return oldest
+
+
+def _oldest_handed_on(handed: int, on_entry: float, growth: float, timers: _Timers) -> float:
+    if handed == GROWN_AGE:
+        return min(timers.aged_reach, on_entry + growth)
+    if handed == HELD_AGE:
+        return on_entry
+    return min(timers.aged_reach, timers.fresh_reach)
+
+
+def _bounded_by_shares(moves: list[_Move], timers: dict[int, _Timers]) -> dict[int, float] | None:
+    """The oldest ages where no ring is sure, but loops that keep a share hold the age down. None if they do not."""
+    oldest = dict.fromkeys(timers, _YOUNGEST)
+    for _ in range(_MOST_PASSES):
+        has_grown = False
+        for src, dst, handed, share in moves:
+            own = timers[src]
+            if share * _oldest_handed_on(handed, oldest[src], own.fresh_reach, own) > oldest[dst]:
+                oldest[dst] = share * _oldest_handed_on(handed, oldest[src], _SPARE_GROWTH * own.fresh_reach, own)
+                has_grown = True
+        if not has_grown:
+            return oldest
+    return None
 
 
 def _typical_sojourn(process: Process, node: int, timers: _Timers) -> float:
