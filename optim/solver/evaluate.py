@@ -9,15 +9,16 @@ import numpy as np
 
 from optim import progress
 from optim.arrays import EPSILON, Columns, Index, pick_rows, row_count, row_of, scalar
-from optim.errors import located
+from optim.errors import NoAnswer, located, shortened
 from optim.expressions.evaluate import Scope, Value, as_number, single
 from optim.expressions.tree import Term, named
-from optim.model.spec import owner_of
+from optim.model.spec import owner_of, split_element
 from optim.model.system import System
 from optim.numerics.estimate import Estimate
 from optim.solver.dispatch import Solved, solve_terms, survey, why_statistical
 from optim.solver.instance import Instance, Notes
 from optim.solver.methods import CLOSED_FORM, METHODS
+from optim.solver.methods.simulation import NotSimulated
 from optim.solver.settings import Settings
 from optim.statespace.structural_zeros import structural_parameters
 
@@ -31,6 +32,7 @@ _CHUNKS_FOR_WORKERS = 16  # handed out at a time
 _CHUNK_SECONDS = 0.25
 _WORTH_SORTING = 5e-5  # seconds for one set, above which repeated sets are sought and solved once
 _LARGE_BLOCK = 30_000_000  # bytes
+_LONGEST_VALUES = 200  # characters, of the parameter values in a message
 _ROUNDING = 4 * EPSILON  # tuned: of the arithmetic in a measure
 
 
@@ -134,10 +136,14 @@ class Evaluator:
         return Evaluation(values, errors)
 
     def solve_terms(self, changes: Columns) -> dict[Term, Estimate]:
-        if self.terms:
+        if not self.terms:
+            progress.advance(row_count(changes))
+            return {}
+        try:
             return dict(zip(self.terms, self._solve(changes)))
-        progress.advance(row_count(changes))
-        return {}
+        except NotSimulated as refusal:
+            values = _in_words(self.needing_a_solve(changes), refusal.parameters)
+            raise NoAnswer(f"at {values}, {refusal}" if values else str(refusal)) from None
 
     @np.errstate(all="ignore")
     def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, Estimate]:
@@ -229,6 +235,16 @@ class Evaluator:
                 errors[index, rows] = estimate.error
             progress.advance(rows.stop - rows.start)
         return [Estimate(value, error) for value, error in zip(values, errors)]
+
+
+def _in_words(names: list[str], parameters: Scope) -> str:
+    """The values that these parameters, or elements of lists, have in one set."""
+    words = []
+    for name in names:
+        owner, position = split_element(name)
+        value = np.asarray(parameters[owner])[position].flat[0]
+        words.append(f"{name} = {value:.10g}")
+    return shortened(", ".join(words), _LONGEST_VALUES)
 
 
 def _with_rounding(measure: Estimate) -> Estimate:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from optim.arrays import Floats
 from optim.errors import NoAnswer
+from optim.expressions.evaluate import Scope
 from optim.expressions.tree import Term
 from optim.numerics.estimate import Estimate, Transient
 from optim.solver.methods.method import Method, Plan
@@ -16,6 +18,14 @@ if TYPE_CHECKING:
     from optim.solver.simulation.tally import Simulator
 
 _SECONDS_PER_EVENT = 4e-8  # tuned on the library's models
+
+
+class NotSimulated(NoAnswer):
+    """For one parameter set, which the caller may know how to name."""
+
+    def __init__(self, problem: str, parameters: Scope | None = None) -> None:
+        super().__init__(problem)
+        self.parameters = dict(parameters or {})
 
 
 class _SimulationPlan:
@@ -29,13 +39,23 @@ class _SimulationPlan:
         return self._instance.settings.events * _SECONDS_PER_EVENT
 
     def long_run(self) -> list[Estimate]:
-        return self._simulation().long_run(self._question.discount)
+        with self._noting_the_set():
+            return self._simulation().long_run(self._question.discount)
 
     def passage_time(self) -> Estimate:
-        return self._simulation().passage_time()
+        with self._noting_the_set():
+            return self._simulation().passage_time()
 
     def over_time(self, times: Floats, pointwise: bool) -> Transient:
-        return self._simulation().over_time(times, self._question.discount)
+        with self._noting_the_set():
+            return self._simulation().over_time(times, self._question.discount)
+
+    @contextmanager
+    def _noting_the_set(self) -> Iterator[None]:
+        try:
+            yield
+        except NoAnswer as refusal:
+            raise NotSimulated(str(refusal), self._instance.parameters) from None
 
     def _simulation(self) -> "Simulation":
         from optim.solver.simulation.estimators import Simulation
