@@ -4,6 +4,7 @@ The half-width of a mean over n groups is  t s / sqrt(n)  (Law 2015, Simulation 
 The long run deletes each run's warm-up, and a passage time is a ratio estimator. Runs are made anew and longer until
 the tolerance or the budget is reached. The budget counts events, never seconds, so a seed fixes the output.
 Where the runs are short beside a slow clock, the budget goes to fewer and longer ones; `shortfall` adds what is left.
+Likewise where they are short beside the memory of an age of which a share is kept.
 """
 
 import copy
@@ -60,17 +61,19 @@ _GROWTH_MARGIN = 1.2
 _MOST_FIRST_GROWTH = 8
 _MOST_GROWTH = 4096
 _MOST_ATTEMPTS = 10
+_MOST_DOUBLINGS = 20
 
 # Fewer and longer runs. Tuned.
 _FEWEST_GROUPS = 16
 _STRETCH = 2  # times the budget, that they may take
 _NEGLIGIBLE_SHORTFALL = 0.5  # of the half-width
+_NEGLIGIBLE_BIAS = 0.25  # likewise; less, for this one is sure to be there
 _PASSAGE_TIMES = 3  # typical times of a slow clock, by which most runs have arrived
 _REACH_OF_WARM_UP = 0.25  # up to which times are simulated directly, if later ones follow from the long run
 
 _DISCOUNT_TIMES = 40  # derived: exp(-40) is below the rounding of 1
 _ENDLESS = np.array([np.inf])
-_NEVER_SETTLES = "the model does not settle, so it has no long run. Give a horizon, or add what renews it."
+_NEVER_SETTLES = "the model does not settle, or too slowly to be simulated. Give a horizon, or add what renews it."
 _STILL_DRIFTING = "results were still drifting at the end of the simulation's budget"
 
 
@@ -97,6 +100,27 @@ class _LongRuns(NamedTuple):
         """(groups, rewards): the reward rates between two marks."""
         earned = self.tally.total[:, last] - self.tally.total[:, first]
         return earned / (self.marks[:, last] - self.marks[:, first])[:, None]
+
+    @property
+    def events(self) -> float:
+        """In one run."""
+        return self.tally.sum(EVENTS) / len(self.marks)
+
+    @property
+    def change(self) -> Estimate:
+        """From the first half after the warm-up to the second."""
+        return mean_and_width(self.between(1, 2) - self.between(0, 1))
+
+    def from_kept_ages(self, length: float, rate: Floats) -> shortfall.Shortfall:
+        """What they would add to the error at this length."""
+        warm_up, _, end = self.marks.mean(axis=0)
+        lack = np.abs(self.tally.total[:, 0].mean(axis=0) - rate * warm_up)
+        start = shortfall.Start(lack, warm_up, end - warm_up)
+        return shortfall.from_kept_ages(self.pace, start, warm_up * length / self.length, rate)
+
+
+class _CutShort(NoAnswer):
+    """Runs used up far more events than shorter ones foretold."""
 
 
 class Simulation:
@@ -200,14 +224,46 @@ class Simulation:
         """One run in each group, of unequal lengths so that a periodic model shows its phase as noise."""
         pilot_times = self._simulate(_ENDLESS, 1, 0, self._fewest * _PILOT_SHARE).counts[:, SIMULATED_TIME]
         length = 2.0 ** np.ceil(np.log2(np.median(pilot_times) or pilot_times.max() or 1))
-        for attempt in range(_MOST_ATTEMPTS):
-            runs = self._runs_of(length, _OVERRUN * self._budget if attempt else _FIRST_OVERRUN * self._fewest)
+        return self._grown(self._runs_of(length, _FIRST_OVERRUN * self._fewest))
+
+    def _grown(self, runs: _LongRuns) -> _LongRuns:
+        """Until the tolerance is met or the budget is spent."""
+        for attempt in range(_MOST_ATTEMPTS - 1):
+            runs = self._doubled_while_ageing(runs)
+            if self._is_ageing(runs):
+                break
             rate = self._rate(runs)
-            missed = shortfall.from_slow_clocks(runs.pace, length, rate.value).error
+            missed = shortfall.from_slow_clocks(runs.pace, runs.length, rate.value).error
             growth = self._growth(runs.tally, Estimate(rate.value, rate.error + missed), self._budget)
             if growth == 1:
                 break
-            length *= min(growth, _MOST_GROWTH if attempt else _MOST_FIRST_GROWTH)
+            length = runs.length * min(growth, _MOST_GROWTH if attempt else _MOST_FIRST_GROWTH)
+            runs = self._runs_of(length, _OVERRUN * self._budget)
+        return runs
+
+    def _is_ageing(self, runs: _LongRuns) -> bool:
+        """Whether a kept age may still be climbing."""
+        ages = runs.pace.kept_ages()
+        if not ages:
+            return False
+        if any(runs.length < SETTLING_TIMES * age.running_memory for age in ages):
+            return True
+        change = runs.change
+        is_drifting = np.abs(change.value) > _allowed_drift(change, self._rate(runs).value)
+        return bool(is_drifting.any()) or self._misses_kept_ages(runs, runs.length)
+
+    def _doubled_while_ageing(self, runs: _LongRuns) -> _LongRuns:
+        """Step by step, for events come faster as an age climbs."""
+        rise = 2.0  # of the events, at the last doubling
+        for _ in range(_MOST_DOUBLINGS):
+            if not self._is_ageing(runs) or rise * runs.events > self._budget:
+                break
+            try:
+                longer = self._runs_of(2 * runs.length, _OVERRUN * self._budget)
+            except _CutShort:
+                break
+            rise = longer.events / max(runs.events, 1)
+            runs = longer
         return runs
 
     def _runs_of(self, length: float, most_events: float) -> _LongRuns:
@@ -215,7 +271,7 @@ class Simulation:
         marks = length * np.outer(factors, _WINDOWS)
         tally = self._simulate(marks, 1, 0, most_events)
         if tally.sum(CUT_SHORT):
-            raise NoAnswer(f"events come ever faster: {_NEVER_SETTLES}")
+            raise _CutShort(f"events come ever faster: {_NEVER_SETTLES}")
         return _LongRuns(marks, tally, self._simulator.pace(tally), length)
 
     def _reaching(self, events: float) -> "Simulation | None":
@@ -229,7 +285,20 @@ class Simulation:
         return fewer
 
     def _lengthened(self, runs: _LongRuns) -> "tuple[Simulation, _LongRuns]":
-        """Longer runs, if these are too short and the budget reaches past a slow clock."""
+        """Fewer and longer runs, if these are too short."""
+        simulation, runs = self._past_slow_clocks(runs)
+        return simulation._past_kept_ages(runs)
+
+    def _past_kept_ages(self, runs: _LongRuns) -> "tuple[Simulation, _LongRuns]":
+        if not self._is_ageing(runs) or not self._misses_kept_ages(runs, runs.length):
+            return self, runs
+        fewest = self._reaching(self._budget * self._groups / _FEWEST_GROUPS)
+        if fewest is None:
+            return self, self._grown(runs)
+        return fewest, fewest._grown(fewest._runs_of(runs.length, _OVERRUN * fewest._budget))
+
+    def _past_slow_clocks(self, runs: _LongRuns) -> "tuple[Simulation, _LongRuns]":
+        """As far as the budget reaches past one."""
         if not self._is_too_short(runs, runs.length):
             return self, runs
         best = self
@@ -254,6 +323,13 @@ class Simulation:
         rate = self._rate(runs)
         missed = shortfall.from_slow_clocks(runs.pace, length, rate.value).error
         return bool((missed > _NEGLIGIBLE_SHORTFALL * rate.error).any())
+
+    def _misses_kept_ages(self, runs: _LongRuns, length: float) -> bool:
+        """Likewise, the kept ages. Their bias is always in the error, so it need only be well within the tolerance."""
+        rate = self._rate(runs)
+        missed = runs.from_kept_ages(length, rate.value).error
+        accepted = np.maximum(rate.error, self._settings.tolerance * np.abs(rate.value))
+        return bool((missed > _NEGLIGIBLE_BIAS * accepted).any())
 
     def _widening(self, pace: Pace) -> float:
         """The factor on a half-width, for heavy tails."""
@@ -281,15 +357,20 @@ class Simulation:
 
     def _settled_rate(self, runs: _LongRuns) -> Estimate:
         rate = self._rate(runs)
-        change = mean_and_width(runs.between(1, 2) - runs.between(0, 1))
+        change = runs.change
         drift = np.abs(change.value)
         pace = runs.pace
         slow = shortfall.from_slow_clocks(pace, runs.length, rate.value)
         if self._is_too_short(runs, runs.length):
             self._warn(slow.caveat)
-        missed = slow.error + shortfall.from_heavy_tails(pace, runs.length * _WINDOWS[0], rate.value)
-        allowed = np.maximum(_DRIFT_REFUSED * change.error, _DRIFT_THAT_MATTERS * np.abs(rate.value))
-        if (is_unexplained := drift > np.maximum(allowed, missed)).any():
+        kept = runs.from_kept_ages(runs.length, rate.value)
+        is_climbing = self._misses_kept_ages(runs, runs.length)  # which explains any drift
+        if is_climbing and (kept.error > rate.error).any():
+            self._warn(kept.caveat)
+        missed = slow.error + kept.error + shortfall.from_heavy_tails(pace, runs.length * _WINDOWS[0], rate.value)
+        allowed = _allowed_drift(change, rate.value)
+        is_unexplained = drift > np.maximum(allowed, missed)
+        if is_unexplained.any() and not is_climbing:
             if not pace.always_settles:
                 raise NoAnswer(f"{_STILL_DRIFTING}: {_NEVER_SETTLES}")
             self._warn(f"{_STILL_DRIFTING}: {shortfall.in_words(pace, [])}. The errors cover all that may yet come.")
@@ -303,7 +384,7 @@ class Simulation:
         is_endless = self._may_settle and not self._simulator.ends_at_target
         runs = self._long_runs() if is_endless else None
         settling = _REACH_OF_WARM_UP * runs.length if runs else 0.0
-        is_slow = runs is None or self._is_too_short(runs, settling)
+        is_slow = runs is None or self._is_too_short(runs, settling) or self._misses_kept_ages(runs, settling)
         if is_slow and (fewer := self._reaching(2 * _GROWTH_MARGIN * last_mark * cut_short.event_rate)):
             return fewer.over_time(times, discount)
         if runs is None:
@@ -337,6 +418,10 @@ class Simulation:
 def _out_of_reach(pace: Pace, length: float) -> NoAnswer:
     why = shortfall.in_words(pace, pace.slow_clocks(length))
     return NoAnswer(f"the simulation's budget does not reach these times: {why}. Ask for earlier ones.")
+
+
+def _allowed_drift(change: Estimate, rate: Floats) -> Floats:
+    return np.maximum(_DRIFT_REFUSED * change.error, _DRIFT_THAT_MATTERS * np.abs(rate))
 
 
 def _has_spread(found: Estimate) -> Bools:

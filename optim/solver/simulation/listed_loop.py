@@ -43,7 +43,10 @@ ARRIVES = 1
 CANNOT_ARRIVE = 2
 
 TARGET = -1  # in place of the state that an edge leads to
-SCRATCH_ROWS = 6
+SCRATCH_ROWS = 7
+# The rows of what is noted, by timer: its time running and, in a model with shares, how many whole ages it has lost.
+RUNNING, AGES_LOST = range(2)
+NOTED_ROWS = 2
 _NO_STATE = -1
 _EXPONENTIAL = -1  # in place of the timer that wins
 _MOST_AT_ONE_INSTANT = 1_000_000
@@ -97,8 +100,10 @@ def _simulate_runs(
     ring_age = scratch[3, :timers]
     running = scratch[4, :timers]  # the time for which each has counted down
     age = scratch[5, :timers]
+    ages_lost = scratch[6, :timers]
     has_shares = len(share) > 0
     running[:] = 0.0
+    ages_lost[:] = 0.0
     longest = 0.0
     for _ in range(runs):
         for timer in range(timers):
@@ -194,8 +199,10 @@ def _simulate_runs(
                     if law_of[state, timer] >= 0:
                         age[timer] += sojourn
                     if not carry[edge, timer]:
+                        ages_lost[timer] += age[timer] > 0
                         age[timer] = 0.0
                     elif share[edge, timer] < 1:
+                        ages_lost[timer] += (1 - share[edge, timer]) * (age[timer] > 0)
                         keep_share(timer, share[edge, timer], left, hazard, ring_age, age)
             state = dst[edge]
         else:  # the run has ended before its last mark
@@ -209,5 +216,6 @@ def _simulate_runs(
         counts[RUNS] += 1
     counts[LONGEST_SOJOURN] = longest
     for timer in range(timers):
-        counts[NOTED + timer] = running[timer]
+        counts[NOTED + RUNNING * timers + timer] = running[timer]
+        counts[NOTED + AGES_LOST * timers + timer] = ages_lost[timer]
     return True

@@ -18,9 +18,11 @@ from optim.solver.simulation.pace import (
     SETTLING_TIMES,
     ClockTime,
     HeavyTail,
+    KeptAge,
     RewardSpans,
     SlowClock,
     has_memory,
+    has_memory_if_kept,
     is_heavy,
     ring_rate,
     start_of_tail,
@@ -82,10 +84,9 @@ class TimedGraph:
 
     @cached_property
     def repair_cycle(self) -> float:
-        """The longest that a timer under minimal repair waits for the quickest edge that renews it."""
-        graph = self.graph
-        kept = np.unique(graph.timers_kept_past_a_ring)
-        waits = [self.time[~graph.carry[:, timer]].min(initial=np.inf) for timer in kept]
+        """The longest that a timer under minimal repair waits for the quickest edge that makes it younger."""
+        kept = np.unique(self.graph.timers_kept_past_a_ring)
+        waits = [self.time[self._lowers_age(timer)].min(initial=np.inf) for timer in kept.tolist()]
         return float(max((wait for wait in waits if wait < np.inf), default=0))
 
     def closed_classes(self, is_taken: Bools) -> Ints:
@@ -120,16 +121,24 @@ class TimedGraph:
         graph = self.graph
         return np.asarray((graph.carry & graph.runs[graph.src] & ~graph.runs[graph.dst]).any(axis=0))
 
+    def _lowers_age(self, timer: int) -> Bools:
+        """By edge."""
+        renews = ~self.graph.carry[:, timer]
+        if timer not in self.rates.shares:
+            return renews
+        return renews | (self.rates.shares[timer][:, 0] < 1)
+
     def _class_count(self, time: float) -> int:
         return len(np.setdiff1d(self.closed_classes(self.is_live & (self.time <= time)), _OPEN))
 
 
 class ListedPace:
-    def __init__(self, timed: TimedGraph, rewards: list[Reward], running_share: Floats) -> None:
+    def __init__(self, timed: TimedGraph, rewards: list[Reward], running_share: Floats, loss_rate: Floats) -> None:
         self._timed = timed.slowed(running_share)
         self._graph = timed.graph
         self._rewards = rewards
         self._running_share = running_share  # by timer
+        self._loss_rate = loss_rate  # likewise: whole ages in a unit of time
 
     @property
     def always_settles(self) -> bool:
@@ -175,6 +184,17 @@ class ListedPace:
             rate = np.bincount(graph.src[edges], 1 / timed.time[edges]).max()
             slowest = int(np.where(timed.time <= timed.stay, timed.time, 0).argmax())
             found.append(SlowClock(ClockTime(timed.clock_of(slowest), timed.stay), float(rate), timed.stay))
+        return found
+
+    def kept_ages(self) -> list[KeptAge]:
+        timed = self._timed
+        found = []
+        for timer in timed.rates.shares:
+            rings = np.flatnonzero(timed.is_live & (self._graph.timer == timer))
+            laws = [timed.laws[index] for index in np.unique(timed.edge_law[rings])]
+            if self._loss_rate[timer] and any(map(has_memory_if_kept, laws)):
+                running_memory = float(self._running_share[timer] / self._loss_rate[timer])
+                found.append(KeptAge(timed.clock_of(rings[0]), running_memory, float(timed.duty[timer])))
         return found
 
     def heavy_tails(self) -> list[HeavyTail]:

@@ -12,9 +12,12 @@ from optim.numerics.stationary import ZERO_TIME
 from optim.solver.process.process import StoppingCondition
 from optim.solver.simulation.age_tables import age_table, stacked
 from optim.solver.simulation.listed_loop import (
+    AGES_LOST,
     ARRIVES,
     CANNOT_ARRIVE,
     GOES_ON,
+    NOTED_ROWS,
+    RUNNING,
     SCRATCH_ROWS,
     TARGET,
     Tables,
@@ -65,7 +68,7 @@ class ListedSimulator:
     def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
         rewards = self._tables.reward_rate.shape[1]
         timers = self._tables.law_of.shape[1]
-        tally = Tally.empty(len(marks), marks.shape[1], rewards, timers)
+        tally = Tally.empty(len(marks), marks.shape[1], rewards, NOTED_ROWS * timers)
 
         def simulate_some(groups: Groups) -> bool:
             scratch = np.zeros((SCRATCH_ROWS, max(rewards, timers) + CACHE_LINE))
@@ -77,7 +80,8 @@ class ListedSimulator:
         return Tally(tally.total[..., : self._asked], tally.at[..., : self._asked], tally.counts, transient_share)
 
     def pace(self, tally: Tally) -> ListedPace:
-        return ListedPace(self._timed, self._rewards, tally.noted / (tally.sum(SIMULATED_TIME) or 1))
+        per_time = tally.noted.reshape(NOTED_ROWS, -1) / (tally.sum(SIMULATED_TIME) or 1)
+        return ListedPace(self._timed, self._rewards, per_time[RUNNING], per_time[AGES_LOST])
 
 
 def _live_edges(graph: ReachabilityGraph, weight: Floats, law_of: Ints) -> Bools:

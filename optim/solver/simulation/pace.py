@@ -7,6 +7,9 @@ run (Little's law). That share of a reward's whole range is added to its error.
 A time whose survival function falls as t^-a has no variance if a <= 2. A mean of such times nears a stable law, under
 which Student's ratio is wider by about 1 / (a - 1) (Logan, Mallows, Rice and Shepp 1973). Runs also lack the share
 E[(X - w)+] / E[X]  of its time that is spent at ages beyond their warm-up w.
+
+An age that keeps the share q of itself at the rate r nears its long run as  exp(-t / m),  with the memory
+m = 1 / (r (1 - q)).  A renewal counts as the share 0. The memory can be far longer than any clock's typical time.
 """
 
 from typing import NamedTuple, Protocol
@@ -26,6 +29,7 @@ _ALL_HAZARDS = np.arange(1.0, 41)
 _HIDDEN_SHARE = 1e-3  # tuned: about what a simulation resolves
 _HAZARDS_OF_A_MEAN = 64  # points of its integral
 _MEMORY_HAZARDS = np.array([1e-3, 0.1, 1, 10])
+_KEPT_MEMORY_HAZARDS = 10.0 ** np.arange(-3, 9)
 _SAME_RATE = 1e-6  # relatively
 
 
@@ -45,6 +49,18 @@ class SlowClock(NamedTuple):
     @property
     def share(self) -> float:
         return min(MARGIN * self.ring_rate * self.stay, 1.0) if self.ring_rate else 0.0
+
+
+class KeptAge(NamedTuple):
+    """Of a timer of which a share is kept."""
+
+    name: str
+    running_memory: float  # in the time for which it runs
+    duty: float  # the share of the time in which its age grows, if it may be held in the rest
+
+    @property
+    def memory(self) -> float:
+        return self.running_memory / self.duty
 
 
 class HeavyTail(NamedTuple):
@@ -96,6 +112,9 @@ class Pace(Protocol):
     def longest_stay(self) -> float:
         """How long the effects of a rare event can last."""
 
+    def kept_ages(self) -> list[KeptAge]:
+        """Those that runs have seen lose some of their age."""
+
     def heavy_tails(self) -> list[HeavyTail]: ...
 
     def spans(self) -> RewardSpans: ...
@@ -128,10 +147,15 @@ def start_of_tail(law: Law) -> float:
     return float(law.time_at(_TAIL_HAZARDS[:1])[0])
 
 
-def has_memory(law: Law) -> bool:
+def has_memory(law: Law, hazards: Floats = _MEMORY_HAZARDS) -> bool:
     """Whether its age matters: a Weibull time of shape 1 is exponential, however it is written."""
-    rates = _MEMORY_HAZARDS / law.time_at(_MEMORY_HAZARDS)
+    rates = hazards / law.time_at(hazards)
     return not np.ptp(rates) <= _SAME_RATE * rates.max()
+
+
+def has_memory_if_kept(law: Law) -> bool:
+    """Likewise, at the ages far beyond one life that repairs can bring it to."""
+    return has_memory(law, _KEPT_MEMORY_HAZARDS)
 
 
 def ring_rate(law: Law, length: float) -> float:

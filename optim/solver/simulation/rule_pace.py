@@ -17,9 +17,11 @@ from optim.solver.simulation.pace import (
     SETTLING_TIMES,
     ClockTime,
     HeavyTail,
+    KeptAge,
     RewardSpans,
     SlowClock,
     has_memory,
+    has_memory_if_kept,
     is_heavy,
     ring_rate,
 )
@@ -68,7 +70,9 @@ class RulePace:
         self._length = time / runs
         self.spans = spans
         self._sets: dict[str, set[str]] = {name: set() for name in self._clocks}
+        self._shared: dict[str, set[str]] = {name: set() for name in self._clocks}  # of whose ages a ring keeps a share
         for rule in system.rules:
+            self._shared[rule.clock].update(name for outcome in rule.outcomes for name, _ in outcome.shares)
             self._sets[rule.clock].update(assignment.name for assignment in rule.assignments)
 
     def fastest(self) -> ClockTime:
@@ -94,6 +98,14 @@ class RulePace:
                 rate = use.running / self._time / self._typical_time(use)
                 found.append(SlowClock(ClockTime(use.clock.name, spell), rate, stay))
         return found
+
+    def kept_ages(self) -> list[KeptAge]:
+        shared = {name for names in self._shared.values() for name in names}
+        return [
+            KeptAge(name, use.running / use.renewals, use.running / use.copies / self._time)
+            for name, use in self._clocks.items()
+            if name in shared and use.renewals and any(map(has_memory_if_kept, use.laws))
+        ]
 
     def heavy_tails(self) -> list[HeavyTail]:
         return [
@@ -122,7 +134,8 @@ class RulePace:
         stays = [self._stay_of(variable, use) for variable in self._sets[use.clock.name]]
         outcomes = [(rule.clock, outcome) for rule in self._rules for outcome in rule.outcomes]
         kept = {name for _, outcome in outcomes for name in outcome.keep}
-        for name in {name for clock, outcome in outcomes if clock == use.clock.name for name in outcome.restart}:
+        restarted = {name for clock, outcome in outcomes if clock == use.clock.name for name in outcome.restart}
+        for name in restarted | self._shared[use.clock.name]:
             other = self._clocks[name]
             if name in kept:  # its age lasts until it is renewed
                 stays.append(other.running / other.renewals if other.renewals else np.inf)

@@ -1,11 +1,11 @@
-"""What slow clocks and heavy tails add to the error of a long run, and the words for it. `pace` has the reasoning."""
+"""What slow clocks, kept ages and heavy tails add to a long run's error, and the words for it. `pace` has the why."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from optim.arrays import Floats
-from optim.solver.simulation.pace import MARGIN, HeavyTail, Pace, RewardSpans, SlowClock, tail_power
+from optim.solver.simulation.pace import MARGIN, HeavyTail, KeptAge, Pace, RewardSpans, SlowClock, tail_power
 
 _MOST_SHARE_OF_UNKNOWN = 0.1  # tuned: past this share of the time, a rate that was seen says nothing of the rest
 _WORTH_NAMING = 0.01  # tuned: of the largest share that a slow clock governs
@@ -17,6 +17,14 @@ class Shortfall(NamedTuple):
     caveat: str = ""
 
 
+class Start(NamedTuple):
+    """How the warm-up of some runs differed from their rest."""
+
+    lack: Floats  # (rewards,): by how much more or less it earned than at the later rate
+    warm_up: float  # its mean length
+    observed: float  # that of the rest
+
+
 def from_slow_clocks(pace: Pace, length: float, value: Floats) -> Shortfall:
     slow = pace.slow_clocks(length)
     if not slow:
@@ -26,6 +34,28 @@ def from_slow_clocks(pace: Pace, length: float, value: Floats) -> Shortfall:
     error = share_of_span(sum(each.share for each in slow), spans, value) + rings * spans.per_ring
     caveat = f"the simulated runs are too short: {in_words(pace, slow)}. The errors cover what the runs cannot show."
     return Shortfall(error, caveat)
+
+
+def from_kept_ages(pace: Pace, start: Start, warm_up: float, value: Floats) -> Shortfall:
+    """The bias after this warm-up. What the start lacks of the long run fades as the slowest age forgets it."""
+    ages = pace.kept_ages()
+    if not ages:
+        return Shortfall(np.zeros_like(value))
+    slowest = max(ages, key=lambda age: age.memory)
+    whole_lack = start.lack / -np.expm1(-start.warm_up / slowest.memory)
+    observed = start.observed * warm_up / start.warm_up
+    error = MARGIN * whole_lack * np.exp(-warm_up / slowest.memory) / observed
+    if any(age.running_memory > warm_up for age in ages):  # the young say nothing of how often the old ring
+        spans = pace.spans()
+        error = np.where(spans.per_ring > 0, np.inf, share_of_span(1, spans, value))
+    return Shortfall(error, _kept_age_caveat(slowest))
+
+
+def _kept_age_caveat(age: KeptAge) -> str:
+    return (
+        f"the simulated runs are too short: the age that the clock {age.name} keeps was still climbing at the end of "
+        "the budget of events. The errors cover what the runs cannot show."
+    )
 
 
 def from_heavy_tails(pace: Pace, warm_up: float, value: Floats) -> Floats:
