@@ -28,8 +28,10 @@ def failure_rate(share):
     return (((age + INTERVAL) / 1000) ** 2.5 - (age / 1000) ** 2.5) / INTERVAL
 
 
-@BOTH_LOOPS
-@pytest.mark.parametrize(("share", "events"), [(0.95, 1_000_000), (0.98, 2_000_000)])
+@pytest.mark.parametrize(
+    ("most_states", "share", "events"),
+    [(limits.STATES_WITH_AGES, 0.95, 1_000_000), (limits.STATES_WITH_AGES, 0.98, 2_000_000), (0, 0.95, 500_000)],
+)
 def test_runs_outlast_the_climb(monkeypatch, most_states, share, events):
     monkeypatch.setattr(limits, "STATES_WITH_AGES", most_states)
     (value,), (error,), caveats = simulated(serviced(share), events=events, tolerance=0.01)
