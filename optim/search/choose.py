@@ -23,7 +23,7 @@ from optim.search.optuna_adapter import Store, explore
 from optim.search.problem import Point, Problem, is_feasible
 from optim.search.separable import NotSeparable
 from optim.search.settling import Settled, settled
-from optim.search.sweeps import Scorer, from_both_ends
+from optim.search.sweeps import Scorer, from_both_ends, within_constraints
 
 OPTIMIZERS = ("auto", "scipy", "optuna")
 # What a best policy rests on, from the strongest.
@@ -61,13 +61,14 @@ def _by_sweeps(problem: Problem, held: Point) -> Found | None:
         return None
     if problem.effort.seconds and problem.is_noisy:  # judging the effort is what finds a simulated group
         return _with_a_relative(problem, held)
-    if problem.constraints or len(problem.space) == 2:  # two are covered by a grid
+    if len(problem.space) == 2 or problem.is_equality.any():  # two are covered by a grid
         return None
-    swept, starts_agree = from_both_ends(problem, held)
+    swept, starts_agree = (within_constraints if problem.constraints else from_both_ends)(problem, held)
     if not swept.has_settled:
         return None
     best = _as_columns(problem, [swept.point])
-    return Found(best, "sweeps, Newton", SCAN if starts_agree else HEURISTIC, swept.lines, problem.score)
+    optimizer = "sweeps, scipy (SLSQP)" if problem.constraints else "sweeps, Newton"
+    return Found(best, optimizer, SCAN if starts_agree else HEURISTIC, swept.lines, problem.score)
 
 
 def _with_a_relative(problem: Problem, held: Point) -> Found | None:

@@ -68,6 +68,13 @@ def test_intervals_under_a_floor():
     assert found.measures["cost"] == pytest.approx(least(0, floor).fun, rel=1e-5)
 
 
+def test_a_floor_that_is_out_of_reach():
+    found = optim.optimize(line(0), subject_to=["availability >= 0.9999"])
+    most = minimize(lambda logs: -1e3 * by_renewal(np.exp(logs), 0)[1], np.full(len(NAMES), 6.0))
+    assert found.status == "infeasible"
+    assert found.measures["availability"] == pytest.approx(-most.fun / 1e3, rel=1e-7)
+
+
 def test_a_crew_that_is_never_short_leaves_the_independent_optimum():
     plant = line(1, crew="fitters") | {"crews": {"fitters": len(NAMES)}}
     found = optim.optimize(plant, tolerance=1e-2)

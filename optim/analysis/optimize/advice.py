@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from optim.analysis.labels import amount, unit_of
+from optim.analysis.labels import amount, own_words, unit_of
 from optim.analysis.optimize.results import OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.optimize.stakes import NEGLIGIBLE_GAIN, NEGLIGIBLE_STAKE, share_of_gain, size_of
@@ -41,7 +41,7 @@ class Adviser:
         self._problem = problem
         self._goal = problem.goals[0].name
         self._system = system = problem.evaluator.system
-        self._abouts = {name: system.about(name) for name in problem.space}
+        self._abouts = {name: own_words(system, name) for name in problem.space}
         self._units = {name: unit_of(system, name) for name in (*problem.space, self._goal)}
         self._yes_or_no = yes_or_no_lists(problem)
         self._decisions = listing(list(dict.fromkeys(map(self._short_name, problem.space))))

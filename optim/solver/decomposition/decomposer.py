@@ -26,7 +26,8 @@ Finish = Callable[[Recipe], Found]
 Held = Mapping[int, int]  # by unit, the configuration that it is held in
 
 _NOTHING_LEFT = 30.0  # derived: a discount over so many of its own time scales leaves less than 1e-13
-_SECONDS_PER_NODE = 2e-8  # tuned, like the next two
+_SECONDS_PER_NODE = 2e-8  # tuned, like the next three
+_SECONDS_FOR_PANELS = 5e-3
 _NODES_PER_UNIT = 20
 _SOLVES_OF_A_COURSE = 2
 _ENOUGH_OVER_TIME = 1e-6  # tuned: finer panels cost more than such digits are worth
@@ -175,7 +176,8 @@ class Decomposer:
             return Outlook(seconds, None, None)
         needs = [need for unit in timed for need in recipe.shares[unit]]
         outlook = self._workshop.outlook(needs, over_time=True)
-        return outlook._replace(seconds=_SOLVES_OF_A_COURSE * outlook.seconds + seconds * courses.MOST_PANELS)
+        on_panels = _SECONDS_FOR_PANELS + seconds * courses.MOST_PANELS
+        return outlook._replace(seconds=_SOLVES_OF_A_COURSE * outlook.seconds + on_panels)
 
     def _rings(self, recipe: Combination) -> dict[Group, list[Need]]:
         if len(recipe.formula.units) < 2:

@@ -107,6 +107,10 @@ class _Unit:
         requirement = Requirement(self.book.node(condition), self.fields.numbers[key], what, self.fields.where(key))
         self.fragment.requirements.append(requirement)
 
+    def _require_a_period(self, key: str) -> None:
+        if not self.fields.differs_by_copy(key):
+            self._require(key, f"{key} > 0", "a time above 0")
+
     def _after(self, key: str) -> DistributionSpec:
         """The time under this key, as a distribution."""
         return DistributionSpec(_DETERMINISTIC.family, {"value": self.fields.numbers[key]}, key)
@@ -186,6 +190,7 @@ class _Unit:
                 then = f"state{at} = 'service' if state{at} == 'running' else state{at}"
                 then = self._noting_a_stop(then, f"count(state{at} == 'running') > 0")
             self._rule("service_every", "true", then)
+            self._require_a_period("service_every")
             self.calendars.append(Calendar(fields.numbers["service_every"], fields.numbers["service_every"]))
 
     def _add_tests(self) -> None:
@@ -201,6 +206,7 @@ class _Unit:
             self._variable("tested", "false", "count" if at else None)
             self._clock("test_first", self._after("test_first"), Turn.TEST, each)
             self._rule("test_first", f"not tested{at}", f"tested{at} = true; {then}")
+        self._require_a_period("test_every")
         every = fields.numbers["test_every"]
         self.calendars.append(Calendar(every, fields.numbers.get("test_first", every)))
 
