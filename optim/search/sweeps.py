@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Columns, Floats, Ints, repeated, row_of
-from optim.search.gradient import Cube
-from optim.search.line_search import Line, search_line
-from optim.search.local import polished
+from optim.arrays import Columns, Floats, Ints, row_of
+from optim.search.gradient import Cube, descended
+from optim.search.line_search import Line
 from optim.search.problem import Point, Problem, Score, is_feasible
 
 Scorer = Callable[[Columns], Score]
@@ -28,7 +27,7 @@ _STEP_LENGTHS = np.array([1, 0.5, 0.1])  # of a move of all, which are tried tog
 _NO_GAIN = 1e-12  # relative
 _SAME_LOSS = 1e-7
 _SAME_LOSS_AT_A_LIMIT = 1e-6
-_TAKING_UP_THE_MARGIN = 3  # decisions
+_LAST_MARGIN = 1e-10  # inside a constraint
 _STARTS = (0.25, 1.0)
 _STARTS_OF_SLSQP = (0.25, 0.6)  # at the upper end, service is so rare that there is no slope
 
@@ -59,30 +58,14 @@ def within_constraints(problem: Problem, held: Point) -> tuple[Swept, bool]:
     """Likewise. SLSQP follows the constraints, which no move of one decision can, and sweeps check its result."""
     cube = Cube(problem, held)
     starts = [row_of(cube.policies(np.full((len(problem.continuous), 1), start))) for start in _STARTS_OF_SLSQP]
-    ends = [polished(problem, start) for start in starts]
+    ends = [descended(problem, descended(problem, start).point, _LAST_MARGIN) for start in starts]
     best = min(ends, key=lambda each: each.merit)
     swept = sweep(problem, problem.score, held, cube.shares_of(best.point))
     is_as_good = [each.merit - swept.merit <= _SAME_LOSS_AT_A_LIMIT * abs(swept.merit) for each in ends]
     if not is_feasible(np.array(swept.merit)):  # so what is left is to come as near as can be
         nearest, starts_agree = from_both_ends(problem, held)
         return nearest._replace(has_settled=not is_feasible(np.array(nearest.merit))), starts_agree
-    return _up_to_the_limits(problem, swept)._replace(has_settled=any(is_as_good)), all(is_as_good)
-
-
-def _up_to_the_limits(problem: Problem, swept: Swept) -> Swept:
-    """SLSQP keeps a margin. To first order, it does not matter which decision takes that up."""
-    point, merit = swept.point, swept.merit
-    by_effect = sorted(swept.lines, key=lambda name: -np.ptp(swept.lines[name].loss))
-    for name in by_effect[:_TAKING_UP_THE_MARGIN]:
-        line = search_line(problem, repeated(point), 1, name)
-        if line.best_merit[0] < merit:
-            point = point | {name: float(line.best[0])}
-            merit = float(line.best_merit[0])
-    lines = {
-        name: line._replace(best=np.array([point[name]]), best_merit=np.array([merit]))
-        for name, line in swept.lines.items()
-    }
-    return swept._replace(point=point, lines=lines, merit=merit)
+    return swept._replace(has_settled=any(is_as_good)), all(is_as_good)
 
 
 @np.errstate(all="ignore")
