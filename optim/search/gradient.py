@@ -80,15 +80,15 @@ class Cube:
 
 
 @np.errstate(all="ignore")
-def descended(problem: Problem, start: Point, margin: float | None = None) -> Candidate:
-    """Discrete parameters stay. It aims inside each inequality by the `margin`."""
+def descended(problem: Problem, start: Point) -> Candidate:
+    """Discrete parameters stay."""
     from scipy.optimize import minimize
 
     cube = Cube(problem, start)
     first = cube.shares_of(start)
     model = _Linearised(cube, first)
     is_solved = bool(problem.evaluator.terms)
-    margin = margin or problem.effort.constraint_margin(is_solved)
+    margin = problem.effort.constraint_margin(is_solved)
     constraints = []
     for kind, which, inside in (("eq", problem.is_equality, 0.0), ("ineq", ~problem.is_equality, margin)):
         if which.any():

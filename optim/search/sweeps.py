@@ -27,7 +27,6 @@ _STEP_LENGTHS = np.array([1, 0.5, 0.1])  # of a move of all, which are tried tog
 _NO_GAIN = 1e-12  # relative
 _SAME_LOSS = 1e-7
 _SAME_LOSS_AT_A_LIMIT = 1e-6
-_LAST_MARGIN = 1e-10  # inside a constraint
 _STARTS = (0.25, 1.0)
 _STARTS_OF_SLSQP = (0.25, 0.6)  # at the upper end, service is so rare that there is no slope
 
@@ -58,7 +57,7 @@ def within_constraints(problem: Problem, held: Point) -> tuple[Swept, bool]:
     """Likewise. SLSQP follows the constraints, which no move of one decision can, and sweeps check its result."""
     cube = Cube(problem, held)
     starts = [row_of(cube.policies(np.full((len(problem.continuous), 1), start))) for start in _STARTS_OF_SLSQP]
-    ends = [descended(problem, descended(problem, start).point, _LAST_MARGIN) for start in starts]
+    ends = [descended(problem, start) for start in starts]
     best = min(ends, key=lambda each: each.merit)
     swept = sweep(problem, problem.score, held, cube.shares_of(best.point))
     is_as_good = [each.merit - swept.merit <= _SAME_LOSS_AT_A_LIMIT * abs(swept.merit) for each in ends]
@@ -93,7 +92,7 @@ class _Search:
         self._each = np.arange(len(start))
         self.grid = np.linspace(0, 1, _SCAN_POINTS)
         self._shares = start
-        self.merit = np.inf
+        self.merit = float(score(cube.policies(start[:, None])).merit[0])
 
     @property
     def point(self) -> Point:
