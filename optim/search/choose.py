@@ -12,6 +12,7 @@ import numpy as np
 from optim import progress
 from optim.arrays import Columns, repeated, row_of
 from optim.search import noisy
+from optim.search.calendars import in_step, periods_decided
 from optim.search.enumeration import Workload, enumerate_all, workload
 from optim.search.exchanges import iterated_search
 from optim.search.guided import guided
@@ -40,10 +41,27 @@ class Found(NamedTuple):
     evidence: str
     lines: dict[str, Line]  # scans through the best, where the search has made them anyway
     nearby: Scorer | None = None  # if the lines come from sweeps: what scores further policies along them
+    in_step: tuple[str, ...] = ()  # periods whose best values do better than all around them, however near
 
 
 def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto", store: Store | None = None) -> Found:
     """The best policy for each row of `held` parameters."""
+    found = _found_by_search(problem, held, rows, optimizer, store)
+    return _with_calendars_in_step(problem, held, rows, found) if periods_decided(problem) else found
+
+
+def _with_calendars_in_step(problem: Problem, held: Columns, rows: int, found: Found) -> Found:
+    starts = [row_of(held | found.best, row) for row in range(rows)]
+    better = [in_step(problem, start) for start in starts]
+    if not any(better):
+        return found._replace(evidence=HEURISTIC)
+    best = _as_columns(problem, [point or start for point, start in zip(better, starts)])
+    return Found(
+        best, f"{found.optimizer}, then calendars in step", HEURISTIC, {}, in_step=tuple(periods_decided(problem))
+    )
+
+
+def _found_by_search(problem: Problem, held: Columns, rows: int, optimizer: str, store: Store | None) -> Found:
     if optimizer != "optuna" and not store and rows == 1 and (swept := _by_sweeps(problem, row_of(held))):
         return swept
     found = _searched(problem, held, rows, optimizer, store)

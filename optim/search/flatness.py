@@ -68,7 +68,9 @@ def verdict(problem: Problem, held: Columns, rows: int, found: Found) -> Verdict
         result.best[name] = best
         result.position[name] = np.select(list(place), ["flat", "lower", "upper"], "interior")
         result.lines[name] = line
-        if not found.nearby:
+        if name in found.in_step:
+            result.near_optimal[name] = np.column_stack([best, best])
+        elif not found.nearby:
             result.near_optimal[name] = _near_optimal(problem, held | result.best, name, line._replace(best=best))
     if found.nearby:
         result.near_optimal.update(_all_near_optimal(found.nearby, row_of(held | result.best), result.lines))

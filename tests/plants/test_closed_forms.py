@@ -124,3 +124,16 @@ def test_a_held_unit_leaves_the_crew_to_the_others():
     found = optim.solve(shop, detail=True)
     stops = {"birnbaum": 40 / 43, "gain": 40 / 43 - found.measures["availability"], "outages": 2 / 7}
     assert found.importance["a"] == pytest.approx(stops)
+
+
+def test_a_plant_within_a_plant_brings_the_cost_of_its_jobs():
+    inner = plant("a", a=unit(cost_repair=21))
+    assert_is(
+        optim.solve(plant("s", s={"model": inner, "count": 2}) | {"labels": {"up": "count(s) > 0"}}),
+        "maintenance_cost",
+        0.4,
+    )
+
+
+def test_a_service_written_as_no_time_is_no_outage():
+    assert_is(optim.solve(plant("a", a=unit(service_age=30, service="deterministic(0)"))), "outages", 1 / 105)

@@ -94,3 +94,11 @@ def test_copies_crews_and_spares_are_chosen_together():
     policies = [dict(zip(vary, values)) for values in product(*vary.values())]
     best = min(policies, key=lambda policy: optim.solve(station, policy).measures["cost"])
     assert optim.optimize(station, minimize="cost", vary=vary).best == best
+
+
+def test_staggered_tests_are_kept_in_step():
+    channel = {"life": "exponential(rate=5e-6)", "repair": "instant", "test_every": 8760}
+    pair = {"components": {"a": channel, "b": channel | {"test_first": 4380}}, "labels": {"up": "a or b"}}
+    found = optim.optimize(pair, minimize="unavailability", vary={"b.test_every": (8000, 10_000)})
+    assert (found.advised, found.evidence) == ({"b.test_every": 8760}, "heuristic")
+    assert found.measures["unavailability"] == pytest.approx(5 / 24 * (5e-6 * 8760) ** 2, rel=0.03)

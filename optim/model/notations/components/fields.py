@@ -116,6 +116,8 @@ def _distribution(fields: Fields, key: str, written: object) -> DistributionSpec
             raise InputError("a life takes some time. Give it a distribution.")
         return None
     distribution = read_distribution(written)
+    if key != "life" and distribution.fixed_time == number(0):
+        return None
     arguments = dict(distribution.arguments)
     for name, value in plain_arguments(key, distribution).items():
         argument = name.removeprefix(f"{key}.")

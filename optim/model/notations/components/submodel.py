@@ -40,10 +40,9 @@ def compile_model(
     _add_names_for_all(fragment, name, copies, spec, probe, where)
     if probe.number is not None:
         _add_trace(fragment, name, copies, probe.number, where)
-    if "cost" in spec.measures:
-        fragment.costs = [binary("product", number(len(copies)), "*", named(f"{name}.cost"))]
-    else:
-        fragment.measures[f"{name}.cost"] = Definition(number(0), where, 0)
+    of_its_jobs = named(f"{name}.maintenance_cost") if spec.parts else number(0)
+    fragment.measures.setdefault(f"{name}.cost", Definition(of_its_jobs, where, "cost"))
+    fragment.costs = [binary("product", number(len(copies)), "*", named(f"{name}.cost"))]
     return fragment
 
 
