@@ -44,6 +44,8 @@ def availability(pump_life=100, valve_life=400):
         ("servce_age = 3", ["pump", "service_age"]),
         ("service_age = -3", ["pump", "service_age"]),
         ("test_every = 0", ["pump", "test_every"]),
+        ("service_age = 0", ["pump", "service_age"]),
+        ("[components.valv]\nservice_age = 3", ["valv", "'valve'"]),
         ("spares = 2", ["pump", "lead_time"]),
         ('spares = -1\nlead_time = "instant"', ["pump", "spares"]),
         ('idle_when = "not vale"', ["pump", "idle_when", "valve"]),

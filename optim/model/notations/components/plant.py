@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from optim import limits
-from optim.errors import InputError, located
+from optim.errors import InputError, located, nearest
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import expression, parse
 from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, binary, named, number, substituted
@@ -93,6 +93,9 @@ def _components(
         with located(document.origins.where("components", name)):
             _check_plain(name)
             fields = as_table(entry)
+            is_bare = not fields.keys() & {"model", "life", "repair"}
+            if is_bare and (meant := nearest(name, sorted(document.table("components").keys() - {name}))):
+                raise InputError(f"life and repair are missing. Add them; or did you mean the component {meant!r}?")
         probe = probes.get(name, Probe())
         if "model" in fields:
             whole.add(compile_model(name, fields, document, read_spec, probe))

@@ -177,6 +177,8 @@ class _Unit:
             self._variable("due", "false")
         if "service_age" in fields:
             self._clock("service_age", self._after("service_age"), Turn.SERVICE_DUE, resume=bool(fields.idle_when))
+            if fields.distributions["service"] is None:
+                self._require_a_period("service_age")
             if fields.crew:
                 self._rule("service_age", f"{self._is_ageing} and not due[i]", "due[i] = true")
             else:
