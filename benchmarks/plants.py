@@ -95,9 +95,9 @@ def stage_over_time() -> Iterator[Row]:
     yield Row("availability of a stage at 101 times", ours, "RePyability", theirs, 1)
 
 
-def random_tree(events: int, seed: int) -> dict[str, tuple[str, list[str]]]:
-    """Each gate after its inputs, and the top last. Many events feed several gates that lie near each other."""
-    rng = np.random.default_rng(seed)
+def random_tree(events: int, reach: int) -> dict[str, tuple[str, list[str]]]:
+    """Each gate after its inputs, and the top last. Each also reads an event within `reach` of its own."""
+    rng = np.random.default_rng(0)
     gates = {}
     level = [f"e{event}" for event in range(events)]
     while len(level) > 1:
@@ -105,7 +105,7 @@ def random_tree(events: int, seed: int) -> dict[str, tuple[str, list[str]]]:
         kind = "and" if len(gates) and gates[next(reversed(gates))][0] == "or" else "or"
         for first in range(0, len(level), 3):
             centre = int(events * first / len(level))
-            shared = f"e{np.clip(centre + rng.integers(-40, 40), 0, events - 1)}"
+            shared = f"e{np.clip(centre + rng.integers(-reach, reach), 0, events - 1)}"
             above.append(f"g{len(gates)}")
             gates[above[-1]] = (kind, list(dict.fromkeys([*level[first : first + 3], shared])))
         level = above
@@ -113,9 +113,14 @@ def random_tree(events: int, seed: int) -> dict[str, tuple[str, list[str]]]:
 
 
 def fault_tree() -> Iterator[Row]:
+    """The farther events are shared, the larger the diagram."""
+    yield from map(_fault_tree, (40, 80))
+
+
+def _fault_tree(reach: int) -> Row:
     from oxidd.bdd import BDDManager
 
-    gates = random_tree(500, 0)
+    gates = random_tree(500, reach)
     top = next(reversed(gates))
     mean_life = {f"e{event}": 20 + event % 50 for event in range(500)}
 
@@ -157,7 +162,7 @@ def fault_tree() -> Iterator[Row]:
 
     (our_time, found), (their_time, expected) = best_of(ours), best_of(theirs)
     require(abs(found / expected - 1) < 1e-9, "the top event of a fault tree")
-    yield Row("a fault tree of 500 events", our_time, "OxiDD alone", their_time, 1 / 3)
+    return Row(f"a fault tree of 500 events, reach {reach}", our_time, "OxiDD alone", their_time, 1 / 3)
 
 
 def crewed() -> dict[str, Any]:

@@ -116,7 +116,8 @@ def walk(*nodes: Node) -> Iterator[Node]:
     while stack:
         node = stack.pop()
         yield node
-        stack.extend(reversed(node.args))
+        if node.args:
+            stack += node.args[::-1]
 
 
 def names_in(*nodes: Node) -> set[str]:

@@ -163,7 +163,7 @@ class Evaluator:
     def needing_a_solve(self, changed: Collection[str]) -> list[str]:
         """Those of the parameters that a term depends on."""
         names = frozenset(changed)
-        if names not in self._read_by_terms:
+        if names and names not in self._read_by_terms:
             nodes = [*self.system.dynamic_nodes(), *(node for term in self.terms for node in term.nodes)]
             self._read_by_terms[names] = self.system.reads(nodes, names)
         return [name for name in changed if owner_of(name) in self._read_by_terms[names]]
