@@ -29,15 +29,22 @@ class Notes:
     methods: dict[str, str] = field(default_factory=dict)  # each method that was used, with the reason
     n_states: int | None = 0  # None where they cannot be listed
     caveats: list[str] = field(default_factory=list)  # what the errors alone do not tell, in the user's words
+    subjects: list[str] = field(default_factory=list)  # of each caveat
 
-    def warn(self, caveat: str) -> None:
-        if caveat not in self.caveats:
+    def warn(self, caveat: str, subject: str = "") -> None:
+        """Only the first on a `subject` is kept, since its numbers may differ with each parameter set."""
+        subject = subject or caveat
+        if subject not in self.subjects:
+            self.subjects.append(subject)
             self.caveats.append(caveat)
+
+    def add_caveats(self, other: "Notes") -> None:
+        for caveat, subject in zip(other.caveats, other.subjects):
+            self.warn(caveat, subject)
 
     def add(self, other: "Notes") -> None:
         self.methods = other.methods | self.methods
-        for caveat in other.caveats:
-            self.warn(caveat)
+        self.add_caveats(other)
         if self.n_states is None or other.n_states is None:
             self.n_states = None
         else:

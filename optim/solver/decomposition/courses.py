@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from optim.arrays import TINY, Floats
 from optim.distributions.frozen import Law
-from optim.numerics.estimate import Estimate, discounted_time, joined
+from optim.numerics.estimate import Estimate, discounted_time
 from optim.numerics.panels import Panels, distinct_edges
 from optim.solver.decomposition import rhythm
 from optim.solver.decomposition.grouping import MustJoin
@@ -26,7 +25,6 @@ _EVEN_PANELS = 16
 _EARLY = 4.0 ** -np.arange(1, 5)  # of the first panel, since a chance may start as a power of the time
 _PERIODS_TO_SETTLE = (1, 4, 32)
 _MOST_LOOKED_AT = 24  # groups, each of whose fixed times get edges
-_MARGIN = 4.0
 _ROUNDS = 3  # of halving
 
 
@@ -187,53 +185,3 @@ def settled_course(timing: Timing, cycle: Cycle, panels: Panels, means: Answers)
     return replace(
         course, missed={unit: missed + unsettled[unit] * panels.widths for unit, missed in course.missed.items()}
     )
-
-
-def neglected_correlation(timing: Timing, cycles: list[Cycle], means: Answers) -> float:
-    """A bound on what is lost by taking units as independent whose common period is too long to follow.
-
-    With periods in the ratio p : q, only every q-th harmonic of one meets every p-th of the other. So the covariance of
-    two chances that go up and down by V and W in a period is at most V W / (12 p q). A chance rises only by the moves
-    into its configuration, so V is at most twice their number in a period.
-    """
-    recipe = timing.recipe
-    ratios = {
-        (first, second): fraction
-        for one, other in combinations(cycles, 2)
-        for first, second in product(one.units, other.units)
-        if (fraction := rhythm.ratio(_period_of(timing, first), _period_of(timing, second)))
-    }
-    if not ratios:
-        return 0.0
-    rates = {unit: _rate_of_moves(timing, unit) for unit in sorted({unit for pair in ratios for unit in pair})}
-    swings = {unit: 2 * rate * _period_of(timing, unit) for unit, rate in rates.items()}
-    bound = 0.0
-    for (first, second), fraction in ratios.items():
-        covariance = swings[first] * swings[second] / (12 * fraction.numerator * fraction.denominator)
-        if recipe.counts_entries:  # where both move at one instant, or one while the other is out
-            covariance *= 12 / min(_period_of(timing, first), _period_of(timing, second))
-        bound += covariance * _interaction(recipe, recipe.shares_in(means, 1), first, second)
-    return bound
-
-
-def _period_of(timing: Timing, unit: int) -> float:
-    return rhythm.common_period([beat.every for beat in timing.beats[unit] if beat.every < math.inf]) or math.inf
-
-
-def _rate_of_moves(timing: Timing, unit: int) -> float:
-    """Into any of its configurations but the first."""
-    template = timing.workshop.members[timing.units[unit].group].template
-    needs = [
-        Need(group, template.term(replace(term, kind="entries"))) for group, term in timing.recipe.shares[unit][1:]
-    ]
-    rates = rows_for(needs, [timing.units[unit].copy] * len(needs), timing.workshop.long_run(needs, 0.0))
-    return float(rates.value.sum())
-
-
-def _interaction(recipe: Combination, shares: Estimate, first: int, second: int) -> float:
-    """The most that one unit's configuration changes the effect of the other's, with a margin for all the rest."""
-    pairs = list(product(range(len(recipe.shares[first])), range(len(recipe.shares[second]))))
-    columns = [recipe.holding(shares, {first: one, second: other}) for one, other in pairs]
-    levels = recipe.formula.weigh(joined(columns, np.hstack), recipe.is_negated).level.value
-    table = levels.reshape(len(recipe.shares[first]), -1)
-    return _MARGIN * float(np.ptp(table - table[:1], axis=1).max())

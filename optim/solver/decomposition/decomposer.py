@@ -13,6 +13,7 @@ from optim.model.spec import Part
 from optim.numerics.estimate import Estimate, discounted_time, joined, product
 from optim.numerics.panels import Panels
 from optim.solver.decomposition import courses, rhythm
+from optim.solver.decomposition.correlation import Correlation
 from optim.solver.decomposition.courses import Cycle, Timing
 from optim.solver.decomposition.grouping import Group, MustJoin, grouping_of
 from optim.solver.decomposition.in_time import Integrals, integrate
@@ -109,27 +110,32 @@ class Decomposer:
 
     def in_the_long_run(self, recipe: Combination, answers: Answers, held: Sequence[Held] = ()) -> Traced:
         """With `held`, there is one parameter set, and the value has a column for each of these."""
-        formula = recipe.formula
         self._refuse_hidden_rhythms(recipe, answers)
+        if sum(bool(unit.group.calendars) for unit in recipe.formula.units) < 2:
+            return self._from_means(recipe, answers, held)
+        self._plant.require_one_set()
+        timing = Timing(recipe, self._workshop)
+        cycles = courses.cycles_of(timing)
+        if shared := [cycle for cycle in cycles if len(cycle.units) > 1]:
+            found = [self._over_periods(timing, shared, answers, each) for each in held or [{}]]
+            total = joined([each.total for each in found], np.array)
+            by_move = found[0].by_move
+        else:
+            total, by_move = self._from_means(recipe, answers, held)
+        correlation = Correlation(timing, cycles, answers)
+        correlation.warn_of_drift(float(total.value[0]))
+        return Traced(Estimate(total.value, total.error + correlation.neglected()), by_move)
+
+    def _from_means(self, recipe: Combination, answers: Answers, held: Sequence[Held]) -> Traced:
+        """Where no units keep in step."""
         shares = recipe.shares_in(answers, self._plant.sets)
-        rates = recipe.rates_in(answers, self._plant.sets)
-        neglected = 0.0
-        if sum(bool(unit.group.calendars) for unit in formula.units) > 1:
-            self._plant.require_one_set()
-            timing = Timing(recipe, self._workshop)
-            cycles = courses.cycles_of(timing)
-            neglected = courses.neglected_correlation(timing, cycles, answers)
-            if shared := [cycle for cycle in cycles if len(cycle.units) > 1]:
-                found = [self._over_periods(timing, shared, answers, each) for each in held or [{}]]
-                total = joined([each.total for each in found], np.array)
-                return Traced(Estimate(total.value, total.error + neglected), found[0].by_move)
         if held:
             shares = joined([recipe.holding(shares, each) for each in held], np.hstack)
-        weights = formula.weigh(shares, recipe.is_negated)
+        weights = recipe.formula.weigh(shares, recipe.is_negated)
         if not recipe.counts_entries:
-            return Traced(Estimate(weights.level.value, weights.level.error + neglected), np.zeros(0))
-        added = product(weights.chances, rates)
-        return Traced(Estimate(added.value.sum(axis=0), added.error.sum(axis=0) + neglected), added.value[:, 0])
+            return Traced(weights.level, np.zeros(0))
+        added = product(weights.chances, recipe.rates_in(answers, self._plant.sets))
+        return Traced(Estimate(added.value.sum(axis=0), added.error.sum(axis=0)), added.value[:, 0])
 
     def _each(
         self,

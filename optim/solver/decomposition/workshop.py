@@ -201,8 +201,7 @@ class Workshop:
         for name, reason in notes.methods.items():
             if self._solver.is_statistical(name):
                 self.plant.notes.methods.setdefault(name, _with_its_cause(template, reason))
-        for caveat in notes.caveats:
-            self.plant.notes.warn(caveat)
+        self.plant.notes.add_caveats(notes)
         self._note_states(template, notes.n_states)
 
     def _note_states(self, template: Template, count: int | None) -> None:
