@@ -60,3 +60,29 @@ def test_a_quick_or_harmless_drift_does_not_warn():
 def test_a_sweep_warns_once_of_a_drift():
     found = quietly(optim.sweep, pair(YEAR, YEAR), vary={"a.test_every": [8761.1, 8762.1, 8763.1]})
     assert len(on_drift(found)) == 1
+
+
+def test_daily_tests_over_ten_years():
+    found = quietly(optim.solve, pair(24, YEAR), horizon=10 * YEAR, of=["unavailability"])
+    expected = both_down(24, 365)
+    assert abs(found.measures["unavailability"] - expected) <= found.errors["unavailability"] < 1e-5 * expected
+
+
+def test_monthly_tests_with_repairs_over_fifty_years():
+    """After the first year, each year is like the last. So two short horizons give a long one."""
+    model = pair(730, YEAR, "exponential(mean=8)")
+    two, three, fifty = (
+        quietly(optim.solve, model, horizon=years * YEAR, of=["unavailability"]) for years in (2, 3, 50)
+    )
+    first_two = 2 * two.measures["unavailability"]
+    each_later = 3 * three.measures["unavailability"] - first_two
+    expected = (first_two + 48 * each_later) / 50
+    assert fifty.measures["unavailability"] == pytest.approx(expected, rel=1e-6)
+    assert fifty.errors["unavailability"] < 1e-5 * expected
+
+
+def test_too_many_tests_are_named_as_the_cause():
+    found = quietly(optim.solve, pair(1, YEAR), horizon=10 * YEAR, of=["unavailability"])
+    assert abs(found.measures["unavailability"] - both_down(1, YEAR)) <= found.errors["unavailability"]
+    assert "too many tests" in found.warnings[0]
+    assert not any("too rare" in message for message in found.warnings)

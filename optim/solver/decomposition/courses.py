@@ -21,6 +21,9 @@ from optim.solver.decomposition.workshop import Answers, Need, Workshop
 ORDER = 9  # nodes in a panel
 LOW_ORDER = 5  # where there are many panels, or the groups are simulated
 MOST_PANELS = 1_500
+_MOST_PANELS_OF_A_HORIZON = 20_000  # for a small formula
+_WORK_OF_A_HORIZON = 10_000_000  # panels, times the size of the formula
+_SIZE_OF_A_SHARE = 30  # in nodes of the diagram
 _EVEN_PANELS = 16
 _EARLY = 4.0 ** -np.arange(1, 5)  # of the first panel, since a chance may start as a power of the time
 _PERIODS_TO_SETTLE = (1, 4, 32)
@@ -36,6 +39,12 @@ class Timing:
         self.workshop = workshop
         self.units = recipe.formula.units
         self.beats = [rhythm.beats_of(unit, workshop) for unit in self.units]
+
+    @property
+    def most_panels(self) -> int:
+        """Over a horizon. A small formula can afford more."""
+        size = self.recipe.formula.diagram.size + _SIZE_OF_A_SHARE * sum(map(len, self.recipe.shares))
+        return int(np.clip(_WORK_OF_A_HORIZON / max(size, 1), MOST_PANELS, _MOST_PANELS_OF_A_HORIZON))
 
     def laws(self, units: list[int]) -> list[list[Law]]:
         """Of each of their groups, up to a number."""
@@ -87,24 +96,25 @@ def _missed(panels: Panels, shares: Estimate, totals: Estimate, discount: Floats
 def panels_up_to(timing: Timing, times: Floats, is_rough: bool) -> Panels:
     """From 0, with an edge at each of the `times`."""
     end = float(times[-1])
+    most = MOST_PANELS if is_rough else timing.most_panels
     sure = np.union1d(0, times)
     even = np.linspace(0, end, _EVEN_PANELS + 1) if len(sure) < _EVEN_PANELS else sure
-    sharp = [rhythm.instants([beat for own in set(map(tuple, timing.beats)) for beat in own], end, MOST_PANELS)]
+    sharp = [rhythm.instants([beat for own in set(map(tuple, timing.beats)) for beat in own], end, most)]
     graded = []
     for laws in timing.laws(list(range(len(timing.units)))):
         starts = np.concatenate([sharp[0], sums := rhythm.sums_of_fixed_times(laws)])
         sharp.append(sums)
         stretch = min(end, max((float(law.due) for law in laws if law.is_deterministic), default=end))
         graded.append(np.add.outer(starts[starts < end], rhythm.delays(laws, stretch)).ravel())
-    edges = distinct_edges(sure, np.concatenate([even, np.unique(np.concatenate(sharp))[:MOST_PANELS]]))
+    edges = distinct_edges(sure, np.concatenate([even, np.unique(np.concatenate(sharp))[:most]]))
     finer = distinct_edges(edges, np.concatenate([edges[1] * _EARLY, *graded]))
-    if not is_rough and len(finer) <= MOST_PANELS:
+    if not is_rough and len(finer) <= most:
         return Panels(finer, ORDER)
     return Panels(edges, LOW_ORDER)
 
 
 def refined(
-    panels: list[Panels], integrate: Callable[[list[Panels]], Integrals], tolerance: float
+    panels: list[Panels], integrate: Callable[[list[Panels]], Integrals], tolerance: float, most: int
 ) -> tuple[list[Panels], Integrals]:
     """Halves the roughest panels, for as long as they are what limits the result."""
     found = integrate(panels)
@@ -118,7 +128,7 @@ def refined(
             each.halved(part.roughness > allowed / len(part.roughness) / len(panels))
             for each, part in zip(panels, found.by_course)
         ]
-        if sum(len(each.widths) for each in finer) > MOST_PANELS:
+        if sum(len(each.widths) for each in finer) > most:
             break
         panels = finer
         found = integrate(panels)

@@ -33,6 +33,10 @@ _NODES_PER_UNIT = 20
 _SOLVES_OF_A_COURSE = 2
 _ENOUGH_OVER_TIME = 1e-6  # tuned: finer panels cost more than such digits are worth
 _ONLY_SET = (slice(None), 0)
+_CROWDED = (
+    "the calendars have too many tests or services in this time to follow each closely, which widens the error. "
+    "Take a shorter horizon, or the long run."
+)
 
 _rings: Cache[dict[Group, list[Need]]] = Cache()
 
@@ -220,7 +224,7 @@ class Decomposer:
             return integrate(recipe, [course.without(held) for course in own], shares, rates)
 
         panels = [courses.panels_of(timing, cycle) for cycle in cycles]
-        return courses.refined(panels, over, self._plant.settings.tolerance)[1]
+        return courses.refined(panels, over, self._plant.settings.tolerance, courses.MOST_PANELS)[1]
 
     def _up_to(self, recipe: Combination, times: Floats, discount: float) -> tuple[Estimate, Estimate]:
         self._plant.require_one_set()
@@ -237,7 +241,10 @@ class Decomposer:
 
         first = courses.panels_up_to(timing, times if times[-1] else np.ones(1), is_rough)
         tolerance = math.inf if is_rough else max(self._plant.settings.tolerance, _ENOUGH_OVER_TIME)
-        (panels,), found = courses.refined([first], over, tolerance)
+        (panels,), found = courses.refined([first], over, tolerance, timing.most_panels)
+        is_crowded = not is_rough and panels.order == courses.LOW_ORDER
+        if is_crowded and found.total.error > tolerance * abs(found.total.value):
+            self._plant.notes.warn(_CROWDED)
         (part,) = found.by_course
         edge = np.searchsorted(panels.edges, times)
         elapsed = discounted_time(times, discount)

@@ -1,6 +1,6 @@
 """Solving the groups of a plant: all of one kind in one batch, equal ones once, and slow ones never twice."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from optim.statespace.structural_zeros import structural_parameters
 _WORTH_KEEPING = 2e-4  # tuned: seconds for one set, from which its result is kept for later
 _ANSWERS_KEPT = 4_096  # of each template
 _COURSES_KEPT = 32
+_MOST_TIMES_KEPT = 20_000  # in one course: longer ones would fill the memory in a search
 _MOST_NAMED = 4  # components of a group, in a message
 _SETS_AT_ONCE = 16_384
 
@@ -36,6 +37,14 @@ class Need(NamedTuple):
 
 Answers = dict[Need, Estimate]  # (copies, sets) or (copies, times). Copies that are alike have one row
 Work = Callable[[Instance, list[Term]], Floats]  # gives (..., sets)
+
+
+class _When(NamedTuple):
+    """What tells one course of a group from another."""
+
+    times: bytes
+    count_of_times: int
+    pointwise: bool
 
 
 class _Kept(NamedTuple):
@@ -136,7 +145,7 @@ class Workshop:
         settings = replace(self.plant.settings, horizon=float(times[-1]), discount=discount)
         found = [
             (need, each[..., 0].swapaxes(1, 2))
-            for need, each in self._solved(needs, work, settings, (times.tobytes(), pointwise))
+            for need, each in self._solved(needs, work, settings, _When(times.tobytes(), len(times), pointwise))
         ]
         return {need: Estimate(*each[:2]) for need, each in found}, {need: Estimate(*each[2:]) for need, each in found}
 
@@ -172,7 +181,7 @@ class Workshop:
         return _outlooks.get(batch.system.structure, foresee, (self.plant.settings, over_time, self.structure))
 
     def _solved(
-        self, needs: Iterable[Need], work: Work, settings: Settings, when: Hashable
+        self, needs: Iterable[Need], work: Work, settings: Settings, when: _When | None
     ) -> list[tuple[Need, Floats]]:
         """Each as (..., copies, sets)."""
         sets = self.plant.sets
@@ -237,13 +246,16 @@ def _worked(batch: _Batch, columns: Ints, terms: list[Term], work: Work, setting
 
 
 def _worked_once(
-    batch: _Batch, column: int, terms: list[Term], work: Work, settings: Settings, notes: Notes, when: Hashable
+    batch: _Batch, column: int, terms: list[Term], work: Work, settings: Settings, notes: Notes, when: _When | None
 ) -> Floats:
     def worked() -> _Kept:
         own = Notes()
         return _Kept(_worked(batch, np.array([column]), terms, work, settings, own), own)
 
-    cache = _kept if when is None else _kept_over_time
-    kept = cache.get(batch.system.structure, worked, (batch.table[:, column].tobytes(), settings, when))
+    if when and when.count_of_times > _MOST_TIMES_KEPT:
+        kept = worked()
+    else:
+        cache = _kept if when is None else _kept_over_time
+        kept = cache.get(batch.system.structure, worked, (batch.table[:, column].tobytes(), settings, when))
     notes.add(kept.notes)
     return kept.result

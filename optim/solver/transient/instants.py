@@ -19,6 +19,7 @@ _TICKS = 2**80  # to the span: whole numbers add without rounding
 _TIE_BITS = 44  # instants that agree in this many bits are one
 _NEGLIGIBLE_CHANCE = 1e-17  # derived: below the rounding of 1
 _PAIRS_AT_ONCE = 2**20
+_SURELY_OVER = 1.001  # of a period's greatest length: beyond any rounding
 _SAME_INSTANT = 1e-14  # relative: a smaller age is rounding, in which a singular hazard would gather much
 _PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends there
 
@@ -26,7 +27,7 @@ _PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends
 class Instants(NamedTuple):
     """At which a period starts in one node."""
 
-    time: Floats
+    time: Floats  # rising
     chance: Floats
 
 
@@ -63,6 +64,11 @@ def exact_starts(profiles: dict[int, Profile], origin: int, span: float) -> dict
     return {node: Instants(*np.array(pairs).T) for node, pairs in found.items() if pairs}
 
 
+def can_be_followed(starts: dict[int, Instants], spans: float) -> bool:
+    """Whether they stay within the limit, if they go on at their pace for this many times as long."""
+    return spans * sum(len(each.time) for each in starts.values()) < _MOST_INSTANTS
+
+
 def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Floats, discount: float) -> None:
     """Add to `result` (2, times, rewards) what these periods earn at each time, and up to it."""
     rewards = slice(len(profile.next_nodes), None)
@@ -72,10 +78,19 @@ def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Float
     by_instants_passed = np.cumsum(np.pad(at_instants, ((1, 0), (0, 0))), axis=0)
     just_after = np.append(0, profile.instants * (1 + _PAST_AN_INSTANT) + TINY)
     discounted_chance = starts.chance * np.exp(-discount * starts.time)
-    times_at_once = max(1, _PAIRS_AT_ONCE // len(starts.time))
+
+    # Periods that are long over have all earned the same, so only the recent ones are paired with a time.
+    longest = _SURELY_OVER * max(gathered.edges.max(initial=0), profile.instants.max(initial=0))
+    over = np.searchsorted(starts.time, times * (1 - TIE) - longest)
+    recent = np.searchsorted(starts.time, times * (1 + TIE), side="right") - over
+    in_a_whole_period = gathered(np.array([np.inf])) + by_instants_passed[-1]
+    result[1] += np.append(0, np.cumsum(discounted_chance))[over, None] * in_a_whole_period
+
+    times_at_once = max(1, _PAIRS_AT_ONCE // recent.max(initial=1))
     for first in range(0, len(times), times_at_once):
-        when, which = np.nonzero(starts.time <= times[first : first + times_at_once, None] * (1 + TIE))
+        when, place = np.nonzero(np.arange(recent.max()) < recent[first : first + times_at_once, None])
         when = first + when
+        which = over[when] + place
         age = times[when] - starts.time[which]
         age[age <= _SAME_INSTANT * times[when]] = 0
         passed = np.searchsorted(profile.instants, age + TIE * times[when], side="right")

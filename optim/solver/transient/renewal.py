@@ -18,7 +18,7 @@ from optim.arrays import Floats
 from optim.numerics.estimate import Estimate
 from optim.numerics.gth import IrreducibleChain
 from optim.solver.signals import NotApplicable
-from optim.solver.transient.instants import add_rewards, exact_starts
+from optim.solver.transient.instants import add_rewards, can_be_followed, exact_starts
 from optim.solver.transient.period_profile import Profile
 
 Spectra = NDArray[np.complexfloating]  # (rows, frequencies)
@@ -88,6 +88,10 @@ class Renewal:
         if self._chain.program is None or self._chain.program.slots > _MOST_SLOTS:
             raise NotApplicable("there are too many states to march in time")
         self._most_cells = 2 ** int(np.log2(_CELLS_AT_ONCE / (len(edges) + self._rewards * len(nodes))))
+
+    def stays_exact(self, time: float) -> bool:
+        """Whether the process can be followed to this later time by its instants alone."""
+        return not self._needs_grid and can_be_followed(self._instants, time / self._span)
 
     def solve(self, times: Floats, tolerance: float, pointwise: bool, fewest_cells: float) -> Renewed:
         """The values at an instant must meet the tolerance only if `pointwise`."""

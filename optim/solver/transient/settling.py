@@ -84,9 +84,14 @@ class _Grids:
         self._ripples = [float(law.typical_time) for law in parts if law.is_sharp and 0 < law.typical_time < np.inf]
 
     def solve(self, span: float, times: Floats) -> _Curves:
+        return self._curves(self._renewal(span), span, times)
+
+    def _renewal(self, span: float) -> Renewal:
         precision = min(self._tolerance, PROFILE_TOLERANCE) / _INTEGRALS_PER_TOLERANCE
         periods = profiles(self._process, _PROFILE_REACH * span, precision)
-        renewal = Renewal(periods, self._process.graph.origin, span, self._discount)
+        return Renewal(periods, self._process.graph.origin, span, self._discount)
+
+    def _curves(self, renewal: Renewal, span: float, times: Floats) -> _Curves:
         fewest_cells = self._cells_to_see_ripples(span) if self._pointwise else 0
         at, total = renewal.solve(times, self._tolerance, self._pointwise, fewest_cells)
         return _Curves(at.value, at.error, total.value, total.error)
@@ -103,7 +108,8 @@ class _Grids:
         best = None
         while _SPANS_SAVED * span <= times[-1]:
             try:
-                probed = self.solve(span, span * _PROBES)
+                renewal = self._renewal(span)
+                probed = self._curves(renewal, span, span * _PROBES)
             except NotApplicable:  # too many instants: a periodic model, whose swing is then the error
                 return best
             best = self._continued(probed, span, rate, times[times > span])
@@ -113,7 +119,7 @@ class _Grids:
             travel = np.abs(np.diff(probed.at, axis=0)).sum(axis=0)
             ripples = (travel > _RIPPLE_TRAVEL * np.ptp(probed.at, axis=0) + pointwise_allowed).any()
             if self._pointwise and ripples and self._cells_to_see_ripples(times[-1]) > 2**MOST_DOUBLINGS:
-                return best
+                return None if renewal.stays_exact(times[-1]) else best
             span *= _SPAN_RATIO
         return None
 
