@@ -16,6 +16,7 @@ OBSERVED_TIMES = 10_000  # of an empirical distribution
 MIXTURE_PARTS = 20
 HAZARD_PIECES = 20_000  # smooth ones, of a hazard expression over the ages that can be reached
 COMPONENTS = 5_000  # of a plant
+INDEPENDENT_COPIES = 5_000  # of one component, if they share nothing
 DIAGRAM_NODES = 2_000_000  # of a plant's decision diagram; past it, the plant is solved as one
 COPIES = 1_000  # elements of one variable
 VARIABLE = 1_000_000  # magnitude of a variable's value

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from optim import limits
 from optim.arrays import scalar
 from optim.errors import InputError, located, naming_tables, unknown
 from optim.expressions.evaluate import Scope, Value, as_number, shape_of, single
@@ -41,6 +42,8 @@ class System:
         undefined = names_in(*(each.node for each in spec.measures.values())) - defined - spec.measures.keys()
         self._horizon = {HORIZON: scalar(np.inf)} if HORIZON in undefined else {}
         self._evaluate_parameters()
+        counts = {part.copies for part in spec.parts}
+        self._counts = {each.value: each.where for each in spec.requirements if each.value in counts}
         labels = {name: label for name, label in spec.labels.items() if name not in spec.states}
         self.labels = {name: labels[name].node for name in _in_dependency_order(labels)}
         self.measures = {name: measure.node for name, measure in spec.measures.items()}
@@ -59,6 +62,10 @@ class System:
             if not holds.all():
                 value = np.broadcast_to(single(each.value, parameters), holds.shape)[~holds].flat[0]
                 raise InputError(f"it is {value:g}, but must be {each.what}.", each.where)
+        for count, where in self._counts.items():
+            most = single(count, parameters).max()
+            if most > limits.INDEPENDENT_COPIES:
+                raise InputError(f"it is {most:,.0f}, past the limit of {limits.INDEPENDENT_COPIES:,} copies.", where)
 
     def with_parameters(self, parameters: dict[str, Definition], origins: Origins) -> "System":
         system = copy.copy(self)

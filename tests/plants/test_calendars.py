@@ -86,3 +86,11 @@ def test_too_many_tests_are_named_as_the_cause():
     assert abs(found.measures["unavailability"] - both_down(1, YEAR)) <= found.errors["unavailability"]
     assert "too many tests" in found.warnings[0]
     assert not any("too rare" in message for message in found.warnings)
+
+
+@pytest.mark.parametrize(("count", "changes"), [(10_000_000, {}), (2, {"a.count": 5_001})])
+def test_too_many_copies_are_refused(count, changes):
+    model = pair(YEAR, YEAR) | {"labels": {"up": "count(a) >= 1 or b"}}
+    model["components"]["a"]["count"] = count
+    with pytest.raises(optim.InputError, match=r"a\.count.*limit of 5,000 copies"):
+        optim.solve(model, parameters=changes)
