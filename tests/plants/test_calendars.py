@@ -94,3 +94,14 @@ def test_too_many_copies_are_refused(count, changes):
     model["components"]["a"]["count"] = count
     with pytest.raises(optim.InputError, match=r"a\.count.*limit of 5,000 copies"):
         optim.solve(model, parameters=changes)
+
+
+@pytest.mark.parametrize("tests", [1, 4, 12])
+def test_outages_under_proof_tests_reach_the_tolerance(tests):
+    """An outage lasts until the next test of a, so there is one for each such test that finds both down."""
+    every = YEAR / tests
+    found = optim.solve(pair(every, YEAR))
+    at_tests = np.expm1(-RATE * every) * np.expm1(-RATE * every * np.arange(1, tests + 1))
+    expected = at_tests.sum() / YEAR
+    assert abs(found.measures["outages"] - expected) <= found.errors["outages"] < 1e-8 * expected
+    assert not found.warnings

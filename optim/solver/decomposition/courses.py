@@ -28,6 +28,7 @@ _EVEN_PANELS = 16
 _EARLY = 4.0 ** -np.arange(1, 5)  # of the first panel, since a chance may start as a power of the time
 _PERIODS_TO_SETTLE = (1, 4, 32)
 _MOST_LOOKED_AT = 24  # groups, each of whose fixed times get edges
+_SHARE_OF_TOLERANCE = 0.1  # for each group over a period: entries are differences of counts, which magnify errors
 _ROUNDS = 3  # of halving
 
 
@@ -57,11 +58,13 @@ class Timing:
         shares = [need for unit in units for need in recipe.shares[unit]]
         return shares + [each[move] for move in moves for each in (recipe.moves, recipe.moves_back)]
 
-    def course(self, units: list[int], panels: Panels, start: float, discount: float, span: float) -> Course:
-        """The panels begin at the time `start`."""
+    def course(
+        self, units: list[int], panels: Panels, start: float, discount: float, span: float, tolerance: float
+    ) -> Course:
+        """The panels begin at the time `start`. The `tolerance` is for each group."""
         recipe = self.recipe
         times = start + panels.times
-        at, up_to = self.workshop.over_time(self.needs(units), times, discount, pointwise=True)
+        at, up_to = self.workshop.over_time(self.needs(units), times, discount, pointwise=True, tolerance=tolerance)
         elapsed = discounted_time(times, discount)
         totals = {
             need: Estimate(*(np.nan_to_num(each * elapsed) for each in (found.value, found.error)))
@@ -178,9 +181,10 @@ def settled_course(timing: Timing, cycle: Cycle, panels: Panels, means: Answers)
     """Late enough for each unit's mean over a period to be that of the long run. What is left counts as missed."""
     beats = [beat for unit in cycle.units for beat in timing.beats[unit] if beat.first < math.inf]
     longest = max(beat.every for beat in beats if beat.every < math.inf)
+    tolerance = _SHARE_OF_TOLERANCE * timing.workshop.plant.settings.tolerance
     for periods in _PERIODS_TO_SETTLE:
         start = cycle.period * math.ceil((max(beat.first for beat in beats) + periods * longest) / cycle.period)
-        course = timing.course(cycle.units, panels, start, 0.0, cycle.period)
+        course = timing.course(cycle.units, panels, start, 0.0, cycle.period, tolerance)
         unsettled = {}
         for unit, shares in course.shares.items():
             needs = timing.recipe.shares[unit]

@@ -93,7 +93,7 @@ class Decomposer:
 
         def start(recipes: list[Recipe]) -> Finish[tuple[Estimate, Estimate]]:
             needs = [need for each in recipes if isinstance(each, Sum) for need in each.needs]
-            at, up_to = self._workshop.over_time(needs, times, discount, pointwise)
+            at, up_to = self._workshop.over_time(needs, times, discount, pointwise, self._plant.settings.tolerance)
 
             def finish(recipe: Recipe) -> tuple[Estimate, Estimate]:
                 if isinstance(recipe, Sum):
@@ -237,7 +237,8 @@ class Decomposer:
         rates = Estimate(*np.zeros((2, len(recipe.moves))))
 
         def over(panels: list[Panels]) -> Integrals:
-            return integrate(recipe, [timing.course(units, panels[0], 0.0, discount, 1.0)], shares, rates)
+            course = timing.course(units, panels[0], 0.0, discount, 1.0, self._plant.settings.tolerance)
+            return integrate(recipe, [course], shares, rates)
 
         first = courses.panels_up_to(timing, times if times[-1] else np.ones(1), is_rough)
         tolerance = math.inf if is_rough else max(self._plant.settings.tolerance, _ENOUGH_OVER_TIME)

@@ -128,7 +128,7 @@ class Workshop:
         return {need: Estimate(*found) for need, found in self._solved(needs, work, settings, None)}
 
     def over_time(
-        self, needs: Iterable[Need], times: Floats, discount: float, pointwise: bool
+        self, needs: Iterable[Need], times: Floats, discount: float, pointwise: bool, tolerance: float
     ) -> tuple[Answers, Answers]:
         """At each time, and on average up to it. For a first-passage time, both are the chance that it is to come."""
 
@@ -142,7 +142,7 @@ class Workshop:
             return np.stack(np.broadcast_arrays(at.value, at.error, up_to.value, up_to.error), axis=1)
 
         self.plant.require_one_set()
-        settings = replace(self.plant.settings, horizon=float(times[-1]), discount=discount)
+        settings = replace(self.plant.settings, horizon=float(times[-1]), discount=discount, tolerance=tolerance)
         found = [
             (need, each[..., 0].swapaxes(1, 2))
             for need, each in self._solved(needs, work, settings, _When(times.tobytes(), len(times), pointwise))

@@ -103,7 +103,11 @@ class Renewal:
         if self._needs_grid:
             value, error = self._on_a_grid(from_instants, times, tolerance, pointwise, fewest_cells)
         height = np.abs(value).max(axis=1, keepdims=True)
-        error += _WRAP_FACTOR * _DAMPING * height + _PROFILE_SHARE * min(tolerance, PROFILE_TOLERANCE) * np.abs(value)
+        of_profiles = _PROFILE_SHARE * min(tolerance, PROFILE_TOLERANCE)
+        floor = _WRAP_FACTOR * _DAMPING
+        if not self._needs_grid:  # nothing wraps round, so finer profiles lower it
+            floor = min(floor, of_profiles)
+        error += floor * height + of_profiles * np.abs(value)
         return Renewed(Estimate(value[0], error[0]), Estimate(value[1], error[1]))
 
     def _on_a_grid(
