@@ -175,17 +175,19 @@ def crewed() -> dict[str, Any]:
 
 
 def shared_crew() -> Iterator[Row]:
-    from scipy.optimize import minimize
-
     plant = optim.load(crewed())
     optim.simulate(plant, tolerance=0.1)
     once, _ = best_of(lambda: optim.solve(plant), 1)
     ours, found = best_of(lambda: optim.optimize(plant), 1)
 
-    def cost(logs: np.ndarray, tolerance: float = 2e-3) -> float:
-        policy = {name: value * np.exp(change) for (name, value), change in zip(found.best.items(), logs)}
-        return optim.simulate(plant.with_parameters(**policy), of="cost", tolerance=tolerance, seed=7).measures["cost"]
+    def cost(moved: dict[str, float]) -> float:
+        return optim.simulate(plant, found.best | moved, of="cost", tolerance=0.01, seed=7).measures["cost"]
 
-    best = minimize(cost, np.zeros(7), method="COBYQA", options={"initial_tr_radius": 0.3, "maxfev": 30}).x
-    require(cost(np.zeros(7)) < 1.01 * cost(best), "seven intervals with a shared crew")
+    # On fresh numbers, a parabola along each interval tells what is left to gain.
+    here = cost({})
+    shorter, longer = np.array([[cost({name: age * k}) for name, age in found.best.items()] for k in (2 / 3, 3 / 2)])
+    curvature = shorter - 2 * here + longer
+    left = ((longer - shorter) ** 2 / (8 * curvature)).sum() / here
+    require((curvature > 0).all() and left < 0.01, "seven intervals with a shared crew")
+    print(f"  left to gain with a shared crew: {left:.2%}")
     yield Row("7 intervals with a shared crew and spares", ours, "one solve of that plant", once, 1 / 5)

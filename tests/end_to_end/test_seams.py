@@ -224,8 +224,8 @@ def test_a_new_section_of_the_model_changes_a_stores_fingerprint(monkeypatch):
             options = optimize_options(request, {})
             return fingerprint(options, pose(options)).digest
 
-    monkeypatch.setattr("optim.model.files.KEYS", (*document.KEYS, "crews"))
-    assert len({digest(), digest(crews={"size": 1}), digest(crews={"size": 2})}) == 3
+    monkeypatch.setattr("optim.model.files.KEYS", (*document.KEYS, "stores"))
+    assert len({digest(), digest(stores={"size": 1}), digest(stores={"size": 2})}) == 3
     assert digest(title="another", curve={"times": "0:9"}) == digest()
 
 

@@ -63,7 +63,9 @@ def plan(
     mode : the column of failure modes, each of which is fitted and priced alone.
     family : of the lives; of several, the best by AIC. By default, the Weibull.
     seed : of the draws behind the ranges.
-    **options : those of `fit`, which say how the log is read.
+    asset, date, age, back, as_of, event, failure, ignore, reading, where, by : as in `fit`, how the log is read.
+    time, start, end, lower, upper, count, entry_age : likewise, for a table of lives.
+    repairs, covariate, at, fix, shift, time_unit, dates, decimal, sheet : as in `fit`.
 
     Examples
     --------
