@@ -187,8 +187,7 @@ def _as_table(parameters: object) -> Table:
 
 def _as_columns(system: System, parameters: Table) -> tuple[tuple[int, ...], Columns]:
     """The shape that they broadcast to, and each of them flat."""
-    if parameters:
-        system.check_used(parameters)
+    system.check_used(parameters)
     arrays = {name: _as_array(system, name, value) for name, value in parameters.items()}
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))

@@ -240,6 +240,8 @@ class System:
 
     def check_used(self, names: Collection[str], also: Iterable[Node] = ()) -> None:
         """Refuse to set or vary a parameter that neither the system nor the expressions `also` read."""
+        if not names:  # finding what is used walks the whole model
+            return
         used = self.used(names, also)
         for name in names:
             if owner_of(name) not in self.parameters:

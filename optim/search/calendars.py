@@ -17,7 +17,8 @@ from optim.search.problem import Point, Problem
 _RATIOS = np.array(sorted({Fraction(p, q) for p in range(1, 5) for q in range(1, 5)}), float)
 _BASES = 12  # shortest periods that are tried, over all the ranges
 _DIGITS = 2  # of a base, so that its multiples stay such when they are rounded
-_NARROWINGS = 2  # of the best, each to a third of the step before
+_NARROWINGS = 2  # around the best base
+_PARTS_OF_A_STEP = 3  # into which each narrowing cuts the step between bases
 _MOST_OTHERS = 4  # periods that are no decisions
 _MOST_ALONE = 6  # decisions that are each tried against those
 
@@ -29,19 +30,21 @@ def periods_decided(problem: Problem) -> list[str]:
     return [name for name in problem.continuous if name in read] if len(periods) > 1 else []
 
 
-def in_step(problem: Problem, start: Point) -> Point | None:
-    """The best of such policies, if it is better than the `start`."""
-    names = periods_decided(problem)
+def in_step(problem: Problem, names: list[str], start: Point) -> Point | None:
+    """The best policy with the periods `names` in simple ratios, if it is better than the `start`."""
     found = np.array([start[name] for name in names])
-    low, high = np.array([(problem.space[name].low, problem.space[name].high) for name in names]).T[:, :, None]
+    low = np.array([[problem.space[name].low] for name in names])
+    high = np.array([[problem.space[name].high] for name in names])
 
     def best_of(tried: Floats) -> tuple[float, Floats]:
-        tried = np.unique(tried[:, ((low <= tried) & (tried <= high)).all(axis=0)], axis=1)
+        is_in_range = ((low <= tried) & (tried <= high)).all(axis=0)
+        tried = np.unique(tried[:, is_in_range], axis=1)
         merit = problem.score(repeated(start, tried.shape[1]) | dict(zip(names, tried))).merit
         return float(merit.min()), tried[:, merit.argmin()]
 
     others = _other_periods(problem, start)
-    bases = np.geomspace(max(low.min(), found.min() / _BASES), high.max(), _BASES) if found.min() > 0 else found[:0]
+    least_base = max(low.min(), found.min() / _BASES)
+    bases = np.geomspace(least_base, high.max(), _BASES) if found.min() > 0 else np.empty(0)
     beside_others = np.outer(others, _RATIOS).ravel()
     tried = [found[:, None], _present(problem, names)[:, None], _multiples(found, beside_others)]
     tried += [_multiples(found, to_digits(bases, _DIGITS))] if len(names) > 1 else []
@@ -50,9 +53,11 @@ def in_step(problem: Problem, start: Point) -> Point | None:
     if len(names) > 1 and len(bases):
         step = np.log(bases[1] / bases[0])
         for _ in range(_NARROWINGS):
-            step /= 3
-            shortest = to_digits(best.min() * np.exp(step * np.arange(-2, 3)), _DIGITS)
-            merit, best = best_of(np.column_stack([best, np.outer(np.round(best / best.min()), shortest)]))
+            step /= _PARTS_OF_A_STEP
+            factors = np.exp(step * np.arange(1 - _PARTS_OF_A_STEP, _PARTS_OF_A_STEP))
+            shortest = to_digits(best.min() * factors, _DIGITS)
+            multiples = np.round(best / best.min())
+            merit, best = best_of(np.column_stack([best, np.outer(multiples, shortest)]))
     is_better = merit < problem.score(repeated(start)).merit[0]
     return start | dict(zip(names, best.tolist())) if is_better else None
 

@@ -47,18 +47,17 @@ class Found(NamedTuple):
 def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto", store: Store | None = None) -> Found:
     """The best policy for each row of `held` parameters."""
     found = _found_by_search(problem, held, rows, optimizer, store)
-    return _with_calendars_in_step(problem, held, rows, found) if periods_decided(problem) else found
+    periods = periods_decided(problem)
+    return _with_calendars_in_step(problem, periods, held, rows, found) if periods else found
 
 
-def _with_calendars_in_step(problem: Problem, held: Columns, rows: int, found: Found) -> Found:
+def _with_calendars_in_step(problem: Problem, periods: list[str], held: Columns, rows: int, found: Found) -> Found:
     starts = [row_of(held | found.best, row) for row in range(rows)]
-    better = [in_step(problem, start) for start in starts]
+    better = [in_step(problem, periods, start) for start in starts]
     if not any(better):
         return found._replace(evidence=HEURISTIC)
     best = _as_columns(problem, [point or start for point, start in zip(better, starts)])
-    return Found(
-        best, f"{found.optimizer}, then calendars in step", HEURISTIC, {}, in_step=tuple(periods_decided(problem))
-    )
+    return Found(best, f"{found.optimizer}, then calendars in step", HEURISTIC, {}, in_step=tuple(periods))
 
 
 def _found_by_search(problem: Problem, held: Columns, rows: int, optimizer: str, store: Store | None) -> Found:
