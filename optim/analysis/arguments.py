@@ -30,5 +30,6 @@ class SettingKeywords(TypedDict, total=False):
     discount: Number | None
     tolerance: Number | None
     seed: int | None
+    policy: object  # a path, a table, an Optimum or its `policy`
     workers: int | None
     scheduler: str | None

@@ -52,7 +52,7 @@ class Request:
 
     def explorer(self, measures: Iterable[str], typical: Mapping[str, float]) -> Evaluator:
         """An evaluator for many points like the `typical` one: where each is slow, it settles for fewer digits."""
-        evaluator = self.evaluator(measures).with_settings(events=_EXPLORING_EVENTS)
+        evaluator = self.evaluator(measures).with_settings(events=_EXPLORING_EVENTS, is_exploring=True)
         if not Effort(evaluator.seconds(typical)).is_quick:
             enough = EXPLORING_TOLERANCE_OVER_TIME if self.settings.has_horizon else _EXPLORING_TOLERANCE
             evaluator = evaluator.with_settings(tolerance=max(self.settings.tolerance, enough))

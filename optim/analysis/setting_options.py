@@ -6,8 +6,9 @@ SEED = Option("seed", "N", "of everything random (1)", Takes.INTEGER)
 SETTING_OPTIONS = (
     Option("horizon", "H", "take the measures over this time, not the long run"),
     Option("discount", "R", "discount at this rate"),
-    Option("tolerance", "REL", "the relative error to aim for (1e-8; for simulate, 1e-3)"),
+    Option("tolerance", "REL", "the relative error to aim for (1e-8; with wear, 1e-4; for simulate, 1e-3)"),
     SEED,
+    Option("policy", "FILE", "make the choices as this table says, such as tables/policy.csv", Takes.PATH),
     Option("workers", "N", "spread the work over N local processes", Takes.INTEGER, Given.CALL),
     Option("scheduler", "ADDRESS", "send the work to a Dask cluster that you trust", given=Given.CALL),
 )

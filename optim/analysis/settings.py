@@ -8,26 +8,41 @@ from dataclasses import replace
 from optim import limits
 from optim.errors import InputError, brief, located
 from optim.inputs.checks import as_text, as_whole
-from optim.model.document import SETTINGS
+from optim.model.document import POLICY, SETTINGS
 from optim.model.model import Model
 from optim.model.ranges import read_number
 from optim.model.system import System
 from optim.solver.evaluate import Executor, run_serially
 from optim.solver.settings import LARGEST_SEED, Settings
+from optim.statespace.policy import Policy
 
 _FINEST_TOLERANCE = 1e-15
+_TOLERANCE_WITH_WEAR = 1e-4
 
 
 def read_settings(model: Model, given: Mapping[str, object]) -> Settings:
     """Those `given`, over those of the file."""
-    settings = Settings()
+    settings = Settings(tolerance=_TOLERANCE_WITH_WEAR) if model._system.wear else Settings()
     for key in SETTINGS:
         is_given = given.get(key) is not None
         source = given[key] if is_given else model._document.tables.get(key)
         if source is not None:
             with located(key if is_given else model._system.where(key)):
                 settings = _with_setting(settings, key, source, model._system)
-    return settings
+    return replace(settings, policy=_policy(model, given.get(POLICY)))
+
+
+def _policy(model: Model, given: object) -> Policy | None:
+    document = model._document
+    if given is None and POLICY not in document.tables:
+        return None
+    from optim.analysis.policy.reading import read_policy
+
+    if given is not None:
+        with located(POLICY):
+            return read_policy(given, model._system)
+    with located(model._system.where(POLICY)):
+        return read_policy(document.tables[POLICY], model._system, document.folders[POLICY,])
 
 
 def read_horizon(source: object, system: System) -> float:

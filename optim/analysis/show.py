@@ -143,7 +143,7 @@ def _in_words(clock: Clock) -> str:
 
 def _diagram(request: Request) -> Diagram | None:
     system = request.system
-    if system.spec.parts:  # its states are never listed together
+    if system.spec.parts or system.wear:  # its states are never listed together
         return None
     space = Instance(system, system.constants, request.settings).space
     if space is None or space.graph.size > limits.DRAWN_STATES:

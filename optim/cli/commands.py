@@ -14,7 +14,7 @@ from optim.analysis.result import Result
 from optim.cli import flags
 from optim.cli.answer import Answer
 from optim.inputs.option import Given
-from optim.model.document import SETTINGS
+from optim.model.document import POLICY, SETTINGS
 from optim.model.model import Model
 from optim.report.chapters import chapter_of
 from optim.report.folder import check_writable, write_all
@@ -87,7 +87,7 @@ def _write_report(analysis: Analysis, result: Result, model: Model | None, argum
 
     results = analysis.filed(result) if analysis.filed else {arguments.command: result}
     stand_in = {"title": Path(arguments.subject).name, "measures": {"none": 0}}  # for a report on data alone
-    settings = {name: getattr(arguments, name) for name in SETTINGS} if model else {}
+    settings = {name: getattr(arguments, name) for name in (*SETTINGS, POLICY)} if model else {}
     with requested(model or stand_in, settings) as request:
         findings = Findings(request, results, [])
         write_all(Path(arguments.out), render(findings, record(findings)))

@@ -68,6 +68,7 @@ class Term:
     when: Node | None = None  # for entries, which only listed states can have: the states that they come from
     to: Node | None = None
     weight: Node | None = None
+    option: str = field(default="", repr=False)  # if only the rings at which this is chosen count
     measure: str = field(default="", repr=False)  # the first that holds it
     where: str = field(default="", repr=False)
 
@@ -75,6 +76,10 @@ class Term:
     def is_passage(self) -> bool:
         """Whether it is a first-passage time: the time until something first happens."""
         return self.kind in ("time_to", "time_to_first")
+
+    def counts(self, clock: str, option: str) -> bool:
+        """Whether it counts the rings of this clock at which this option, or none, is taken."""
+        return clock in self.clocks and self.option in ("", option)
 
     @property
     def nodes(self) -> list[Node]:
@@ -143,6 +148,12 @@ def substituted(node: Node, meanings: Mapping[str, Node]) -> Node:
     if not node.args:
         return node
     return Node(node.kind, tuple([substituted(arg, meanings) for arg in node.args]), *node[2:])
+
+
+def both(first: Node, second: Node) -> Node:
+    if TRUE in (first, second):
+        return second if first == TRUE else first
+    return Node("and", (first, second))
 
 
 def added_up(nodes: Sequence[Node]) -> Node:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from optim import limits
 from optim.errors import InputError, brief, located
 from optim.inputs.checks import as_table
-from optim.model.document import SETTINGS, Document
+from optim.model.document import POLICY, SETTINGS, Document
 from optim.model.files import find, read_document
 from optim.model.fitted_clocks import with_fitted_clocks
 from optim.model.list_tables import with_tables_read
@@ -33,6 +33,10 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> tuple[Docu
         with located(document.origins.where("components", name, "model")):
             folder = document.folders.get(("components", name, "model"), Path())
             own, own_fits = _read(entry["model"], folder, document, within)
+            if POLICY in own.tables:
+                raise InputError(
+                    "its policy would be lost in a plant. Write it into its rules, or give one for the plant."
+                )
         tables = {key: value for key, value in own.tables.items() if key not in (*SETTINGS, *own.analyses)}
         components[name] = as_table(entry) | {"model": tables}
         fits |= {f"{name}.{clock}": fit for clock, fit in own_fits.items()}

@@ -25,7 +25,8 @@ TABLES = (
     "crews",
 )  # changed key by key
 SETTINGS = ("horizon", "discount", "tolerance", "seed")
-KEYS = ("format", "model", "rules", *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
+POLICY = "policy"
+KEYS = ("format", "model", "rules", POLICY, *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
 DISTRIBUTION_KEYS = ("life", "repair", "service", "lead_time")  # of a component
 GOALS = ("maximize", "minimize")
 

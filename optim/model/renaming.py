@@ -7,7 +7,7 @@ from optim.distributions.spec import read_call
 from optim.distributions.written import DistributionSpec
 from optim.expressions.tree import Assignment, Node, Term, rewrite, substituted
 from optim.model.clocks import Clock
-from optim.model.spec import Calendar, Outcome, Part, Rule
+from optim.model.spec import Calendar, Growth, Outcome, Part, Rule
 
 Meanings = Mapping[str, Node]
 ClockNames = Mapping[str, str]
@@ -18,7 +18,11 @@ def _name(name: str, meanings: Meanings) -> str:
 
 
 def renamed_distribution(distribution: DistributionSpec, meanings: Meanings) -> DistributionSpec:
-    arguments = {key: substituted(node, meanings) for key, node in distribution.arguments.items()}
+    return with_arguments(distribution, lambda node: substituted(node, meanings))
+
+
+def with_arguments(distribution: DistributionSpec, change: Callable[[Node], Node]) -> DistributionSpec:
+    arguments = {key: change(node) for key, node in distribution.arguments.items()}
     if type(distribution) is DistributionSpec:
         return replace(distribution, arguments=arguments)
     keywords = tuple(Node("keyword", (node,), name=key) for key, node in arguments.items())  # it has worked on them
@@ -32,6 +36,11 @@ def renamed_clock(clock: Clock, meanings: Meanings, clocks: ClockNames) -> Clock
         distribution=clock.distribution and renamed_distribution(clock.distribution, meanings),
         each=clock.each and _name(clock.each, meanings),
     )
+
+
+def renamed_growth(growth: Growth, meanings: Meanings) -> Growth:
+    arguments = {key: substituted(node, meanings) for key, node in growth.arguments.items()}
+    return Growth(growth.process, arguments, substituted(growth.when, meanings))
 
 
 def renamed_rule(rule: Rule, meanings: Meanings, clocks: ClockNames) -> Rule:
@@ -49,7 +58,8 @@ def renamed_rule(rule: Rule, meanings: Meanings, clocks: ClockNames) -> Rule:
             shares=tuple((clocks[name], substituted(share, meanings)) for name, share in each.shares),
         )
 
-    return Rule(clocks[rule.clock], tuple(map(outcome, rule.outcomes)), rule.where, substituted(rule.when, meanings))
+    outcomes = tuple(map(outcome, rule.outcomes))
+    return replace(rule, clock=clocks[rule.clock], outcomes=outcomes, when=substituted(rule.when, meanings))
 
 
 def renamed_term(term: Term, meanings: Meanings, clocks: ClockNames) -> Term:

@@ -13,6 +13,8 @@ from optim.inputs.checks import Table
 from optim.model.clocks import Clock
 
 HORIZON = "horizon"  # in a measure, the one in force, unless the model has its own use for the name
+GAMMA_PROCESS = "gamma_process"
+WEAR_PROCESSES = {GAMMA_PROCESS: ("shape", "rate"), "wiener_process": ("drift", "sd")}  # with their arguments
 _ELEMENT = re.compile(r"([^\[]+)((?:\[\d{1,9}\])+)")
 
 Position = tuple[int, ...]  # in a list: one index for each level
@@ -74,16 +76,30 @@ class Definition(NamedTuple):
         return [self.node, *self.listing.size, *(node for _, node in self.listing.elements)]
 
 
+class Growth(NamedTuple):
+    """How wear grows."""
+
+    process: str  # one of WEAR_PROCESSES
+    arguments: dict[str, Node]
+    when: Node
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [*self.arguments.values(), self.when]
+
+
 @dataclass(frozen=True)
 class Variable:
     start: Node
     size: Node | None
     where: str
     written: object
+    growth: Growth | None = None  # if it is wear, which is no whole number
 
     @property
     def nodes(self) -> list[Node]:
-        return [self.start, self.size] if self.size else [self.start]
+        nodes = [self.start, self.size] if self.size else [self.start]
+        return nodes + self.growth.nodes if self.growth else nodes
 
 
 @dataclass(frozen=True)
@@ -103,13 +119,19 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """What a clock's ring does, in the listed `state` or wherever `when` holds."""
+    """What a clock's ring does, in the listed `state` or wherever `when` holds. The first that applies is taken.
+
+    Each option of a choice is a rule, so the first that applies is taken unless a policy says otherwise. After them
+    may come one without outcomes, for the states in which none does.
+    """
 
     clock: str
     outcomes: tuple[Outcome, ...]
     where: str
     when: Node = TRUE
     state: str | None = None
+    choice: str = ""  # the place at which it is offered, which its options share
+    option: str = ""
 
     @property
     def assignments(self) -> list[Assignment]:

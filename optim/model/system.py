@@ -16,6 +16,7 @@ from optim.expressions.tree import CONDITIONS, Node, Term, names_in, terms_in
 from optim.inputs.units import unit_values
 from optim.model import lists
 from optim.model.spec import HORIZON, Definition, ModelSpec, Origins, Position, element_name, owner_of, split_element
+from optim.model.wear import Uses, WearReader
 from optim.model.words import check_words, words_held
 
 Plain: TypeAlias = "float | list[Plain]"  # a parameter's value, as users see it
@@ -55,6 +56,11 @@ class System:
             check_words(nodes, held, where)
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
+        self.wear = self._read_wear()
+
+    @property
+    def has_choices(self) -> bool:
+        return any(rule.option for rule in self.rules)
 
     def check_requirements(self, parameters: Scope) -> None:
         for each in self.spec.requirements:
@@ -250,6 +256,14 @@ class System:
                 in_use = [other for other in self.spec.parameters if other in used]
                 others = ", ".join(in_use[:_MOST_NAMES_SHOWN]) or "none"
                 raise InputError(f"nothing uses the parameter {name}, so changing it has no effect. In use: {others}.")
+
+    def _read_wear(self) -> dict[str, Uses]:
+        reader = WearReader(self.variables, self.constants)
+        if not reader.uses:
+            return {}
+        assigned = {id(each.value) for rule in self.rules for each in rule.assignments if each.name in reader.uses}
+        others = [(where, [n for n in nodes if id(n) not in assigned]) for where, nodes in self.state_expressions()]
+        return reader.read(others, self.rules)
 
     def _row_names(self, owner: str) -> Sequence[str]:
         """Those of its own table, or else those on which the tables of its length agree."""

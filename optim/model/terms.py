@@ -1,22 +1,23 @@
 """Reading the terms in a measure: the expectations that it is built from."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from optim.errors import InputError, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.tree import Node, Term, names_in, rewrite, walk
-from optim.model.spec import HORIZON
+from optim.model.spec import HORIZON, Rule
 
 _OVER_STATES = ("average", "entries", "time_to")
-_OVER_CLOCKS = {"rate": ("when", "to", "weight"), "time_to_first": ("when", "to")}  # with their options
+_OVER_CLOCKS = {"rate": ("when", "to", "weight", "choice"), "time_to_first": ("when", "to", "choice")}
 
 
 class TermReader:
     """Equal calls, in whichever measure, share one term."""
 
-    def __init__(self, names: Collection[str], clocks: Collection[str]) -> None:
+    def __init__(self, names: Collection[str], clocks: Collection[str], rules: Sequence[Rule]) -> None:
         self._names = names
+        self._rules = rules
         self._clocks = clocks
         self._terms: dict[Node, Term] = {}
 
@@ -74,7 +75,16 @@ class TermReader:
             when=options.get("when"),
             to=options.get("to"),
             weight=options.get("weight"),
+            option=self._option(options["choice"], clocks) if "choice" in options else "",
         )
+
+    def _option(self, node: Node, clocks: set[str]) -> str:
+        if node.kind not in ("name", "word"):
+            raise InputError("choice= takes the name of one option, as in choice='service'.")
+        offered = dict.fromkeys(rule.option for rule in self._rules if rule.clock in clocks and rule.option)
+        if node.name not in offered:
+            raise unknown(f"option of {' or '.join(sorted(clocks))} called", node.name, offered)
+        return node.name
 
 
 def _is_term(node: Node) -> bool:

@@ -15,7 +15,7 @@ from optim.analysis.show import Description
 from optim.distributions.scipy_adapter import as_written, is_scipy_distribution
 from optim.inputs.checks import Table
 from optim.inputs.option import Option, Takes
-from optim.model.document import SETTINGS
+from optim.model.document import POLICY, SETTINGS
 from optim.version import FORMAT, VERSION
 
 _LIBRARIES = ("numpy", "scipy", "optuna", "SALib", "numba", "sympy", "matplotlib")
@@ -70,6 +70,8 @@ def _study(request: Request) -> Table:
     document = request.document
     study: Table = {"title": request.model.title, **document.tables}
     study |= {key: getattr(request.settings, key) for key in SETTINGS}
+    if request.settings.policy:
+        study[POLICY] = request.settings.policy.written
     for listing in LISTINGS:
         if listing.has_section and listing.name in study:
             folder = document.folders[listing.name,]

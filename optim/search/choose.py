@@ -46,6 +46,8 @@ class Found(NamedTuple):
 
 def find_best(problem: Problem, held: Columns, rows: int, optimizer: str = "auto", store: Store | None = None) -> Found:
     """The best policy for each row of `held` parameters."""
+    if not problem.space:  # only the options are chosen, which the evaluator does
+        return Found({}, "", EXACT, {})
     found = _found_by_search(problem, held, rows, optimizer, store)
     periods = periods_decided(problem)
     return _with_calendars_in_step(problem, periods, held, rows, found) if periods else found

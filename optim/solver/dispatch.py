@@ -50,7 +50,7 @@ def averages(instance: Instance, terms: Asked) -> list[Estimate]:
     instance = instance.for_terms(terms)
     settings = instance.settings
     if not settings.has_horizon:
-        return _answer(Question(instance, terms, discount=settings.discount), lambda plan: plan.long_run())
+        return _long_run(instance, terms, settings.discount)
 
     def discounted(discount: float) -> list[Estimate] | None:
         question = Question(instance, terms, discount=discount)
@@ -82,9 +82,19 @@ def survival(instance: Instance, target: Term, times: Floats) -> Estimate:
 
 def survey(instance: Instance, terms: list[Term]) -> float:
     """Note the methods that these terms would take. Returns roughly how many seconds one parameter set needs."""
+    if objective := instance.settings.objective:
+        from optim.solver.policies.best import seconds_for
+
+        as_written = instance.under(None)
+        as_written.notes = instance.notes
+        return survey(as_written, terms) + seconds_for(instance, objective, SOLVER)
     per_time = [term for term in terms if not term.is_passage]
     has_horizon = bool(per_time) and instance.settings.has_horizon
     return _surveyed(instance, terms, has_horizon and not _is_only_far(instance.for_terms(per_time), per_time))
+
+
+def _long_run(instance: Instance, terms: Asked, discount: float) -> list[Estimate]:
+    return _answer(Question(instance.for_terms(terms), terms, discount=discount), lambda plan: plan.long_run())
 
 
 def _surveyed(instance: Instance, terms: list[Term], follows_time: bool) -> float:
@@ -106,6 +116,12 @@ def why_statistical(notes: Notes) -> str | None:
 
 
 def _solve_together(instance: Instance, terms: list[Term]) -> Solved:
+    if objective := instance.settings.objective:
+        from optim.solver.policies.best import best_for
+
+        best = best_for(instance, objective, SOLVER)
+        instance = instance.under(best.policy)
+        instance.notes.why_unproven = best.why_unproven
     found = {term: passage_time(instance, term) for term in terms if term.is_passage}
     if per_time := [term for term in terms if not term.is_passage]:
         found |= dict(zip(per_time, averages(instance, per_time)))
@@ -119,6 +135,7 @@ def _foresee(instance: Instance, terms: list[Term], follows_time: bool) -> Outlo
 
 SOLVER = Solver(
     solve=lambda instance, terms: _solve_together(instance, terms).estimates,
+    long_run=_long_run,
     over_time=over_time,
     survival=survival,
     foresee=_foresee,
@@ -128,10 +145,9 @@ SOLVER = Solver(
 
 def _plans(question: Question) -> Iterator[tuple[Method, Plan]]:
     instance = question.instance
-    if instance.system.spec.parts:
-        question = replace(question, solver=SOLVER)
+    question = replace(question, solver=SOLVER)
     for method in METHODS:
-        if instance.settings.simulate and not method.is_statistical:
+        if instance.settings.simulate and not (method.is_statistical or method.hands_on):
             continue
         try:
             for plan in method.plans(question):
@@ -163,7 +179,7 @@ def _answer(question: Question, ask: Callable[[Plan], Answer]) -> Answer:
 
 def _is_only_far(instance: Instance, terms: Asked) -> bool:
     """Whether no exact method can follow the model in time, but the horizon is so far that none needs to."""
-    if instance.system.spec.parts:  # listing its states is what a plant must not do
+    if instance.system.spec.parts or instance.system.wear:  # their states are not listed as a whole
         return False
     if instance.space is None or not is_far(instance.rates.laws, instance.settings.horizon):
         return False

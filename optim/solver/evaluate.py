@@ -19,7 +19,8 @@ from optim.solver.dispatch import Solved, solve_terms, survey, why_statistical
 from optim.solver.instance import Instance, Notes
 from optim.solver.methods import CLOSED_FORM, METHODS
 from optim.solver.methods.simulation import NotSimulated
-from optim.solver.settings import Settings
+from optim.solver.settings import Objective, Settings
+from optim.statespace.policy import Policy
 from optim.statespace.structural_zeros import structural_parameters
 
 # Applies solve_terms(system, chunk, terms, settings) to each chunk, wherever it likes, and keeps the order.
@@ -54,6 +55,9 @@ class SettingChanges(TypedDict, total=False):
     seed: int
     events: int
     simulate: bool
+    is_exploring: bool
+    policy: Policy | None
+    objective: Objective | None
 
 
 class Evaluator:
@@ -165,6 +169,7 @@ class Evaluator:
         names = frozenset(changed)
         if names and names not in self._read_by_terms:
             nodes = [*self.system.dynamic_nodes(), *(node for term in self.terms for node in term.nodes)]
+            nodes += self.settings.objective.nodes if self.settings.objective else []
             self._read_by_terms[names] = self.system.reads(nodes, names)
         return [name for name in changed if owner_of(name) in self._read_by_terms[names]]
 

@@ -1,11 +1,12 @@
 """A system at some parameter sets: what every method starts from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from optim.errors import NoAnswer
 from optim.expressions.evaluate import Scope, is_list
 from optim.expressions.tree import Term
 from optim.model.system import System
@@ -13,7 +14,9 @@ from optim.solver.process.process import StoppingCondition
 from optim.solver.settings import Settings
 from optim.solver.signals import common_column
 from optim.statespace.build import state_space
+from optim.statespace.choices import under_policy
 from optim.statespace.idle_clocks import idle_clocks, without_clocks
+from optim.statespace.policy import Policy
 from optim.statespace.rates import Rates, read_rates
 from optim.statespace.rewards import EntryReward, ImpulseReward, Reward, read_reward
 from optim.statespace.space import Space, TooManyStates, Unbounded
@@ -30,6 +33,7 @@ class Notes:
     n_states: int | None = 0  # None where they cannot be listed
     caveats: list[str] = field(default_factory=list)  # what the errors alone do not tell, in the user's words
     subjects: list[str] = field(default_factory=list)  # of each caveat
+    why_unproven: str = ""  # that a policy which was taken for the best is so
 
     def warn(self, caveat: str, subject: str = "") -> None:
         """Only the first on a `subject` is kept, since its numbers may differ with each parameter set."""
@@ -45,6 +49,7 @@ class Notes:
     def add(self, other: "Notes") -> None:
         self.methods = other.methods | self.methods
         self.add_caveats(other)
+        self.why_unproven = self.why_unproven or other.why_unproven
         if self.n_states is None or other.n_states is None:
             self.n_states = None
         else:
@@ -85,8 +90,9 @@ class Instance:
     @cached_property
     def space(self) -> Space | None:
         """None if the states are too many to list."""
+        policy = self.settings.policy
         try:
-            space = state_space(self.system, self._structure())
+            space = under_policy(self.system, self.open_space, policy) if policy else self._listed()
         except TooManyStates as reason:
             if isinstance(reason, Unbounded):
                 self.unbounded = reason
@@ -94,6 +100,14 @@ class Instance:
             return None
         self.notes.n_states = space.n_states
         return space
+
+    @cached_property
+    def open_space(self) -> Space:
+        """With every option of each choice."""
+        try:
+            return self._listed(all_options=True)
+        except TooManyStates as reason:
+            raise NoAnswer(f"a policy needs a list of the states that any options can reach, but {reason}") from None
 
     @cached_property
     def rates(self) -> Rates:
@@ -117,12 +131,16 @@ class Instance:
         """For a method that takes no batches."""
         common_column(np.arange(self.sets)[None])
 
-    def _structure(self) -> Scope:
-        """The constants, with the one value that each structural parameter has in this batch."""
+    def under(self, policy: Policy | None) -> "Instance":
+        """With this policy in force, and notes of its own."""
+        return Instance(self.system, self.parameters, replace(self.settings, policy=policy, objective=None), self.sets)
+
+    def _listed(self, all_options: bool = False) -> Space:
+        """At the constants, with the one value that each structural parameter has in this batch."""
         values = dict(self.system.constants)
         for name in structural_parameters(self.system):
             value = np.asarray(self.parameters[name])
             if value.ndim:
                 common_column(value.reshape(-1, value.shape[-1]))
             values[name] = value[..., :1] if is_list(value) else value.flat[0]
-        return values
+        return state_space(self.system, values, all_options)

@@ -20,7 +20,7 @@ from optim.solver.process.process import Kind, Process, StoppingCondition
 from optim.solver.process.refinement import Refinement
 from optim.solver.process.shares import without_plain_shares
 from optim.solver.signals import NotApplicable
-from optim.solver.steady.periods import periods_of
+from optim.solver.steady.periods import LARGEST_DENSE_BLOCK, periods_of
 from optim.statespace.graph import ReachabilityGraph
 from optim.statespace.rates import Rates
 from optim.statespace.rewards import RateReward, Reward
@@ -59,6 +59,7 @@ class Solver(NamedTuple):
     """All methods together, for one that has questions of its own about the parts of a model."""
 
     solve: Callable[[Instance, list[Term]], list[Estimate]]
+    long_run: Callable[[Instance, Asked, float], list[Estimate]]  # under this discount
     over_time: Callable[[Instance, Asked, Floats, bool], Transient]
     survival: Callable[[Instance, Term, Floats], Estimate]
     foresee: Callable[[Instance, list[Term], bool], Outlook]
@@ -127,5 +128,7 @@ class Question:
     def _formulation(self, version: _Version) -> Formulation:
         process = build_process(version.graph, version.rates, version.stop, version.rewards, self.discount)
         if process.kind is Kind.REGENERATIVE:
-            periods_of(process.graph)  # refuses a period that is too large
+            blocks = periods_of(process.graph).blocks  # refuses a period that is too large
+            if self.over_time and any(len(block.nodes) > LARGEST_DENSE_BLOCK for block in blocks):
+                raise NotApplicable(f"a general clock runs on through more than {LARGEST_DENSE_BLOCK} states")
         return Formulation(process, version.changes)

@@ -65,7 +65,8 @@ class _Explorer:
         self.timers = self._timers()
         self.timer_number = {(clock.name, copy): index for index, (clock, copy) in enumerate(self.timers)}
         slots = len(self.layout.start)
-        most_states = limits.STATES_WITH_AGES if self.timers else limits.STATES
+        may_be_simulated = self.timers and not self.system.has_choices  # a policy needs its states listed
+        most_states = limits.STATES_WITH_AGES if may_be_simulated else limits.STATES
         self.most_states = min(most_states, limits.STATE_CELLS // slots)
         self.index = StateIndex(slots)
         self.blocks: list[Ints] = []  # the states found, in their order

@@ -44,6 +44,8 @@ def _find_idle(system: System, counted: frozenset[str]) -> frozenset[str]:
 
 
 def _acts(rule: Rule, clocks: dict[str, Clock], idle: Collection[str]) -> bool:
+    if rule.choice:  # a policy has rows for it
+        return True
     for outcome in rule.outcomes:
         if outcome.assignments or outcome.to not in (None, rule.state):
             return True

@@ -8,8 +8,8 @@ from optim.statespace.scope import Layout
 from optim.statespace.space import Branch, Listing, Ring, Timer
 
 
-def list_states(system: System, layout: Layout) -> Listing:
-    rules_in = _rules_by_state(system)
+def list_states(system: System, layout: Layout, all_options: bool) -> Listing:
+    rules_in = _rules_by_state(system, all_options)
     reached = [str(system.spec.start)]
     number = {reached[0]: 0}
     rings = []
@@ -35,13 +35,15 @@ def list_states(system: System, layout: Layout) -> Listing:
     return Listing(layout, columns, rings, np.array(src, np.int32), np.array(dst, np.int32), timers, runs)
 
 
-def _rules_by_state(system: System) -> dict[str | None, list[Rule]]:
-    """Those that can act there, in the order of their clocks. The first instant step goes before all others."""
+def _rules_by_state(system: System, all_options: bool) -> dict[str | None, list[Rule]]:
+    """Those that can act there, in the order of their clocks. The first instant clock goes before all others."""
     order = {name: position for position, name in enumerate(system.clocks)}
     rules_in: dict[str | None, list[Rule]] = {state: [] for state in system.states}
     for rule in sorted(system.rules, key=lambda rule: order[rule.clock]):
-        rules_in[rule.state].append(rule)
+        earlier = rules_in[rule.state]
+        if all_options or not earlier or earlier[-1].clock != rule.clock:
+            earlier.append(rule)
     for state, rules in rules_in.items():
         instant = [rule for rule in rules if system.clocks[rule.clock].is_instant]
-        rules_in[state] = instant[:1] or rules
+        rules_in[state] = [rule for rule in instant if rule.clock == instant[0].clock] or rules
     return rules_in

@@ -103,6 +103,8 @@ def _edge_weights(system: System, space: Space, parameters: Scope) -> Floats:
             rate = constant_rates[clock.name] = clock.law(parameters).args[0]
         if ring.multiplicity is not None:
             rate = rate * ring.multiplicity[:, None]
+        if ring.chance is not None:
+            rate = rate * ring.chance[:, None]
         for branch, chance in zip(ring.branches, probabilities(ring.rule, scope)):
             value = rate if chance is None else rate * chance
             if branch.pick is not None and value.ndim == 2 and len(value) > 1:

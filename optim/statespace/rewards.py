@@ -50,7 +50,7 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
     if term.of is not None:
         inside = as_truth(values(term.of))
         return EntryReward(inside, ~inside if term.when is None else as_truth(values(term.when)))
-    edges = _edges_of(space, term.clocks)
+    edges = _edges_of(space, term)
     impulse: Floats = np.ones((len(edges), 1))
     for condition, states in ((term.when, graph.src), (term.to, graph.dst)):
         if condition is not None:
@@ -68,8 +68,8 @@ def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> 
     return ImpulseReward(edges, impulse)
 
 
-def _edges_of(space: Space, clocks: frozenset[str]) -> Ints:
-    spans = [branch.edges for ring, branch in space.branches() if ring.rule.clock in clocks]
+def _edges_of(space: Space, term: Term) -> Ints:
+    spans = [branch.edges for ring, branch in space.branches() if term.counts(ring.rule.clock, ring.rule.option)]
     parts = [np.arange(span.start, span.stop, dtype=np.int32) for span in spans]
     return np.concatenate([np.empty(0, np.int32), *parts])
 

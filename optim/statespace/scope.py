@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optim import limits
-from optim.arrays import Ints, scalar
+from optim.arrays import Floats, Ints, scalar
 from optim.errors import InputError, located
 from optim.expressions.evaluate import WORD_MARK, Scope, Value, evaluate, in_words, is_list, shape_of, single
 from optim.model.clocks import COPY_INDEX
@@ -76,6 +76,17 @@ class StateScope(dict[str, Value]):
         return rows[:, :, None]
 
 
+def state_name(system: System, layout: Layout, column: Ints | Floats) -> str:
+    if not system.variables:
+        return system.states[int(column[0])]
+    parts = []
+    for name, span in layout.slots.items():
+        is_word = name in system.word_variables
+        text = ",".join(system.words[int(value)] if is_word else f"{value:.7g}" for value in column[span].tolist())
+        parts.append(f"{name}=[{text}]" if system.variables[name].size else f"{name}={text}")
+    return " ".join(parts)
+
+
 def whole_numbers(name: str, value: Value) -> Value:
     """Checked, and cut down to what fits a slot while it is still past the limit."""
     if value.dtype.kind != "f":
@@ -106,7 +117,8 @@ def _start_values(name: str, variable: Variable, scope: Scope) -> list[int]:
     size = single(variable.size, scope).item() if variable.size else 1
     if not 1 <= size <= limits.COPIES or size % 1:
         raise InputError(f"size is {size:g}, but must be a whole number from 1 to the limit of {limits.COPIES}.")
-    value = whole_numbers(name, evaluate(variable.start, scope))
+    value = evaluate(variable.start, scope)
+    value = np.zeros_like(value) if variable.growth else whole_numbers(name, value)  # wear has no level yet
     if is_list(value) and shape_of(value) != (size,):
         raise InputError(f"start lists {in_words(value)} values, but the size is {size:g}.")
     if np.abs(value).max() > limits.VARIABLE:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optim.arrays import Bools, Ints
+from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError, NoAnswer
 from optim.expressions.evaluate import Scope
 from optim.model.clocks import Clock, keeps_age
 from optim.model.spec import Outcome, Rule
 from optim.model.system import System
 from optim.statespace.graph import NO_TIMER, ReachabilityGraph, with_spare_row
-from optim.statespace.scope import Layout, StateScope
+from optim.statespace.scope import Layout, StateScope, state_name
 
 
 class TooManyStates(NoAnswer):
@@ -41,6 +41,7 @@ class Ring:
     states: Ints
     branches: list[Branch]
     multiplicity: Ints | None = None  # by state: how many lumped copies it stands for
+    chance: Floats | None = None  # by state: that its option is taken, under a policy that mixes
 
 
 @dataclass(frozen=True)
@@ -96,14 +97,7 @@ class Space:
         return int(self.columns[0, state]) if system.states else state
 
     def name(self, system: System, state: int) -> str:
-        if not system.variables:
-            return system.states[self.number_in_file(system, state)]
-        parts = []
-        for name, span in self.layout.slots.items():
-            values = self.columns[span, state].tolist()
-            text = ",".join(system.words[value] if name in system.word_variables else str(value) for value in values)
-            parts.append(f"{name}=[{text}]" if system.variables[name].size else f"{name}={text}")
-        return " ".join(parts)
+        return state_name(system, self.layout, self.columns[:, state])
 
 
 def assemble(system: System, listing: Listing) -> Space:

@@ -13,7 +13,7 @@ from optim.expressions.tree import TRUE, Assignment, Node
 from optim.model.clocks import Clock
 from optim.model.spec import Outcome, Rule
 from optim.model.system import System
-from optim.statespace.scope import Layout, StateScope, whole_numbers
+from optim.statespace.scope import Layout, StateScope, state_name, whole_numbers
 from optim.statespace.space import Unbounded
 from optim.statespace.structural_zeros import guards_of
 
@@ -33,9 +33,15 @@ class Enabled(NamedTuple):
 
 
 class Stepper:
-    """States are columns. Within each of the `groups` of lumped variables, elements are kept sorted."""
+    """States are columns. Within each of the `groups` of lumped variables, elements are kept sorted.
 
-    def __init__(self, system: System, layout: Layout, parameters: Scope, groups: list[list[str]]) -> None:
+    With `all_options`, each option of a choice that applies is enabled, and not only the first.
+    """
+
+    def __init__(
+        self, system: System, layout: Layout, parameters: Scope, groups: list[list[str]], all_options: bool = False
+    ) -> None:
+        self._all_options = all_options
         self.system = system
         self.layout = layout
         self.parameters = parameters
@@ -60,14 +66,18 @@ class Stepper:
             for copy in self._copies(clock, lumped):
                 multiplicity = None if lumped is None else lumped[copy]
                 within = can_run if multiplicity is None else can_run & (multiplicity > 0)
-                for rule, runs in self._rules_that_apply(clock, scope.for_copy(copy), within):
+                applying = list(self._rules_that_apply(clock, scope.for_copy(copy), within))
+                for rule, runs in applying:
                     if multiplicity is not None and not clock.is_exponential:
                         copies_running = copies_running + runs * (1 if clock.is_instant else multiplicity)
                         if copies_running.max() > 1:
                             raise NotLumpable
                     rings = runs & ~is_vanishing
+                    if not rule.outcomes and rings.any():
+                        raise self._no_option(rule, columns[:, rings.argmax()])
                     yield Enabled(rule, copy, runs, rings, multiplicity if clock.is_exponential else None)
-                    if clock.is_instant:
+                if clock.is_instant:
+                    for _, runs in applying:
                         is_vanishing |= runs
 
     def is_possible(self, outcome: Outcome, columns: Ints, copy: int | None, within: Bools) -> Bools:
@@ -96,13 +106,21 @@ class Stepper:
     def _rules_that_apply(self, clock: Clock, scope: StateScope, within: Bools) -> Iterator[tuple[Rule, Bools]]:
         """Each with the states in which it is the first to apply, if there are any."""
         undecided = within
+        before_choice: dict[str, Bools] = {}  # the states that were undecided when each was offered
         for rule in self.rules[clock.name]:
+            is_open = self._all_options and rule.option
+            candidates = before_choice.setdefault(rule.choice, undecided) if is_open else undecided
             with located(rule.where):
-                applies = undecided & _holds(rule.when, scope, undecided)
+                applies = candidates & _holds(rule.when, scope, candidates)
                 runs = applies & _holds(self._guards.by_clock[clock.name], scope, applies)
             undecided = undecided & ~applies
             if runs.any():
                 yield rule, runs
+
+    def _no_option(self, rule: Rule, column: Ints) -> InputError:
+        state = state_name(self.system, self.layout, column)
+        fix = "Add one without a when, or narrow the rule's own when."
+        return InputError(f"in the state {state} the rule applies, but no option of its choice does. {fix}", rule.where)
 
     def _assign(self, rule: Rule, assignment: Assignment, scope: StateScope, rows: Ints) -> None:
         name = assignment.name

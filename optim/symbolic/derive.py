@@ -11,6 +11,8 @@ from optim.expressions.tree import Term
 from optim.model.system import System
 from optim.solver.evaluate import Evaluator
 from optim.statespace.build import has_more_states, state_space
+from optim.statespace.choices import under_policy
+from optim.statespace.policy import Policy
 from optim.statespace.space import Space
 from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
 from optim.symbolic.check import check_formula
@@ -44,7 +46,7 @@ class Derivation:
         self._graph: SymbolicGraph | None = None
         self._papers: PapersNotation | None = None
         if system.terms:
-            space = _small_space(system)
+            space = _small_space(system, evaluator.settings.policy)
             self._graph = SymbolicGraph(self._convert, space)
             self._papers = PapersNotation(system, space)
 
@@ -137,13 +139,15 @@ class Derivation:
         return self._papers.in_symbols(chain) if in_papers_form else chain
 
 
-def _small_space(system: System) -> Space:
+def _small_space(system: System, policy: Policy | None) -> Space:
     if system.spec.parts and _is_a_large_plant(system):
         raise NoAnswer(
             f"the limit for formulas is {limits.FORMULA_STATES} states, and this plant's components together have "
             "more. Ask for the formulas of a few of them, in a file of their own."
         )
-    space = state_space(system, system.constants)
+    space = state_space(system, system.constants, all_options=policy is not None)
+    if policy:
+        space = under_policy(system, space, policy)
     if space.n_states > limits.FORMULA_STATES or space.graph.size > _MOST_WITH_VANISHING:
         raise NoAnswer(
             f"the limit for formulas is {limits.FORMULA_STATES} states, and this model has {space.n_states:,}."

@@ -6,7 +6,7 @@ from sympy import Expr
 
 from optim.distributions.family import families
 from optim.errors import NoAnswer
-from optim.expressions.tree import Node
+from optim.expressions.tree import Node, number
 from optim.statespace.rates import NO_LAW, read_rates
 from optim.statespace.scope import StateScope
 from optim.statespace.space import Branch, Ring, Space
@@ -77,6 +77,8 @@ class SymbolicGraph:
         if ring.multiplicity is not None:
             position = np.flatnonzero(ring.states == state)[0]
             weight *= int(ring.multiplicity[position])
+        if ring.chance is not None:
+            weight *= self._convert(number(ring.chance[ring.states == state][0]), scope)
         clock = self.system.clocks[ring.rule.clock]
         if clock.distribution and clock.is_exponential:
             weight *= self._convert(clock.distribution.rate, scope)

@@ -6,6 +6,8 @@ from optim.analysis.labels import amount, own_words, unit_of
 from optim.analysis.optimize.results import OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.optimize.stakes import NEGLIGIBLE_GAIN, NEGLIGIBLE_STAKE, share_of_gain, size_of
+from optim.analysis.policy.chosen import ChosenPolicy
+from optim.analysis.policy.words import policy_in_words
 from optim.arrays import ALL_DIGITS
 from optim.digits import figure, listing
 from optim.model.spec import owner_of
@@ -37,19 +39,23 @@ class Levels(NamedTuple):
 
 
 class Adviser:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, chosen: ChosenPolicy | None = None) -> None:
+        self._choices = policy_in_words(chosen) if chosen else ""
+        self._why_unproven = chosen.why_unproven if chosen else ""
         self._problem = problem
         self._goal = problem.goals[0].name
         self._system = system = problem.evaluator.system
         self._abouts = {name: own_words(system, name) for name in problem.space}
         self._units = {name: unit_of(system, name) for name in (*problem.space, self._goal)}
         self._yes_or_no = yes_or_no_lists(problem)
-        self._decisions = listing(list(dict.fromkeys(map(self._short_name, problem.space))))
+        self._decisions = listing(list(dict.fromkeys(map(self._short_name, problem.space))) or [""])
 
     def sentence(self, optimum: Optimum, levels: Levels) -> str:
         text = self._verdict(optimum, levels)
         if optimum.evidence == HEURISTIC:
             text += " This is the best found: the search cannot prove that none is better."
+        if self._why_unproven:
+            text += f" It looked only at policies that see the state alone, and searched since {self._why_unproven}."
         return text
 
     def nearest(self, policy: Point, measures: dict[str, float], broken: list[Constraint], is_sure: bool) -> str:
@@ -59,7 +65,8 @@ class Adviser:
             f"{name} = {self._amount(name, policy[name])}" for name in policy if owner_of(name) not in self._yes_or_no
         ]
         choices = [f"to {self._choice(owner, elements, policy)}" for owner, elements in self._yes_or_no.items()]
-        settings = _abridged([*choices, *values], _MOST_SETTINGS)
+        options = [f"this: {self._choices}"] if self._choices else []
+        settings = _abridged([*choices, *values, *options], _MOST_SETTINGS)
         names = dict.fromkeys(name for constraint in broken for name in sorted(constraint.measures))
         reached = [f"{name} is {figure(measures[name])}" for name in names if name in measures]
         where = f", where {listing(reached)}" if reached else ""
@@ -71,16 +78,16 @@ class Adviser:
         goal = self._goal
         sign = self._problem.goals[0].sign
         gains = {title: sign * (level - levels.advised) for title, level in levels.compared.items()}
-        is_flat = all(place == "flat" for place in optimum.position.values())
+        is_flat = bool(optimum.position) and all(place == "flat" for place in optimum.position.values())
         is_beaten = optimum.recommended != OPTIMUM and gains[str(optimum.recommended)] < -2 * levels.error
         if is_flat and levels.is_level and not is_beaten:
-            return self._cannot_tell(levels)
+            return self._cannot_tell(levels) + (f" At any value: {self._choices}." if self._choices else "")
         if optimum.recommended != OPTIMUM:
             title = str(optimum.recommended)
-            return (
-                f'Choose "{title}": {goal} is then {self._outcome(levels.compared[title], levels.error)}, and no value '
-                f"of {self._decisions} in the range searched does better."
-            )
+            others = [f"no value of {self._decisions} in the range searched"] if self._problem.space else []
+            others += ["no other choice of options"] if self._choices else []
+            outcome = self._outcome(levels.compared[title], levels.error)
+            return f'Choose "{title}": {goal} is then {outcome}, and {" and ".join(others)} does better.'
         settings = self._settings(optimum.advised)
         outcome = self._outcome(levels.advised, levels.error)
         if is_flat:
@@ -149,7 +156,7 @@ class Adviser:
         parts = [self._choice(owner, elements, policy) for owner, elements in self._yes_or_no.items()]
         if values:
             parts.append(f"set {_abridged(values, _MOST_SETTINGS)}")
-        return ", and ".join(parts)
+        return ", and ".join(filter(None, [*parts, self._choices]))
 
     def _choice(self, owner: str, elements: list[str], policy: Point) -> str:
         chosen = [self._system.element_label(name) for name in elements if policy[name]]

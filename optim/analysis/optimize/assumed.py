@@ -11,12 +11,14 @@ from optim.model.system import System
 _REACH = 10  # the factor, each way, by which an interval is varied
 
 
-def assumed_options(system: System) -> tuple[Values, str]:
+def assumed_options(system: System, is_choosing: bool) -> tuple[Values, str]:
     """Those of `optimize`, empty if nothing suggests itself; and a note that says so."""
     names = _service_intervals(system) if system.spec.parts else _likely_interval(system)
-    if not names or not system.measures.keys() & USUAL_GOALS:
+    if not (names or is_choosing) or not system.measures.keys() & USUAL_GOALS:
         return {}, "the file has no [optimize] section, so no policy was sought."
     key, goal = usual_goal(system)
+    if not names:
+        return {key: goal}, f"the file has no [optimize] section, so this was assumed: {key} {goal} over its choices."
     today = {name: system.present(name) for name in names}
     vary = {name: (value / _REACH, value * _REACH) for name, value in today.items()}
     compare = {"today": today, "no PM": dict.fromkeys(names, math.inf)}

@@ -1,9 +1,8 @@
 """Which constraints bind, and what each costs: the gain of the goal when the search is repeated without it."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from optim.analysis.optimize.choices import without_constraint
 from optim.arrays import Bools, Columns, Floats, Ints, pick_rows
 from optim.errors import InputError, NoAnswer
 from optim.search.choose import find_best
@@ -19,7 +18,7 @@ _SEARCH_ERROR = 1e-9  # tuned: relative, of the goal at an optimum
 def binding_constraints(problem: Problem, held: Columns, best: Score, is_feasible: Bools) -> list[dict[str, float]]:
     """For each row, by the constraint's text."""
     binding: list[dict[str, float]] = [{} for _ in is_feasible]
-    may_bind_from_afar = bool(problem.discrete) or problem.effort.is_quick
+    may_bind_from_afar = bool(problem.discrete) or not problem.space or problem.effort.is_quick
     for text in dict.fromkeys(constraint.text for constraint in problem.constraints):
         excess = best.excess[[constraint.text == text for constraint in problem.constraints]].max(axis=0)
         rows = np.flatnonzero(
@@ -39,7 +38,7 @@ def binding_constraints(problem: Problem, held: Columns, best: Score, is_feasibl
 
 def _gain_without(problem: Problem, text: str, held: Columns, best: Score, rows: Ints) -> tuple[Floats, Bools]:
     """Also whether it exceeds the errors."""
-    freed = replace(problem, constraints=[each for each in problem.constraints if each.text != text])
+    freed = without_constraint(problem, text)
     held = pick_rows(held, rows)
     free = freed.score(held | find_best(freed, held, len(rows)).best)
     gain = best.loss[rows] - free.loss

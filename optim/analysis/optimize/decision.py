@@ -8,6 +8,7 @@ import numpy as np
 
 from optim.analysis.optimize.advice import Adviser, Levels
 from optim.analysis.optimize.binding import binding_constraints
+from optim.analysis.optimize.choices import evaluator_of, policy_at, under
 from optim.analysis.optimize.judging import judged, policy_columns, unjudged, whole_where_listed
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import rounded
@@ -51,9 +52,11 @@ class Decisions:
         self.problem = problem = replace(problem, observer=None)
         self.verdict = verdict(problem, self._held, self._rows, self._found)
         self.final_evaluator = self._final_evaluator()
-        self.best = self._judge(self._held | self.verdict.best, is_reported=True)
+        self._chosen = policy_at(self._held | self.verdict.best, self.final_evaluator)
+        self._of_the_best = under(self._chosen, self.final_evaluator)
+        self.best = self._judge(self._held | self.verdict.best, self._of_the_best, is_reported=True)
         self._compared = {title: self._compare(title, policy) for title, policy in task.policies.items()}
-        request.caveats.note_accuracy(self.final_evaluator)
+        request.caveats.note_accuracy(self._of_the_best)
         for name in problem.continuous:
             if is_unbounded(self.verdict.lines[name]).any():
                 goal = problem.goals[0].name
@@ -65,7 +68,7 @@ class Decisions:
         problem = self.problem
         rows = self._rows
         score = self.best.score
-        merit = self.verdict.lines[list(problem.space)[-1]].best_merit
+        merit = self.verdict.lines[list(problem.space)[-1]].best_merit if problem.space else score.merit
         feasible = is_feasible(merit)
         savings = {title: self._saving(each) for title, each in self._compared.items()}
         recommended = self._recommended(savings)
@@ -82,16 +85,17 @@ class Decisions:
         saving = by_row(savings, rows)
         compare = {title: by_row(each.measures.values, rows) for title, each in self._compared.items()}
 
-        adviser = Adviser(problem)
+        adviser = Adviser(problem, self._chosen)
         kept_problem = replace(problem, evaluator=problem.evaluator.in_this_process())
-        method = self.final_evaluator.method
+        method = self._of_the_best.method
+        evidence, optimizer = self._grounds()
         optima = []
         for row in range(rows):
             is_optimum = recommended[row] == OPTIMUM
             optimum = Optimum(
                 asset=assets[row] if assets else None,
                 status=OPTIMAL,
-                evidence=self._found.evidence,
+                evidence=evidence,
                 advice="",
                 advised=whole_where_listed(
                     problem, advised[row] if is_optimum else self._policy(recommended[row], row)
@@ -104,10 +108,12 @@ class Decisions:
                 compare={title: table[row] for title, table in compare.items()},
                 saving=saving[row],
                 recommended=recommended[row],
-                optimizer=self._found.optimizer,
+                optimizer=optimizer,
                 method=method,
                 draws=problem.sample.size if problem.sample else None,
                 binding=binding[row] if binding else None,
+                policy=self._chosen.rows() if self._chosen else None,
+                _chosen=self._chosen,
                 _problem=kept_problem,
                 _policies=self._task.policies,
                 _lines=None if assets else self.verdict.lines,
@@ -117,6 +123,15 @@ class Decisions:
             else:
                 optima.append(self._as_infeasible(optimum, row, adviser))
         return optima
+
+    def _grounds(self) -> tuple[str, str]:
+        """The evidence, and what searched."""
+        found = self._found
+        if self._chosen is None:
+            return found.evidence, found.optimizer
+        is_unproven = self._chosen.why_unproven or self.problem.evaluator.notes.why_unproven
+        optimizer = ", with ".join(filter(None, [found.optimizer, self._chosen.how]))
+        return HEURISTIC if is_unproven else found.evidence, optimizer
 
     def _search(self) -> tuple[Problem, Found]:
         """For one row, the sample of uncertain inputs grows until it leaves the decision steady."""
@@ -141,20 +156,21 @@ class Decisions:
         evaluator = self.problem.evaluator.with_measures(self.problem.reported_measures())
         if self._rows * self.problem.sample.size > 1:
             return evaluator
-        return evaluator.with_settings(tolerance=self._request.settings.tolerance, events=LONG_RUN_EVENTS)
+        tolerance = self._request.settings.tolerance
+        return evaluator.with_settings(tolerance=tolerance, events=LONG_RUN_EVENTS, is_exploring=False)
 
-    def _judge(self, points: Columns, is_reported: bool = False) -> Judged:
+    def _judge(self, points: Columns, evaluator: Evaluator, is_reported: bool = False) -> Judged:
         """The errors that are reported include that of the sample. Comparisons share the sample, and need none."""
-        found = judged(self.problem, points, self.final_evaluator)
+        found = judged(self.problem, points, evaluator)
         if not is_reported or not self.problem.sample:
             return found
-        errors = sampling_errors(self.problem, self._task.uncertain, points, found, self.final_evaluator)
+        errors = sampling_errors(self.problem, self._task.uncertain, points, found, evaluator)
         if errors.relative.max() > ROUGH:
             self._request.caveats.add(
                 f"{self.problem.sample.size:,} draws of the uncertain inputs leave the goal or a constraint uncertain "
                 f"by {errors.relative.max():.0%}."
             )
-        shifts = shifts_of_the_optimum(self.problem, self._held, found, errors.gap, self.final_evaluator)
+        shifts = shifts_of_the_optimum(self.problem, self._held, found, errors.gap, evaluator)
         with_sampling: Columns = {
             name: error + errors.measures[name] + shifts.get(name, 0) for name, error in found.measures.errors.items()
         }
@@ -163,7 +179,8 @@ class Decisions:
     def _compare(self, title: str, policy: Point) -> Judged:
         try:
             with located(f"compare: {title}"):
-                return self._judge(policy_columns(self.problem, policy, self._inputs, self._rows))
+                points = policy_columns(self.problem, policy, self._inputs, self._rows)
+                return self._judge(points, evaluator_of(title, self.final_evaluator))
         except NoAnswer as error:
             self._request.caveats.add(f'the policy "{title}" has no answer: {error}')
             return unjudged(self.problem, self.final_evaluator, self._rows)
@@ -197,6 +214,8 @@ class Decisions:
         goal = problem.goals[0]
         compared = by_row({title: goal.sign * each.score.loss for title, each in self._compared.items()}, self._rows)
         error = self.best.measures.errors.get(goal.name, self.best.score.error)
+        if not problem.space:
+            return [Levels(goal.sign * advised_loss.item(), error.item(), compared[0], np.inf, False, None)]
         stake = stakes(problem, self._held, self.verdict.lines)
         level = is_level(stake, self.verdict.lines)
         telling = telling_measures(problem, self._held | self.verdict.best) if self._rows == 1 and level[0] else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from optim.analysis.fitted import fitted_draws
+from optim.analysis.optimize.choices import evaluator_of, under
 from optim.analysis.optimize.judging import judged, policy_columns
 from optim.analysis.optimize.results import Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
@@ -13,6 +14,7 @@ from optim.arrays import Floats
 from optim.digits import figure
 from optim.search.choose import find_best
 from optim.search.problem import Point, Problem
+from optim.solver.evaluate import Evaluator
 
 _INTERVAL_SHARES = [0.025, 0.975]
 
@@ -24,14 +26,18 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     if not draws:
         return optimum
 
-    def loss(policy: Point) -> Floats:
-        return judged(problem, policy_columns(problem, policy, draws, count), problem.evaluator).score.loss
+    def loss(policy: Point, evaluator: Evaluator) -> Floats:
+        return judged(problem, policy_columns(problem, policy, draws, count), evaluator).score.loss
 
     best_ci = {name: _interval(column) for name, column in find_best(problem, draws, count).best.items()}
     _note_ends_of_ranges(request, problem, best_ci)
     _note_extrapolation(request, problem, optimum.best)
     with np.errstate(invalid="ignore"):
-        saving_ci = {title: _interval(loss(each) - loss(optimum.best)) for title, each in optimum._policies.items()}
+        own = loss(optimum.best, under(optimum._chosen, problem.evaluator))
+        others = {
+            title: loss(each, evaluator_of(title, problem.evaluator)) for title, each in optimum._policies.items()
+        }
+        saving_ci = {title: _interval(other - own) for title, other in others.items()}
     return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
 
 

@@ -73,6 +73,9 @@ def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
         "uncertain": [ranges, problem.sample.level],
         "time": [settings.horizon, settings.discount, settings.seed if uncertain or problem.is_noisy else None],
     }
+    if settings.policy:
+        choices = settings.policy.by_occasion.items()
+        description["policy"] = {str(occasion): [own.states, own.options, own.chances] for occasion, own in choices}
     fitted = [(value, _FITTED_DIGITS) for name, values in held.items() if _is_fitted(name) for value in values]
     for name, span in uncertain.items():
         if _is_fitted(name):

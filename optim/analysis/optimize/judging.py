@@ -10,8 +10,8 @@ from optim.solver.evaluate import Evaluation, Evaluator
 
 def policy_columns(problem: Problem, policy: Point, held: Columns, rows: int) -> Columns:
     """What the policy leaves open keeps its present value."""
-    first = next(iter(problem.space))
-    return held | repeated(policy, rows) or repeated({first: problem.evaluator.system.present(first)}, rows)
+    first = {name: problem.evaluator.system.present(name) for name in list(problem.space)[:1]}
+    return held | repeated(policy, rows) or repeated(first, rows)
 
 
 def judged(problem: Problem, points: Columns, evaluator: Evaluator) -> Judged:

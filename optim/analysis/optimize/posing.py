@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optim.analysis.optimize.choices import choosing_for, is_choosing
 from optim.analysis.options import MAXIMIZE, MINIMIZE, VARY, Options, Values
 from optim.analysis.request import Request
 from optim.arrays import repeated, row_of
@@ -58,13 +59,16 @@ def pose(options: Options, space: dict[str, Range] | None = None) -> Problem:
         texts = as_texts(options.get("subject_to"))
         constraints = [each for text in texts for each in read_constraints(text, request.system, varied)]
     space = space or options.ranges("vary", read_by(goals, constraints))
-    with options.at("vary"):
-        _check_space(space)
+    if space or not is_choosing(request):
+        with options.at("vary"):
+            _check_space(space)
+    request = choosing_for(request, goals[0], constraints)
     measures = [goal.name for goal in goals if goal.name in request.system.measures]
     measures += [name for constraint in constraints for name in sorted(constraint.measures)]
     measures = list(dict.fromkeys(measures))
     problem = Problem(request.evaluator(measures), goals, space, constraints)
-    problem = replace(problem, evaluator=request.explorer(measures, _typical_policy(problem)))
+    if space:
+        problem = replace(problem, evaluator=request.explorer(measures, _typical_policy(problem)))
     return _with_uncertainty(_off_zero(request, problem), options)
 
 

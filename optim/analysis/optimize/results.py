@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 
 from optim.analysis.labels import label
+from optim.analysis.policy.chosen import ChosenPolicy, PolicyRow
 from optim.analysis.result import Result
 from optim.arrays import Columns
-from optim.errors import InputError
+from optim.errors import InputError, NoAnswer
 from optim.search.line_search import Line
 from optim.search.problem import Point, Problem
 
@@ -51,6 +52,8 @@ class Optimum(Result):
     binding : the constraints that bind, each with what the goal would gain without it.
     nominal : with uncertain inputs, the policy that would be `best` without them: its `measures`, and if `feasible`.
     best_ci, saving_ci : with fitted clocks, 95% intervals from what the data leave open.
+    policy : where the model has choices, a row for each: its `state`, the clock that it is `on`, the `choice`, the
+        `regret` of each option, and the `chances` of each where a constraint makes it mix.
     """
 
     asset: str | None = None
@@ -73,14 +76,24 @@ class Optimum(Result):
     nominal: Nominal | None = None
     best_ci: dict[str, list[float]] | None = None
     saving_ci: dict[str, list[float]] | None = None
+    policy: list[PolicyRow] | None = None
+    _chosen: ChosenPolicy | None = None
     _problem: Problem
     _policies: dict[str, Point]  # the compared ones
     _lines: dict[str, Line] | None  # an asset keeps none
 
     def plot(self, ax: "Axes | None" = None, *, along: str | None = None) -> "Axes":
-        """The goal around the optimum: a contour map for two continuous parameters, else a curve `along` one."""
-        from optim.analysis.optimize.response import draw_response
+        """The goal around the optimum: a contour map for two continuous parameters, else a curve `along` one.
 
+        Where only options were chosen, it is the map of those.
+        """
+        from optim.analysis.optimize.response import draw_response
+        from optim.analysis.policy.pictures import draw_choices
+
+        if self._chosen and not self.best:
+            if not self._chosen.occasions:
+                raise NoAnswer("no state has a choice of options, so there is nothing to draw.")
+            return draw_choices(self._chosen, self._chosen.occasions[0], ax)
         if self._lines is None:
             raise InputError("an asset has no picture of its own. Plot the fleet, or optimise this asset alone.")
         return draw_response(self, self._lines, ax, along)

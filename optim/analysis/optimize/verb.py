@@ -11,6 +11,7 @@ from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Range
 from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
 from optim.analysis.optimize.assumed import assumed_options
+from optim.analysis.optimize.choices import AS_WRITTEN, check_one_policy_serves, is_choosing, policy_at
 from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.field_data import with_intervals
 from optim.analysis.optimize.fingerprint import fingerprint
@@ -22,7 +23,7 @@ from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Nomi
 from optim.analysis.options import Options, Values
 from optim.analysis.request import Request, answer
 from optim.analysis.study import Run
-from optim.arrays import row_of
+from optim.arrays import repeated, row_of
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import as_choice
 from optim.inputs.table_reader import TableLike
@@ -88,7 +89,8 @@ def optimize(
 ) -> Optimum | Front | Fleet:
     """The best policy: an Optimum for one goal, a Front for several, and a Fleet with `each`.
 
-    The keywords are those of an [optimize] section, and win over the file's.
+    The keywords are those of an [optimize] section, and win over the file's. Where the model has a `choose`, the best
+    option in every state is found too, unless a `policy` is in force.
 
     Parameters
     ----------
@@ -104,7 +106,7 @@ def optimize(
     optimizer : "auto", "scipy" or "optuna".
     storage : a file or a database URL in which Optuna keeps its trials, and from which it resumes.
     decimal : "point" or "comma", where no number in the table of assets settles it.
-    **settings : horizon, discount, tolerance, seed, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
 
     Examples
     --------
@@ -135,6 +137,9 @@ def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
     policies = options.policies("compare", read_by(problem.goals, problem.constraints))
     if OPTIMUM in policies:
         raise InputError(f'"{OPTIMUM}" names the best policy. Choose another name.', options.where("compare"))
+    if is_choosing(request):
+        check_one_policy_serves(options, problem, policies)
+        policies = {AS_WRITTEN: {}} | policies
     with options.at("optimizer"):
         optimizer = as_choice("optimizer", options.get("optimizer", "auto"), OPTIMIZERS)
     store = _store(options, problem, optimizer)
@@ -186,10 +191,13 @@ def _nominal(problem: Problem, evaluator: Evaluator) -> Nominal:
 def _in_a_run(run: Run) -> None:
     given: Values = {}
     if not run.has_section("optimize"):
-        given, note = assumed_options(run.request.system)
+        given, note = assumed_options(run.request.system, is_choosing(run.request))
         run.notes.append(note)
         if not given:
             return
+    if run.request.settings.policy and not optimize_options(run.request, given).get("vary"):
+        run.notes.append("a policy is in force and no parameter is varied, so nothing was optimised.")
+        return
     run.attempt("optimize", "optimising", lambda: run_optimize(run.request, given))
     result = run.results.get("optimize")
     if isinstance(result, Optimum) and result.status == OPTIMAL:
@@ -200,7 +208,12 @@ def _at_recommended(request: Request, optimum: Optimum) -> Request:
     policy = optimum._policies.get(str(optimum.recommended), optimum.best)
     used = request.system.used()
     model = request.model.with_parameters(**{name: value for name, value in policy.items() if owner_of(name) in used})
-    return replace(request, model=model, caveats=Caveats(), decided=[*optimum.best, *policy])
+    settings = request.settings
+    if optimum._chosen and optimum.recommended != AS_WRITTEN:
+        is_best = optimum.recommended == OPTIMUM
+        chosen = optimum._chosen if is_best else policy_at(repeated(policy), optimum._problem.evaluator)
+        settings = replace(settings, policy=chosen.in_force if chosen else None)
+    return replace(request, model=model, settings=settings, caveats=Caveats(), decided=[*optimum.best, *policy])
 
 
 ANALYSIS = Analysis(optimize, OPTIONS, _in_a_run, places={"optimize": 10})

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping
 
+from optim import limits
 from optim.errors import InputError, brief, located, unknown
 from optim.expressions.syntax import expression, parse_assignments
 from optim.expressions.tree import FALSE, TRUE, Node
-from optim.inputs.checks import Table, as_items, as_text, as_texts, by_name
+from optim.inputs.checks import Table, as_items, as_table, as_text, as_texts, by_name
 from optim.model.spec import Outcome
 
 OUTCOME_KEYS = ("p", "restart", "keep")
@@ -20,6 +21,20 @@ def read_outcomes(options: list[Table], clocks: Collection[str]) -> tuple[Outcom
             raise InputError("each of several outcomes needs its probability: add p = ...")
         outcomes.append(_outcome(option, clocks))
     return tuple(outcomes)
+
+
+def read_choice(written: object) -> Table:
+    """What `choose` holds: by option, what that does."""
+    with located("choose"):
+        if not isinstance(written, Mapping) or not written:
+            raise InputError("a choice needs its options by name, as in choose = { wait = ..., service = ... }.")
+        options = as_table(written)
+        if len(options) > limits.OPTIONS:
+            raise InputError(f"its {len(options):,} options are past the limit of {limits.OPTIONS:,}.")
+        for name in options:
+            if not name or name != " ".join(name.split()) or "'" in name:
+                raise InputError(f"{brief(name)} cannot name an option. Use words, without quotes.")
+    return options
 
 
 def outcomes_in_words(options: list[Table], key: str) -> str:

@@ -96,7 +96,7 @@ class SectionReader:
             clocks={name: reading(clock, arguments) for name, clock in clocks.items()} if arguments else clocks,
             dynamics=dynamics,
             labels=labels,
-            measures=self._measures(clocks, has_states=bool(self.states or variables)),
+            measures=self._measures(clocks, dynamics, has_states=bool(self.states or variables)),
             origins=self.document.origins,
             other_sections={key: value for key, value in self.document.tables.items() if key not in left_out},
             arguments=arguments,
@@ -165,7 +165,7 @@ class SectionReader:
             check(node, self.names_for(each), words=bool(variables))
         return clock
 
-    def _measures(self, clocks: Collection[str], has_states: bool) -> dict[str, Definition]:
+    def _measures(self, clocks: Collection[str], dynamics: Dynamics, has_states: bool) -> dict[str, Definition]:
         entries: Table = {}
         if "up" in self.state_names - self.constant_names:
             entries |= {name: text for name, text in self._given.with_up.items() if name not in self.constant_names}
@@ -174,7 +174,7 @@ class SectionReader:
         if not entries:
             raise InputError("there is nothing to compute. Add [measures] or a label 'up'.", self.where("measures"))
         known = self.constant_names | entries.keys() | ({HORIZON} - self.state_names)
-        terms = TermReader(self.state_names, clocks)
+        terms = TermReader(self.state_names, clocks, dynamics.rules)
         measures = {}
         for name, entry in entries.items():
             if isinstance(entry, Definition):

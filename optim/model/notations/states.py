@@ -5,7 +5,7 @@ from optim.expressions.evaluate import check
 from optim.inputs.checks import Table, as_items, as_table
 from optim.model.clocks import Clock
 from optim.model.document import Document
-from optim.model.notations.outcomes import OUTCOME_KEYS, outcomes_in_words, read_outcomes
+from optim.model.notations.outcomes import OUTCOME_KEYS, outcomes_in_words, read_choice, read_outcomes
 from optim.model.notations.sections import SectionReader
 from optim.model.spec import Dynamics, ModelSpec, Outcome, Rule
 
@@ -29,19 +29,36 @@ def _dynamics(sections: SectionReader, clocks: dict[str, Clock]) -> Dynamics:
             with located(where):
                 if clock not in clocks:
                     raise unknown("clock", clock, clocks)
-                outcomes = read_outcomes(_options(transition), clocks)
-                for outcome in outcomes:
-                    _check_outcome(outcome, table, sections.state_names)
-            dynamics.rules.append(Rule(clock, outcomes, where, state=state))
+                options = _by_option(transition)
+            for option, own in options.items():
+                place = f"{where}.choose.{option}" if option else where
+                with located(place):
+                    outcomes = read_outcomes(_outcome_tables(own), clocks)
+                    for outcome in outcomes:
+                        _check_outcome(outcome, table, sections.state_names)
+                choice = where if option else ""
+                dynamics.rules.append(Rule(clock, outcomes, place, state=state, choice=choice, option=option))
         dynamics.in_words.extend(_in_words(state, transitions))
     return dynamics
 
 
-def _options(transition: object) -> list[Table]:
-    return [
-        {"to": option} if isinstance(option, str) else as_table(option, ("to", *OUTCOME_KEYS))
-        for option in as_items(transition)
+def _by_option(transition: object) -> Table:
+    """Where there is no choice, the only one has no name."""
+    if not isinstance(transition, dict) or "choose" not in transition:
+        return {"": transition}
+    if beside := [key for key in transition if key != "choose"]:
+        raise InputError(f"{beside[0]} cannot stand beside choose. Move it into each option.")
+    return read_choice(transition["choose"])
+
+
+def _outcome_tables(transition: object) -> list[Table]:
+    tables: list[Table] = [
+        {"to": each} if isinstance(each, str) else as_table(each, ("to", *OUTCOME_KEYS, "choose"))
+        for each in as_items(transition)
     ]
+    if any("choose" in table for table in tables):
+        raise InputError("choose must be the whole transition. Lead to a state where an instant clock offers it.")
+    return tables
 
 
 def _check_outcome(outcome: Outcome, states: Table, names: set[str]) -> None:
@@ -53,6 +70,11 @@ def _check_outcome(outcome: Outcome, states: Table, names: set[str]) -> None:
         check(node, names)
 
 
+def _transition_in_words(transition: object) -> str:
+    ends = {option: outcomes_in_words(_outcome_tables(own), "to") for option, own in _by_option(transition).items()}
+    return "; ".join(f"choose {option}: {end}" if option else end for option, end in ends.items())
+
+
 def _in_words(state: str, transitions: Table) -> list[dict[str, str]]:
-    ends = {clock: outcomes_in_words(_options(transition), "to") for clock, transition in transitions.items()}
+    ends = {clock: _transition_in_words(transition) for clock, transition in transitions.items()}
     return [{"state": state, "clock": clock, "leads to": end} for clock, end in (ends or {"": "(absorbing)"}).items()]

@@ -9,6 +9,7 @@ from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.arrays import ALL_DIGITS
 from optim.model.spec import owner_of
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
+from optim.report.policy import policy_pictures, policy_tables, policy_words
 from optim.report.schedule import has_a_schedule, schedule
 
 _MOST_CURVES = 8
@@ -23,7 +24,7 @@ def chapter(result: Optimum, stem: str) -> Chapter:
     problem = result._problem
     words = [result.advice]
     if result.evidence in _EVIDENCE:
-        words.append(_EVIDENCE[result.evidence])
+        words.append(_evidence(result))
     if problem.sample:
         inputs = ", ".join(problem.sample.columns)
         words.append(f"Every policy is judged on the same {problem.sample.size:,} samples of {inputs}.")
@@ -33,7 +34,21 @@ def chapter(result: Optimum, stem: str) -> Chapter:
         opening = schedule(result)
         decisions = replace(decisions, displayed=bool(result.best_ci) or result.recommended != OPTIMUM)
     tables = [table for table in (decisions, _side_by_side(result), *_choices(result, stem)) if table.rows]
-    return Chapter("The best policy", words, _pictures(result), tables, opening=opening)
+    pictures = _pictures(result)
+    if chosen := result._chosen:
+        goal = problem.goals[0].name
+        words += policy_words(chosen, goal)
+        pictures = policy_pictures(chosen, goal) + pictures
+        tables = policy_tables(chosen) + tables
+    if_written = "the policy as a table that --policy puts in force" if result.policy else ""
+    return Chapter("The best policy", words, pictures, tables, opening=opening, if_written=if_written)
+
+
+def _evidence(result: Optimum) -> str:
+    if result._chosen is None:
+        return _EVIDENCE[result.evidence]
+    proof = f"No other choice of options is better: {result._chosen.how} proves it."
+    return f"{_EVIDENCE[result.evidence]} {proof}" if result.best else f"Evidence: exact. {proof}"
 
 
 def best_cell(result: Optimum, decision: str) -> Cell:

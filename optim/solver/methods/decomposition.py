@@ -11,6 +11,7 @@ from optim.numerics.estimate import Estimate, Transient, joined
 from optim.solver.methods.method import Method, Plan
 from optim.solver.methods.simulation import SIMULATION
 from optim.solver.question import Question
+from optim.solver.signals import NotApplicable
 
 if TYPE_CHECKING:
     from optim.solver.decomposition.decomposer import Decomposer
@@ -43,13 +44,15 @@ class _DecompositionPlan:
 
 
 def _plans(question: Question) -> Iterator[Plan]:
-    if question.solver is None:
+    instance = question.instance
+    if question.solver is None or not instance.system.spec.parts:
         return
+    if instance.settings.policy:
+        raise NotApplicable("a policy may make what one component does depend on any other")
     from optim.solver.decomposition.decomposer import Decomposer
     from optim.solver.decomposition.grouping import grouping_of
     from optim.solver.decomposition.workshop import Workshop
 
-    instance = question.instance
     first, *others = grouping_of(instance.system).groups
     terms = [question.target] if question.target else [term for term in question.terms if isinstance(term, Term)]
     if (others or first.is_split or first.parts[0].inner) and len(terms) >= len(question.terms):

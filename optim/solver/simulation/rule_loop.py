@@ -75,7 +75,7 @@ class Tables(NamedTuple):
     outcomes: Ints
     effects: Bools  # (outcomes, clocks, columns): on the clocks' ages
     terms: Ints
-    counted: Bools  # (terms, clocks): whose rings a term counts
+    counted: Bools  # (outcomes, terms): whether the term counts its rings
     laws: Floats  # those met so far
     ages: Floats  # (laws, rows, columns)
     shares: Ints  # (outcomes, clocks): of their ages
@@ -209,7 +209,7 @@ def _simulate_run(
             return FAULT, winner
         for term in range(len(terms)):
             if (
-                tables.counted[term, copies[winner, CLOCK]]
+                tables.counted[outcome, term]
                 and run(code, numbers, terms[term, _BEFORE], slots, 0, stack) != 0
                 and run(code, numbers, terms[term, _AFTER], next_slots, 0, stack) != 0
             ):

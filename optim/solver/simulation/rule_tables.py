@@ -223,6 +223,7 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
     outcomes: list[tuple[int, int, bool]] = []
     effects = []
     shares = []
+    counted = []
     for index, clock in enumerate(stepper.clocks):
         own_rules = stepper.rules[clock.name]
         argument = _argument(assembler, clock)
@@ -234,6 +235,7 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
             for outcome in rule.outcomes:
                 chance = assembler.expression(outcome.p)
                 outcomes.append((chance, assembler.assignments(outcome.assignments), bool(outcome.shares)))
+                counted.append([term.counts(rule.clock, rule.option) for term in terms])
                 by_clock = {name: assembler.expression(share) for name, share in outcome.shares}
                 shares.append([by_clock.get(other.name, loop.WHOLE_AGE) for other in stepper.clocks])
                 effects.append(
@@ -256,7 +258,7 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
         outcomes=np.array(outcomes, np.int32),
         effects=np.array(effects, bool),
         terms=np.array(term_rows, np.int32),
-        counted=np.array([[clock.name in term.clocks for clock in stepper.clocks] for term in terms]),
+        counted=np.array(counted, bool),
         laws=np.empty((0, 3)),
         ages=stacked([]),
         shares=np.array(shares, np.int32),

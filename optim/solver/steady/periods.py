@@ -15,7 +15,8 @@ from optim.numerics.stationary import Chain
 from optim.solver.process.process import NO_AGE, AgeGraph
 from optim.solver.signals import NotApplicable
 
-_LARGEST_BLOCK = 600  # states: its matrices are dense
+LARGEST_DENSE_BLOCK = 600  # states, up to which the powers of its jump matrix can be held
+_MOST_JUMPS = 20_000_000  # from an entry of a block to an exit, or to a state
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,6 @@ def _races(graph: AgeGraph, is_single: Bools) -> list[Ints]:
 def _block(graph: AgeGraph, inside: Bools, carrying: Bools) -> Block:
     members = np.flatnonzero(inside)
     _, first, local_numbers = np.unique(graph.state[members], return_index=True, return_inverse=True)
-    if len(first) > _LARGEST_BLOCK:
-        raise NotApplicable(f"a general clock runs on through more than {_LARGEST_BLOCK} states")
     local = np.full(graph.size, -1)
     local[members] = local_numbers
     entries = members[~graph.has_age[members]]
@@ -87,4 +86,6 @@ def _block(graph: AgeGraph, inside: Bools, carrying: Bools) -> Block:
     is_own = np.isin(graph.src, nodes)
     inner = np.flatnonzero(is_own & carrying)
     exits = np.flatnonzero(is_own & ~carrying)
+    if len(nodes) > LARGEST_DENSE_BLOCK and len(entries) * max(len(exits), len(nodes)) > _MOST_JUMPS:
+        raise NotApplicable(f"a general clock runs on through {len(nodes):,} states, and can start in {len(entries):,}")
     return Block(entries, local[entries], nodes, inner, exits, local, graph.timers_in(nodes[0]))

@@ -7,6 +7,7 @@ clocks' joint survival function and f_k the density that clock k rings first, a 
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +19,19 @@ from optim.numerics.uniformization import SubordinatedChain
 from optim.solver.process.process import MAY_STALL, AgeGraph, Process
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.embedded import EmbeddedChain, embed
-from optim.solver.steady.periods import Block, periods_of
+from optim.solver.steady.periods import LARGEST_DENSE_BLOCK, Block, periods_of
 from optim.solver.steady.semi_markov import precision_for, single_exposures
 from optim.statespace.graph import NO_TIMER
+
+if TYPE_CHECKING:
+    from optim.numerics.sparse_uniformization import SparseSubordinatedChain
+
+    _Chain = SubordinatedChain | SparseSubordinatedChain
+
+# Tuned for speed. Work is counted in multiplications of a sparse product.
+_SMALL_BLOCK = 40  # states
+_WORK_OF_SQUARING = 30  # for each cubed state
+_MOST_WORK = 6e10
 
 # Tuned against chains of phases.
 LAST_HAZARD = 200  # of the timers, at which integration ends at the latest
@@ -62,17 +73,48 @@ def subordinated_chain(graph: AgeGraph, block: Block, weight: Floats) -> Subordi
     size = len(block.nodes)
     cell = block.local[graph.src[block.inner]] * size + block.local[graph.dst[block.inner]]
     rates = add_up(cell, weight[block.inner], size * size).T.reshape(-1, size, size)
+    return SubordinatedChain(rates, _leaks(graph, block, weight))
+
+
+def _cheaper_chain(graph: AgeGraph, block: Block, weight: Floats, race: CompetingRisks, hazard: float) -> "_Chain":
+    """Squaring copes with any rates, but only in a small block. A polynomial needs a term for each jump."""
+    size = len(block.nodes)
+    if size < _SMALL_BLOCK:
+        return subordinated_chain(graph, block, weight)
+    from scipy.sparse import csr_array
+
+    from optim.numerics.sparse_uniformization import SparseSubordinatedChain
+
+    cells = (block.local[graph.src[block.inner]], block.local[graph.dst[block.inner]])
+    moves = csr_array((weight[block.inner, 0], cells), shape=(size, size))
+    chain = SparseSubordinatedChain(moves, _leaks(graph, block, weight)[0])
+    sums = len(RULES) * (1 + len(block.timers))
+    work = chain.work(len(block.starts), float(_last_time(race, hazard).max()), sums)
+    if size > LARGEST_DENSE_BLOCK and work > _MOST_WORK:
+        raise NotApplicable(f"a general clock runs on through {size:,} states, which change very often in its time")
+    if size <= LARGEST_DENSE_BLOCK and work > _WORK_OF_SQUARING * size**3:
+        return subordinated_chain(graph, block, weight)
+    return chain
+
+
+def _leaks(graph: AgeGraph, block: Block, weight: Floats) -> Floats:
+    """(sets, states): the rate at which exponential clocks end the period."""
     leaks = block.exits[graph.timer[block.exits] == NO_TIMER]
-    return SubordinatedChain(rates, add_up(block.local[graph.src[leaks]], weight[leaks], size).T)
+    return add_up(block.local[graph.src[leaks]], weight[leaks], len(block.nodes)).T
 
 
-def samples_for(
-    race: CompetingRisks, chain: SubordinatedChain, precision: float, hazard: float, until: float = math.inf
-) -> Samples:
-    """Panels that resolve the timers, and the chain from its fastest move until the timers have gathered `hazard`."""
+def _last_time(race: CompetingRisks, hazard: float, until: float = math.inf) -> Floats:
     end = np.minimum(race.cutoff.time, min(until, LATEST))
     for law in race.continuous_laws:
         end = np.minimum(end, law.time_at(scalar(hazard)))
+    return end
+
+
+def samples_for(
+    race: CompetingRisks, chain: "_Chain", precision: float, hazard: float, until: float = math.inf
+) -> Samples:
+    """Panels that resolve the timers, and the chain from its fastest move until the timers have gathered `hazard`."""
+    end = _last_time(race, hazard, until)
     doublings = np.arange(-2, np.clip(np.log2((end * chain.uniform_rate).max()), 0, _MOST_DOUBLINGS))
     chain_times = np.concatenate([_EARLY_PANEL_ENDS, 2.0**doublings]) / chain.uniform_rate[:, None]
     return race.refined(race.panels(chain_times, end), precision)
@@ -81,16 +123,18 @@ def samples_for(
 def _block_exposures(process: Process, block: Block, precision: float) -> Floats:
     """(versions, 1 + timers, entries, states, sets): the time in each state, and the chance of each ring there."""
     size = len(block.nodes) + 1
+    hazard = min(_BASE_HAZARD + _HAZARD_PER_STATE * size, LAST_HAZARD)
     results = (1 + len(block.timers)) * len(block.entries)
     cells = size * (_CELLS_PER_PAIR_OF_STATES * size + _CELLS_PER_RESULT * results) + _CELLS_PER_SET
     sets_at_once = max(1, int(_CELLS_AT_ONCE // cells))
-    hazard = min(_BASE_HAZARD + _HAZARD_PER_STATE * size, LAST_HAZARD)
+    if size > _SMALL_BLOCK:
+        sets_at_once = 1
     parts = []
     for first in range(0, process.sets, sets_at_once):
         sets = slice(first, min(first + sets_at_once, process.sets))
         race = timers_race(process, block, sets)
         weight = np.broadcast_to(sets_of(process.weight, sets), (len(process.weight), race.rows))
-        chain = subordinated_chain(process.graph, block, weight)
+        chain = _cheaper_chain(process.graph, block, weight, race, hazard)
         panels = samples_for(race, chain, precision, hazard).panels
         for pieces in _DIVISIONS:
             exposures = _integrate(race, chain, block, race.sample(panels.divide(pieces)))
@@ -102,7 +146,7 @@ def _block_exposures(process: Process, block: Block, precision: float) -> Floats
     return np.concatenate(parts, axis=-1)
 
 
-def _integrate(race: CompetingRisks, chain: SubordinatedChain, block: Block, samples: Samples) -> Floats:
+def _integrate(race: CompetingRisks, chain: "_Chain", block: Block, samples: Samples) -> Floats:
     """The quadrature points and the instants are all points in time, with a weight for each version and cause."""
     columns = (len(RULES), 1 + len(race.laws))
     sampled = np.zeros((*samples.time.shape, *columns))
@@ -115,7 +159,8 @@ def _integrate(race: CompetingRisks, chain: SubordinatedChain, block: Block, sam
     set_of = np.append(set_of_sample, np.repeat(np.arange(race.rows), instants.shape[1]))
     time = np.append(samples.time, instants)
     weights = np.vstack([part.reshape(-1, math.prod(columns)) for part in (sampled, at_instants)])
-    pieces = min(1 + len(block.starts) * len(block.nodes) // _RESULTS_AT_ONCE, len(block.starts))
+    results = len(block.starts) * len(block.nodes) if isinstance(chain, SubordinatedChain) else 0
+    pieces = min(1 + results // _RESULTS_AT_ONCE, len(block.starts))
     parts = [chain.integrate(starts, set_of, time, weights) for starts in np.array_split(block.starts, pieces)]
     total = np.concatenate(parts, axis=2)
     return total.reshape(race.rows, *columns, *total.shape[2:]).transpose(1, 2, 3, 4, 0)

@@ -14,7 +14,7 @@ from optim.model.document import Document
 from optim.model.notations.components.fragment import Fragment, Phrasebook
 from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn
 from optim.model.notations.parameters import read_value
-from optim.model.renaming import renamed_clock, renamed_part, renamed_rule, renamed_term, with_terms
+from optim.model.renaming import renamed_clock, renamed_growth, renamed_part, renamed_rule, renamed_term, with_terms
 from optim.model.spec import Calendar, Definition, ModelSpec, Outcome, Part, Rule, Variable
 
 _KEYS = ("model", "parameters", "count", "about")
@@ -85,10 +85,11 @@ def _with_variables(spec: ModelSpec) -> ModelSpec:
         assignments = (Assignment(_STATE, None, place[outcome.to]),) if outcome.to else ()
         return replace(outcome, to=None, assignments=assignments)
 
-    rules = [
-        Rule(rule.clock, tuple(map(moving, rule.outcomes)), rule.where, is_in[rule.state] if rule.state else TRUE)
-        for rule in spec.dynamics.rules
-    ]
+    def on_the_variable(rule: Rule) -> Rule:
+        when = is_in[rule.state] if rule.state else TRUE
+        return replace(rule, outcomes=tuple(map(moving, rule.outcomes)), when=when, state=None)
+
+    rules = list(map(on_the_variable, spec.dynamics.rules))
     return replace(
         spec,
         states=[],
@@ -136,8 +137,9 @@ def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node]
     fragment = Fragment()
     for own, variable in spec.variables.items():
         size = variable.size and substituted(variable.size, meanings)
+        growth = variable.growth and renamed_growth(variable.growth, meanings)
         fragment.variables[f"{prefix}.{own}"] = replace(
-            variable, start=substituted(variable.start, meanings), size=size
+            variable, start=substituted(variable.start, meanings), size=size, growth=growth
         )
     for own, label in spec.labels.items():
         fragment.labels[f"{prefix}.{own}"] = label._replace(node=substituted(label.node, meanings))

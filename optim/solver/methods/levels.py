@@ -1,0 +1,124 @@
+"""The method for wear: it is cut into levels at several widths, other methods solve each, and the limit is taken."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from optim.arrays import Floats
+from optim.expressions.tree import Term
+from optim.numerics.estimate import Estimate, Transient, joined
+from optim.numerics.extrapolation import extrapolated
+from optim.solver.instance import Instance
+from optim.solver.levels import HALVINGS_NEEDED, Ladder
+from optim.solver.methods.method import Method, Plan
+from optim.solver.methods.simulation import SIMULATION
+from optim.solver.question import Outlook, Question, Solver
+
+# Answers on one grid, as (terms, times, sets).
+_Ask = Callable[[Instance, list[Term]], Estimate]
+
+_SECONDS_PER_GRID = 0.01  # tuned
+_TOO_MANY = "the levels of its wear have too many combinations"
+
+
+class _LevelsPlan:
+    reason = "its wear is cut into ever finer levels, and the results are extrapolated"
+
+    def __init__(self, question: Question, solver: Solver) -> None:
+        self._question = question
+        self._instance = question.instance
+        self._solver = solver
+        self._terms = (
+            [question.target] if question.target else [each for each in question.terms if isinstance(each, Term)]
+        )
+
+    def seconds(self) -> float:
+        if why := self._why_simulated:
+            self._instance.notes.methods.setdefault(SIMULATION.name, why)
+        seconds = self._outlook(Ladder(self._instance, bool(why)), HALVINGS_NEEDED).seconds
+        return 2 * seconds + (HALVINGS_NEEDED + 1) * _SECONDS_PER_GRID
+
+    def long_run(self) -> list[Estimate]:
+        def ask(rung: Instance, terms: list[Term]) -> Estimate:
+            return joined(self._solver.long_run(rung, terms, self._question.discount), np.array).take(
+                (slice(None), None)
+            )
+
+        found = self._in_the_limit(ask)
+        return [found.take((index, 0)) for index in range(len(self._terms))]
+
+    def passage_time(self) -> Estimate:
+        return self._in_the_limit(lambda rung, terms: self._solver.solve(rung, terms)[0].take((None, None))).take(
+            (0, 0)
+        )
+
+    def over_time(self, times: Floats, pointwise: bool) -> Transient:
+        def ask(rung: Instance, terms: list[Term]) -> Estimate:
+            found = self._solver.over_time(rung, terms, times, pointwise)
+            return joined([found.at, found.up_to]) if pointwise else found.up_to
+
+        if self._question.target:
+            survival = self._in_the_limit(
+                lambda rung, terms: self._solver.survival(rung, terms[0], times).take((None,))
+            )
+            return Transient(survival, survival)
+        found = self._in_the_limit(ask)
+        count = len(self._terms)
+        return Transient(found.take(slice(count)), found.take(slice(-count, None)))
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        return Ladder(self._instance)
+
+    @cached_property
+    def _why_simulated(self) -> str | None:
+        """A simulation can afford finer levels than the other methods, so it does all the grids or none."""
+        if self._instance.settings.simulate:
+            return "it was asked for"
+        if not self._ladder.can_solve(HALVINGS_NEEDED):
+            return _TOO_MANY
+        return self._outlook(self._ladder, HALVINGS_NEEDED).why_statistical
+
+    def _outlook(self, ladder: Ladder, halvings: int) -> Outlook:
+        rung, terms, _ = ladder.rung(halvings)
+        outlook = self._solver.foresee(rung, [terms[term] for term in self._terms], self._question.over_time)
+        self._instance.notes.methods |= rung.notes.methods if not outlook.why_statistical else {}
+        return outlook
+
+    def _in_the_limit(self, ask: _Ask) -> Estimate:
+        notes = self._instance.notes
+
+        def on(ladder: Ladder, halvings: int) -> Estimate:
+            rung, terms, _ = ladder.rung(halvings)
+            found = ask(rung, [terms[term] for term in self._terms])
+            notes.methods |= rung.notes.methods | notes.methods
+            notes.add_caveats(rung.notes)
+            return found
+
+        if why := self._why_simulated:
+            notes.methods.setdefault(SIMULATION.name, why)
+            ladder = Ladder(self._instance, is_simulated=True)
+            return extrapolated([on(ladder, HALVINGS_NEEDED - 1), on(ladder, HALVINGS_NEEDED)])
+        results = [on(self._ladder, halvings) for halvings in range(HALVINGS_NEEDED + 1)]
+        while self._needs_more(extrapolated(results)) and self._can_go_on(len(results)):
+            results.append(on(self._ladder, len(results)))
+        return extrapolated(results)
+
+    def _needs_more(self, found: Estimate) -> bool:
+        """A curve is judged against its own height."""
+        height = np.nanmax(np.abs(found.value), axis=1, keepdims=True, initial=0)
+        return bool((found.error > self._instance.settings.tolerance * height).any())
+
+    def _can_go_on(self, halvings: int) -> bool:
+        if self._instance.settings.is_exploring or not self._ladder.can_solve(halvings):
+            return False
+        return not self._outlook(self._ladder, halvings).why_statistical
+
+
+def _plans(question: Question) -> Iterator[Plan]:
+    if question.instance.system.wear and question.solver:
+        yield _LevelsPlan(question, question.solver)
+
+
+LEVELS = Method("levels", _plans, hands_on=True)
