@@ -172,8 +172,10 @@ def _first_answer(question: Question, ask: Callable[[Plan], Answer], allow_stati
 
 
 def _answer(question: Question, ask: Callable[[Plan], Answer]) -> Answer:
-    answer = _first_answer(question, ask, allow_statistical=True)
-    assert answer is not None, "the last method answers everything"
+    instance = question.instance
+    answer = _first_answer(question, ask, allow_statistical=instance.settings.may_simulate)
+    if answer is None:
+        raise NotApplicable(instance.refusals[-1])
     return answer
 
 

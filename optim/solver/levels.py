@@ -78,7 +78,8 @@ class Ladder:
         system, parameters, terms = leveled(instance.system, instance.parameters, grids)
         settings = instance.settings
         tolerance = settings.tolerance * (1 / 2 if self._is_simulated else _TOLERANCE_SHARE)
-        settings = replace(settings, tolerance=tolerance, simulate=self._is_simulated, policy=None)
+        simulate = self._is_simulated
+        settings = replace(settings, tolerance=tolerance, simulate=simulate, may_simulate=simulate, policy=None)
         rung = Instance(system, parameters, settings)
         if policy := instance.settings.policy:
             space = rung.open_space

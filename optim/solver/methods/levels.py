@@ -14,6 +14,7 @@ from optim.solver.levels import HALVINGS_NEEDED, Ladder
 from optim.solver.methods.method import Method, Plan
 from optim.solver.methods.simulation import SIMULATION
 from optim.solver.question import Outlook, Question, Solver
+from optim.solver.signals import NotApplicable
 
 # Answers on one grid, as (terms, times, sets).
 _Ask = Callable[[Instance, list[Term]], Estimate]
@@ -96,24 +97,27 @@ class _LevelsPlan:
             notes.add_caveats(rung.notes)
             return found
 
-        if why := self._why_simulated:
-            notes.methods.setdefault(SIMULATION.name, why)
-            ladder = Ladder(self._instance, is_simulated=True)
-            return extrapolated([on(ladder, HALVINGS_NEEDED - 1), on(ladder, HALVINGS_NEEDED)])
-        results = [on(self._ladder, halvings) for halvings in range(HALVINGS_NEEDED + 1)]
-        while self._needs_more(extrapolated(results)) and self._can_go_on(len(results)):
-            results.append(on(self._ladder, len(results)))
-        return extrapolated(results)
+        results: list[Estimate] = []
+        why = self._why_simulated
+        while not why and (len(results) <= HALVINGS_NEEDED or self._goes_on(results)):
+            try:
+                results.append(on(self._ladder, len(results)))
+            except NotApplicable as reason:
+                why = str(reason)
+        if len(results) > HALVINGS_NEEDED:
+            return extrapolated(results)
+        notes.methods.setdefault(SIMULATION.name, str(why))
+        ladder = Ladder(self._instance, is_simulated=True)
+        return extrapolated([on(ladder, HALVINGS_NEEDED - 1), on(ladder, HALVINGS_NEEDED)])
 
-    def _needs_more(self, found: Estimate) -> bool:
+    def _goes_on(self, results: list[Estimate]) -> bool:
         """A curve is judged against its own height."""
-        height = np.nanmax(np.abs(found.value), axis=1, keepdims=True, initial=0)
-        return bool((found.error > self._instance.settings.tolerance * height).any())
-
-    def _can_go_on(self, halvings: int) -> bool:
-        if self._instance.settings.is_exploring or not self._ladder.can_solve(halvings):
+        settings = self._instance.settings
+        if settings.is_exploring or not self._ladder.can_solve(len(results)):
             return False
-        return not self._outlook(self._ladder, halvings).why_statistical
+        found = extrapolated(results)
+        height = np.nanmax(np.abs(found.value), axis=1, keepdims=True, initial=0)
+        return bool((found.error > settings.tolerance * height).any())
 
 
 def _plans(question: Question) -> Iterator[Plan]:
