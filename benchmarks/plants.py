@@ -13,6 +13,10 @@ REPAIR = (3.0, 0.5)  # of the logarithm
 SERVICE = (8.0, 3.0)  # a Weibull's scale and shape
 COSTS = {"cost_repair": 5000, "cost_service": 1000}
 LOSS = 500
+CREWED_REPAIR = (60, 30)  # mean and standard deviation, like the next
+LEAD_TIME = (300, 80)
+WITH_A_SPARE = ("a0", "v0")
+PARABOLA_STEP = 1.5  # a factor on an interval: wide, so that the curvature stands out of the noise
 
 
 def lives(stages: int) -> dict[str, tuple[float, float]]:
@@ -169,25 +173,54 @@ def crewed() -> dict[str, Any]:
     plant = line(2)
     del plant["components"]["v1"], plant["optimize"]["vary"]["v1.service_age"]
     for name, unit in plant["components"].items():
-        unit |= {"crew": "fitters", "repair": "lognormal(mean=60, sd=30)"}
-        unit |= {"spares": 1, "lead_time": "lognormal(mean=300, sd=80)"} if name in ("a0", "v0") else {}
+        unit |= {"crew": "fitters", "repair": "lognormal(mean={}, sd={})".format(*CREWED_REPAIR)}
+        if name in WITH_A_SPARE:
+            unit |= {"spares": 1, "lead_time": "lognormal(mean={}, sd={})".format(*LEAD_TIME)}
     return plant | {"crews": {"fitters": 1}, "labels": {"up": plant["labels"]["up"].removesuffix(" and v1")}}
+
+
+def crewed_cost(ages: dict[str, float], hours: float = 1e9, seed: int = 7) -> float:
+    """By a simulator that is not pm-optim's. Over the default `hours`, its standard error is about 0.05%."""
+    from one_crew import Plant, history
+
+    def of_the_logarithm(mean: float, sd: float) -> tuple[float, float]:
+        variance = np.log1p((sd / mean) ** 2)
+        return np.log(mean) - variance / 2, np.sqrt(variance)
+
+    names = list(crewed()["components"])
+    a0, b0, c0, v0, a1, b1, c1 = (np.arange(2 ** len(names)) >> bit & 1 for bit in range(len(names)))
+    plant = Plant(
+        lives=np.array([lives(2)[name] for name in names]),
+        has_a_spare=np.isin(names, WITH_A_SPARE),
+        is_up=(a0 + b0 + c0 >= 2) & (v0 == 1) & (a1 + b1 + c1 >= 2),
+        repair=of_the_logarithm(*CREWED_REPAIR),
+        service=SERVICE,
+        lead_time=of_the_logarithm(*LEAD_TIME),
+    )
+    in_order = np.array([ages[f"{name}.service_age"] for name in names])
+    repairs, services, downtime = history(plant, in_order, hours, np.random.default_rng(seed))
+    return (COSTS["cost_repair"] * repairs + COSTS["cost_service"] * services + LOSS * downtime) / hours
+
+
+def left_to_gain(ages: dict[str, float]) -> float:
+    """As a share of the cost, from a parabola along each interval. Infinite where one has no lowest point."""
+    here = crewed_cost(ages)
+    shorter = np.array([crewed_cost(ages | {name: age / PARABOLA_STEP}) for name, age in ages.items()])
+    longer = np.array([crewed_cost(ages | {name: age * PARABOLA_STEP}) for name, age in ages.items()])
+    curvature = shorter - 2 * here + longer
+    if (curvature <= 0).any():
+        return np.inf
+    return ((longer - shorter) ** 2 / (8 * curvature)).sum() / here
 
 
 def shared_crew() -> Iterator[Row]:
     plant = optim.load(crewed())
-    optim.simulate(plant, tolerance=0.1)
+    optim.simulate(plant, of="availability", tolerance=0.1)
     once, _ = best_of(lambda: optim.solve(plant), 1)
     ours, found = best_of(lambda: optim.optimize(plant), 1)
-
-    def cost(moved: dict[str, float]) -> float:
-        return optim.simulate(plant, found.best | moved, of="cost", tolerance=0.01, seed=7).measures["cost"]
-
-    # On fresh numbers, a parabola along each interval tells what is left to gain.
-    here = cost({})
-    shorter, longer = np.array([[cost({name: age * k}) for name, age in found.best.items()] for k in (2 / 3, 3 / 2)])
-    curvature = shorter - 2 * here + longer
-    left = ((longer - shorter) ** 2 / (8 * curvature)).sum() / here
-    require((curvature > 0).all() and left < 0.01, "seven intervals with a shared crew")
+    gap = abs(found.measures["cost"] - crewed_cost(found.best))
+    require(gap < 2 * found.errors["cost"], "the cost with a shared crew")
+    left = left_to_gain(found.best)
     print(f"  left to gain with a shared crew: {left:.2%}")
+    require(left < 0.01, "seven intervals with a shared crew")
     yield Row("7 intervals with a shared crew and spares", ours, "one solve of that plant", once, 1 / 5)
