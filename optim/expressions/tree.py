@@ -1,6 +1,6 @@
 """Expressions as trees."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -99,7 +99,7 @@ def indexed(node: Node) -> tuple[Node, list[Node]]:
 
 
 def named(name: str) -> Node:
-    return Node("name", name=name)
+    return Node("name", (), name)
 
 
 def binary(kind: Kind, left: Node, sign: str, right: Node) -> Node:
@@ -120,11 +120,25 @@ def walk(*nodes: Node) -> Iterator[Node]:
             stack += node.args[::-1]
 
 
+def parts_of(nodes: Iterable[Node]) -> list[Node]:
+    """Those of `walk`, level by level, which is much quicker."""
+    parts = list(nodes)
+    for part in parts:  # which grows meanwhile
+        parts += part.args
+    return parts
+
+
 def names_in(*nodes: Node) -> set[str]:
-    return {part.name for part in walk(*nodes) if part.kind == "name"}
+    names = set()
+    for part in parts_of(nodes):
+        if part.kind == "name":
+            names.add(part.name)
+    return names
 
 
 def terms_in(node: Node) -> list[Term]:
+    if not node.args:
+        return [node.term] if node.term else []
     return [part.term for part in walk(node) if part.term is not None]
 
 
@@ -142,7 +156,10 @@ def substituted(node: Node, meanings: Mapping[str, Node]) -> Node:
         return meanings.get(node.name, node)
     if not node.args:
         return node
-    return Node(node.kind, tuple([substituted(arg, meanings) for arg in node.args]), *node[2:])
+    args = []
+    for arg in node.args:
+        args.append(substituted(arg, meanings))
+    return Node(node.kind, tuple(args), node.name, node.number, node.signs)
 
 
 def added_up(nodes: Sequence[Node]) -> Node:

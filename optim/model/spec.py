@@ -71,7 +71,14 @@ class Definition(NamedTuple):
 
     @property
     def nodes(self) -> list[Node]:
+        if not any(self.listing):
+            return [self.node]
         return [self.node, *self.listing.size, *(node for _, node in self.listing.elements)]
+
+    @property
+    def is_a_number(self) -> bool:
+        """Whether it is a single one, with nothing to work out."""
+        return self.node.kind == "number" and not any(self.listing)
 
 
 @dataclass(frozen=True)

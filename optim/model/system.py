@@ -11,8 +11,9 @@ import numpy as np
 from optim import limits
 from optim.arrays import scalar
 from optim.errors import InputError, located, naming_tables, unknown
+from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import Scope, Value, as_number, shape_of, single
-from optim.expressions.tree import CONDITIONS, Node, Term, names_in, terms_in
+from optim.expressions.tree import CONDITIONS, Node, Term, names_in, parts_of, terms_in
 from optim.inputs.units import unit_values
 from optim.model import lists
 from optim.model.spec import HORIZON, Definition, ModelSpec, Origins, Position, element_name, owner_of, split_element
@@ -29,6 +30,7 @@ class Structure:
 
 
 class System:
+    @collector_paused()
     def __init__(self, spec: ModelSpec) -> None:
         self.spec = spec
         self.structure = Structure()
@@ -51,8 +53,7 @@ class System:
         self._measure_order = _in_dependency_order(spec.measures)
         self.terms = self.terms_of(self.measures)
         held = words_held(self.variables, self.rules)
-        for where, nodes in self.state_expressions():
-            check_words(nodes, held, where)
+        check_words(self.state_expressions(), held)
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
 
@@ -220,10 +221,9 @@ class System:
         found: set[str] = set()
         waiting = list(nodes)
         while waiting:
-            node = waiting.pop()
-            for term in terms_in(node):
-                waiting += term.nodes
-            for name in names_in(node) - found:
+            parts = parts_of(waiting)
+            waiting = [node for part in parts if part.term for node in part.term.nodes]
+            for name in {part.name for part in parts if part.kind == "name"} - found:
                 found.add(name)
                 waiting += [table[name] for table in (self.labels, self.measures) if name in table]
                 if name in self.parameters and name not in fixed:
@@ -274,11 +274,13 @@ class System:
         self.parameters: dict[str, Node] = {}
         for name, each in self._definitions.items():
             self.parameters[name] = lists.written_out(each, self.constants[name])
-            if not names_in(*each.nodes) & self._definitions.keys():
+            if each.is_a_number or not names_in(*each.nodes) & self._definitions.keys():
                 self._settled[name] = self.constants[name]
 
     def _value_of(self, name: str, scope: dict[str, Value]) -> Value:
         parameter = self._definitions[name]
+        if parameter.is_a_number:
+            return scalar(parameter.node.number)
         with located(parameter.where), np.errstate(all="ignore"):
             value = lists.value_of(name, parameter, scope)
             if np.isnan(value).any():
@@ -286,8 +288,19 @@ class System:
         return value
 
 
+def _is_in_order(definitions: dict[str, Definition]) -> bool:
+    later = set(definitions)
+    for name, each in definitions.items():
+        if not each.is_a_number and not later.isdisjoint(names_in(*each.nodes)):
+            return False
+        later.remove(name)
+    return True
+
+
 def _in_dependency_order(definitions: dict[str, Definition]) -> list[str]:
     """The names, each after those it is defined by."""
+    if _is_in_order(definitions):
+        return list(definitions)
     uses = {name: sorted(names_in(*each.nodes) & definitions.keys()) for name, each in definitions.items()}
     try:
         return list(TopologicalSorter(uses).static_order())

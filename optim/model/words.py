@@ -1,12 +1,14 @@
 """Which words each variable can hold, so that a misspelt one is caught before anything is solved."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from optim.errors import InputError, located, unknown
-from optim.expressions.tree import Node, walk
+from optim.expressions.tree import Node, parts_of, walk
 from optim.model.spec import Rule, Variable
 
 Words = dict[str, set[str]]
+
+_CHOICES = ("if", "index", "list")  # the kinds that hand on the value of one of their parts
 
 
 def words_held(variables: dict[str, Variable], rules: list[Rule]) -> Words:
@@ -27,11 +29,23 @@ def words_held(variables: dict[str, Variable], rules: list[Rule]) -> Words:
     return held
 
 
-def check_words(nodes: Iterable[Node], held: Words, where: str) -> None:
-    with located(where):
-        for part in walk(*nodes):
-            if part.kind not in ("if", "index", "list"):
-                _check_operands(part, held)
+def check_words(expressions: Sequence[tuple[str, list[Node]]], held: Words) -> None:
+    """The `expressions` come with their places."""
+    for where, nodes in expressions:
+        if any(_may_misuse_words(part, held) for part in parts_of(nodes) if part.args):
+            with located(where):
+                for part in walk(*nodes):  # the first fault as it is written
+                    if part.kind not in _CHOICES:
+                        _check_operands(part, held)
+
+
+def _may_misuse_words(node: Node, held: Words) -> bool:
+    """A quick look, which clears most operations."""
+    if node.kind in _CHOICES:
+        return False
+    if node.signs in (("==",), ("!=",)) and node.args[1].kind == "word":
+        return node.args[1].name not in _words(node.args[0], held)
+    return any(_words(arg, held) for arg in node.args)
 
 
 def _check_operands(node: Node, held: Words) -> None:
@@ -49,9 +63,18 @@ def _check_operands(node: Node, held: Words) -> None:
                 raise unknown("value of this variable called", leaf.name, sorted(words[other]))
 
 
+def _branches(node: Node) -> tuple[Node, ...]:
+    """The operands whose value it can hand on."""
+    if node.kind == "if":
+        return node.args[1:]
+    if node.kind == "index":
+        return node.args[:1]
+    return node.args if node.kind == "list" else ()
+
+
 def _leaves(node: Node) -> list[Node]:
     """The parts whose value can be the value of the whole."""
-    branches = {"if": node.args[1:], "list": node.args, "index": node.args[:1]}.get(node.kind)
+    branches = _branches(node)
     if not branches:
         return [node]
     return [leaf for branch in branches for leaf in _leaves(branch)]
@@ -59,10 +82,11 @@ def _leaves(node: Node) -> list[Node]:
 
 def _words(node: Node, held: Words) -> set[str]:
     """Those that it can come to."""
-    words = set()
-    for leaf in _leaves(node):
-        if leaf.kind == "word":
-            words.add(leaf.name)
-        elif leaf.kind == "name":
-            words |= held.get(leaf.name, set())
+    if node.kind == "word":
+        return {node.name}
+    if node.kind == "name":
+        return held.get(node.name, set())
+    words: set[str] = set()
+    for branch in _branches(node):
+        words |= _words(branch, held)
     return words

@@ -9,7 +9,7 @@ digits. One pass back from the roots gives the derivative by each p, which is Bi
 Rauzy 1993, Reliability Engineering & System Safety 40, 203-211.
 """
 
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,38 @@ class _Level(NamedTuple):
     children: Ints
 
 
+def _levels(variable: Ints, low: Ints, high: Ints) -> list[_Level]:
+    """Of nodes that are sorted by their variables. The edges of all levels are sorted at once."""
+    is_first = np.diff(variable, prepend=-1) != 0
+    bounds = np.append(np.flatnonzero(is_first), len(variable))
+    level = np.cumsum(is_first) - 1
+    node = np.arange(len(variable))
+    edges = np.empty(2 * len(variable), int)  # level by level: the low ones, then the high ones
+    edges[node + bounds[level]] = low
+    edges[node + bounds[level + 1]] = high
+    keys = np.repeat(level, 2) * (len(variable) + 2) + edges
+    by_child = np.argsort(keys)
+    firsts = np.flatnonzero(np.diff(keys[by_child], prepend=-1))
+    children = edges[by_child[firsts]]
+    child_bounds = np.searchsorted(firsts, 2 * bounds)
+
+    levels = []
+    for (first, end), own in zip(pairwise(bounds.tolist()), starmap(slice, pairwise(child_bounds.tolist()))):
+        first_edge = 2 * first
+        levels.append(
+            _Level(
+                variable=int(variable[first]),
+                nodes=slice(first + 2, end + 2),
+                low=low[first:end],
+                high=high[first:end],
+                by_child=by_child[first_edge : 2 * end] - first_edge,
+                firsts=firsts[own] - first_edge,
+                children=children[own],
+            )
+        )
+    return levels
+
+
 class Weighed(NamedTuple):
     """The chances are (roots, sets)."""
 
@@ -48,16 +80,7 @@ class Diagram:
         self.size = len(place)
         self._roots = place[roots]
         self._watched = place[watched]
-        self._levels = []
-        bounds = np.flatnonzero(np.diff(variable[order], prepend=-1, append=-1)).tolist()
-        for first, end in pairwise(bounds):
-            nodes = order[first:end]
-            edges = place[np.append(low[nodes], high[nodes])]
-            by_child = np.argsort(edges)
-            children, firsts = np.unique(edges[by_child], return_index=True)
-            lows, highs = np.split(edges, 2)
-            span = slice(first + 2, end + 2)
-            self._levels.append(_Level(int(variable[nodes[0]]), span, lows, highs, by_child, firsts, children))
+        self._levels = _levels(variable[order], place[low[order]], place[high[order]])
 
     def weigh(self, p: Floats, q: Floats, weights: Floats | None = None) -> Weighed:
         """`p` and `q` are (variables, sets). Without `weights` (roots, sets), there is no pass back."""
@@ -80,7 +103,7 @@ class Diagram:
         chances = np.empty((2, self.size, p.shape[1]))
         chances[:, :2] = np.array([[0, 1], [1, 0]])[:, :, None]
         for variable, nodes, low, high, *_ in self._levels:
-            chances[:, nodes] = p[variable] * chances[:, high] + q[variable] * chances[:, low]
+            chances[:, nodes] = p[variable] * chances.take(high, axis=1) + q[variable] * chances.take(low, axis=1)
         return chances
 
     def _backward(self, p: Floats, q: Floats, chances: Floats, weights: Floats, gradient: Floats) -> Floats:
@@ -88,10 +111,10 @@ class Diagram:
         reach = np.zeros(chances.shape[1:])
         np.add.at(reach, self._roots, weights)
         for variable, nodes, low, high, by_child, firsts, children in reversed(self._levels):
-            true_if, false_if = chances[:, high]
-            true_unless, false_unless = chances[:, low]
+            true_if, false_if = chances.take(high, axis=1)
+            true_unless, false_unless = chances.take(low, axis=1)
             rise = np.where(true_if < false_unless, true_if - true_unless, false_unless - false_if)  # the smaller pair
             gradient[variable] = (reach[nodes] * rise).sum(axis=0)
             passed_on = np.concatenate([q[variable] * reach[nodes], p[variable] * reach[nodes]])
-            reach[children] += np.add.reduceat(passed_on[by_child], firsts)
+            reach[children] += np.add.reduceat(passed_on.take(by_child, axis=0), firsts)
         return reach

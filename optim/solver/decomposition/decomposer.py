@@ -193,9 +193,12 @@ class Decomposer:
         if len(recipe.formula.units) < 2:
             return {}
         groups = dict.fromkeys(unit.group for unit in recipe.formula.units)
-        return _rings.get(
-            recipe, lambda: {group: own for group in groups if (own := rhythm.rings_by_kind(group, self._workshop))}
-        )
+
+        def rings() -> dict[Group, list[Need]]:
+            needs = self._workshop.needs_by_kind(groups, lambda group: rhythm.rings_by_kind(group, self._workshop))
+            return {group: own for group, own in needs.items() if own}
+
+        return _rings.get(recipe, rings)
 
     def _refuse_hidden_rhythms(self, recipe: Combination, answers: Answers) -> None:
         """Units that keep time without a calendar stay in step with each other, and with those that have one."""

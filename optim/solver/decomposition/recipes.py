@@ -9,6 +9,7 @@ import numpy as np
 from optim.arrays import Floats
 from optim.caching import Cache
 from optim.errors import located
+from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import as_number, single
 from optim.expressions.tree import FALSE, Node, Term, binary, named, number
 from optim.numerics.estimate import Estimate
@@ -141,6 +142,7 @@ class Recipes:
             addends.append(Addend(self._workshop.need(group, replace(term, clocks=frozenset(own))), is_over_copies))
         return Sum(addends)
 
+    @collector_paused()
     def _combination(self, term: Term, node: Node, key: tuple[object, ...] | None) -> Combination:
         counts_entries = term.kind == "entries"
         is_condition = counts_entries or self._system.is_condition(node)
@@ -161,9 +163,12 @@ class Recipes:
             when = None if is_all_the_rest else conditions[group][outside or 0]
             return self._workshop.need(group, replace(term, kind=kind, of=conditions[group][inside], when=when))
 
-        by_group = {
-            group: [need(group, "average", each) for each in range(len(own))] for group, own in conditions.items()
-        }
+        def shares(group: Group) -> list[Need]:
+            return [need(group, "average", each) for each in range(len(conditions[group]))]
+
+        split = [group for group in conditions if group.is_split]  # these show only whether they work
+        by_group = self._workshop.needs_by_kind(split, shares)
+        by_group |= {group: shares(group) for group in conditions if not group.is_split}
         moves: tuple[list[Need], list[Need]] = ([], [])
         for unit, source, target, _ in formula.moves if counts_entries else []:
             moves[is_negated].append(need(formula.units[unit].group, "entries", target, source))

@@ -146,9 +146,9 @@ class Algebra:
         return row.elements[int(place)]
 
     def _elementwise(self, operate: Callable[[list[Symbol]], Symbol], operands: list[Symbol]) -> Symbol:
-        rows = [each for each in operands if isinstance(each, Row)]
-        if not rows:
+        if Row not in map(type, operands):
             return operate(operands)
+        rows = [each for each in operands if isinstance(each, Row)]
         if len({len(row.elements) for row in rows}) > 1 or any(isinstance(row.elements[0], Row) for row in rows):
             raise TooLarge("it combines lists of different shapes")
         columns = [each.elements if isinstance(each, Row) else [each] * len(rows[0].elements) for each in operands]
@@ -208,22 +208,25 @@ class Flattened:
     def __init__(self, algebra: Algebra, roots: Sequence[Condition]) -> None:
         number = {algebra.false: FALSE_NODE, algebra.true: TRUE_NODE}
         self._functions = [algebra.false, algebra.true]
-        self._variables: list[int] = []
         self._children: list[int] = []
 
-        def numbered(function: Condition) -> int:
-            found = number.setdefault(function, len(number))
-            if found == len(self._functions):
-                self._functions.append(function)
-            return found
-
-        self.roots = list(map(numbered, roots))
+        for root in roots:
+            if root not in number:
+                number[root] = len(number)
+                self._functions.append(root)
+        self.roots = [number[root] for root in roots]
+        count = len(number)
         for function in islice(self._functions, 2, None):  # which grows meanwhile
-            high, low = cast(tuple[Condition, Condition], function.cofactors())
-            self._variables.append(cast(int, function.node_var()))
-            self._children += (numbered(low), numbered(high))
-            if len(number) > limits.DIAGRAM_NODES:
+            high, low = function.cofactors()  # type: ignore[misc]  # only the two ends have none
+            for child in (low, high):
+                node = number.setdefault(child, count)
+                self._children.append(node)
+                if node == count:
+                    self._functions.append(child)
+                    count += 1
+            if count > limits.DIAGRAM_NODES:
                 raise OutOfNodes
+        self._variables = cast(list[int], list(map(BDDFunction.node_var, self._functions[2:])))
 
     def diagram(self, watched: Sequence[int] = ()) -> Diagram:
         low, high = np.array(self._children, int).reshape(-1, 2).T

@@ -1,8 +1,8 @@
 """A group as a system of its own. Groups of one kind share one, and are its parameter sets."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -81,16 +81,25 @@ def _as_node(value: Value) -> Node:
     return numbers(value[..., :1]) if is_list(value) else number(np.ravel(value)[0])
 
 
-class Member(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Member:
     """A group, as one case of its template."""
 
     template: Template
     own_name: dict[str, str]  # by that in the template
-    meanings: dict[str, Node]  # the other way round
-    clocks: dict[str, str]
 
     def term(self, asked: Term) -> Term:
-        return self.template.term(renamed_term(asked, self.meanings, self.clocks) if self.own_name else asked)
+        if not self.own_name:
+            return self.template.term(asked)
+        return self.template.term(renamed_term(asked, self._meanings, self._in_template))
+
+    @cached_property
+    def _in_template(self) -> dict[str, str]:
+        return {own: name for name, own in self.own_name.items()}
+
+    @cached_property
+    def _meanings(self) -> dict[str, Node]:
+        return {own: named(name) for name, own in self.own_name.items()}
 
 
 class Members(dict[Group, Member]):
@@ -102,8 +111,7 @@ class Members(dict[Group, Member]):
         template = self._templates.setdefault(kind, Template(group))
         pairs = zip(template.group.parts[0].names, group.parts[0].names)
         own_name = {name: own for name, own in pairs if name != own}
-        clocks = {own: name for name, own in own_name.items()}
-        self[group] = Member(template, own_name, {own: named(name) for own, name in clocks.items()}, clocks)
+        self[group] = Member(template, own_name)
         return self[group]
 
 

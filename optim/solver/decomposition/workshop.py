@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,19 @@ class Workshop:
     def need(self, group: Group, term: Term) -> Need:
         return Need(group, self.members[group].term(term))
 
+    def needs_by_kind(
+        self, groups: Iterable[Group], needs_of: Callable[[Group], list[Need]]
+    ) -> dict[Group, list[Need]]:
+        """Where groups of one kind need the same, each in its own names. Only the first of a kind is asked."""
+        asked: dict[Template, list[Need]] = {}
+        needs = {}
+        for group in groups:
+            template = self.members[group].template
+            if template not in asked:
+                asked[template] = needs_of(group)
+            needs[group] = [Need(group, need.term) for need in asked[template]]
+        return needs
+
     def copies(self, group: Group) -> int:
         """That are solved by themselves."""
         count = group.parts[0].copies
@@ -125,7 +139,7 @@ class Workshop:
             )
 
         settings = replace(self.plant.settings, horizon=np.inf, discount=discount)
-        return {need: Estimate(*found) for need, found in self._solved(needs, work, settings, None)}
+        return {need: Estimate(found[0], found[1]) for need, found in self._solved(needs, work, settings, None)}
 
     def over_time(
         self, needs: Iterable[Need], times: Floats, discount: float, pointwise: bool, tolerance: float
@@ -199,10 +213,10 @@ class Workshop:
                 ]
             self._note(template, notes)
             spread = np.concatenate(solved, axis=-1)[..., batch.column_of]
-            by_group = np.split(spread.reshape(*spread.shape[:-1], -1, sets), np.cumsum(rows)[:-1], axis=-2)
-            found += [
-                (Need(group, term), own[row]) for group, own in zip(groups, by_group) for row, term in enumerate(terms)
-            ]
+            by_term = spread.reshape(*spread.shape[:-1], -1, sets)
+            for group, (first, end) in zip(groups, pairwise(accumulate(rows.tolist(), initial=0))):
+                for place, term in enumerate(terms):
+                    found.append((Need(group, term), by_term[place, ..., first:end, :]))
         return found
 
     def _note(self, template: Template, notes: Notes) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
@@ -48,9 +49,12 @@ class Fields:
     parameters: dict[str, Definition] = field(default_factory=dict)
     idle_when: Node | None = None
     crew: str = ""
+    _places: dict[str, str] = field(default_factory=dict)
 
     def where(self, key: str = "") -> str:
-        return self.origins.where("components", self.name, *filter(None, [key]))
+        if key not in self._places:
+            self._places[key] = self.origins.where("components", self.name, *filter(None, [key]))
+        return self._places[key]
 
     def __contains__(self, key: str) -> bool:
         return key in self.written
@@ -70,18 +74,55 @@ class Fields:
         return named(name)
 
 
-def read_fields(name: str, entry: object, crews: Collection[str], origins: Origins) -> Fields:
-    with located(origins.where("components", name)):
-        fields = Fields(name, origins, as_table(entry, _KEYS))
-        _check_keys(fields)
-    defaults: Table = {"cost_repair": 0}
-    defaults |= {"cost_service": 0, "service": "instant"} if fields.is_serviced else {}
-    defaults |= {"cost_test": 0} if "test_every" in fields else {}
-    defaults |= {"spares": 0} if "lead_time" in fields else {}
-    for key, written in (defaults | fields.written).items():
-        with located(fields.where(key)):
-            _read(fields, key, written, crews)
-    return fields
+class _Distribution(NamedTuple):
+    spec: DistributionSpec | None  # None is instant
+    plain: dict[str, float]  # the arguments that are written as numbers
+
+
+class FieldReader:
+    """For the components of one plant. Many write a distribution alike, and it is read once."""
+
+    def __init__(self, crews: Collection[str], origins: Origins) -> None:
+        self._crews = crews
+        self._origins = origins
+        self._distributions: dict[tuple[str, str], _Distribution] = {}
+
+    def read(self, name: str, entry: Table) -> Fields:
+        fields = Fields(name, self._origins, entry)
+        with located(fields.where()):
+            as_table(entry, _KEYS)
+            _check_keys(fields)
+        defaults: Table = {"cost_repair": 0}
+        defaults |= {"cost_service": 0, "service": "instant"} if fields.is_serviced else {}
+        defaults |= {"cost_test": 0} if "test_every" in fields else {}
+        defaults |= {"spares": 0} if "lead_time" in fields else {}
+        for key, written in (defaults | entry).items():
+            with located(fields.where(key)):
+                self._read_key(fields, key, written)
+        return fields
+
+    def _read_key(self, fields: Fields, key: str, written: object) -> None:
+        if key in NUMBERS:
+            node = expression(written)
+            is_one_number = COPY_INDEX not in names_in(node)
+            fields.numbers[key] = fields.add_parameter(key, key, node, written, NUMBERS[key]) if is_one_number else node
+        elif key in DISTRIBUTIONS:
+            fields.distributions[key] = _with_parameters(fields, key, self._distribution(key, written))
+        elif key == "idle_when":
+            fields.idle_when = expression(written)
+        elif key == "crew":
+            fields.crew = as_text(written)
+            if fields.crew not in self._crews:
+                raise unknown("crew", fields.crew, self._crews)
+        if key in _FOR_ALL_COPIES and fields.differs_by_copy(key):
+            raise InputError("this holds for all copies together, so it cannot use i.")
+
+    def _distribution(self, key: str, written: object) -> _Distribution:
+        if not isinstance(written, str):
+            return _read_distribution(key, written)
+        if (key, written) not in self._distributions:
+            self._distributions[key, written] = _read_distribution(key, written)
+        return self._distributions[key, written]
 
 
 def _check_keys(fields: Fields) -> None:
@@ -93,34 +134,24 @@ def _check_keys(fields: Fields) -> None:
             raise InputError(f"{key} has no effect without {' or '.join(needed)}. Add that, or leave it out.")
 
 
-def _read(fields: Fields, key: str, written: object, crews: Collection[str]) -> None:
-    if key in NUMBERS:
-        node = expression(written)
-        is_one_number = COPY_INDEX not in names_in(node)
-        fields.numbers[key] = fields.add_parameter(key, key, node, written, NUMBERS[key]) if is_one_number else node
-    elif key in DISTRIBUTIONS:
-        fields.distributions[key] = _distribution(fields, key, written)
-    elif key == "idle_when":
-        fields.idle_when = expression(written)
-    elif key == "crew":
-        fields.crew = as_text(written)
-        if fields.crew not in crews:
-            raise unknown("crew", fields.crew, crews)
-    if key in _FOR_ALL_COPIES and fields.differs_by_copy(key):
-        raise InputError("this holds for all copies together, so it cannot use i.")
-
-
-def _distribution(fields: Fields, key: str, written: object) -> DistributionSpec | None:
+def _read_distribution(key: str, written: object) -> _Distribution:
     if isinstance(written, str) and written.strip().lower() == "instant":
         if key == "life":
             raise InputError("a life takes some time. Give it a distribution.")
+        return _Distribution(None, {})
+    spec = read_distribution(written)
+    if key != "life" and spec.fixed_time == number(0):
+        return _Distribution(None, {})
+    plain = {name.removeprefix(f"{key}."): value for name, value in plain_arguments(key, spec).items()}
+    return _Distribution(spec, plain)
+
+
+def _with_parameters(fields: Fields, key: str, distribution: _Distribution) -> DistributionSpec | None:
+    """Each of its plain numbers becomes a parameter."""
+    if distribution.spec is None:
         return None
-    distribution = read_distribution(written)
-    if key != "life" and distribution.fixed_time == number(0):
-        return None
-    arguments = dict(distribution.arguments)
-    for name, value in plain_arguments(key, distribution).items():
-        argument = name.removeprefix(f"{key}.")
+    arguments = dict(distribution.spec.arguments)
+    for argument, value in distribution.plain.items():
         about = f"{argument} of the {DISTRIBUTIONS[key]}"
-        arguments[argument] = fields.add_parameter(key, name, number(value), value, about)
-    return replace(distribution, arguments=arguments)
+        arguments[argument] = fields.add_parameter(key, f"{key}.{argument}", number(value), value, about)
+    return replace(distribution.spec, arguments=arguments)

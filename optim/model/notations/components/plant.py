@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from optim import limits
 from optim.errors import InputError, located, nearest
+from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import expression, parse
 from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, binary, named, number, substituted
 from optim.inputs.checks import Table, as_table, check_name
 from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.document import Document
-from optim.model.notations.components.fields import Fields, read_fields
+from optim.model.notations.components.fields import FieldReader, Fields
 from optim.model.notations.components.fragment import Fragment
 from optim.model.notations.components.submodel import compile_model
 from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn, compile_unit, crew_is_free
@@ -34,6 +35,7 @@ def applies(document: Document) -> bool:
     return "components" in document.tables or "crews" in document.tables
 
 
+@collector_paused()
 def read(document: Document, probes: Mapping[str, Probe] | None = None) -> ModelSpec:
     """With `probes`, some components are changed to show their importance."""
     from optim.model.notations import read_spec  # a component may be any model, a plant too
@@ -88,7 +90,7 @@ def _components(
 ) -> tuple[Fragment, list[Fields]]:
     whole = Fragment()
     units = []
-    crews = document.table("crews")
+    reader = FieldReader(document.table("crews"), document.origins)
     for name, entry in document.table("components").items():
         with located(document.origins.where("components", name)):
             _check_plain(name)
@@ -100,7 +102,7 @@ def _components(
         if "model" in fields:
             whole.add(compile_model(name, fields, document, read_spec, probe))
         else:
-            units.append(read_fields(name, fields, crews, document.origins))
+            units.append(reader.read(name, fields))
             whole.add(compile_unit(units[-1], probe))
     return whole, units
 
@@ -157,9 +159,9 @@ def _check_names(fields: Fields, known: set[str], sections: SectionReader) -> No
     nodes = {key: [node] for key, node in fields.numbers.items()}
     nodes |= {key: each.nodes for key, each in fields.distributions.items() if each}
     for key, own in nodes.items():
-        with located(fields.where(key)):
-            for node in own:
-                if node.kind != "name" or node.name not in fields.parameters:
+        for node in own:
+            if node.kind != "name" or node.name not in fields.parameters:
+                with located(fields.where(key)):
                     check(node, known)
     if fields.idle_when:
         with located(fields.where("idle_when")):

@@ -7,21 +7,29 @@
 A component has only those that its keys call for.
 """
 
-from dataclasses import replace
 from enum import IntEnum, auto
 from typing import NamedTuple
 
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
-from optim.expressions.tree import FALSE, TRUE, Node, Term, added_up, binary, named, number, substituted
-from optim.model.clocks import Clock
+from optim.expressions.tree import FALSE, TRUE, Node, Term, added_up, binary, named, names_in, substituted
+from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.notations.components.fields import Fields
 from optim.model.notations.components.fragment import Fragment, Phrasebook
 from optim.model.spec import Calendar, Definition, Outcome, Part, Requirement, Rule, Variable
 
 STOPPED_LAST = "#stopped_last"  # these two are the plant's variables, where its outages are traced to a component
 WAS_UP = "#was_up"
-_OWN_VARIABLES = ("state", "due", "tested", "stock", "to_order", "ordered")
+_COMMON_MEANINGS = {"count": TRUE, "stopped_last": named(STOPPED_LAST), "was_up": named(WAS_UP)}
+_OWN_VARIABLES = {  # each with the key that may call for it
+    "state": "life",
+    "due": "crew",
+    "tested": "test_first",
+    "stock": "lead_time",
+    "to_order": "lead_time",
+    "ordered": "lead_time",
+}
+_CLOCKS_OF_JOBS = {"repair": ["repair"], "service": ["service"], "test": ["test_every", "test_first"]}
 _DETERMINISTIC = read_distribution("deterministic(1)")
 
 
@@ -62,11 +70,10 @@ class _Unit:
         self.fields = fields
         self.probe = probe
         self.fragment = Fragment(parameters=dict(fields.parameters), readable=[fields.name])
-        meanings = {"count": TRUE} | fields.numbers | {word: named(self._own(word)) for word in _OWN_VARIABLES}
-        meanings |= {"idle": fields.idle_when or FALSE, "crew_is_free": named(crew_is_free(fields.crew))}
-        meanings |= {"works": named(fields.name), "stopped_last": named(STOPPED_LAST), "was_up": named(WAS_UP)}
-        self.book = Phrasebook(meanings)
+        self.book = Phrasebook(_COMMON_MEANINGS | fields.numbers)
+        self.book.meanings |= {"works": named(fields.name), "idle": fields.idle_when or FALSE}
         self.calendars: list[Calendar] = []
+        self._name_variables()
         self._add_state()
         self._add_life()
         self._add_job("repair")
@@ -85,6 +92,12 @@ class _Unit:
 
     def _own(self, word: str) -> str:
         return f"{self.fields.name}.{word}"
+
+    def _name_variables(self) -> None:
+        """Before any rule, since one may read a variable that a later step adds."""
+        for word, key in _OWN_VARIABLES.items():
+            if key in self.fields:
+                self.book.meanings[word] = named(self._own(word))
 
     def _variable(self, word: str, start: str, size: str | None = "count") -> None:
         where = self.fields.where("count" if size == "count" else "spares")
@@ -232,6 +245,7 @@ class _Unit:
         )
 
     def _add_crew(self) -> None:
+        self.book.meanings["crew_is_free"] = named(crew_is_free(self.fields.crew))
         self._clock("start_repair", None, Turn.START_REPAIR)
         self._rule("start_repair", "state[i] == 'waiting' and crew_is_free", "state[i] = 'repair'")
         at_work = "count(state == 'repair')"
@@ -247,36 +261,40 @@ class _Unit:
         self._clock("start", None, Turn.START_STANDBY)
         self._rule("start", f"state[i] == 'standby' and {self._has_room}", "state[i] = 'running'")
 
-    def _term(self, key: str, term: Term, is_over_copies: bool = True) -> Node:
-        """For one copy."""
-        named_term = replace(term, key=f"#{self._own(key)}", measure=self._own(key), where=self.fields.where())
-        node = Node("term", name=named_term.key, term=named_term)
-        if is_over_copies and "count" in self.fields:
-            return binary("product", node, "/", self.fields.numbers["count"])
-        return node
+    def _term(
+        self, key: str, of: Node | None = None, clocks: frozenset[str] = frozenset(), weight: Node | None = None
+    ) -> Node:
+        """The average `of` something, or else the rate of the `clocks`."""
+        measure = self._own(key)
+        kind = "average" if of else "rate"
+        term = Term(kind, f"#{measure}", of, clocks, weight=weight, measure=measure, where=self.fields.where())
+        return Node("term", name=term.key, term=term)
+
+    def _for_one_copy(self, total: Node) -> Node:
+        if "count" not in self.fields:
+            return total
+        return binary("product", total, "/", self.fields.numbers["count"])
 
     def _add_measures(self) -> None:
         fields = self.fields
-        measures = {"availability": self._term("availability", Term("average", "", self.book.node("count(works)")))}
+        measures = {"availability": self._for_one_copy(self._term("availability", self.book.node("count(works)")))}
         costs = []
-        for job, words in (("repair", ["repair"]), ("service", ["service"]), ("test", ["test_every", "test_first"])):
+        for job, words in _CLOCKS_OF_JOBS.items():
             price = fields.numbers.get(f"cost_{job}")
             if price is None:
-                measures[f"{job}s"] = number(0)
+                measures[f"{job}s"] = FALSE
                 continue
-            rings = Term(
-                "rate", "", clocks=frozenset(self._own(word) for word in words if word in (job, *fields.written))
-            )
+            clocks = frozenset(self._own(word) for word in words if word == job or word in fields)
+            rate = self._term(f"{job}s", clocks=clocks)
             is_over_copies = job != "test" or self._is_tested_apart
-            measures[f"{job}s"] = self._term(f"{job}s", rings, is_over_copies)
-            if fields.differs_by_copy(f"cost_{job}"):
-                costs.append(self._term(f"cost_{job}", replace(rings, weight=price)))
+            measures[f"{job}s"] = self._for_one_copy(rate) if is_over_copies else rate
+            if COPY_INDEX in names_in(price):
+                costs.append(self._for_one_copy(self._term(f"cost_{job}", clocks=clocks, weight=price)))
             else:
                 costs.append(binary("product", price, "*", named(self._own(f"{job}s"))))
         measures["cost"] = added_up(costs)
-        self.fragment.measures = {
-            self._own(key): Definition(node, fields.where(), key) for key, node in measures.items()
-        }
+        where = fields.where()
+        self.fragment.measures = {self._own(key): Definition(node, where, key) for key, node in measures.items()}
         self.fragment.costs = [binary("product", self.book.meanings["count"], "*", named(self._own("cost")))]
 
     def _add_part(self) -> None:
@@ -300,12 +318,11 @@ class _Unit:
         """All that is written, but for the component's name and its parameters' values."""
         fields = self.fields
         unnamed = {name: named(name.removeprefix(fields.name)) for name in fields.parameters}
-        numbers = [(key, substituted(node, unnamed)) for key, node in fields.numbers.items()]
-        distributions = [
-            (
-                key,
-                each and (each.family, *((name, substituted(node, unnamed)) for name, node in each.arguments.items())),
-            )
-            for key, each in fields.distributions.items()
-        ]
-        return (*fields.written, *numbers, *distributions)
+        kind: list[object] = [*fields.written]
+        for key, node in fields.numbers.items():
+            kind += (key, substituted(node, unnamed))
+        for key, each in fields.distributions.items():
+            kind += (key, each and each.family)
+            for name, node in each.arguments.items() if each else ():
+                kind += (name, substituted(node, unnamed))
+        return tuple(kind)
