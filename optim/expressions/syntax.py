@@ -89,7 +89,7 @@ def _as_float(value: object) -> float:
 
 
 def _tokens(text: str) -> list[_Token]:
-    plain = text.translate(_TYPOGRAPHY).rstrip()
+    plain = (text if text.isascii() else text.translate(_TYPOGRAPHY)).rstrip()
     tokens = []
     position = 0
     while position < len(plain):
@@ -98,7 +98,8 @@ def _tokens(text: str) -> list[_Token]:
             stray = plain[position:].lstrip()[0]
             raise InputError(f"cannot read {brief(text)}: {stray!r} has no meaning in an expression.")
         kind = str(match.lastgroup)
-        tokens.append(_Token("sign" if match[kind] in KEYWORDS else kind, match[kind]))
+        found = match[kind]
+        tokens.append(_Token("sign" if found in KEYWORDS else kind, found))
         position = match.end()
     return [*tokens, _END, _END]  # twice, for the parser looks two ahead
 
@@ -112,24 +113,25 @@ class _Parser:
         self.text = text
         self.tokens = _tokens(text)
         self.position = 0
+        self.next = self.tokens[0].text
         self.depth = 0
 
-    @property
-    def next(self) -> str:
-        return self.tokens[self.position].text
+    def advance(self, steps: int = 1) -> None:
+        self.position += steps
+        self.next = self.tokens[self.position].text
 
     def accept(self, *signs: str) -> str:
         """Take the next token if it is one of these."""
         sign = self.next
         if sign not in signs:
             return ""
-        self.position += 1
+        self.advance()
         return sign
 
     def expect(self, sign: str) -> None:
         if self.next != sign:
             raise self.error(repr(sign) if sign else "an operator")
-        self.position += 1
+        self.advance()
 
     def error(self, wanted: str) -> InputError:
         found = repr(self.next) if self.next else "the end"
@@ -146,12 +148,12 @@ class _Parser:
 
     def chain(self, kind: Kind, signs: tuple[str, ...], level: Callable[[], Node]) -> Node:
         operands = [level()]
+        if self.next not in signs:
+            return operands[0]
         between = []
         while sign := self.accept(*signs):
             between.append(sign)
             operands.append(level())
-        if not between:
-            return operands[0]
         return Node(kind, tuple(operands), signs=tuple(between))
 
     def assignment(self) -> Assignment:
@@ -214,7 +216,7 @@ class _Parser:
             return Node("list", self.items(self.expression, "]"))
         if kind not in ("number", "word", "name"):
             raise self.error("a number, a name or '('")
-        self.position += 1
+        self.advance()
         if kind == "number":
             return number(float(text.replace("_", "")))
         if kind == "word":
@@ -238,7 +240,7 @@ class _Parser:
     def argument(self) -> Node:
         token, following = self.tokens[self.position : self.position + 2]
         if token.kind == "name" and following.text == "=":
-            self.position += 2
+            self.advance(2)
             return Node("keyword", (self.expression(),), name=token.text)
         return self.expression()
 

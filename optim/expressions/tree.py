@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -39,6 +40,9 @@ class Node(NamedTuple):
     signs: tuple[str, ...] = ()
     term: "Term | None" = None
     numbers: "Numbers | None" = None
+
+
+_node = partial(tuple.__new__, Node)  # from all its fields, in half the time: a plant makes many thousands
 
 
 @dataclass(frozen=True, eq=False)  # a node must be hashable, and an array is not
@@ -82,7 +86,7 @@ class Term:
 
 
 def number(value: float) -> Node:
-    return Node("number", number=float(value))
+    return _node(("number", (), "", float(value), (), None, None))
 
 
 def numbers(value: np.ndarray) -> Node:
@@ -99,11 +103,11 @@ def indexed(node: Node) -> tuple[Node, list[Node]]:
 
 
 def named(name: str) -> Node:
-    return Node("name", (), name)
+    return _node(("name", (), name, 0.0, (), None, None))
 
 
 def binary(kind: Kind, left: Node, sign: str, right: Node) -> Node:
-    return Node(kind, (left, right), signs=(sign,))
+    return _node((kind, (left, right), "", 0.0, (sign,), None, None))
 
 
 TRUE = number(1)
@@ -130,8 +134,11 @@ def parts_of(nodes: Iterable[Node]) -> list[Node]:
 
 def names_in(*nodes: Node) -> set[str]:
     names = set()
-    for part in parts_of(nodes):
-        if part.kind == "name":
+    parts = list(nodes)
+    for part in parts:  # which grows meanwhile
+        if part.args:
+            parts += part.args
+        elif part.kind == "name":
             names.add(part.name)
     return names
 
@@ -159,7 +166,7 @@ def substituted(node: Node, meanings: Mapping[str, Node]) -> Node:
     args = []
     for arg in node.args:
         args.append(substituted(arg, meanings))
-    return Node(node.kind, tuple(args), node.name, node.number, node.signs)
+    return _node((node.kind, tuple(args), node.name, 0.0, node.signs, None, None))
 
 
 def added_up(nodes: Sequence[Node]) -> Node:

@@ -24,23 +24,25 @@ def words_held(variables: dict[str, Variable], rules: list[Rule]) -> Words:
             held[name] |= new
             is_growing |= bool(new)
     for where, name, node in assigned:
-        if held[name] and not all(_words(leaf, held) for leaf in _leaves(node)):
+        if held[name] and node.kind != "word" and not all(_words(leaf, held) for leaf in _leaves(node)):
             raise InputError(f"{name} is given both words and numbers. Use one kind for it.", where)
     return held
 
 
 def check_words(expressions: Sequence[tuple[str, list[Node]]], held: Words) -> None:
     """The `expressions` come with their places."""
+    everything = parts_of(node for _, nodes in expressions for node in nodes)
+    if not any(_may_misuse_words(part, held) for part in everything if part.args):
+        return
     for where, nodes in expressions:
-        if any(_may_misuse_words(part, held) for part in parts_of(nodes) if part.args):
-            with located(where):
-                for part in walk(*nodes):  # the first fault as it is written
-                    if part.kind not in _CHOICES:
-                        _check_operands(part, held)
+        with located(where):
+            for part in walk(*nodes):
+                if part.kind not in _CHOICES:
+                    _check_operands(part, held)
 
 
 def _may_misuse_words(node: Node, held: Words) -> bool:
-    """A quick look, which clears most operations."""
+    """A quick look, which clears nearly all that is right."""
     if node.kind in _CHOICES:
         return False
     if node.signs in (("==",), ("!=",)) and node.args[1].kind == "word":

@@ -76,7 +76,8 @@ class Diagram:
     def __init__(self, variable: Ints, low: Ints, high: Ints, roots: Ints, watched: Ints) -> None:
         """Nodes are numbered from 2, after the two ends. A node's variable comes before those of its children."""
         order = np.argsort(-variable, kind="stable")
-        place = np.append([FALSE_NODE, TRUE_NODE], np.argsort(order) + 2)
+        place = np.arange(len(order) + 2)  # the two ends stay
+        place[order + 2] = np.arange(len(order)) + 2
         self.size = len(place)
         self._roots = place[roots]
         self._watched = place[watched]

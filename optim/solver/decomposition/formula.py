@@ -26,6 +26,7 @@ from optim.solver.decomposition.grouping import Group
 from optim.solver.decomposition.symbolic import Algebra, Condition, Flattened, OutOfNodes, Row, Symbol, TooLarge
 
 _CAPACITIES = (2**15, 2**20, 2**23)  # nodes, with those of the steps on the way. A small one is quicker to set up
+_FEW_VARIABLES = 256  # tuned: with more, a failed try at the smallest capacity costs more than a success saves
 
 
 class Unit(NamedTuple):
@@ -117,9 +118,10 @@ def build_formula(
         for copy in range(copies(group) if len(table) > 1 else 0):
             first = units[-1].variables.stop if units else 0
             units.append(Unit(group, copy, range(first, first + len(table) - 1)))
-    for capacity in _CAPACITIES:
+    variables = units[-1].variables.stop if units else 0
+    for capacity in _CAPACITIES if variables <= _FEW_VARIABLES else _CAPACITIES[1:]:
         try:
-            algebra = Algebra(units[-1].variables.stop if units else 0, capacity, parameters)
+            algebra = Algebra(variables, capacity, parameters)
             _define_atoms(algebra, features, units, tables)
             return _built(algebra, features, units, kind)
         except OutOfNodes:

@@ -176,11 +176,15 @@ class Workshop:
         system = template.system(self.plant.system, parameters, terms)
         rows = np.array([self.copies(group) if COPY in system.constants else 1 for group in groups])
         table = np.empty((sum(value.size for value in system.constants.values()), len(groups), sets))
+        own_names = [self.members[group].own_name for group in groups]
         first = copy_row = 0
         for name, constant in system.constants.items():
-            for place, group in enumerate(groups if name != COPY else []):
-                value = parameters[self.members[group].own_name.get(name, name)]
-                table[first : first + constant.size, place] = value.reshape(constant.size, -1)[:, :sets]
+            values = [parameters[own.get(name, name)] for own in own_names if name != COPY]
+            if values and not any(value.ndim for value in values):
+                table[first] = np.array(values)[:, None]
+            else:
+                for place, value in enumerate(values):
+                    table[first : first + constant.size, place] = value.reshape(constant.size, -1)[:, :sets]
             copy_row = first if name == COPY else copy_row
             first += constant.size
         if COPY in system.constants:

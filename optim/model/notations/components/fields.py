@@ -49,12 +49,12 @@ class Fields:
     parameters: dict[str, Definition] = field(default_factory=dict)
     idle_when: Node | None = None
     crew: str = ""
-    _places: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._place = self.origins.where("components", self.name)
 
     def where(self, key: str = "") -> str:
-        if key not in self._places:
-            self._places[key] = self.origins.where("components", self.name, *filter(None, [key]))
-        return self._places[key]
+        return self.origins.where("components", self.name, key) if key else self._place
 
     def __contains__(self, key: str) -> bool:
         return key in self.written
@@ -68,9 +68,9 @@ class Fields:
         nodes += [node for key in keys if (each := self.distributions.get(key)) for node in each.nodes]
         return COPY_INDEX in names_in(*nodes)
 
-    def add_parameter(self, key: str, suffix: str, node: Node, written: object, about: str) -> Node:
+    def add_parameter(self, suffix: str, node: Node, where: str, written: object, about: str) -> Node:
         name = f"{self.name}.{suffix}"
-        self.parameters[name] = Definition(node, self.where(key), written, f"{self.name}: {about}")
+        self.parameters[name] = Definition(node, where, written, f"{self.name}: {about}")
         return named(name)
 
 
@@ -97,17 +97,19 @@ class FieldReader:
         defaults |= {"cost_test": 0} if "test_every" in fields else {}
         defaults |= {"spares": 0} if "lead_time" in fields else {}
         for key, written in (defaults | entry).items():
-            with located(fields.where(key)):
-                self._read_key(fields, key, written)
+            where = fields.where(key)
+            with located(where):
+                self._read_key(fields, key, written, where)
         return fields
 
-    def _read_key(self, fields: Fields, key: str, written: object) -> None:
+    def _read_key(self, fields: Fields, key: str, written: object, where: str) -> None:
         if key in NUMBERS:
             node = expression(written)
-            is_one_number = COPY_INDEX not in names_in(node)
-            fields.numbers[key] = fields.add_parameter(key, key, node, written, NUMBERS[key]) if is_one_number else node
+            if COPY_INDEX not in names_in(node):
+                node = fields.add_parameter(key, node, where, written, NUMBERS[key])
+            fields.numbers[key] = node
         elif key in DISTRIBUTIONS:
-            fields.distributions[key] = _with_parameters(fields, key, self._distribution(key, written))
+            fields.distributions[key] = _with_parameters(fields, key, self._distribution(key, written), where)
         elif key == "idle_when":
             fields.idle_when = expression(written)
         elif key == "crew":
@@ -146,12 +148,12 @@ def _read_distribution(key: str, written: object) -> _Distribution:
     return _Distribution(spec, plain)
 
 
-def _with_parameters(fields: Fields, key: str, distribution: _Distribution) -> DistributionSpec | None:
+def _with_parameters(fields: Fields, key: str, distribution: _Distribution, where: str) -> DistributionSpec | None:
     """Each of its plain numbers becomes a parameter."""
     if distribution.spec is None:
         return None
     arguments = dict(distribution.spec.arguments)
     for argument, value in distribution.plain.items():
         about = f"{argument} of the {DISTRIBUTIONS[key]}"
-        arguments[argument] = fields.add_parameter(key, f"{key}.{argument}", number(value), value, about)
+        arguments[argument] = fields.add_parameter(f"{key}.{argument}", number(value), where, value, about)
     return replace(distribution.spec, arguments=arguments)
