@@ -1,5 +1,6 @@
 """Plants as files: what is refused, and what they work with."""
 
+import gc
 import json
 from pathlib import Path
 
@@ -46,6 +47,8 @@ def availability(pump_life=100, valve_life=400):
         ("test_every = 0", ["pump", "test_every"]),
         ("service_age = 0", ["pump", "service_age"]),
         ("[components.valv]\nservice_age = 3", ["valv", "'valve'"]),
+        ("cost_repair = -5", ["pump", "cost_repair", "0 or more"]),
+        ('test_every = 9\ncost_test = "1 - 2"', ["pump", "cost_test", "0 or more"]),
         ("spares = 2", ["pump", "lead_time"]),
         ('spares = -1\nlead_time = "instant"', ["pump", "spares"]),
         ('idle_when = "not vale"', ["pump", "idle_when", "valve"]),
@@ -58,6 +61,31 @@ def test_bad_input_names_the_component_and_the_key(cli, more, words):
     outcome = cli("solve", saved(more))
     assert outcome.status == 2
     assert all(word in outcome.err for word in words), outcome.err
+
+
+def test_a_cost_cannot_be_set_below_zero():
+    with pytest.raises(optim.InputError, match=r"valve\.cost_repair: it is -1"):
+        optim.solve(optim.load(saved()).with_parameters(**{"valve.cost_repair": -1}))
+
+
+@pytest.mark.parametrize("up", ['"pump"', '"valve and not spent"', '["pump", "valve"]', '"[valve, valve]"'])
+def test_a_list_as_up_is_blamed_on_the_label(up):
+    text = PLANT.format(more="").replace('"count(pump) >= 1 and valve"', f'{up}\nspent = "not pump"')
+    Path("plant.toml").write_text(text)
+    with pytest.raises(optim.InputError, match=r"labels\.up: this gives a list"):
+        optim.load("plant.toml")
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_the_cycle_collector_is_left_as_it_was(is_on):
+    (gc.enable if is_on else gc.disable)()
+    try:
+        optim.solve(saved())
+        with pytest.raises(optim.InputError):
+            optim.load(saved("spares = 2"))
+        assert gc.isenabled() == is_on
+    finally:
+        gc.enable()
 
 
 def test_a_study_changes_one_key():

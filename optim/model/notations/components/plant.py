@@ -7,6 +7,7 @@ from optim import limits
 from optim.errors import InputError, located, nearest
 from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import check
+from optim.expressions.functions import REDUCTIONS
 from optim.expressions.syntax import expression, parse
 from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, binary, named, number, substituted
 from optim.inputs.checks import Table, as_table, check_name
@@ -53,6 +54,8 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
         _check_names(fields, known, sections)
     labels = sections.labels(has_words=True)
     clocks = {clock.name: clock for _, clock in sorted(whole.clocks, key=lambda pair: pair[0])}
+    if "up" in labels:
+        _check_is_single(labels["up"], whole.labels | labels, whole.variables)
     dynamics = Dynamics(whole.rules, _in_words(document))
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
     unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
@@ -166,6 +169,21 @@ def _check_names(fields: Fields, known: set[str], sections: SectionReader) -> No
     if fields.idle_when:
         with located(fields.where("idle_when")):
             check(fields.idle_when, sections.state_names | {COPY_INDEX}, words=True)
+
+
+def _check_is_single(label: Definition, labels: Mapping[str, Definition], variables: Mapping[str, Variable]) -> None:
+    """A list stays one through every operation, but for an index and a function that reduces it."""
+    seen = set()
+    waiting = [label.node]
+    for node in waiting:  # which grows meanwhile
+        if node.kind == "list" or (node.kind == "name" and node.name in variables and variables[node.name].size):
+            fix = "Pick a copy, as in pump[0], or count them, as in count(pump) >= 1."
+            raise InputError(f"this gives a list, where one value is needed. {fix}", label.where)
+        if node.kind == "name" and node.name in labels and node.name not in seen:
+            seen.add(node.name)
+            waiting.append(labels[node.name].node)
+        elif node.kind != "index" and not (node.kind == "call" and node.name in REDUCTIONS):
+            waiting += node.args
 
 
 def _in_words(document: Document) -> list[dict[str, str]]:

@@ -87,6 +87,7 @@ class _Unit:
             self._add_crew()
         if "active" in fields:
             self._add_standby()
+        self._require_costs()
         self._add_measures()
         self._add_part()
 
@@ -123,6 +124,12 @@ class _Unit:
     def _require_a_period(self, key: str) -> None:
         if not self.fields.differs_by_copy(key):
             self._require(key, f"{key} > 0", "a time above 0")
+
+    def _require_costs(self) -> None:
+        for job in _CLOCKS_OF_JOBS:
+            key = f"cost_{job}"
+            if self._own(key) in self.fields.parameters:
+                self._require(key, f"{key} >= 0", "a cost of 0 or more")
 
     def _after(self, key: str) -> DistributionSpec:
         """The time under this key, as a distribution."""
