@@ -1,7 +1,8 @@
 """Expressions as trees."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -39,6 +40,9 @@ class Node(NamedTuple):
     signs: tuple[str, ...] = ()
     term: "Term | None" = None
     numbers: "Numbers | None" = None
+
+
+_node = partial(tuple.__new__, Node)  # from all its fields, in half the time: a plant makes many thousands
 
 
 @dataclass(frozen=True, eq=False)  # a node must be hashable, and an array is not
@@ -87,7 +91,7 @@ class Term:
 
 
 def number(value: float) -> Node:
-    return Node("number", number=float(value))
+    return _node(("number", (), "", float(value), (), None, None))
 
 
 def numbers(value: np.ndarray) -> Node:
@@ -104,11 +108,11 @@ def indexed(node: Node) -> tuple[Node, list[Node]]:
 
 
 def named(name: str) -> Node:
-    return Node("name", name=name)
+    return _node(("name", (), name, 0.0, (), None, None))
 
 
 def binary(kind: Kind, left: Node, sign: str, right: Node) -> Node:
-    return Node(kind, (left, right), signs=(sign,))
+    return _node((kind, (left, right), "", 0.0, (sign,), None, None))
 
 
 TRUE = number(1)
@@ -125,11 +129,28 @@ def walk(*nodes: Node) -> Iterator[Node]:
             stack += node.args[::-1]
 
 
+def parts_of(nodes: Iterable[Node]) -> list[Node]:
+    """Those of `walk`, level by level, which is much quicker."""
+    parts = list(nodes)
+    for part in parts:  # which grows meanwhile
+        parts += part.args
+    return parts
+
+
 def names_in(*nodes: Node) -> set[str]:
-    return {part.name for part in walk(*nodes) if part.kind == "name"}
+    names = set()
+    parts = list(nodes)
+    for part in parts:  # which grows meanwhile
+        if part.args:
+            parts += part.args
+        elif part.kind == "name":
+            names.add(part.name)
+    return names
 
 
 def terms_in(node: Node) -> list[Term]:
+    if not node.args:
+        return [node.term] if node.term else []
     return [part.term for part in walk(node) if part.term is not None]
 
 
@@ -147,7 +168,10 @@ def substituted(node: Node, meanings: Mapping[str, Node]) -> Node:
         return meanings.get(node.name, node)
     if not node.args:
         return node
-    return Node(node.kind, tuple([substituted(arg, meanings) for arg in node.args]), *node[2:])
+    args = []
+    for arg in node.args:
+        args.append(substituted(arg, meanings))
+    return _node((node.kind, tuple(args), node.name, 0.0, node.signs, None, None))
 
 
 def both(first: Node, second: Node) -> Node:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,19 @@ class Workshop:
     def need(self, group: Group, term: Term) -> Need:
         return Need(group, self.members[group].term(term))
 
+    def needs_by_kind(
+        self, groups: Iterable[Group], needs_of: Callable[[Group], list[Need]]
+    ) -> dict[Group, list[Need]]:
+        """Where groups of one kind need the same, each in its own names. Only the first of a kind is asked."""
+        asked: dict[Template, list[Need]] = {}
+        needs = {}
+        for group in groups:
+            template = self.members[group].template
+            if template not in asked:
+                asked[template] = needs_of(group)
+            needs[group] = [Need(group, need.term) for need in asked[template]]
+        return needs
+
     def copies(self, group: Group) -> int:
         """That are solved by themselves."""
         count = group.parts[0].copies
@@ -125,7 +139,7 @@ class Workshop:
             )
 
         settings = replace(self.plant.settings, horizon=np.inf, discount=discount)
-        return {need: Estimate(*found) for need, found in self._solved(needs, work, settings, None)}
+        return {need: Estimate(found[0], found[1]) for need, found in self._solved(needs, work, settings, None)}
 
     def over_time(
         self, needs: Iterable[Need], times: Floats, discount: float, pointwise: bool, tolerance: float
@@ -162,11 +176,15 @@ class Workshop:
         system = template.system(self.plant.system, parameters, terms)
         rows = np.array([self.copies(group) if COPY in system.constants else 1 for group in groups])
         table = np.empty((sum(value.size for value in system.constants.values()), len(groups), sets))
+        own_names = [self.members[group].own_name for group in groups]
         first = copy_row = 0
         for name, constant in system.constants.items():
-            for place, group in enumerate(groups if name != COPY else []):
-                value = parameters[self.members[group].own_name.get(name, name)]
-                table[first : first + constant.size, place] = value.reshape(constant.size, -1)[:, :sets]
+            values = [parameters[own.get(name, name)] for own in own_names if name != COPY]
+            if values and not any(value.ndim for value in values):
+                table[first] = np.array(values)[:, None]
+            else:
+                for place, value in enumerate(values):
+                    table[first : first + constant.size, place] = value.reshape(constant.size, -1)[:, :sets]
             copy_row = first if name == COPY else copy_row
             first += constant.size
         if COPY in system.constants:
@@ -199,10 +217,10 @@ class Workshop:
                 ]
             self._note(template, notes)
             spread = np.concatenate(solved, axis=-1)[..., batch.column_of]
-            by_group = np.split(spread.reshape(*spread.shape[:-1], -1, sets), np.cumsum(rows)[:-1], axis=-2)
-            found += [
-                (Need(group, term), own[row]) for group, own in zip(groups, by_group) for row, term in enumerate(terms)
-            ]
+            by_term = spread.reshape(*spread.shape[:-1], -1, sets)
+            for group, (first, end) in zip(groups, pairwise(accumulate(rows.tolist(), initial=0))):
+                for place, term in enumerate(terms):
+                    found.append((Need(group, term), by_term[place, ..., first:end, :]))
         return found
 
     def _note(self, template: Template, notes: Notes) -> None:

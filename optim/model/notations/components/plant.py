@@ -5,13 +5,15 @@ from dataclasses import replace
 
 from optim import limits
 from optim.errors import InputError, located, nearest
+from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import check
+from optim.expressions.functions import REDUCTIONS
 from optim.expressions.syntax import expression, parse
 from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, binary, named, number, substituted
 from optim.inputs.checks import Table, as_table, check_name
 from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.document import Document
-from optim.model.notations.components.fields import Fields, read_fields
+from optim.model.notations.components.fields import FieldReader, Fields
 from optim.model.notations.components.fragment import Fragment
 from optim.model.notations.components.submodel import compile_model
 from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn, compile_unit, crew_is_free
@@ -34,6 +36,7 @@ def applies(document: Document) -> bool:
     return "components" in document.tables or "crews" in document.tables
 
 
+@collector_paused()
 def read(document: Document, probes: Mapping[str, Probe] | None = None) -> ModelSpec:
     """With `probes`, some components are changed to show their importance."""
     from optim.model.notations import read_spec  # a component may be any model, a plant too
@@ -51,6 +54,8 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
         _check_names(fields, known, sections)
     labels = sections.labels(has_words=True)
     clocks = {clock.name: clock for _, clock in sorted(whole.clocks, key=lambda pair: pair[0])}
+    if "up" in labels:
+        _check_is_single(labels["up"], whole.labels | labels, whole.variables)
     dynamics = Dynamics(whole.rules, _in_words(document))
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
     unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
@@ -88,7 +93,7 @@ def _components(
 ) -> tuple[Fragment, list[Fields]]:
     whole = Fragment()
     units = []
-    crews = document.table("crews")
+    reader = FieldReader(document.table("crews"), document.origins)
     for name, entry in document.table("components").items():
         with located(document.origins.where("components", name)):
             _check_plain(name)
@@ -100,7 +105,7 @@ def _components(
         if "model" in fields:
             whole.add(compile_model(name, fields, document, read_spec, probe))
         else:
-            units.append(read_fields(name, fields, crews, document.origins))
+            units.append(reader.read(name, fields))
             whole.add(compile_unit(units[-1], probe))
     return whole, units
 
@@ -157,13 +162,28 @@ def _check_names(fields: Fields, known: set[str], sections: SectionReader) -> No
     nodes = {key: [node] for key, node in fields.numbers.items()}
     nodes |= {key: each.nodes for key, each in fields.distributions.items() if each}
     for key, own in nodes.items():
-        with located(fields.where(key)):
-            for node in own:
-                if node.kind != "name" or node.name not in fields.parameters:
+        for node in own:
+            if node.kind != "name" or node.name not in fields.parameters:
+                with located(fields.where(key)):
                     check(node, known)
     if fields.idle_when:
         with located(fields.where("idle_when")):
             check(fields.idle_when, sections.state_names | {COPY_INDEX}, words=True)
+
+
+def _check_is_single(label: Definition, labels: Mapping[str, Definition], variables: Mapping[str, Variable]) -> None:
+    """A list stays one through every operation, but for an index and a function that reduces it."""
+    seen = set()
+    waiting = [label.node]
+    for node in waiting:  # which grows meanwhile
+        if node.kind == "list" or (node.kind == "name" and node.name in variables and variables[node.name].size):
+            fix = "Pick a copy, as in pump[0], or count them, as in count(pump) >= 1."
+            raise InputError(f"this gives a list, where one value is needed. {fix}", label.where)
+        if node.kind == "name" and node.name in labels and node.name not in seen:
+            seen.add(node.name)
+            waiting.append(labels[node.name].node)
+        elif node.kind != "index" and not (node.kind == "call" and node.name in REDUCTIONS):
+            waiting += node.args
 
 
 def _in_words(document: Document) -> list[dict[str, str]]:
