@@ -1,34 +1,48 @@
-"""The limit of results on grids whose width halves each time, with an error that allows for a slower convergence.
+"""The limit of results on grids whose width h halves each time, with an error that allows for a slower convergence.
 
-If the error falls with the square of the width, the limit is  v + d / 3,  where v is the finest result and d its step
-from the one before (Richardson 1911). If the steps shrink by another ratio r, it is  v + d / (r - 1).
+If the error falls as h^2, the limit is  v + d / 3,  where v is the finest result and d its step from the one before
+(Richardson 1911). The many small jumps of a gamma process add a term in h^2 log h. Of that, the first extrapolation
+leaves a term in h^2, which a second one removes. If steps shrink by a ratio r below 4, the limit is  v + d / (r - 1).
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from optim.arrays import Floats
 from optim.numerics.estimate import Estimate
 
-_SAFETY = 1.25  # tuned against closed forms, as is the next
-_LEAST_SHARE_OF_A_STEP = 0.01  # for where the two estimates agree by chance
+# Tuned against closed forms.
+_SAFETY = 1.25
+_LEAST_SHARE_OF_A_STEP = 0.02  # for where two estimates agree by chance
 _SLOWEST_RATIO = 1.1
 
 
 @np.errstate(all="ignore")
 def extrapolated(results: Sequence[Estimate]) -> Estimate:
-    """From the last three, or from two whose own errors are too large to tell a ratio."""
-    *earlier, coarse, fine = results
-    step = fine.value - coarse.value
-    own_error = (4 * fine.error + coarse.error) / 3
+    """From three or more; or from two whose own errors are too large to tell a ratio."""
+    values = np.array([each.value for each in results])
+    fine, coarse, *earlier = results[::-1]
+    once = _richardson(values)
     if earlier:
-        step_before = coarse.value - earlier[-1].value
-        gap = np.abs(4 * step - step_before) / 3  # between the limits from the two pairs
-        ratio = np.abs(step_before / step)
-        if_slower = np.abs(step) * (1 / (np.maximum(ratio, _SLOWEST_RATIO) - 1) - 1 / 3)
-        error = _SAFETY * np.fmax(gap, if_slower) + _LEAST_SHARE_OF_A_STEP * np.abs(step)
+        twice = _richardson(once)
+        value = twice[-1]
+        error = _error_left(once if len(twice) > 1 else values, twice if len(twice) > 1 else once)
+        error = error + (16 * fine.error + 8 * coarse.error + earlier[0].error) / 9
     else:
-        own_error = np.hypot(4 * fine.error, coarse.error) / 3
-        error = np.abs(step) / 3
-    is_settled = (fine.value == coarse.value) & ~np.isfinite(step)  # both are infinite
-    return Estimate(np.where(is_settled, fine.value, fine.value + step / 3), np.where(is_settled, 0, error) + own_error)
+        value = once[-1]
+        error = np.abs(value - fine.value) + np.hypot(4 * fine.error, coarse.error) / 3
+    is_infinite = np.isinf(fine.value) & (fine.value == coarse.value)
+    return Estimate(np.where(is_infinite, fine.value, value), np.where(is_infinite, fine.error, error))
+
+
+def _richardson(values: Floats) -> Floats:
+    return values[1:] + np.diff(values, axis=0) / 3
+
+
+def _error_left(values: Floats, limits: Floats) -> Floats:
+    """In the last of the `limits`, each of which comes from two of the `values`."""
+    step = np.abs(values[-1] - values[-2])
+    ratio = np.abs(values[-2] - values[-3]) / step
+    if_slower = step * (1 / (np.maximum(ratio, _SLOWEST_RATIO) - 1) - 1 / 3)
+    return _SAFETY * np.fmax(np.abs(limits[-1] - limits[-2]), if_slower) + _LEAST_SHARE_OF_A_STEP * step

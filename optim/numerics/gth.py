@@ -15,12 +15,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim.arrays import EPSILON, Floats, Ints, scalar
+from optim.numerics.gth_dense import solve_dense
 
 if TYPE_CHECKING:
     from optim.numerics.large_chain import LargeChain
 
 _MOST_NODES = 3_000  # tuned, as is the next: past them, the compiled methods are quicker
 _MOST_UPDATES = 150_000
+# Tuned: a chain with so many edges for each node, and for each pair, is quickest as a full matrix, but for many sets.
+_DENSE_DEGREE = 12
+_DENSE_SHARE = 0.03
+_FEW_SETS = 30
 _OVERFLOWING = 1e250  # a weight this large may have lost others to overflow
 _BASE_ROUNDINGS = 16  # tuned: with 2 for each node, a bound on the roundings that pile up in one weight
 _WORST_ROUNDING = 1e-11  # tuned: in a large chain, they mostly cancel
@@ -56,11 +61,12 @@ class IrreducibleChain:
         """From (edges, sets) to (nodes, sets), up to a factor for each set; and their relative error."""
         sets = weight.shape[1]
         rounding = EPSILON * (_BASE_ROUNDINGS + 2 * self.size)
-        if self.program is None:
+        is_dense = self._is_dense and (sets <= _FEW_SETS or self.program is None)
+        if not is_dense and self.program is None:
             result = np.empty((self.size, sets))
             unsolved = np.arange(sets)
         else:
-            result = self.eliminate(weight)
+            result = self._solve_dense(weight) if is_dense else self.eliminate(weight)
             if result.max() < _OVERFLOWING:
                 return result, scalar(rounding)
             unsolved = np.flatnonzero(~(result.max(axis=0) < _OVERFLOWING))
@@ -86,6 +92,14 @@ class IrreducibleChain:
         if self.size > _MOST_NODES or len(self.src) > _MOST_UPDATES:
             return None
         return _Planner(self.size).plan(self.src, self.dst)
+
+    @property
+    def _is_dense(self) -> bool:
+        edges = len(self.src)
+        return self.size <= _MOST_NODES and edges >= max(_DENSE_DEGREE * self.size, _DENSE_SHARE * self.size**2)
+
+    def _solve_dense(self, weight: Floats) -> Floats:
+        return np.column_stack([solve_dense(self.size, self.src, self.dst, column, self.hub) for column in weight.T])
 
     @cached_property
     def _as_large(self) -> "LargeChain":

@@ -17,7 +17,8 @@ from scipy.special import gammaln, xlogy
 from optim.arrays import TINY, Floats, Ints
 from optim.numerics.uniformization import RATE_MARGIN
 
-_TAIL_DEVIATIONS, _TAIL_TERMS = 9, 25  # derived: so far past its mean, a Poisson tail is below 1e-17
+# Derived: so far past its mean, a Poisson tail is below 1e-17. A far state needs a term for each step to it, too.
+_TAIL_DEVIATIONS, _TAIL_TERMS = 9, 48
 _DENSE_SPEEDUP = 25  # tuned: of a multiplication in a dense product, over one in a sparse product
 _MOST_STORED = 6e7  # numbers, in the powers of one block
 _NEGLIGIBLE = 1e-150  # smaller entries are dropped, since their products would be slow subnormal numbers
@@ -39,15 +40,25 @@ class SparseSubordinatedChain:
         terms = self._terms(until)
         return min(self._sparse_work(starts, terms, columns), self._dense_work(starts, terms, columns))
 
-    def integrate(self, starts: Ints, set_of: Ints, time: Floats, weights: Floats) -> Floats:
-        """The sum over points of `weights` (points, w) times exp(Q time)[starts]: (1, w, starts, n)."""
+    def coefficients(self, time: Floats, weights: Floats) -> Floats:
+        """(w, terms), from `weights` (points, w)."""
         counts = weights.any(axis=1)
-        coefficients = self._coefficients(time[counts], weights[counts])
-        distinct, which = np.unique(coefficients, axis=0, return_inverse=True)
-        sizes = (len(starts), distinct.shape[1], len(distinct))
+        time = time[counts]
+        weights = weights[counts]
+        jumps = np.arange(self._terms(time.max(initial=0)))
+        total = np.zeros((weights.shape[1], len(jumps)))
+        step = max(1, _COEFFICIENTS_AT_ONCE // len(jumps))
+        for first in range(0, len(time), step):
+            mean = self.uniform_rate[0] * time[first : first + step, None]
+            chances = np.exp(xlogy(jumps, mean) - mean - gammaln(jumps + 1))
+            total += weights[first : first + step].T @ (chances / chances.sum(axis=1, keepdims=True))
+        return _flushed(total)
+
+    def sums(self, starts: Ints, coefficients: Floats) -> Floats:
+        """(w, starts, n): these rows of each polynomial."""
+        sizes = (len(starts), coefficients.shape[1], len(coefficients))
         is_dense = self._dense_work(*sizes) < self._sparse_work(*sizes)
-        sums = self._in_blocks(starts, distinct) if is_dense else self._term_by_term(starts, distinct)
-        return sums[which.ravel()][None]
+        return self._in_blocks(starts, coefficients) if is_dense else self._term_by_term(starts, coefficients)
 
     def _terms(self, until: float) -> int:
         mean = min(float(self.uniform_rate[0]) * until, 1 / TINY)
@@ -65,17 +76,6 @@ class SparseSubordinatedChain:
         length = self._block_length(starts, terms, columns)
         products = length * size + float(terms) / length * columns * starts
         return (products * size**2 + float(terms) * columns * starts * size) / _DENSE_SPEEDUP
-
-    def _coefficients(self, time: Floats, weights: Floats) -> Floats:
-        """(w, terms)."""
-        jumps = np.arange(self._terms(time.max(initial=0)))
-        total = np.zeros((weights.shape[1], len(jumps)))
-        step = max(1, _COEFFICIENTS_AT_ONCE // len(jumps))
-        for first in range(0, len(time), step):
-            mean = self.uniform_rate[0] * time[first : first + step, None]
-            chances = np.exp(xlogy(jumps, mean) - mean - gammaln(jumps + 1))
-            total += weights[first : first + step].T @ (chances / chances.sum(axis=1, keepdims=True))
-        return _flushed(total)
 
     def _term_by_term(self, starts: Ints, coefficients: Floats) -> Floats:
         backwards = csr_array(self._jump.T)

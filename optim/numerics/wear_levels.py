@@ -23,6 +23,7 @@ _LONGEST_JUMP = 40  # in mean lengths 1 / rate. Derived: a longer one is rarer t
 _DISTINCT = 1e-9  # of the span: marks that are nearer share an edge
 _FEW_MARKS = 6  # up to which each stretch between them has two cells at least
 _FEWEST_IN_A_TAIL = 3
+_LONGEST_TAIL = 1.5  # in cells, for each one across the span
 _RETURNS_WITHIN = 2  # tuned: times sd^2 / |drift|, how far a Wiener process strays against its drift
 _SMALL_EXPONENT = 1e-6  # below which a drift does not matter within a cell
 _LARGEST_EXPONENT = 300
@@ -76,7 +77,7 @@ def gamma_levels(rate: float, marks: Marks, cells: Cells) -> Levels:
     usual_width = span / cells.across / 2**cells.halvings
     widths = np.concatenate([[usual_width], np.diff(ends) / counts, [usual_width]])
     inset = np.minimum(widths[:-1], widths[1:]) / 2  # equal on both sides of an edge, or the error is of first order
-    tail = _tail(span, cells.across, cells.halvings)
+    tail = _tail(span, span, cells.across, cells.halvings)
     centres = [ends[0] - inset[0] - tail[::-1]] if marks.may_fall_below else []
     for stretch, count in enumerate(counts):
         first = ends[stretch] + inset[stretch]
@@ -108,11 +109,12 @@ def wiener_levels(drift: float, sd: float, marks: Marks, cells: Cells) -> Levels
     counts = _cell_counts(ends, span, cells)
 
     def tail(is_read: bool) -> Floats:
-        reach = span if is_read else min(span, straying)
-        return _tail(reach, int(np.ceil(cells.across * reach / span)), cells.halvings)[1:]
+        reach = max(straying, span * is_read) if drift else span
+        count = np.ceil(cells.across * min(reach / span, _LONGEST_TAIL))
+        return _tail(min(reach, span), reach, int(count), cells.halvings)[1:]
 
     within = [np.linspace(low, high, count, endpoint=False) for low, high, count in zip(ends, ends[1:], counts)]
-    below = ends[0] - tail(marks.may_fall_below or drift <= 0)[::-1]
+    below = ends[0] - tail(marks.may_fall_below)[::-1]
     places = np.concatenate([below, *within, ends[-1:], ends[-1] + tail(marks.is_read_far_up)])
 
     at_thresholds = _nearest(places, marks.thresholds)
@@ -154,10 +156,10 @@ def _cell_counts(ends: Floats, span: float, cells: Cells) -> Ints:
     return np.maximum(np.rint(cells.across * np.diff(ends) / span).astype(int), fewest) * 2**cells.halvings
 
 
-def _tail(reach: float, count: int, halvings: int) -> Floats:
-    """Distances from 0 on. Half of them lie within the `reach`."""
+def _tail(near: float, far: float, count: int, halvings: int) -> Floats:
+    """Distances from 0 on, whose reach grows from `near` to `far`."""
     evenly = np.linspace(0, 1, max(count, _FEWEST_IN_A_TAIL) * 2**halvings, endpoint=False)
-    return reach * evenly / (1 - evenly)
+    return near * (far / near) ** evenly * evenly / (1 - evenly)
 
 
 def _lower_edges(value: Floats, places: Floats, ends: Floats) -> Floats:

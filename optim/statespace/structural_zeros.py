@@ -21,6 +21,7 @@ class Guards(NamedTuple):
 
 
 _guards: Cache[Guards] = Cache()
+_fractional: Cache[set[str]] = Cache()
 _structural: Cache[list[str]] = Cache()
 
 
@@ -76,5 +77,9 @@ def _guard(node: Node, system: System) -> Node:
 def _is_count(node: Node, system: System) -> bool:
     """Whether it reads variables, and besides them only whole numbers."""
     names = system.reads([node], fixed=system.parameters)
-    are_whole = all(np.all(system.constants[name] % 1 == 0) for name in names & system.constants.keys())
-    return are_whole and bool(names & system.variables.keys())
+    fractional = _fractional.get(system.structure, lambda: _fractional_constants(system))
+    return not names & fractional and bool(names & system.variables.keys())
+
+
+def _fractional_constants(system: System) -> set[str]:
+    return {name for name, value in system.constants.items() if not np.all(value % 1 == 0)}

@@ -18,28 +18,37 @@ def split_by_ages(graph: AgeGraph, carry: Bools, counts_down: Bools) -> tuple[Ag
     carry = carry & (graph.dst < graph.origin)[:, None] & _can_ring_later(graph, carry)[graph.dst]
     if not (carry & counts_down[graph.src]).any():
         return None
-    leaving: list[list[int]] = [[] for _ in range(graph.size)]
-    for edge, node in enumerate(graph.src.tolist()):
-        leaving[node].append(edge)
-    carried = _masks(carry)
+    # Edges that carry the same timers out of a node hand on the same age, so they are followed together.
+    pattern = np.unique(np.packbits(carry, axis=1), axis=0, return_inverse=True)[1].ravel()
+    order = np.lexsort((pattern, graph.src))
+    is_first = np.append(True, (np.diff(graph.src[order]) != 0) | (np.diff(pattern[order]) != 0))
+    bundles = np.split(order, np.flatnonzero(is_first)[1:])
+    leaving: list[list[tuple[Ints, int]]] = [[] for _ in range(graph.size)]
+    for bundle, carried in zip(bundles, _masks(carry[order[is_first]])):
+        leaving[graph.src[bundle[0]]].append((bundle, carried))
     running = _masks(counts_down)
-    ends = graph.dst.tolist()
 
     nodes = [(graph.origin, 0)]  # (node of `graph`, aged timers); it grows on the way
-    number = {nodes[0]: 0}
-    edges = []
+    number = {0: {graph.origin: 0}}  # by aged timers, and by node
+    followed = []
+    entered: list[int] = []
     for position, (node, aged) in enumerate(nodes):
-        for edge in leaving[node]:
-            age, aged_next = _age_handed_on(aged, running[node], carried[edge])
-            entered = (ends[edge], aged_next)
-            if entered not in number:
-                number[entered] = len(nodes)
-                nodes.append(entered)
-            edges.append((edge, position, number[entered], age))
+        for bundle, carried in leaving[node]:
+            age, aged_next = _age_handed_on(aged, running[node], carried)
+            known = number.setdefault(aged_next, {})
+            for end in graph.dst[bundle].tolist():
+                if end not in known:
+                    known[end] = len(nodes)
+                    nodes.append((end, aged_next))
+                entered.append(known[end])
+            followed.append((bundle, position, age))
         if len(nodes) > _MOST_NODES:
             raise NotApplicable(f"ages are carried into more than {_MOST_NODES:,} states")
 
-    behind, src, dst, age_handed_on = np.array(sorted(edges)).T
+    edges, positions, ages = zip(*followed)
+    counts = list(map(len, edges))
+    table = np.array([np.concatenate(edges), np.repeat(positions, counts), entered, np.repeat(ages, counts)])
+    behind, src, dst, age_handed_on = table[:, np.argsort(table[0], kind="stable")]
     src = (src - 1) % len(nodes)  # the origin goes last
     dst = (dst - 1) % len(nodes)
     unsplit = np.array([node for node, _ in nodes[1:]])

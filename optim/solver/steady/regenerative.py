@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optim.arrays import Floats, scalar
+from optim.arrays import Floats, Ints, scalar
 from optim.numerics.competing_risks import LATEST, CompetingRisks, Samples
 from optim.numerics.graphs import add_up, sets_of
-from optim.numerics.quadrature import RULES
+from optim.numerics.quadrature import RULES, Panels
 from optim.numerics.uniformization import SubordinatedChain
 from optim.solver.process.process import MAY_STALL, AgeGraph, Process
 from optim.solver.signals import NotApplicable
@@ -40,6 +40,7 @@ _EARLY_PANEL_ENDS = [1e-8, 1e-5, 1e-3, 0.03]  # in mean times of the fastest mov
 _MOST_DOUBLINGS = 120
 _DIVISIONS = (1, 2, 4, 8)  # of every panel, tried in turn
 _GAP_PER_PRECISION = 10  # the gap between the rules is far above the error of the finer
+_SAME_COEFFICIENTS = 1e-11  # a gap at which the finer rule is good to rounding
 _NEGLIGIBLE_SHARE = 1e-14  # of a period's total
 
 # Memory, in numbers held for one parameter set.
@@ -88,7 +89,7 @@ def _cheaper_chain(graph: AgeGraph, block: Block, weight: Floats, race: Competin
     cells = (block.local[graph.src[block.inner]], block.local[graph.dst[block.inner]])
     moves = csr_array((weight[block.inner, 0], cells), shape=(size, size))
     chain = SparseSubordinatedChain(moves, _leaks(graph, block, weight)[0])
-    sums = len(RULES) * (1 + len(block.timers))
+    sums = 1 + len(block.timers)
     work = chain.work(len(block.starts), float(_last_time(race, hazard).max()), sums)
     if size > LARGEST_DENSE_BLOCK and work > _MOST_WORK:
         raise NotApplicable(f"a general clock runs on through {size:,} states, which change very often in its time")
@@ -136,18 +137,48 @@ def _block_exposures(process: Process, block: Block, precision: float) -> Floats
         weight = np.broadcast_to(sets_of(process.weight, sets), (len(process.weight), race.rows))
         chain = _cheaper_chain(process.graph, block, weight, race, hazard)
         panels = samples_for(race, chain, precision, hazard).panels
-        for pieces in _DIVISIONS:
-            exposures = _integrate(race, chain, block, race.sample(panels.divide(pieces)))
-            fine, rough = exposures
-            magnitude = fine + _NEGLIGIBLE_SHARE * fine.sum(axis=2, keepdims=True)
-            if (np.abs(fine - rough) <= _GAP_PER_PRECISION * precision * magnitude).all():
-                break
-        parts.append(exposures)
+        if isinstance(chain, SubordinatedChain):
+            parts.append(_by_squaring(race, chain, block, panels, precision))
+        else:
+            parts.append(_as_polynomials(race, chain, block, panels))
     return np.concatenate(parts, axis=-1)
 
 
-def _integrate(race: CompetingRisks, chain: "_Chain", block: Block, samples: Samples) -> Floats:
-    """The quadrature points and the instants are all points in time, with a weight for each version and cause."""
+def _by_squaring(
+    race: CompetingRisks, chain: SubordinatedChain, block: Block, panels: Panels, precision: float
+) -> Floats:
+    chunks = min(1 + len(block.starts) * len(block.nodes) // _RESULTS_AT_ONCE, len(block.starts))
+    for pieces in _DIVISIONS:
+        points = _points(race, race.sample(panels.divide(pieces)))
+        total = np.concatenate([chain.integrate(starts, *points) for starts in np.array_split(block.starts, chunks)], 2)
+        exposures = total.reshape(race.rows, len(RULES), -1, *total.shape[2:]).transpose(1, 2, 3, 4, 0)
+        if _rules_agree(exposures, _GAP_PER_PRECISION * precision, over=2):
+            break
+    return exposures
+
+
+def _as_polynomials(race: CompetingRisks, chain: "SparseSubordinatedChain", block: Block, panels: Panels) -> Floats:
+    """Their coefficients are cheap, so those are refined until the rules cannot be told apart."""
+    for pieces in _DIVISIONS:
+        _, time, weights = _points(race, race.sample(panels.divide(pieces)))
+        coefficients = chain.coefficients(time, weights).reshape(len(RULES), 1 + len(race.laws), -1)
+        if _rules_agree(coefficients, _SAME_COEFFICIENTS, over=1):
+            coefficients = coefficients[:1]
+            break
+    sums = chain.sums(block.starts, np.concatenate(coefficients))
+    sums = sums.reshape(len(coefficients), -1, *sums.shape[1:], 1)
+    return np.broadcast_to(sums, (len(RULES), *sums.shape[1:]))
+
+
+def _rules_agree(versions: Floats, within: float, over: int) -> bool:
+    """Relatively, in all but what is negligible beside the sum `over` an axis."""
+    fine, rough = versions
+    magnitude = fine + _NEGLIGIBLE_SHARE * fine.sum(axis=over, keepdims=True)
+    return bool((np.abs(fine - rough) <= within * magnitude).all())
+
+
+def _points(race: CompetingRisks, samples: Samples) -> tuple[Ints, Floats, Floats]:
+    """The quadrature points and the instants: the set and the time of each, and a weight for each version and cause."""
     columns = (len(RULES), 1 + len(race.laws))
     sampled = np.zeros((*samples.time.shape, *columns))
     sampled[..., race.sampled_kinds] = samples.mass.transpose(1, 2, 0)[:, :, None] * RULES.T[:, :, None]
@@ -159,8 +190,4 @@ def _integrate(race: CompetingRisks, chain: "_Chain", block: Block, samples: Sam
     set_of = np.append(set_of_sample, np.repeat(np.arange(race.rows), instants.shape[1]))
     time = np.append(samples.time, instants)
     weights = np.vstack([part.reshape(-1, math.prod(columns)) for part in (sampled, at_instants)])
-    results = len(block.starts) * len(block.nodes) if isinstance(chain, SubordinatedChain) else 0
-    pieces = min(1 + results // _RESULTS_AT_ONCE, len(block.starts))
-    parts = [chain.integrate(starts, set_of, time, weights) for starts in np.array_split(block.starts, pieces)]
-    total = np.concatenate(parts, axis=2)
-    return total.reshape(race.rows, *columns, *total.shape[2:]).transpose(1, 2, 3, 4, 0)
+    return set_of, time, weights
