@@ -26,6 +26,7 @@ _WORK_OF_A_HORIZON = 10_000_000  # panels, times the size of the formula
 _SIZE_OF_A_SHARE = 30  # in nodes of the diagram
 _EVEN_PANELS = 16
 _EARLY = 4.0 ** -np.arange(1, 5)  # of the first panel, since a chance may start as a power of the time
+_DIGITS_PER_EARLY_EDGE = 2  # of the tolerance
 _PERIODS_TO_SETTLE = (1, 4, 32)
 _MOST_LOOKED_AT = 24  # groups, each of whose fixed times get edges
 _SHARE_OF_TOLERANCE = 0.1  # for each group over a period: entries are differences of counts, which magnify errors
@@ -110,7 +111,9 @@ def panels_up_to(timing: Timing, times: Floats, is_rough: bool) -> Panels:
         stretch = min(end, max((float(law.due) for law in laws if law.is_deterministic), default=end))
         graded.append(np.add.outer(starts[starts < end], rhythm.delays(laws, stretch)).ravel())
     edges = distinct_edges(sure, np.concatenate([even, np.unique(np.concatenate(sharp))[:most]]))
-    finer = distinct_edges(edges, np.concatenate([edges[1] * _EARLY, *graded]))
+    digits = -math.log10(timing.workshop.plant.settings.tolerance)
+    early = _EARLY[: int(digits / _DIGITS_PER_EARLY_EDGE)]
+    finer = distinct_edges(edges, np.concatenate([edges[1] * early, *graded]))
     if not is_rough and len(finer) <= most:
         return Panels(finer, ORDER)
     return Panels(edges, LOW_ORDER)

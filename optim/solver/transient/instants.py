@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import TINY, Floats
+from optim.arrays import Floats
 from optim.distributions.frozen import TIE
 from optim.solver.signals import NotApplicable
-from optim.solver.transient.period_profile import Piecewise, Profile
+from optim.solver.transient.period_profile import Profile
 
 _MOST_INSTANTS = 60_000
 _MOST_STEPS = 10 * _MOST_INSTANTS  # from one to another; past this, simulation is quicker
@@ -21,7 +21,6 @@ _NEGLIGIBLE_CHANCE = 1e-17  # derived: below the rounding of 1
 _PAIRS_AT_ONCE = 2**20
 _SURELY_OVER = 1.001  # of a period's greatest length: beyond any rounding
 _SAME_INSTANT = 1e-14  # relative: a smaller age is rounding, in which a singular hazard would gather much
-_PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends there
 
 
 class Instants(NamedTuple):
@@ -72,11 +71,10 @@ def can_be_followed(starts: dict[int, Instants], spans: float) -> bool:
 def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Floats, discount: float) -> None:
     """Add to `result` (2, times, rewards) what these periods earn at each time, and up to it."""
     rewards = slice(len(profile.next_nodes), None)
-    rate = Piecewise(profile.samples.panels, profile.reward_rate, integrate=False)
     gathered = profile.gathered(np.exp(-discount * profile.samples.time), rewards)
     at_instants = profile.at_instants[:, rewards] * np.exp(-discount * profile.instants)[:, None]
     by_instants_passed = np.cumsum(np.pad(at_instants, ((1, 0), (0, 0))), axis=0)
-    just_after = np.append(0, profile.instants * (1 + _PAST_AN_INSTANT) + TINY)
+    just_after = np.append(0, profile.just_after_instants)
     discounted_chance = starts.chance * np.exp(-discount * starts.time)
 
     # Periods that are long over have all earned the same, so only the recent ones are paired with a time.
@@ -100,7 +98,7 @@ def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Float
         which = which[order]
         age = age[order]
         earned = gathered(age) + by_instants_passed[passed[order]]
-        rate_at_age = np.where(age[:, None] == 0, profile.first_rate, rate(age))
+        rate_at_age = np.where(age[:, None] == 0, profile.first_rate, profile.rate(age))
         np.add.at(result[0], when, starts.chance[which, None] * rate_at_age)
         np.add.at(result[1], when, discounted_chance[which, None] * earned)
 

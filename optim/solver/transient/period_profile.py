@@ -5,21 +5,30 @@ period ends at t and the next starts in j; and the local one, E_i(t), the reward
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
-from optim.arrays import Bools, Floats, Ints, scalar
+from optim.arrays import TINY, Bools, Floats, Ints, scalar
 from optim.numerics.competing_risks import CompetingRisks, Samples
-from optim.numerics.quadrature import NODES, Panels
+from optim.numerics.quadrature import KRONROD, NODES, Panels
 from optim.solver.process.process import Process
 from optim.solver.steady.periods import Block, periods_of
 from optim.solver.steady.regenerative import LAST_HAZARD, samples_for, subordinated_chain, timers_race
 
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * NODES - 1, len(NODES) - 1))
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, len(NODES) - 1))
+_TO_INTEGRAL = chebyshev.chebint(_TO_SERIES, lbnd=-1, scl=0.5)
 _EDGE_ROUNDING = 1e-15  # a time this little past a panel's end is still in it
+_PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends there
 _SURELY_ENDED = 1 - 1e-10  # tuned: what is missing from 1 beyond this is the error of quadrature
+_TIMES_AT_ONCE = 4_096  # tuned: their polynomials stay in the processor's cache
+_NEGLIGIBLE_TAIL = 1e-13  # derived: of a column, far below the finest tolerance
+
+# Tuned: Gauss's rule on this many pieces of a panel keeps its mass to about 1e-12.
+_PIECES = np.linspace(0, 1, 17)
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(4)
 
 
 class Piecewise:
@@ -28,37 +37,72 @@ class Piecewise:
     def __init__(self, panels: Panels, values: Floats, integrate: bool) -> None:
         order = np.lexsort((panels.low, panels.base))
         self._panels = panels = panels.take(order)
-        self._coefficients = _TO_LEGENDRE @ values[order]
+        self._coefficients = (_TO_INTEGRAL if integrate else _TO_SERIES) @ values[order]
         self._beyond = np.zeros(values.shape[-1])
         self.edges = np.append(panels.base + panels.low, (panels.base + panels.high)[-1:])
         if integrate and len(order):
-            totals = np.cumsum(self._coefficients[:, 0], axis=0)
-            self._coefficients = legendre.legint(self._coefficients, lbnd=-1, scl=0.5, axis=1)
+            totals = np.cumsum(KRONROD @ values[order], axis=0)
             self._coefficients[1:, 0] += totals[:-1]
             self._beyond = totals[-1]
 
     def __call__(self, times: Floats) -> Floats:
         """(times, columns), for rising times from 0."""
         result = np.empty((len(times), len(self._beyond)))
-        first_in = np.zeros(1, int)
-        if len(self.edges):
-            first_in = np.searchsorted(times, self.edges * (1 + _EDGE_ROUNDING), side="right")
-            first_in[0] = 0
-        result[first_in[-1] :] = self._beyond
-        for panel in np.flatnonzero(np.diff(first_in) > 0).tolist():
-            inside = slice(first_in[panel], first_in[panel + 1])
-            coefficients = self._coefficients[panel]
-            share = self._share_of(panel, times[inside])
-            result[inside] = legendre.legvander(2 * share - 1, len(coefficients) - 1) @ coefficients
+        panel = np.searchsorted(self.edges[1:] * (1 + _EDGE_ROUNDING), times)
+        inside = int(np.searchsorted(panel, len(self._coefficients)))
+        if inside:
+            result[:inside] = self._at(panel[:inside], self._shares(panel[:inside], times[:inside]))
+        result[inside:] = self._beyond
         return result
 
-    def _share_of(self, panel: int, times: Floats) -> Floats:
-        low = self._panels.low[panel]
-        high = self._panels.high[panel]
-        since_base = np.clip(times - self._panels.base[panel], low, high)
-        if low == 0:
-            return since_base / high
-        return np.log1p((since_base - low) / low) / np.log1p((high - low) / low)
+    def as_masses(self, cuts: Floats) -> tuple[Floats, Floats]:
+        """A density by the panel's share, as Gauss's times and masses between the rising `cuts`, up to the last."""
+        count = len(self._coefficients)
+        inner = cuts[cuts < self.edges[-1]]
+        panel = np.searchsorted(self.edges[1:], inner, side="right")
+        shares = np.append(self._shares(panel, inner), np.tile(_PIECES, count))
+        panel = np.append(panel, np.repeat(np.arange(count), len(_PIECES)))
+        order = np.lexsort((shares, panel))
+        if len(inner) == len(cuts):
+            order = order[: np.flatnonzero(order == len(cuts) - 1)[0] + 1]
+        widths = np.diff(shares[order])
+        is_piece = widths > 0
+        starts = order[:-1][is_piece]
+        half_widths = widths[is_piece, None] / 2
+        nodes = shares[starts, None] + half_widths * (1 + _GAUSS_NODES)
+        own = self._panels.take(panel[starts])
+        times = own.base[:, None] + own.at(nodes)[0]
+        values = self._at(np.repeat(panel[starts], len(_GAUSS_NODES)), nodes.ravel())
+        return times.ravel(), values * (half_widths * _GAUSS_WEIGHTS).reshape(-1, 1)
+
+    def _at(self, panel: Ints, shares: Floats) -> Floats:
+        """The panels rise."""
+        result = np.empty((len(shares), len(self._beyond)))
+        degree = self._coefficients.shape[1] - 1
+        for first in range(0, len(shares), _TIMES_AT_ONCE):
+            part = slice(first, first + _TIMES_AT_ONCE)
+            basis = chebyshev.chebvander(2 * shares[part] - 1, degree)
+            bounds = np.searchsorted(panel[part], np.arange(len(self._coefficients) + 1))
+            for each in np.flatnonzero(bounds[1:] > bounds[:-1]).tolist():
+                inside = slice(bounds[each], bounds[each + 1])
+                result[part][inside] = basis[inside] @ self._coefficients[each]
+        return result
+
+    def _shares(self, panel: Ints, times: Floats) -> Floats:
+        _, base, low, high = self._panels
+        is_head = low == 0
+        unit = np.where(is_head, high, low)
+        log_ratio = np.log1p((high - low) / unit)
+        growth = (np.clip(times - base[panel], low[panel], high[panel]) - low[panel]) / unit[panel]
+        return np.where(is_head[panel], growth, np.log1p(growth) / log_ratio[panel])
+
+
+class Sharp(NamedTuple):
+    """What a period's rewards do at single ages."""
+
+    ages: Floats
+    steps: Floats  # (ages, rewards): of the reward rate
+    impulses: Floats
 
 
 @dataclass(frozen=True)
@@ -76,17 +120,50 @@ class Profile:
     def may_outlast(self, span: float) -> bool:
         """Whether the period may still be going at `span`, or for ever."""
         ends = slice(len(self.next_nodes))
-        ended = self.gathered(scalar(1), ends)(np.array([span])).sum()
+        if (self.samples.time < span).all():
+            ended = (KRONROD @ self.density[..., ends]).sum()
+        else:
+            ended = self.gathered(scalar(1), ends)(np.array([span])).sum()
         return bool(ended + self.at_instants[self.instants <= span, ends].sum() < _SURELY_ENDED)
 
     def starts_others_between_instants(self, origin: int) -> bool:
         """Whether the next period may start at a time that has a density."""
         return bool(self.density[..., np.flatnonzero(self.next_nodes != origin)].any())
 
-    def with_first_moment(self) -> Piecewise:
-        """The integrals of the density, and then of the density times the time."""
-        both = np.concatenate([self.density, self.density * self.samples.time[..., None]], axis=2)
-        return Piecewise(self.samples.panels, both, integrate=True)
+    @property
+    def ends_between_instants(self) -> bool:
+        return bool(self.density[..., : len(self.next_nodes)].any())
+
+    @property
+    def just_after_instants(self) -> Floats:
+        return self.instants * (1 + _PAST_AN_INSTANT) + TINY
+
+    @cached_property
+    def rate(self) -> Piecewise:
+        return Piecewise(self.samples.panels, self.reward_rate, integrate=False)
+
+    @cached_property
+    def sharp(self) -> Sharp:
+        steps = self.first_rate[None]
+        if len(self.instants):
+            before = np.where(self.instants[:, None] == 0, self.first_rate, self.rate(self.instants))
+            steps = np.vstack([steps, self.rate(self.just_after_instants) - before])
+        impulses = np.vstack([np.zeros_like(self.first_rate), self.at_instants[:, len(self.next_nodes) :]])
+        return Sharp(np.append(0, self.instants), steps, impulses)
+
+    def as_masses(self, step: float, end: float) -> tuple[Floats, Floats]:
+        """The density up to `end`, as times and masses (times, columns) that follow it from one step to the next."""
+        cuts = step * np.arange(min(self._start_of_the_tail, end) / step)
+        return Piecewise(self.samples.panels, self.density, integrate=False).as_masses(np.append(cuts, end))
+
+    @property
+    def _start_of_the_tail(self) -> float:
+        """After which no column gathers enough for its shape to matter."""
+        order = np.argsort(self.samples.time, axis=None)[::-1]
+        sizes = (np.abs(self.density) * KRONROD[:, None]).reshape(len(order), -1)
+        later = np.cumsum(sizes[order], axis=0)
+        count = np.count_nonzero((later <= _NEGLIGIBLE_TAIL * later[-1]).all(axis=1))
+        return float(self.samples.time.ravel()[order[count - 1]]) if count else np.inf
 
     def gathered(self, weights: Floats, columns: slice) -> Piecewise:
         """The integral of the density times `weights` (panels, nodes), which leaves out the instants."""

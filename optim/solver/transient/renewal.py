@@ -2,61 +2,63 @@
 
     V_i(t) = E_i(t) + sum over j of the integral of dK_ij(u) V_j(t - u).
 
-Periods that start at an exact instant are left to `instants`. Everything else has a density: it is shared out on an
-even grid, keeping mass and mean, and convolved by a damped FFT. At each frequency the equation is a small linear
-system, solved by state elimination. Halving the grid gives Richardson's extrapolation and the error.
+Periods that start at an exact instant are left to `instants`. Everything else has a density, and goes through a
+`convolution` on an even `grid`. The error is the largest gap, near each time, to a grid of twice the step. Where it
+makes that smaller, the sharpest `corners` are taken off the grid.
 """
 
-from itertools import pairwise
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from optim.arrays import Floats
-from optim.numerics.estimate import Estimate
-from optim.numerics.gth import IrreducibleChain
-from optim.solver.signals import NotApplicable
+from optim.numerics.estimate import Estimate, discounted_time
+from optim.solver.transient.convolution import Convolution, Masses
+from optim.solver.transient.corners import exact_corners
+from optim.solver.transient.grid import DAMPING, LEAD, DampedTransform, Grid, refined
 from optim.solver.transient.instants import add_rewards, can_be_followed, exact_starts
 from optim.solver.transient.period_profile import Profile
 
-Spectra = NDArray[np.complexfloating]  # (rows, frequencies)
+_SPARE_CELLS = 4 * LEAD  # before 0 and past the span, on the coarser grid too
+_CELLS_DIVIDE_BY = 256
 
-_MOST_SLOTS = 3_000  # of the elimination
-_CELLS_AT_ONCE = 2**24
-_FREQUENCIES_AT_ONCE = 4_096
-_GRIDS = 4  # each with twice the step of the last
-_SPARE_CELLS = 4 * 2**_GRIDS  # past the span, so that the roughest grid can interpolate there
-_DAMPING = 1e-10  # of what wraps round in the FFT
-
-# Tuned for speed. A grid has 2 ** this many cells.
-_FEWEST_DOUBLINGS = 11
-_SLOW_DOUBLINGS = 16  # a finer grid is used only for what it takes to reach _ENOUGH
-MOST_DOUBLINGS = 18
+# Tuned for speed.
+_FEWEST_CELLS = 2**11
+_SLOW_CELLS = 2**16  # a finer grid is used only for what it takes to reach _ENOUGH
+MOST_CELLS = 2**18
 _ENOUGH = 1e-6
-_MOST_DOUBLINGS_AT_ONCE = 5
-_BITS_PER_DOUBLING = 2.5  # by which the error falls
+_GROWTH = (1.5, 16)  # of the cells, from one grid to the next
+USUAL_ORDER = 6.0  # the power of the step that the error is taken to be, until two grids have shown it
 _SHARE_OF_TOLERANCE = 0.7
 
 # Tuned against closed forms, and against chains of phases.
-_LAST_GAP_FACTOR = 1.5  # on the gap between the two finest extrapolations
-_EARLIER_GAP_FACTOR = 0.2  # on the gap before, in case the last is small by chance
+_GAP_FACTOR = 3  # where a density has no bound, halving the step takes less than half off the error
 _WRAP_FACTOR = 3
 _PROFILE_SHARE = 0.05  # of the tolerance: the error of the periods' own integrals
 PROFILE_TOLERANCE = 1e-8  # which are never worked out more roughly than this
 
 
+class Accuracy(NamedTuple):
+    tolerance: float
+    pointwise: bool  # whether the values at an instant must meet it, as the totals must
+    early: int  # so many of the first times need not
+    fewest_cells: float
+
+
 class Renewed(NamedTuple):
     at: Estimate  # (times, rewards)
     total: Estimate
+    step: float  # of the grid; 0 if there is none
 
 
-class _Masses(NamedTuple):
-    """(columns, points): a profile on a grid."""
+class _OnAGrid(NamedTuple):
+    """(2, rewards, times) each: at each time, and up to it."""
 
-    whole: Floats
-    at_instants: Floats  # the part that comes at its instants
+    value: Floats
+    error: Floats  # that a finer grid would mend
+    wrapped: Floats  # what the FFT brings round from beyond the span
 
 
 class Renewal:
@@ -69,164 +71,114 @@ class Renewal:
         for node in nodes:
             nodes += [other for other in profiles[node].next_nodes.tolist() if other not in nodes]
         self._profiles = {node: profiles[node] for node in nodes}
-        self._rewards = profiles[origin].reward_rate.shape[-1]
+        self._is_rate = np.any([profile.reward_rate.any(axis=(0, 1)) for profile in self._profiles.values()], axis=0)
+        self._rewards = len(self._is_rate)
         self._instants = exact_starts(self._profiles, origin, span)
         # Where only calendars end periods, every period starts at an exact instant, and no grid is needed.
         self._needs_grid = any(profile.starts_others_between_instants(origin) for profile in self._profiles.values())
-        if not self._needs_grid:
-            return
-        self._moments = {node: profiles[node].with_first_moment() for node in nodes}
-        # Only these can outlast the grid. In the others, what is missing from 1 is rounding, and must not leak.
-        self._may_outlast = {node: profiles[node].may_outlast(span) for node in nodes}
+        if self._needs_grid:
+            self._convolution = Convolution(self._profiles, self._instants, span)
 
-        # Each node's first edge leads to the origin, with what the others lack of 1: so elimination subtracts nothing.
-        number = {node: index for index, node in enumerate(nodes)}
-        edges = [(node, other) for node in nodes for other in (origin, *profiles[node].next_nodes.tolist())]
-        src = np.array([number[node] for node, _ in edges])
-        dst = np.array([number[other] for _, other in edges])
-        self._chain = IrreducibleChain(len(nodes), src, dst)
-        if self._chain.program is None or self._chain.program.slots > _MOST_SLOTS:
-            raise NotApplicable("there are too many states to march in time")
-        self._most_cells = 2 ** int(np.log2(_CELLS_AT_ONCE / (len(edges) + self._rewards * len(nodes))))
+    @property
+    def earliest(self) -> float:
+        """Before this time, a profile may know only the mass of a density, and not its shape."""
+        panels = [profile.samples.panels for profile in self._profiles.values()]
+        return float(max(each.high[each.low == 0].max(initial=0) for each in panels))
 
     def stays_exact(self, time: float) -> bool:
         """Whether the process can be followed to this later time by its instants alone."""
         return not self._needs_grid and can_be_followed(self._instants, time / self._span)
 
-    def solve(self, times: Floats, tolerance: float, pointwise: bool, fewest_cells: float) -> Renewed:
-        """The values at an instant must meet the tolerance only if `pointwise`."""
+    def solve(self, times: Floats, accuracy: Accuracy) -> Renewed:
         from_instants = np.zeros((2, len(times), self._rewards))
         for node, starts in self._instants.items():
             add_rewards(from_instants, self._profiles[node], starts, times, self._discount)
-        value: Floats = from_instants
-        error = np.zeros_like(value)
+        value = _by_reward(from_instants)
+        of_profiles = _PROFILE_SHARE * min(accuracy.tolerance, PROFILE_TOLERANCE)
         if self._needs_grid:
-            value, error = self._on_a_grid(from_instants, times, tolerance, pointwise, fewest_cells)
-        height = np.abs(value).max(axis=1, keepdims=True)
-        of_profiles = _PROFILE_SHARE * min(tolerance, PROFILE_TOLERANCE)
-        floor = _WRAP_FACTOR * _DAMPING
-        if not self._needs_grid:  # nothing wraps round, so finer profiles lower it
-            floor = min(floor, of_profiles)
-        error += floor * height + of_profiles * np.abs(value)
-        return Renewed(Estimate(value[0], error[0]), Estimate(value[1], error[1]))
+            found, step = self._refined(value, times, accuracy)
+            value = found.value
+            error: Floats = found.error + self._floor(value, times, step)
+        else:  # nothing wraps round, so finer profiles lower the floor
+            step = 0.0
+            error = min(_WRAP_FACTOR * DAMPING, of_profiles) * _height(value)
+        error = error + of_profiles * np.abs(value)
+        return Renewed(Estimate(value[0].T, error[0].T), Estimate(value[1].T, error[1].T), step)
 
-    def _on_a_grid(
-        self, from_instants: Floats, times: Floats, tolerance: float, pointwise: bool, fewest_cells: float
-    ) -> tuple[Floats, Floats]:
-        """The values and their errors, on a grid that is refined until they meet the tolerance."""
-        doublings = int(np.clip(np.ceil(np.log2(1 + fewest_cells)), _FEWEST_DOUBLINGS, MOST_DOUBLINGS))
-        cells = min(2**doublings, self._most_cells)
+    def _floor(self, values: Floats, times: Floats, step: float) -> Floats:
+        """What may wrap round of these curves. An early total has had little time to gather it."""
+        heights = _height(values) * np.ones_like(times)
+        gathered = heights[0] * self._since_the_lead(times, step)
+        heights[1] = np.where(self._is_rate[:, None], np.minimum(heights[1], gathered), heights[1])
+        return _WRAP_FACTOR * DAMPING * heights
+
+    def _since_the_lead(self, times: Floats, step: float) -> Floats:
+        return discounted_time(times, self._discount) + LEAD * step
+
+    def _refined(self, from_instants: Floats, times: Floats, accuracy: Accuracy) -> tuple[Estimate, float]:
+        """On ever finer grids, until the accuracy is met. Also the last step."""
+        corners = exact_corners(self._profiles, self._instants, times, self._discount)
+        corners = None if corners is None else _by_reward(corners)
+        is_judged = np.array([self._is_rate & accuracy.pointwise, np.ones(self._rewards, bool)])
+        wanted = _SHARE_OF_TOLERANCE * accuracy.tolerance
+        most_cells = min(max(self._convolution.most_cells, _FEWEST_CELLS), MOST_CELLS)
+        cells = _quick_size(min(max(accuracy.fewest_cells, _FEWEST_CELLS), most_cells))
+        order = USUAL_ORDER
+        last = None
         while True:
-            value, error = self._extrapolated(times, cells)
-            value = value + from_instants
-            height = np.abs(value).max(axis=1, keepdims=True)
-            worst = np.nan_to_num(error / height)[0 if pointwise else 1 :].max()
-            is_soon_enough = worst * (cells / 2**_SLOW_DOUBLINGS) ** 2 < _ENOUGH
-            most = min(self._most_cells, 2 ** (_SLOW_DOUBLINGS if is_soon_enough else MOST_DOUBLINGS))
-            if worst <= _SHARE_OF_TOLERANCE * tolerance or cells >= most:
-                return value, error
-            doublings = np.ceil(np.log2(worst / tolerance) / _BITS_PER_DOUBLING)
-            cells = min(most, cells * 2 ** int(np.clip(doublings, 1, _MOST_DOUBLINGS_AT_ONCE)))
+            grid = Grid(self._span / (cells - _SPARE_CELLS), cells)
+            found = self._on_a_grid(grid, times, corners, accuracy.tolerance)
+            value = found.value + from_instants
+            relative = (found.error - found.wrapped) / _height(value)
+            worst = float(np.nan_to_num(relative[is_judged, accuracy.early :].max(axis=1)).max())
+            is_soon_enough = worst * (cells / _SLOW_CELLS) ** 2 < _ENOUGH
+            most = min(most_cells, _SLOW_CELLS if is_soon_enough else MOST_CELLS)
+            if worst <= wanted or cells >= most:
+                return Estimate(value, found.error + found.wrapped), grid.step
+            if last:
+                last_cells, last_worst = last
+                order = np.clip(np.log(last_worst / worst) / np.log(cells / last_cells), 1, USUAL_ORDER)
+            last = (cells, worst)
+            growth = np.clip((worst / wanted) ** (1 / order), *_GROWTH)
+            cells = _quick_size(min(most, cells * growth))
 
-    def _extrapolated(self, times: Floats, cells: int) -> tuple[Floats, Floats]:
-        """(2, times, rewards), at and up to each time; and its error. A grid is off by the square of its step."""
-        step = self._span / (cells - _SPARE_CELLS)
-        masses = {node: self._shared_out(node, step, cells) for node in self._profiles}
-        values = []
-        for grid in range(_GRIDS):
-            earned = self._convolved(masses, cells >> grid)
-            values.append(_interpolated(earned, step * 2**grid, times, self._discount))
-            masses = {node: _Masses(*map(_halved, parts)) for node, parts in masses.items()}
-        best, second, third = (fine + (fine - rough) / 3 for fine, rough in pairwise(values))
-        return best, np.maximum(_LAST_GAP_FACTOR * np.abs(best - second), _EARLIER_GAP_FACTOR * np.abs(second - third))
+    def _on_a_grid(self, grid: Grid, times: Floats, corners: Floats | None, tolerance: float) -> _OnAGrid:
+        """What the periods earn that start at no exact instant."""
+        masses = self._convolution.shared_out(grid, with_corners=corners is not None)
+        rough_masses = {node: each.coarsened() for node, each in masses.items()}
+        fine = self._curves(masses, grid, tolerance)
+        rough = refined(self._curves(rough_masses, grid.coarser, tolerance))
+        shape = (2, -1, self._rewards, len(times))  # the second axis: with the corners, and then without
+        values = grid.interpolated(fine, times).reshape(shape)
+        errors = _GAP_FACTOR * grid.largest_near(fine[:, : rough.shape[1]] - rough, times).reshape(shape)
+        value = values[:, 0]
+        error = errors[:, 0]
+        if corners is not None:
+            error_apart = errors[:, 1] + self._floor(corners, times, grid.step)
+            is_better = error_apart < error
+            is_better[0, ~self._is_rate] = False  # impulses have no value at an instant
+            value = np.where(is_better, values[:, 1] + corners, value)
+            error = np.where(is_better, error_apart, error)
+        stray = _WRAP_FACTOR * np.abs(fine[: self._rewards, :1])  # nothing else reaches the rates' first point
+        wrapped = np.array([stray * np.ones_like(times), stray * self._since_the_lead(times, grid.step)])
+        has_begun = times > 0
+        return _OnAGrid(value * has_begun, error * has_begun, wrapped * has_begun)
 
-    def _shared_out(self, node: int, step: float, cells: int) -> _Masses:
-        """The mass within each cell goes to its two ends, in the shares that keep its mean."""
-        profile = self._profiles[node]
-        moments = self._moments[node]
-        end = max(moments.edges.max(initial=0), profile.instants.max(initial=0))
-        points = step * np.arange(int(min(end / step + 3, cells + 1)))
-        mass, moment = np.split(moments(points), 2, axis=1)
-        mass[0] = moment[0] = 0
-        mass = np.diff(mass, axis=0)
-        to_upper_end = np.diff(moment, axis=0) / step - mass * np.arange(len(mass))[:, None]
-        continuous, at_instants = np.zeros((2, mass.shape[1], len(points) + 1))
-        continuous[:, : len(mass)] = (mass - to_upper_end).T
-        continuous[:, 1 : len(points)] += to_upper_end.T
-        is_inside = profile.instants / step < len(points) - 1
-        cell, within = np.divmod(profile.instants[is_inside] / step, 1)
-        for end_of_cell, share in enumerate((1 - within, within)):
-            np.add.at(at_instants.T, cell.astype(int) + end_of_cell, profile.at_instants[is_inside] * share[:, None])
-        return _Masses((continuous + at_instants)[:, :cells], at_instants[:, :cells])
-
-    def _convolved(self, masses: dict[int, _Masses], cells: int) -> Floats:
-        """(rewards, cells): what the periods that start at no exact instant earn around each point."""
-        transform = _DampedTransform(cells)
-        starts = self._starts(transform, {node: mass.whole for node, mass in masses.items()}, self._may_outlast)
-        if any(instants.time.any() for instants in self._instants.values()):
-            at_instants = {node: mass.at_instants for node, mass in masses.items()}
-            starts = starts - self._starts(transform, at_instants, dict.fromkeys(masses, True))
-        else:
-            at_zero = {node: instants.chance.sum() for node, instants in self._instants.items()}
-            starts = starts - np.array([[at_zero.get(node, 0)] for node in masses])
-        earned = sum(rate * transform(mass.whole[-self._rewards :]) for rate, mass in zip(starts, masses.values()))
-        return transform.inverse(np.asarray(earned))
-
-    def _starts(self, transform: "_DampedTransform", masses: dict[int, Floats], may_leak: dict[int, bool]) -> Spectra:
-        """(nodes, frequencies): the renewal measure, which is how often a period starts in each node."""
-        weights: list[Spectra] = []
-        for node, mass in masses.items():
-            moves = mass[: -self._rewards, : transform.cells]
-            # The chance of outlasting each point, from the far end so that a rare way out keeps its digits.
-            outlasts = np.cumsum(moves.sum(axis=0)[:0:-1])[::-1]
-            leak = 1 - moves.sum() if may_leak[node] else 0.0
-            weights.append(transform.one_minus_z * transform(outlasts[None])[0] + leak)
-            weights += list(transform(moves))
-        table = np.array([np.broadcast_to(row, transform.cells + 1) for row in weights], complex)
-        parts = np.array_split(table, 1 + transform.cells // _FREQUENCIES_AT_ONCE, axis=1)
-        visits = [self._chain.eliminate(part) for part in parts]
-        return np.hstack([part / part[:1] for part in visits])
+    def _curves(self, masses: dict[int, Masses], grid: Grid, tolerance: float) -> Floats:
+        """(rows, points): the rates, and then their totals."""
+        earned = self._convolution.earned(masses, DampedTransform(grid.size, tolerance))
+        return np.vstack([earned / grid.step, grid.integrated(earned, self._discount)])
 
 
-class _DampedTransform:
-    """The generating function of a sequence, at points z on a circle a little inside the unit one."""
-
-    def __init__(self, cells: int) -> None:
-        self.cells = cells
-        self._damping = _DAMPING ** (np.arange(cells) / (2 * cells))
-        self.one_minus_z = -np.expm1((np.log(_DAMPING) - 2j * np.pi * np.arange(cells + 1)) / (2 * cells))
-
-    def __call__(self, rows: Floats) -> Spectra:
-        rows = rows[:, : self.cells]
-        if not rows.any():
-            return np.zeros((len(rows), 1), complex)
-        return fft.rfft(rows * self._damping[: rows.shape[1]], 2 * self.cells)
-
-    def inverse(self, spectra: Spectra) -> Floats:
-        return fft.irfft(spectra, 2 * self.cells)[:, : self.cells] / self._damping
+def _by_reward(values: Floats) -> Floats:
+    """From (2, times, rewards) to (2, rewards, times): NumPy is slow across a short last axis."""
+    return np.ascontiguousarray(values.swapaxes(1, 2))
 
 
-def _interpolated(earned: Floats, step: float, times: Floats, discount: float) -> Floats:
-    """(2, times, rewards): the rate and the discounted total, by Lagrange's cubic through four points."""
-    discounted = earned * np.exp(-discount * step * np.arange(earned.shape[1]))
-    curves = np.array([earned / step, np.cumsum(discounted, axis=1) - discounted / 2])
-    curves[:, :, 0] = 0
-    first = np.maximum((times / step).astype(int) - 1, 0)
-    x = times / step - first
-    weights = [
-        (x - 1) * (x - 2) * (3 - x) / 6,
-        x * (x - 2) * (x - 3) / 2,
-        x * (x - 1) * (3 - x) / 2,
-        x * (x - 1) * (x - 2) / 6,
-    ]
-    return np.einsum("cpkt,kt->ctp", curves[:, :, first + np.arange(4)[:, None]], weights)
+def _height(values: Floats) -> Floats:
+    return np.abs(values).max(axis=-1, keepdims=True)
 
 
-def _halved(masses: Floats) -> Floats:
-    """Onto a grid of twice the step: every other point gives half to each neighbour."""
-    count = masses.shape[1] // 2 + 1
-    padded = np.pad(masses, ((0, 0), (1, 2)))
-    own = padded[:, 1::2][:, :count]
-    before = padded[:, 0::2][:, :count]
-    after = np.pad(padded[:, 2::2], ((0, 0), (0, 1)))[:, :count]
-    return own + (before + after) / 2
+def _quick_size(cells: float) -> int:
+    """At least so many, for the FFT."""
+    return _CELLS_DIVIDE_BY * int(fft.next_fast_len(math.ceil(cells / _CELLS_DIVIDE_BY), real=True))

@@ -1,7 +1,8 @@
 """The rewards of a regenerative process at, and up to, given times.
 
-Early times come from the renewal equation, on one grid for each range of them. Once the process has settled, its
-total is  g t + b  (the key renewal theorem), so later times follow from its long-run rate g and its bias b.
+Early times come from the renewal equation, on one grid for each range of them; at a rough tolerance, one grid may do
+for all. Once the process has settled, its total is  g t + b  (the key renewal theorem), so later times follow from its
+long-run rate g and its bias b.
 """
 
 from collections.abc import Callable
@@ -15,13 +16,18 @@ from optim.solver.process.process import Process
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.embedded import LongRun
 from optim.solver.transient.period_profile import profiles
-from optim.solver.transient.renewal import MOST_DOUBLINGS, PROFILE_TOLERANCE, Renewal
+from optim.solver.transient.renewal import MOST_CELLS, PROFILE_TOLERANCE, USUAL_ORDER, Accuracy, Renewal, Renewed
 from optim.statespace.rewards import RateReward
 
 _FINEST_TOLERANCE = 1e-9  # derived: some times what wraps round in the FFT
 _SPAN_RATIO = 16  # of the latest time on one grid to the earliest
 _PROFILE_REACH = 1.1  # in spans: a grid goes a little past its span
 _INTEGRALS_PER_TOLERANCE = 100
+_SHARES_A_GRID = 1e-6  # tuned: the finest tolerance at which a grid is tried for earlier times too
+
+# Tuned for speed: a first guess at the grid, which spares a rough one that would only be refined.
+_STEPS_IN_THE_SHORTEST = 1.6  # stay, at a tolerance of 1
+_MOST_CELLS_GUESSED = 2**14  # a shorter stay often need not be followed at all
 
 # Tuned on models with a lasting ripple.
 _PERIODS = 60  # after this many of the longest period, it is worth asking whether the process has settled
@@ -65,11 +71,16 @@ def over_time(
         first = int(np.searchsorted(times, span / _SPAN_RATIO, side="right"))
         if first >= unsolved or times[max(first - 1, 0)] == 0:
             first = 0
-        found[:, first:unsolved] = grids.solve(span, times[first:unsolved])
-        unsolved = first
+        solved = grids.solve(span, times[:unsolved], first)
+        found[:, unsolved - len(solved.at) : unsolved] = solved
+        unsolved -= len(solved.at)
     at, at_error, total, total_error = found.transpose(0, 2, 1)[..., None]
     elapsed = discounted_time(times, discount)[:, None]
     return Transient(Estimate(at, at_error), Estimate(total / elapsed, total_error / elapsed))
+
+
+def _curves(renewed: Renewed) -> _Curves:
+    return _Curves(renewed.at.value, renewed.at.error, renewed.total.value, renewed.total.error)
 
 
 class _Grids:
@@ -82,19 +93,40 @@ class _Grids:
         self.period = float(max((law.typical_time for law in laws if not law.never_rings), default=0)) or 1.0
         parts = [part for law in laws for _, part in law.parts()]
         self._ripples = [float(law.typical_time) for law in parts if law.is_sharp and 0 < law.typical_time < np.inf]
+        rates = np.delete(process.exponential_rate, process.graph.origin, axis=0)
+        stays = [*1 / rates[rates > 0], *(float(law.typical_time) for law in parts)]
+        self._shortest = float(min((stay for stay in stays if stay > 0), default=np.inf))
+        self._is_rate = np.array([isinstance(reward, RateReward) for reward in process.rewards])
 
-    def solve(self, span: float, times: Floats) -> _Curves:
-        return self._curves(self._renewal(span), span, times)
+    def solve(self, span: float, times: Floats, early: int) -> _Curves:
+        """The results at the last of the `times`: all but the `early` ones, and those too if this grid serves them."""
+        renewal = self._renewal(span)
+        earliest = times[times > 0].min(initial=span)
+        if not early or self._tolerance < _SHARES_A_GRID or earliest < renewal.earliest:
+            return _curves(self._solved(renewal, span, times[early:]))
+        renewed = self._solved(renewal, span, times, early)
+        curves = _curves(renewed)
+        sees_every_stay = renewed.step <= self._shortest  # or both grids could pass over an early one
+        if sees_every_stay and self._holds_early(curves, times, early):
+            return curves
+        return _Curves(*(each[early:] for each in curves))
+
+    def _holds_early(self, curves: _Curves, times: Floats, early: int) -> bool:
+        """Whether the early values meet the tolerance too, against the height of their curve."""
+        elapsed = np.where(times > 0, discounted_time(times, self._discount), np.inf)[:, None]
+        judged = [Estimate(curves.total / elapsed, curves.total_error / elapsed)]
+        if self._pointwise:
+            judged.append(Estimate(curves.at[:, self._is_rate], curves.at_error[:, self._is_rate]))
+        return all((each.error[:early] <= self._tolerance * np.abs(each.value).max(axis=0)).all() for each in judged)
 
     def _renewal(self, span: float) -> Renewal:
         precision = min(self._tolerance, PROFILE_TOLERANCE) / _INTEGRALS_PER_TOLERANCE
         periods = profiles(self._process, _PROFILE_REACH * span, precision)
         return Renewal(periods, self._process.graph.origin, span, self._discount)
 
-    def _curves(self, renewal: Renewal, span: float, times: Floats) -> _Curves:
-        fewest_cells = self._cells_to_see_ripples(span) if self._pointwise else 0
-        at, total = renewal.solve(times, self._tolerance, self._pointwise, fewest_cells)
-        return _Curves(at.value, at.error, total.value, total.error)
+    def _solved(self, renewal: Renewal, span: float, times: Floats, early: int = 0) -> Renewed:
+        fewest_cells = max(self._cells_to_see_ripples(span), self._likely_cells(span)) if self._pointwise else 0
+        return renewal.solve(times, Accuracy(self._tolerance, self._pointwise, early, fewest_cells))
 
     def once_settled(self, times: Floats, long_run: Callable[[float], LongRun]) -> _Curves | None:
         """The results at the last few of `times`, if the process settles well before them."""
@@ -109,7 +141,7 @@ class _Grids:
         while _SPANS_SAVED * span <= times[-1]:
             try:
                 renewal = self._renewal(span)
-                probed = self._curves(renewal, span, span * _PROBES)
+                probed = _curves(self._solved(renewal, span, span * _PROBES))
             except NotApplicable:  # too many instants: a periodic model, whose swing is then the error
                 return best
             best = self._continued(probed, span, rate, times[times > span])
@@ -118,7 +150,7 @@ class _Grids:
                 return best
             travel = np.abs(np.diff(probed.at, axis=0)).sum(axis=0)
             ripples = (travel > _RIPPLE_TRAVEL * np.ptp(probed.at, axis=0) + pointwise_allowed).any()
-            if self._pointwise and ripples and self._cells_to_see_ripples(times[-1]) > 2**MOST_DOUBLINGS:
+            if self._pointwise and ripples and self._cells_to_see_ripples(times[-1]) > MOST_CELLS:
                 return None if renewal.stays_exact(times[-1]) else best
             span *= _SPAN_RATIO
         return None
@@ -135,10 +167,13 @@ class _Grids:
         growth = np.where(is_growing, elapsed / discounted_time(span / 2, self._discount), 1)
         total_error = (2 * bias_range + noise) * growth + rate.error * elapsed
 
-        is_rate = np.array([isinstance(reward, RateReward) for reward in self._process.rewards])
         at_error = np.abs(probed.at - rate.value).max(axis=0) + probed.at_error.max(axis=0) + rate.error
         total = bias[-1] + rate.value * elapsed
-        return _Curves(*np.broadcast_arrays(rate.value, np.where(is_rate, at_error, 0), total, total_error))
+        return _Curves(*np.broadcast_arrays(rate.value, np.where(self._is_rate, at_error, 0), total, total_error))
+
+    def _likely_cells(self, span: float) -> float:
+        cells = _STEPS_IN_THE_SHORTEST * span / self._shortest / self._tolerance ** (1 / USUAL_ORDER)
+        return cells if cells <= _MOST_CELLS_GUESSED else 0
 
     def _cells_to_see_ripples(self, span: float) -> float:
         """Each step on a grid blurs a little. On too coarse a one, a lasting ripple dies out at every level alike.

@@ -1,0 +1,158 @@
+"""The Markov renewal equation on one grid. In transforms, with K the periods' moves and E their rewards,
+
+    V = (U - U_exact) E,        U = U K + the start.
+
+U is the renewal measure, and U_exact its part at exact instants, which solves the same equation with the moves at
+instants alone. At each frequency these are small linear systems, solved by state elimination.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.arrays import Floats
+from optim.numerics.gth import IrreducibleChain
+from optim.solver.signals import NotApplicable
+from optim.solver.transient.grid import LEAD, DampedTransform, Grid, Spectra, coarsened
+from optim.solver.transient.instants import Instants
+from optim.solver.transient.period_profile import Profile
+
+_Moves = dict[int, list[Spectra]]  # from each node, to each of its next ones
+
+_NOTHING: Spectra = np.zeros(1, complex)
+_MOST_SLOTS = 3_000  # of the elimination
+_CELLS_AT_ONCE = 2**24
+_FREQUENCIES_AT_ONCE = 4_096
+
+
+class Masses(NamedTuple):
+    """(rows, points): a profile on a grid."""
+
+    moves: Floats  # by next node
+    moves_at_instants: Floats  # the part of them that comes at its instants
+    rewards: Floats
+    sharp_rewards: Floats  # their steps and impulses; no rows, unless the corners are wanted
+
+    def coarsened(self) -> "Masses":
+        return Masses(*map(coarsened, self))
+
+
+class Convolution:
+    """The first of the `profiles` is the origin's. What returns there is lost."""
+
+    def __init__(self, profiles: dict[int, Profile], instants: dict[int, Instants], span: float) -> None:
+        self._profiles = profiles
+        self._instants = instants
+        # Only these can outlast the grid. In the others, what is missing from 1 is rounding, and must not leak.
+        self._may_outlast = {node: profile.may_outlast(span) for node, profile in profiles.items()}
+
+        # Each node's first edge leads to the origin, with what the others lack of 1: so elimination subtracts nothing.
+        origin = next(iter(profiles))
+        number = {node: index for index, node in enumerate(profiles)}
+        edges = [(node, other) for node in profiles for other in (origin, *profiles[node].next_nodes.tolist())]
+        src = np.array([number[node] for node, _ in edges])
+        dst = np.array([number[other] for _, other in edges])
+        self._chain = IrreducibleChain(len(profiles), src, dst)
+        if self._chain.program is None or self._chain.program.slots > _MOST_SLOTS:
+            raise NotApplicable("there are too many states to march in time")
+        rows = len(edges) + len(profiles[origin].first_rate) * len(profiles)
+        self.most_cells = 2 ** int(np.log2(_CELLS_AT_ONCE / rows))
+
+    def shared_out(self, grid: Grid, with_corners: bool) -> dict[int, Masses]:
+        return {node: _shared_out(profile, grid, with_corners) for node, profile in self._profiles.items()}
+
+    def earned(self, masses: dict[int, Masses], transform: DampedTransform) -> Floats:
+        """(rewards, points): around each point. If the corners are wanted, the same without them follows."""
+        moves = {node: list(map(transform, mass.moves)) for node, mass in masses.items()}
+        exact_moves = {node: list(map(transform, mass.moves_at_instants)) for node, mass in masses.items()}
+        lacks = {node: _lack(transform, mass.moves, self._may_outlast[node]) for node, mass in masses.items()}
+        exact_starts = self._exact_starts(exact_moves, transform.frequencies)
+        starts = self._starts(lacks, moves, transform.frequencies)
+        starts -= exact_starts
+        earned = _earned(transform, starts, [mass.rewards for mass in masses.values()])
+        sharp_rewards = [mass.sharp_rewards for mass in masses.values()]
+        if not len(sharp_rewards[0]):
+            return earned
+        corners = _earned(transform, self._cornered_starts(exact_starts, moves, exact_moves), sharp_rewards)
+        return np.vstack([earned, earned - corners])
+
+    def _cornered_starts(self, exact_starts: Spectra, moves: _Moves, exact_moves: _Moves) -> list[Spectra]:
+        """Those that `corners` follows: one density after an exact start, and then at most one instant."""
+        first = dict.fromkeys(moves, _NOTHING)
+        for node, exact in zip(moves, exact_starts):
+            profile = self._profiles[node]
+            if node in self._instants and profile.ends_between_instants:
+                for other, whole, part in zip(profile.next_nodes.tolist(), moves[node], exact_moves[node]):
+                    first[other] = first[other] + exact * (whole - part)
+        both = dict(first)
+        for node, own in exact_moves.items():
+            for other, part in zip(self._profiles[node].next_nodes.tolist(), own):
+                if not _is_nothing(part):
+                    both[other] = both[other] + first[node] * part
+        return list(both.values())
+
+    def _exact_starts(self, moves: _Moves, frequencies: int) -> Spectra:
+        if any(instants.time.any() for instants in self._instants.values()):
+            return self._starts({node: 1 - sum(own, _NOTHING) for node, own in moves.items()}, moves, frequencies)
+        at_zero = {node: instants.chance.sum() for node, instants in self._instants.items()}
+        return np.array([[at_zero.get(node, 0)] for node in moves], complex)
+
+    def _starts(self, lacks: dict[int, Spectra], moves: _Moves, frequencies: int) -> Spectra:
+        """(nodes, frequencies): how often a period starts in each node."""
+        rows = [row for node, lack in lacks.items() for row in (lack, *moves[node])]
+        starts = np.empty((len(lacks), frequencies), complex)
+        for first in range(0, frequencies, _FREQUENCIES_AT_ONCE):
+            part = slice(first, first + _FREQUENCIES_AT_ONCE)
+            table = np.empty((len(rows), starts[:, part].shape[1]), complex)
+            for place, row in enumerate(rows):
+                table[place] = row[part] if row.size > 1 else row
+            visits = self._chain.eliminate(table)
+            np.multiply(visits, np.reciprocal(visits[0]), out=starts[:, part])
+        return starts
+
+
+def _shared_out(profile: Profile, grid: Grid, with_corners: bool) -> Masses:
+    ends = len(profile.next_nodes)
+    is_inside = profile.instants <= grid.reach
+    exact = grid.shared_out(profile.instants[is_inside], profile.at_instants[is_inside])
+    whole = exact
+    if profile.density.any():
+        whole = _added(grid.shared_out(*profile.as_masses(grid.step, grid.reach)), exact)
+    sharp = exact[:0]
+    if with_corners:
+        is_inside = profile.sharp.ages <= grid.reach
+        steps = grid.steps_shared_out(profile.sharp.ages[is_inside], profile.sharp.steps[is_inside])
+        sharp = _added(steps, exact[ends:])
+    return Masses(whole[:ends], exact[:ends], whole[ends:], sharp)
+
+
+def _added(first: Floats, second: Floats) -> Floats:
+    """Masses that end at different points."""
+    total = np.zeros((len(first), max(first.shape[1], second.shape[1])))
+    for masses in (first, second):
+        total[:, : masses.shape[1]] += masses
+    return total
+
+
+def _lack(transform: DampedTransform, moves: Floats, may_leak: bool) -> Spectra:
+    """1 less the transforms of the `moves`, by the chance of outlasting each point: a rare way out keeps its digits."""
+    ends = moves.sum(axis=0)
+    outlasts = np.concatenate([-np.cumsum(ends[:LEAD]), np.cumsum(ends[:LEAD:-1])[::-1], [0]])
+    leak = 1 - ends.sum() if may_leak else 0.0
+    return transform.one_minus_z * transform(outlasts) + leak
+
+
+def _earned(transform: DampedTransform, starts: Iterable[Spectra], rewards: list[Floats]) -> Floats:
+    """(rewards, points), from the starts in each node and what a period earns there."""
+    earned = np.zeros((len(rewards[0]), transform.frequencies), complex)
+    for rate, rows in zip(starts, rewards):
+        if not _is_nothing(rate):
+            for reward in np.flatnonzero(rows.any(axis=1)):
+                earned[reward] += rate * transform(rows[reward])
+    return transform.inverse(earned)
+
+
+def _is_nothing(spectrum: Spectra) -> bool:
+    """The lowest frequency is the damped mass."""
+    return not spectrum[0]
