@@ -122,8 +122,10 @@ def _shared_out(profile: Profile, grid: Grid, with_corners: bool) -> Masses:
     sharp = exact[:0]
     if with_corners:
         is_inside = profile.sharp.ages <= grid.reach
-        steps = grid.steps_shared_out(profile.sharp.ages[is_inside], profile.sharp.steps[is_inside])
-        sharp = _added(steps, exact[ends:])
+        sharp = exact[ends:]
+        if profile.sharp.steps.any():
+            steps = grid.steps_shared_out(profile.sharp.ages[is_inside], profile.sharp.steps[is_inside])
+            sharp = _added(steps, sharp)
     return Masses(whole[:ends], exact[:ends], whole[ends:], sharp)
 
 

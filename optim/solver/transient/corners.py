@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from optim.arrays import Floats
-from optim.numerics.estimate import discounted_time
+from optim.numerics.estimate import Estimate, discounted_time
 from optim.numerics.quadrature import NODES
 from optim.solver.transient.instants import Instants
 from optim.solver.transient.period_profile import Piecewise, Profile, Sharp
 
 _MOST_PAIRS = 2**18  # tuned: of a time and a corner. Past that, a finer grid is cheaper
+_ROUNDING = 1e-12  # tuned: of each term. The two steps of a very short stay nearly cancel
 
 
 class _Corners(NamedTuple):
@@ -32,8 +33,8 @@ class _Corners(NamedTuple):
 
 def exact_corners(
     profiles: dict[int, Profile], instants: dict[int, Instants], times: Floats, discount: float
-) -> Floats | None:
-    """(2, times, rewards): those terms at each time, and up to it. None if they are too many."""
+) -> Estimate | None:
+    """(2, rewards, times): those terms at each time, and up to it. None if they are too many."""
     leading = {node: starts for node, starts in instants.items() if profiles[node].ends_between_instants}
     following = {other for node in leading for other in profiles[node].next_nodes.tolist()}
     counts = {node: _count_of_ages(profiles, node) for node in following}
@@ -47,7 +48,7 @@ def exact_corners(
     for node, starts in leading.items():
         corners = _corners(starts, [sharp[other] for other in profiles[node].next_nodes])
         earned.append(_earned(profiles[node], corners, times, discount))
-    return np.sum(earned, axis=0)
+    return Estimate(*np.sum(earned, axis=0))
 
 
 def _count_of_ages(profiles: dict[int, Profile], node: int) -> int:
@@ -84,29 +85,29 @@ def _corners(starts: Instants, following: list[Sharp]) -> _Corners:
 
 
 def _earned(profile: Profile, corners: _Corners, times: Floats, discount: float) -> Floats:
+    """The values, and then their errors."""
+    ends = len(profile.next_nodes)
     ages = times - corners.time[:, None]
-    is_past = ages > 0
-    distinct, which = np.unique(ages[is_past], return_inverse=True)
-    values = np.zeros((*ages.shape, 3, len(profile.next_nodes)))
-    values[is_past] = _ends(profile, distinct, discount)[which]
-    ended, discounted, time_since = np.moveaxis(values, 2, 0)
+    integrals = _integrals(profile, discount)
+    distinct, which = np.unique(ages.clip(0, integrals.edges[-1]), return_inverse=True)
+    table = integrals(distinct).T * (distinct > 0)
+    ended, discounted, until_the_end = table.take(which.reshape(ages.shape), axis=1).reshape(3, ends, *ages.shape)
+    time_since = discounted_time(ages.clip(0), discount) * ended - until_the_end  # by parts
     worth = np.exp(-discount * corners.time)[:, None, None]
 
     def summed(by_node: Floats, heights: Floats) -> Floats:
-        return np.tensordot(by_node, heights, ([0, 2], [0, 1]))
+        with_errors = np.array([heights, _ROUNDING * np.abs(heights)])
+        return np.tensordot(with_errors, by_node, ([1, 2], [1, 0]))
 
     at = summed(ended, corners.steps)
     total = summed(time_since, worth * corners.steps) + summed(discounted, worth * corners.impulses)
-    return np.array([at, total])
+    return np.stack([at, total], axis=1)
 
 
-def _ends(profile: Profile, ages: Floats, discount: float) -> Floats:
-    """(ages, 3, next nodes): F(x); the integral of exp(-r u) dF(u); and that of exp(-r v) F(v) dv, by parts."""
+def _integrals(profile: Profile, discount: float) -> Piecewise:
+    """Against each F in turn: of 1, then of the discount, and then of the discounted time so far."""
     time = profile.samples.time
     density = profile.density[..., : len(profile.next_nodes)]
     weights = np.stack([np.ones_like(time), np.exp(-discount * time), discounted_time(time, discount)], axis=-1)
     weighted = (weights[..., None] * density[:, :, None]).reshape(len(time), len(NODES), -1)
-    values = Piecewise(profile.samples.panels, weighted, integrate=True)(ages)
-    values = values.reshape(len(ages), 3, len(profile.next_nodes))
-    values[:, 2] = discounted_time(ages, discount)[:, None] * values[:, 0] - values[:, 2]
-    return values
+    return Piecewise(profile.samples.panels, weighted, integrate=True)

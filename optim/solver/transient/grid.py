@@ -5,12 +5,13 @@ masses. So the result is off by the step to the power ORDER wherever it is smoot
 around it. Some shares are negative, and some fall before the time 0: a grid begins LEAD points earlier.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import fft, ndimage, sparse
 
 from optim.arrays import Floats, Ints
 
@@ -93,10 +94,10 @@ class Grid(NamedTuple):
     def largest_near(self, curves: Floats, times: Floats) -> Floats:
         """(rows, times): an envelope, which is not small by chance where a curve crosses 0."""
         sizes = np.abs(curves)
-        by_block = np.maximum.reduce([sizes[:, offset::_BLOCK] for offset in range(_BLOCK)])
-        around = np.maximum.reduce([by_block[:, :-2], by_block[:, 1:-1], by_block[:, 2:]])
+        by_block = reduce(np.maximum, [sizes[:, offset::_BLOCK] for offset in range(_BLOCK)])
+        around = reduce(np.maximum, [by_block[:, :-2], by_block[:, 1:-1], by_block[:, 2:]])
         block = (times / self.step + LEAD).astype(int) // _BLOCK
-        return around[:, block - 1]
+        return around.take(block - 1, axis=1)
 
     def _stencils(self, times: Floats, coefficients: Floats) -> tuple[Ints, Floats]:
         """(times, ORDER): the neighbours of each time, and these polynomials in its place within its cell."""
@@ -106,7 +107,7 @@ class Grid(NamedTuple):
         powers[1] = place - cell
         for power in range(2, len(powers)):
             np.multiply(powers[power - 1], powers[1], out=powers[power])
-        return (cell + _POINTS_AROUND[:, None]).T, powers.T @ coefficients
+        return cell[:, None] + _POINTS_AROUND, powers.T @ coefficients
 
 
 def _summed(points: Ints, weights: Floats, masses: Floats) -> Floats:
@@ -147,7 +148,7 @@ def refined(curves: Floats) -> Floats:
 
 def _within_cells(curves: Floats, weights: Floats) -> Floats:
     """For the cell that begins at each point, the weighted sum over its neighbours."""
-    return np.array([np.correlate(row, weights, "full")[ORDER // 2 :][: len(row)] for row in curves])
+    return ndimage.correlate1d(curves, weights, mode="constant", origin=-1)
 
 
 class DampedTransform:

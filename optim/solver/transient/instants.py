@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Floats
+from optim.arrays import Floats, Ints
 from optim.distributions.frozen import TIE
 from optim.solver.signals import NotApplicable
 from optim.solver.transient.period_profile import Profile
@@ -71,6 +71,8 @@ def can_be_followed(starts: dict[int, Instants], spans: float) -> bool:
 def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Floats, discount: float) -> None:
     """Add to `result` (2, times, rewards) what these periods earn at each time, and up to it."""
     rewards = slice(len(profile.next_nodes), None)
+    if not profile.density[..., rewards].any() and not profile.at_instants[:, rewards].any():
+        return
     gathered = profile.gathered(np.exp(-discount * profile.samples.time), rewards)
     at_instants = profile.at_instants[:, rewards] * np.exp(-discount * profile.instants)[:, None]
     by_instants_passed = np.cumsum(np.pad(at_instants, ((1, 0), (0, 0))), axis=0)
@@ -99,8 +101,13 @@ def add_rewards(result: Floats, profile: Profile, starts: Instants, times: Float
         age = age[order]
         earned = gathered(age) + by_instants_passed[passed[order]]
         rate_at_age = np.where(age[:, None] == 0, profile.first_rate, profile.rate(age))
-        np.add.at(result[0], when, starts.chance[which, None] * rate_at_age)
-        np.add.at(result[1], when, discounted_chance[which, None] * earned)
+        _add_by_time(result[0], when, starts.chance[which, None] * rate_at_age)
+        _add_by_time(result[1], when, discounted_chance[which, None] * earned)
+
+
+def _add_by_time(result: Floats, when: Ints, amounts: Floats) -> None:
+    for column, own in zip(result.T, amounts.T):
+        column += np.bincount(when, own, len(column))
 
 
 def _after_instants(profile: Profile, origin: int, span: float) -> list[_Start]:

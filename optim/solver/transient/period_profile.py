@@ -25,6 +25,8 @@ _PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends
 _SURELY_ENDED = 1 - 1e-10  # tuned: what is missing from 1 beyond this is the error of quadrature
 _TIMES_AT_ONCE = 4_096  # tuned: their polynomials stay in the processor's cache
 _NEGLIGIBLE_TAIL = 1e-13  # derived: of a column, far below the finest tolerance
+_NO_PANELS = Panels(np.zeros(0, int), *np.zeros((3, 0)))
+_NO_SAMPLES = Samples(_NO_PANELS, np.zeros((0, len(NODES))), np.zeros((1, 0, len(NODES))))
 
 # Tuned: Gauss's rule on this many pieces of a panel keeps its mass to about 1e-12.
 _PIECES = np.linspace(0, 1, 17)
@@ -38,6 +40,9 @@ class Piecewise:
         order = np.lexsort((panels.low, panels.base))
         self._panels = panels = panels.take(order)
         self._coefficients = (_TO_INTEGRAL if integrate else _TO_SERIES) @ values[order]
+        self._is_head = panels.low == 0  # linear in time; the others are so in its logarithm
+        self._unit = np.where(self._is_head, panels.high, panels.low)
+        self._log_ratio = np.log1p((panels.high - panels.low) / self._unit)
         self._beyond = np.zeros(values.shape[-1])
         self.edges = np.append(panels.base + panels.low, (panels.base + panels.high)[-1:])
         if integrate and len(order):
@@ -70,10 +75,9 @@ class Piecewise:
         starts = order[:-1][is_piece]
         half_widths = widths[is_piece, None] / 2
         nodes = shares[starts, None] + half_widths * (1 + _GAUSS_NODES)
-        own = self._panels.take(panel[starts])
-        times = own.base[:, None] + own.at(nodes)[0]
-        values = self._at(np.repeat(panel[starts], len(_GAUSS_NODES)), nodes.ravel())
-        return times.ravel(), values * (half_widths * _GAUSS_WEIGHTS).reshape(-1, 1)
+        own = np.repeat(panel[starts], len(_GAUSS_NODES))
+        weights = (half_widths * _GAUSS_WEIGHTS).reshape(-1, 1)
+        return self._times(own, nodes.ravel()), self._at(own, nodes.ravel()) * weights
 
     def _at(self, panel: Ints, shares: Floats) -> Floats:
         """The panels rise."""
@@ -90,11 +94,12 @@ class Piecewise:
 
     def _shares(self, panel: Ints, times: Floats) -> Floats:
         _, base, low, high = self._panels
-        is_head = low == 0
-        unit = np.where(is_head, high, low)
-        log_ratio = np.log1p((high - low) / unit)
-        growth = (np.clip(times - base[panel], low[panel], high[panel]) - low[panel]) / unit[panel]
-        return np.where(is_head[panel], growth, np.log1p(growth) / log_ratio[panel])
+        growth = (np.clip(times - base[panel], low[panel], high[panel]) - low[panel]) / self._unit[panel]
+        return np.where(self._is_head[panel], growth, np.log1p(growth) / self._log_ratio[panel])
+
+    def _times(self, panel: Ints, shares: Floats) -> Floats:
+        growth = np.where(self._is_head[panel], shares, np.exp(shares * self._log_ratio[panel]))
+        return self._panels.base[panel] + self._unit[panel] * growth
 
 
 class Sharp(NamedTuple):
@@ -130,7 +135,7 @@ class Profile:
         """Whether the next period may start at a time that has a density."""
         return bool(self.density[..., np.flatnonzero(self.next_nodes != origin)].any())
 
-    @property
+    @cached_property
     def ends_between_instants(self) -> bool:
         return bool(self.density[..., : len(self.next_nodes)].any())
 
@@ -156,7 +161,7 @@ class Profile:
         cuts = step * np.arange(min(self._start_of_the_tail, end) / step)
         return Piecewise(self.samples.panels, self.density, integrate=False).as_masses(np.append(cuts, end))
 
-    @property
+    @cached_property
     def _start_of_the_tail(self) -> float:
         """After which no column gathers enough for its shape to matter."""
         order = np.argsort(self.samples.time, axis=None)[::-1]
@@ -194,18 +199,17 @@ def _single_profile(process: Process, node: int, span: float, precision: float) 
     graph = process.graph
     edges = np.flatnonzero(graph.src == node)
     nodes = np.array([node])
-    is_origin = node == graph.origin
-    race = CompetingRisks(process.laws_in(node), process.exponential_rate[node, 0], 1)
-    samples = race.refined(race.panels(until=scalar(0 if is_origin else span)), precision)
     ends = np.ones(len(edges), bool)
     effects = _effects(process, nodes, graph.timers_in(node), edges, np.zeros(len(edges), int), ends)
-    if is_origin:  # it takes no time
+    if node == graph.origin:  # it takes no time
         columns = effects.by_cause.shape[2]
         no_density = np.zeros((0, len(NODES), columns))
         no_rate = np.zeros((0, len(NODES), len(process.rewards)))
         at_once = effects.by_cause[0, :1]
         no_first_rate = np.zeros(len(process.rewards))
-        return Profile(effects.next_nodes, samples, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
+        return Profile(effects.next_nodes, _NO_SAMPLES, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
+    race = CompetingRisks(process.laws_in(node), process.exponential_rate[node, 0], 1)
+    samples = race.refined(race.panels(until=scalar(span)), precision)
     instants = _instants(race)
     chances = np.ones((samples.time.size + len(instants.time), 1))
     return _profile(race, samples, instants, chances, effects, process.reward_rates[nodes], process.reward_rates[node])

@@ -23,6 +23,7 @@ from optim.solver.transient.period_profile import Profile
 
 _SPARE_CELLS = 4 * LEAD  # before 0 and past the span, on the coarser grid too
 _CELLS_DIVIDE_BY = 256
+_LARGE_BLOCK = 30_000_000  # bytes
 
 # Tuned for speed.
 _FEWEST_CELLS = 2**11
@@ -93,7 +94,7 @@ class Renewal:
         from_instants = np.zeros((2, len(times), self._rewards))
         for node, starts in self._instants.items():
             add_rewards(from_instants, self._profiles[node], starts, times, self._discount)
-        value = _by_reward(from_instants)
+        value = np.ascontiguousarray(from_instants.swapaxes(1, 2))  # NumPy is slow across a short last axis
         of_profiles = _PROFILE_SHARE * min(accuracy.tolerance, PROFILE_TOLERANCE)
         if self._needs_grid:
             found, step = self._refined(value, times, accuracy)
@@ -117,8 +118,8 @@ class Renewal:
 
     def _refined(self, from_instants: Floats, times: Floats, accuracy: Accuracy) -> tuple[Estimate, float]:
         """On ever finer grids, until the accuracy is met. Also the last step."""
+        np.empty(_LARGE_BLOCK, np.uint8)  # once it has freed this, glibc reuses memory, and asks for no fresh pages
         corners = exact_corners(self._profiles, self._instants, times, self._discount)
-        corners = None if corners is None else _by_reward(corners)
         is_judged = np.array([self._is_rate & accuracy.pointwise, np.ones(self._rewards, bool)])
         wanted = _SHARE_OF_TOLERANCE * accuracy.tolerance
         most_cells = min(max(self._convolution.most_cells, _FEWEST_CELLS), MOST_CELLS)
@@ -142,7 +143,7 @@ class Renewal:
             growth = np.clip((worst / wanted) ** (1 / order), *_GROWTH)
             cells = _quick_size(min(most, cells * growth))
 
-    def _on_a_grid(self, grid: Grid, times: Floats, corners: Floats | None, tolerance: float) -> _OnAGrid:
+    def _on_a_grid(self, grid: Grid, times: Floats, corners: Estimate | None, tolerance: float) -> _OnAGrid:
         """What the periods earn that start at no exact instant."""
         masses = self._convolution.shared_out(grid, with_corners=corners is not None)
         rough_masses = {node: each.coarsened() for node, each in masses.items()}
@@ -154,10 +155,10 @@ class Renewal:
         value = values[:, 0]
         error = errors[:, 0]
         if corners is not None:
-            error_apart = errors[:, 1] + self._floor(corners, times, grid.step)
+            error_apart = errors[:, 1] + corners.error + self._floor(corners.value, times, grid.step)
             is_better = error_apart < error
             is_better[0, ~self._is_rate] = False  # impulses have no value at an instant
-            value = np.where(is_better, values[:, 1] + corners, value)
+            value = np.where(is_better, values[:, 1] + corners.value, value)
             error = np.where(is_better, error_apart, error)
         stray = _WRAP_FACTOR * np.abs(fine[: self._rewards, :1])  # nothing else reaches the rates' first point
         wrapped = np.array([stray * np.ones_like(times), stray * self._since_the_lead(times, grid.step)])
@@ -168,11 +169,6 @@ class Renewal:
         """(rows, points): the rates, and then their totals."""
         earned = self._convolution.earned(masses, DampedTransform(grid.size, tolerance))
         return np.vstack([earned / grid.step, grid.integrated(earned, self._discount)])
-
-
-def _by_reward(values: Floats) -> Floats:
-    """From (2, times, rewards) to (2, rewards, times): NumPy is slow across a short last axis."""
-    return np.ascontiguousarray(values.swapaxes(1, 2))
 
 
 def _height(values: Floats) -> Floats:
