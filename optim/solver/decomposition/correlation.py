@@ -24,10 +24,8 @@ from optim.solver.decomposition.recipes import rows_for
 from optim.solver.decomposition.workshop import Answers, Need
 
 # All tuned.
-_SLOW_DRIFT = 30  # longer periods to pass through all offsets, from which the user is warned
-_HOPELESS_DRIFT = 1_000  # from which the error covers the value in step
+_HOPELESS_DRIFT = 1_000  # longer periods to pass through all offsets, from which the error covers the value in step
 _MATERIAL = 1e-3  # of the result
-_SIMPLE = 12  # the largest denominator of a simple ratio
 _MARGIN = 4.0  # for the other units that keep in step with a pair
 
 _SAWTOOTH_SHARE = 0.25  # derived: of the bound, that two channels under proof tests reach
@@ -80,7 +78,7 @@ class Correlation:
             f"{worst.ratio.numerator}:{worst.ratio.denominator}: their offset takes "
             f"{worst.drift * self._periods[worst.longer]:.3g}{time_unit} to drift through one cycle. "
             "The long run averages over all offsets, so use an exact ratio, or set horizon to the plant's life.",
-            subject=f"drift of {sorted(names)}",
+            subject=f"{rhythm.DRIFT}{sorted(names)}",
         )
 
     def _by_period(self, cycle: Cycle) -> dict[float, list[int]]:
@@ -93,12 +91,8 @@ class Correlation:
         exact = rhythm.ratio(longer, shorter)
         if exact:
             self._exact += [_Pair(*units, exact, math.inf) for units in product(slow, quick)]
-        near = Fraction(longer / shorter).limit_denominator(_SIMPLE)
-        if near == exact:
-            return
-        drift = 1 / abs(near.denominator * longer / shorter - near.numerator)
-        if drift > _SLOW_DRIFT:
-            self._drifting += [_Pair(*units, near, drift) for units in product(slow, quick)]
+        if drift := rhythm.slow_drift(longer, shorter):
+            self._drifting += [_Pair(*units, *drift) for units in product(slow, quick)]
 
     def _name_of(self, unit: int) -> str:
         group, copy, _ = self._timing.units[unit]

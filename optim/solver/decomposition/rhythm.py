@@ -20,6 +20,9 @@ from optim.solver.instance import Instance
 from optim.statespace.graph import NO_TIMER
 
 MOST_PERIODS = 200  # tuned: of the shortest calendar in a common period. Past that, a group is taken to have settled
+DRIFT = "drift of "  # begins the subject of a warning of one
+_SLOW_DRIFT = 30  # tuned: longer periods to pass through all offsets
+_SIMPLE = 12  # tuned: the largest denominator of a simple ratio
 _LARGEST_DENOMINATOR = 10**5  # derived: fractions with smaller ones lie too far apart to tie by chance
 _GRADING = 2.0 ** np.arange(-2, 6)  # typical times after an instant, at which panels meet
 _SHORT = 0.2  # of the span: a typical time below it gets panels of its own
@@ -42,6 +45,20 @@ def ratio(first: float, second: float) -> Fraction | None:
     """None where they have no common period."""
     fraction = Fraction(first / second).limit_denominator(_LARGEST_DENOMINATOR)
     return fraction if abs(fraction - first / second) <= TIE * first / second else None
+
+
+class Drift(NamedTuple):
+    near: Fraction  # the simple ratio
+    periods: float  # of the longer, to pass through all offsets
+
+
+def slow_drift(longer: float, shorter: float) -> Drift | None:
+    """Where the periods are nearly in a simple ratio, but not exactly."""
+    near = Fraction(longer / shorter).limit_denominator(_SIMPLE)
+    if near == ratio(longer, shorter):
+        return None
+    periods = 1 / abs(near.denominator * longer / shorter - near.numerator)
+    return Drift(near, periods) if periods > _SLOW_DRIFT else None
 
 
 def common_period(periods: list[float]) -> float | None:
