@@ -94,7 +94,7 @@ class Renewal:
         from_instants = np.zeros((2, len(times), self._rewards))
         for node, starts in self._instants.items():
             add_rewards(from_instants, self._profiles[node], starts, times, self._discount)
-        value = np.ascontiguousarray(from_instants.swapaxes(1, 2))  # NumPy is slow across a short last axis
+        value: Floats = from_instants.swapaxes(1, 2).copy()  # NumPy is slow across a short last axis
         of_profiles = _PROFILE_SHARE * min(accuracy.tolerance, PROFILE_TOLERANCE)
         if self._needs_grid:
             found, step = self._refined(value, times, accuracy)
