@@ -57,11 +57,13 @@ def verdict(problem: Problem, held: Columns, rows: int, found: Found) -> Verdict
     known_lines = found.lines
     for name in problem.space:
         line = known_lines.get(name) or search_line(problem, held | result.best, rows, name)
+        if name in found.in_step:  # a scan may do better, but by periods that are only nearly in step
+            line = line._replace(best=result.best[name], best_merit=problem.score(held | result.best).merit)
         is_as_good = _as_good_as_the_best(line, problem.is_noisy)
         place = _place(problem, name, line, is_as_good)
         at_bounds = [place.is_flat, place.is_lower & is_as_good[:, 0], place.is_upper & is_as_good[:, -1]]
         best = np.select(at_bounds, [line.best, line.points[0], line.points[-1]], line.best)
-        if found.nearby:  # it has tried each bound, and many scans would be too dear
+        if found.nearby or name in found.in_step:  # the first has tried each bound, and many scans would be too dear
             best = line.best
         if (best != line.best).any():
             known_lines = {}

@@ -33,6 +33,14 @@ def test_two_intervals_end_well_apart():
     assert not drifts(found)
 
 
+def test_a_narrow_range_leaves_only_the_exact_ratio():
+    plant = PAIR | {"measures": {"cost": "maintenance_cost + 240 * unavailability"}}
+    found = optim.optimize(plant, minimize="cost", vary={"b.test_every": (8600, 8900)})
+    assert found.best == found.advised == {"b.test_every": YEAR}
+    assert found.measures["unavailability"] == pytest.approx((RATE * YEAR) ** 2 / 3, rel=0.04)
+    assert not drifts(found)
+
+
 def test_a_drift_that_changes_nothing_is_left_alone():
     plant = PAIR | {"labels": {"up": "a and b"}, "measures": {"cost": "maintenance_cost + 5.4 * unavailability"}}
     found = optim.optimize(plant, minimize="cost", vary={"b.test_every": (4000, 20_000)})
