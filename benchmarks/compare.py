@@ -10,6 +10,7 @@ import warnings
 import batches
 import dynamics
 import plants
+import policies
 import replacement
 import storm
 import work_orders
@@ -18,6 +19,7 @@ GROUPS = [batches.standby, batches.pump, replacement.age, replacement.fleet, sto
 GROUPS += [dynamics.simulation, batches.start, replacement.fit, dynamics.curves, dynamics.runs]
 GROUPS += [work_orders.plan, work_orders.repairs]
 GROUPS += [plants.intervals, plants.stage_over_time, plants.fault_tree, plants.shared_crew]
+GROUPS += [policies.policies]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

@@ -1,4 +1,4 @@
-"""Building many trees at once, without Python's cycle collector looking on."""
+"""Building many trees or rows at once, without Python's cycle collector looking on."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Trees hold no cycles, yet the collector would search them again and again as they grow in number."""
+    """They hold no cycles, yet the collector would search them again and again as they grow in number."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -19,6 +19,8 @@ from optim.numerics.policy_iteration import Best, DecisionProcess, best_policy
 _MOST_COLUMNS = 300
 _NO_BETTER = 1e-10  # in the programme's scaled units; also HiGHS's tolerance, at its finest
 _NEGLIGIBLE_CHANCE = 1e-13
+_SAME_RATES = 1e-8  # relative
+_FAINT = 1e-12  # a rate of restarts, beside that of the rarest action
 _HIGHS = {"primal_feasibility_tolerance": _NO_BETTER, "dual_feasibility_tolerance": _NO_BETTER}
 
 
@@ -46,18 +48,25 @@ def best_mixture(process: DecisionProcess, programme: Programme, first: Ints) ->
     free = best_policy(process, programme.costs[0], first)
     columns = _Columns(process, programme, free.policy)
     if (columns.values[0][1:] <= 0).all():
-        chance = np.bincount(free.policy, minlength=len(process.owner)).astype(float)
-        return Mixture(chance, columns.rates[0], free.regret, free.is_proven)
+        return Mixture(process.surely(free.policy), columns.rates[0], free.regret, free.is_proven)
     nearest, _, is_nearest = columns.generate(None)
     master, priced, is_best = columns.generate(nearest.excess)
 
     rates = master.shares @ np.array(columns.rates)
-    visits = np.bincount(process.owner, rates, process.size)[process.owner]
-    where_unvisited = np.bincount(priced.policy, minlength=len(rates))
+    chance = _chances(process, rates, process.surely(priced.policy))
+    if np.abs(process.action_rates(chance) - rates).sum() > _SAME_RATES * rates.sum():
+        # The policies end in different closed classes, so it is on the way there that they must be mixed.
+        restarts = _FAINT * rates[rates > 0].min()
+        on_the_way = [process.action_rates(process.surely(policy), restarts) for policy in columns.policies]
+        chance = _chances(process, rates, _chances(process, master.shares @ np.array(on_the_way), chance))
+    return Mixture(chance, rates, None, is_nearest and is_best)
+
+
+def _chances(process: DecisionProcess, rates: Floats, where_unvisited: Floats) -> Floats:
+    visits = np.bincount(process.owner, rates)[process.owner]
     chance = np.where(visits > 0, rates / np.maximum(visits, TINY), where_unvisited)
     chance[chance < _NEGLIGIBLE_CHANCE] = 0
-    chance /= np.bincount(process.owner, chance)[process.owner]
-    return Mixture(chance, rates, None, is_nearest and is_best)
+    return chance / np.bincount(process.owner, chance)[process.owner]
 
 
 class _Columns:
@@ -67,13 +76,13 @@ class _Columns:
         costs, offsets, is_equality = programme
         costs = np.vstack([costs, -costs[1:][is_equality]])
         offsets = np.concatenate([[0], offsets, -offsets[is_equality]])
-        rates = process.action_rates(first)
+        rates = process.action_rates(process.surely(first))
         scale = np.maximum(np.abs(offsets), np.abs(costs) @ rates)
         scale[scale == 0] = 1
         self._process = process
         self._costs = costs / scale[:, None]
         self._offsets = offsets / scale
-        self._policies = [first]
+        self.policies = [first]
         self.rates = [rates]
         self.values = [self._costs @ rates + self._offsets]
 
@@ -82,14 +91,14 @@ class _Columns:
         while True:
             master = self._master(allowed)
             weights = np.append(0.0 if allowed is None else 1.0, master.prices)
-            priced = best_policy(self._process, weights @ self._costs, self._policies[master.shares.argmax()])
-            rates = self._process.action_rates(priced.policy)
+            priced = best_policy(self._process, weights @ self._costs, self.policies[master.shares.argmax()])
+            rates = self._process.action_rates(self._process.surely(priced.policy))
             values = self._costs @ rates + self._offsets
             best_known = (np.array(self.values) @ weights).min()
             is_no_better = values @ weights >= best_known - _NO_BETTER * weights.sum()
             if is_no_better or len(self.values) >= _MOST_COLUMNS:
                 return master, priced, bool(is_no_better) and priced.is_proven
-            self._policies.append(priced.policy)
+            self.policies.append(priced.policy)
             self.rates.append(rates)
             self.values.append(values)
 

@@ -63,7 +63,7 @@ class IrreducibleChain:
         rounding = EPSILON * (_BASE_ROUNDINGS + 2 * self.size)
         is_dense = self._is_dense and (sets <= _FEW_SETS or self.program is None)
         if not is_dense and self.program is None:
-            result = np.empty((self.size, sets))
+            result: Floats = np.empty((self.size, sets))
             unsolved = np.arange(sets)
         else:
             result = self._solve_dense(weight) if is_dense else self.eliminate(weight)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from optim.arrays import Floats, Ints
+from optim.numerics.graphs import add_up
 
 _PANEL = 48  # nodes, tuned
 
@@ -11,7 +12,7 @@ _PANEL = 48  # nodes, tuned
 def solve_dense(size: int, src: Ints, dst: Ints, weight: Floats, hub: int) -> Floats:
     """For one parameter set. The `hub` is left to the last, and has the weight 1."""
     place = (np.arange(size) - hub) % size
-    matrix = np.bincount(place[src] * size + place[dst], weight, size * size).reshape(size, size)
+    matrix = add_up(place[src] * size + place[dst], weight[:, None], size * size).reshape(size, size)
     for end in range(size, 1, -_PANEL):
         first = max(end - _PANEL, 1)
         for node in range(end - 1, first - 1, -1):

@@ -8,12 +8,13 @@ from optim.arrays import Floats, Ints
 from optim.numerics.jit import compiled
 
 _RESIDUAL = 2e-14  # tuned: of the sizes that are added up in the equations, a little above their rounding
+_ROUGH_SHARE = 1e-2  # tuned: of the first residual
 _STEPS = 40  # between restarts
 _MOST_RESTARTS = 30
 _LEAST_PROGRESS = 0.5  # the residual must shrink to this share from one restart to the next
 
 
-def iterated(matrix: csr_array, right: Floats, guess: Floats) -> Floats | None:
+def iterated(matrix: csr_array, right: Floats, guess: Floats, is_rough: bool) -> Floats | None:
     """None if it stalls."""
     diagonal = matrix.diagonal()
 
@@ -25,10 +26,14 @@ def iterated(matrix: csr_array, right: Floats, guess: Floats) -> Floats | None:
     operator = LinearOperator(matrix.shape, lambda vector: matrix @ substituted(vector), dtype=float)
     found = guess
     previous = np.inf
+    enough = 0.0
     for _ in range(_MOST_RESTARTS):
         residual = right - matrix @ found
         left = float(np.linalg.norm(residual))
         wanted = _RESIDUAL * np.linalg.norm(np.abs(right) + np.abs(diagonal * found))
+        if is_rough:
+            enough = enough or _ROUGH_SHARE * left
+            wanted = max(wanted, enough)
         if left <= wanted:
             return found
         if not left < _LEAST_PROGRESS * previous:

@@ -15,18 +15,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from optim.arrays import Bools, Floats, Ints
-from optim.errors import InputError
-from optim.numerics.graphs import components
-from optim.numerics.sparse_systems import solved
+from optim.numerics.policy_values import Values, policy_values
+from optim.numerics.sparse_systems import is_iterated
 from optim.numerics.stationary import Chain
 
 _CLEARLY_BETTER = 1e-11  # tuned: of the sizes that are added up in an action's value, well above their rounding
 _MOST_ROUNDS = 500  # tuned: far above what any model has needed
 _VISIT_TOLERANCE = 1e-11
-_NO_TIME = "some policy can go round for ever in zero time. Let each option of an instant clock end its condition."
+_ROUGH_ROUNDS = 15  # tuned
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +53,23 @@ class DecisionProcess:
         """By node: its first action for which this holds."""
         return np.minimum.reduceat(np.where(holds, np.arange(len(holds)), len(holds)), self.first_action)
 
-    def action_rates(self, policy: Ints) -> Floats:
-        """How often each action is taken per unit of time, in the long run from the start."""
-        moves = self.jumps[policy].tocoo()
-        chain = Chain(self.size, moves.row, moves.col, self.start)
-        visits, _ = chain.visit_rates(moves.data[:, None], self.sojourn[policy, None], _VISIT_TOLERANCE)
-        rates = np.zeros(len(self.owner))
-        rates[policy] = visits[:, 0]
-        return rates
+    def surely(self, policy: Ints) -> Floats:
+        """By action: the chance that its node takes it."""
+        return np.bincount(policy, minlength=len(self.owner)).astype(float)
 
-
-class Values(NamedTuple):
-    """By node."""
-
-    gain: Floats
-    bias: Floats
+    def action_rates(self, chance: Floats, restarts: float = 0.0) -> Floats:
+        """How often each action is taken per unit of time, in a long run that `restarts` at this rate."""
+        taken = np.flatnonzero(chance)
+        moves = self.jumps[taken].tocoo()
+        sojourn = np.bincount(self.owner, chance * self.sojourn)
+        restarting = np.flatnonzero(restarts * sojourn)
+        src = np.append(self.owner[taken][moves.row], restarting)
+        dst = np.append(moves.col, np.full(len(restarting), self.start))
+        weight = np.append(chance[taken][moves.row] * moves.data, restarts * sojourn[restarting])
+        visits, _ = Chain(self.size, src, dst, self.start).visit_rates(
+            weight[:, None], sojourn[:, None], _VISIT_TOLERANCE
+        )
+        return visits[self.owner, 0] * chance
 
 
 class Best(NamedTuple):
@@ -79,47 +80,24 @@ class Best(NamedTuple):
 
 
 def best_policy(process: DecisionProcess, cost: Floats, policy: Ints) -> Best:
-    """From this `policy` on. An action is given up only for one that is clearly better."""
-    values = None
+    """From this `policy` on. An action is given up only for one that is clearly better.
+
+    While ever fewer actions change, a large process is evaluated roughly: that is modified policy iteration.
+    """
+    values = Values(np.zeros(process.size), np.zeros(process.size))
+    is_rough = is_iterated(process.jumps.nnz)
+    changes = process.size + 1
     for rounds in range(1, _MOST_ROUNDS + 1):
-        values = policy_values(process, cost, policy, values)
+        values = policy_values(process.jumps[policy], cost[policy], process.sojourn[policy], values, is_rough)
         regret, better = _improvement(process, cost, policy, values)
-        is_proven = np.array_equal(better, policy)
+        changes_before = changes
+        changes = int((better != policy).sum())
+        is_proven = not changes and not is_rough
         if is_proven or rounds == _MOST_ROUNDS:
             break
+        is_rough &= changes > 0 and (changes < changes_before or rounds < _ROUGH_ROUNDS)
         policy = better
-    assert values
     return Best(policy, float(values.gain[process.start]), regret, is_proven)
-
-
-def policy_values(process: DecisionProcess, cost: Floats, policy: Ints, near: Values | None = None) -> Values:
-    """The bias is 0 in one node of each closed class. An iteration starts from the values `near`."""
-    jumps = process.jumps[policy]
-    sojourn = process.sojourn[policy]
-    cost = cost[policy]
-    near = near or Values(np.zeros(process.size), np.zeros(process.size))
-    anchor = _anchors(jumps, sojourn)
-    is_recurrent = anchor >= 0
-    if anchor[is_recurrent].min() == anchor.max():  # then all nodes have its gain
-        return _in_closed_classes(jumps, cost, sojourn, np.full(process.size, anchor.max()), near)
-
-    recurrent = np.flatnonzero(is_recurrent)
-    transient = np.flatnonzero(~is_recurrent)
-    gain, bias = np.zeros((2, process.size))
-    gain[recurrent], bias[recurrent] = _in_closed_classes(
-        jumps[recurrent][:, recurrent],
-        cost[recurrent],
-        sojourn[recurrent],
-        np.searchsorted(recurrent, anchor[recurrent]),
-        Values(near.gain[recurrent], near.bias[recurrent]),
-    )
-    if len(transient):
-        leaving = _balance(jumps)[transient][:, transient]
-        onward = jumps[transient]
-        gain[transient] = solved(leaving, onward @ gain, near.gain[transient])
-        excess = cost[transient] - gain[transient] * sojourn[transient]
-        bias[transient] = solved(leaving, excess + onward @ bias, near.bias[transient])
-    return Values(gain, bias)
 
 
 def _improvement(process: DecisionProcess, cost: Floats, policy: Ints, values: Values) -> tuple[Floats, Ints]:
@@ -139,37 +117,3 @@ def _improvement(process: DecisionProcess, cost: Floats, policy: Ints, values: V
         gives_way = np.isinf(regret[policy])
     regret[regret <= margin[owner]] = 0
     return regret, np.where(gives_way, process.first_where(regret == 0), policy)
-
-
-def _anchors(jumps: csr_array, sojourn: Floats) -> Ints:
-    """By node: the last one of its closed class in which time passes, or -1 if it is transient."""
-    size = len(sojourn)
-    src = np.repeat(np.arange(size, dtype=np.int32), np.diff(jumps.indptr))
-    label = components(size, src, jumps.indices)
-    left = label[src]
-    is_closed = np.bincount(label) > 0
-    is_closed[left[left != label[jumps.indices]]] = False
-    last = np.full(len(is_closed), -1)
-    timed = np.flatnonzero(sojourn > 0)
-    np.maximum.at(last, label[timed], timed)
-    if (last[is_closed] < 0).any():
-        raise InputError(_NO_TIME)
-    return np.where(is_closed, last, -1)[label]
-
-
-def _in_closed_classes(jumps: csr_array, cost: Floats, sojourn: Floats, anchor: Ints, near: Values) -> Values:
-    """An anchor's bias is known to be 0, so its place among the unknowns goes to its class's gain."""
-    size = len(cost)
-    is_anchor = anchor == np.arange(size)
-    times = csr_array((sojourn, anchor, np.arange(size + 1)), shape=(size, size))
-    matrix = _balance(jumps)
-    matrix.data[is_anchor[matrix.indices]] = 0
-    guess = np.where(is_anchor, near.gain, near.bias - near.bias[anchor])
-    unknowns = solved(matrix + times, cost, guess)
-    return Values(unknowns[anchor], np.where(is_anchor, 0, unknowns))
-
-
-def _balance(jumps: csr_array) -> csr_array:
-    """I - P, with each diagonal entry as the sum of the others, so that a node that is rarely left keeps its digits."""
-    moves = jumps - diags_array(jumps.diagonal())
-    return csr_array(diags_array(moves.sum(axis=1)) - moves)

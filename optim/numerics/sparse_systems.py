@@ -13,11 +13,16 @@ from optim.arrays import Floats
 _FACTORISED = 150_000  # tuned: entries, up to which that is quicker than loading a compiled loop
 
 
-def solved(matrix: csr_array, right: Floats, guess: Floats) -> Floats:
-    if matrix.nnz > _FACTORISED:
+def is_iterated(entries: int) -> bool:
+    return entries > _FACTORISED
+
+
+def solved(matrix: csr_array, right: Floats, guess: Floats, is_rough: bool) -> Floats:
+    """If it `is_rough`, it need only be far better than the `guess`."""
+    if is_iterated(matrix.nnz):
         from optim.numerics.krylov import iterated
 
-        if (found := iterated(matrix, right, guess)) is not None:
+        if (found := iterated(matrix, right, guess, is_rough)) is not None:
             return found
     factors = splu(matrix.tocsc())
     found = factors.solve(right)

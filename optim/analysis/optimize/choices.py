@@ -34,7 +34,7 @@ def choosing_for(request: Request, goal: Goal, constraints: list[Constraint]) ->
     if request.settings.has_horizon:
         raise InputError(
             "over a horizon the best choice depends on the time that is left, which no state tells. Leave the horizon "
-            "out, or count the periods in a variable and end in an absorbing state, under a slight discount.",
+            "out, and count the periods in a variable, with a rule that starts all over after the last.",
             "horizon",
         )
     value = named(goal.name) if goal.name in request.system.measures else FALSE  # no option moves a parameter

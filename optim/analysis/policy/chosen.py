@@ -7,6 +7,7 @@ import numpy as np
 
 from optim.analysis.policy.columns import Cell, StateColumn, state_columns
 from optim.arrays import Bools, Floats, Ints
+from optim.expressions.collector import collector_paused
 from optim.model.system import System
 from optim.solver.policies.best import BestPolicy
 from optim.statespace.choices import reached_rows
@@ -73,6 +74,7 @@ class ChosenPolicy:
         """By column."""
         return [column.cells(values) for column, values in zip(self.columns, chosen.choices.states)]
 
+    @collector_paused()
     def rows(self) -> list[PolicyRow]:
         return [row for chosen in self.occasions for row in self._rows(chosen)]
 

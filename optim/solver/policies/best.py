@@ -75,10 +75,11 @@ class _Chooser:
         if flaw:
             return self._searched([self._programmed(embedding)], flaw)
         if len(self._criteria.is_equality):
-            return self._programmed(embedding)
+            found = self._programmed(embedding)
+            return self._searched([found], found.why_unproven) if found.why_unproven else found
         cost = self._criteria.slopes(np.zeros(len(self._criteria.terms)))[0] @ embedding.rewards
         found = best_policy(embedding.process, cost, self._first_policy(embedding))
-        chance = np.bincount(found.policy, minlength=len(cost)).astype(float)
+        chance = embedding.process.surely(found.policy)
         return self._read_off(embedding, Mixture(chance, np.empty(0), found.regret, found.is_proven))
 
     def seconds(self) -> float:
@@ -105,7 +106,7 @@ class _Chooser:
         criteria = self._criteria
         first = self._first_policy(embedding)
         standing = self._standing(self._as_written)
-        predicted = embedding.rewards @ embedding.process.action_rates(first)
+        predicted = embedding.rewards @ embedding.process.action_rates(embedding.process.surely(first))
         tried: list[tuple[Merit, BestPolicy]] = []
         for _ in range(_MOST_CORRECTIONS):
             slopes = criteria.slopes(standing.terms)
@@ -120,7 +121,7 @@ class _Chooser:
             miss = np.abs(standing.values - offsets - slopes @ predicted)
             is_as_predicted = (miss <= self._menu.roughness(_AS_PREDICTED) * sizes + standing.errors).all()
             if not is_as_predicted:
-                found = found._replace(why_unproven="the best mixture of policies is not one that sees only the state")
+                found = found._replace(why_unproven="the best mixture of policies would have to remember a draw")
             tried.append((standing.merit, found))
             is_infeasible = ((offsets + slopes @ predicted)[1:] > miss[1:]).any()
             if is_as_predicted and (standing.violation == 0 or is_infeasible) and criteria.is_linear:

@@ -1,5 +1,7 @@
 """Splitting each state by the timers that can have an age on entering it. Sets of timers are bit masks here."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from optim.arrays import Bools, Ints
@@ -22,7 +24,7 @@ def split_by_ages(graph: AgeGraph, carry: Bools, counts_down: Bools) -> tuple[Ag
     pattern = np.unique(np.packbits(carry, axis=1), axis=0, return_inverse=True)[1].ravel()
     order = np.lexsort((pattern, graph.src))
     is_first = np.append(True, (np.diff(graph.src[order]) != 0) | (np.diff(pattern[order]) != 0))
-    bundles = np.split(order, np.flatnonzero(is_first)[1:])
+    bundles: Sequence[Ints] = np.split(order, np.flatnonzero(is_first)[1:])
     leaving: list[list[tuple[Ints, int]]] = [[] for _ in range(graph.size)]
     for bundle, carried in zip(bundles, _masks(carry[order[is_first]])):
         leaving[graph.src[bundle[0]]].append((bundle, carried))
