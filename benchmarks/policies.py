@@ -96,7 +96,6 @@ def policies() -> Iterator[Row]:
     low, high = bounds_on_the_gain(317, found.policy)
     require(high - low < 1e-5 and low - 1e-9 <= found.measures["cost"] <= high + 1e-9, "the long run of two units")
     yield Row("the same in the long run, once listed", long_run, "QuantEcon, discounted", their_time, 1)
-    del model, found
     larger, found = best_of(lambda: optim.optimize(two_units(1002), minimize="cost", discount=DISCOUNT), 1)
     their_time, expected = theirs(1002)
     require(abs(found.measures["cost"] / expected - 1) < 1e-4, "the discounted cost at ten times the states")

@@ -26,6 +26,7 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 # For each of many points. Tuned.
 _EXPLORING_EVENTS = 2_000_000  # the simulator's budget
 _EXPLORING_TOLERANCE = 1e-6
+_EXPLORING_TOLERANCE_WITH_WEAR = 3e-3
 EXPLORING_TOLERANCE_OVER_TIME = 1e-5  # the renewal equation pays dearly for digits
 
 
@@ -55,6 +56,8 @@ class Request:
         evaluator = self.evaluator(measures).with_settings(events=_EXPLORING_EVENTS, is_exploring=True)
         if not Effort(evaluator.seconds(typical)).is_quick:
             enough = EXPLORING_TOLERANCE_OVER_TIME if self.settings.has_horizon else _EXPLORING_TOLERANCE
+            if self.system.wear:
+                enough = _EXPLORING_TOLERANCE_WITH_WEAR
             evaluator = evaluator.with_settings(tolerance=max(self.settings.tolerance, enough))
             evaluator.seconds(typical)
         return evaluator

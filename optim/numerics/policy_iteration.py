@@ -61,7 +61,7 @@ class DecisionProcess:
         """How often each action is taken per unit of time, in a long run that `restarts` at this rate."""
         taken = np.flatnonzero(chance)
         moves = self.jumps[taken].tocoo()
-        sojourn = np.bincount(self.owner, chance * self.sojourn)
+        sojourn = np.add.reduceat(chance * self.sojourn, self.first_action)
         restarting = np.flatnonzero(restarts * sojourn)
         src = np.append(self.owner[taken][moves.row], restarting)
         dst = np.append(moves.col, np.full(len(restarting), self.start))

@@ -33,7 +33,7 @@ def policy_pictures(policy: ChosenPolicy, goal: str) -> list[Picture]:
     pictures = []
     for chosen in [each for each in policy.occasions if can_be_drawn(policy, each)][:_MOST_DRAWN]:
         on = chosen.occasion
-        caption = f"What to choose on {on}. Where it is white, there is no choice to make."
+        caption = f"What to choose on {on}. White is where there is no choice; past the edge, nothing changes."
         pictures.append(Picture(f"policy-{on}", caption, partial(draw_choices, policy, chosen), FOR_PAPERS))
         if has_regrets(chosen):
             which = "each option" if len(chosen.varying) == 1 else "the next best option"

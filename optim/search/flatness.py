@@ -17,6 +17,7 @@ Positions = NDArray[np.str_]  # each "interior", "lower", "upper" or "flat"
 NEARLY = 0.01  # of the goal, by which a policy that is nearly as good may be worse
 
 _NOISE_OF_A_DIFFERENCE = 0.7  # derived: of the sum of two like half-widths, which add in squares
+_UNSHARED_ON_LEVELS = 0.05  # tuned: most of the error of wear on coarse levels is the same for nearby policies
 _ROUNDING = 1e-14
 _LOWER, _UPPER = 0, 1
 # Tuned: a plateau has more than two points that cannot be told from the best, and is wider than both of these.
@@ -59,7 +60,7 @@ def verdict(problem: Problem, held: Columns, rows: int, found: Found) -> Verdict
         line = known_lines.get(name) or search_line(problem, held | result.best, rows, name)
         if name in found.in_step:  # a scan may do better, but by periods that are only nearly in step
             line = line._replace(best=result.best[name], best_merit=problem.score(held | result.best).merit)
-        is_as_good = _as_good_as_the_best(line, problem.is_noisy)
+        is_as_good = _as_good_as_the_best(line, problem)
         place = _place(problem, name, line, is_as_good)
         at_bounds = [place.is_flat, place.is_lower & is_as_good[:, 0], place.is_upper & is_as_good[:, -1]]
         best = np.select(at_bounds, [line.best, line.points[0], line.points[-1]], line.best)
@@ -79,11 +80,15 @@ def verdict(problem: Problem, held: Columns, rows: int, found: Found) -> Verdict
     return result
 
 
-def _as_good_as_the_best(line: Line, is_noisy: bool) -> Bools:
+def _as_good_as_the_best(line: Line, problem: Problem) -> Bools:
     """(rows, points), within the errors."""
     nearest = np.minimum(np.searchsorted(line.points, line.best), len(line.points) - 1)
     noise = line.error + line.error[np.arange(len(line.best)), nearest][:, None]
-    noise = noise * _NOISE_OF_A_DIFFERENCE if is_noisy else noise + _ROUNDING * np.abs(line.best_merit)[:, None]
+    if problem.is_noisy:
+        noise = noise * _NOISE_OF_A_DIFFERENCE
+    elif problem.evaluator.system.wear:
+        noise = noise * _UNSHARED_ON_LEVELS
+    noise = noise + _ROUNDING * np.abs(line.best_merit)[:, None]
     return (line.merit <= line.best_merit[:, None] + noise) & is_feasible(line.merit)
 
 

@@ -23,6 +23,7 @@ _FEWEST_CELLS = 12  # across the span of a variable, on the coarsest grid
 _FEWEST_IF_MANY = 4
 _CELLS_PER_NATURAL = 0.5
 _MOST_CELLS = 100
+_COMBINATIONS_WHILE_EXPLORING = 1_000
 _ROOM_FOR_MARKS = 1.2  # levels for each cell, since thresholds and set values add some
 _TOLERANCE_SHARE = 0.03  # for the solve on one grid
 
@@ -50,7 +51,8 @@ class Ladder:
             )
             for name in system.wear
         }
-        each_may_have = limits.WEAR_STATES ** (1 / (1 if is_simulated else len(self.slots)))
+        combinations = _COMBINATIONS_WHILE_EXPLORING if instance.settings.is_exploring else limits.WEAR_STATES
+        each_may_have = combinations ** (1 / (1 if is_simulated else len(self.slots)))
         most = min(_MOST_CELLS, each_may_have / 2**HALVINGS_NEEDED / _ROOM_FOR_MARKS)
         self._across = {
             name: max(int(min(max(_CELLS_PER_NATURAL * wear.natural_cells, _FEWEST_CELLS), most)), _FEWEST_IF_MANY)

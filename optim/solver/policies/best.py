@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Bools, Floats
+from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError, NoAnswer
 from optim.numerics.constrained_policy import Mixture, Programme, best_mixture
 from optim.numerics.policy_iteration import best_policy
@@ -78,9 +78,9 @@ class _Chooser:
             found = self._programmed(embedding)
             return self._searched([found], found.why_unproven) if found.why_unproven else found
         cost = self._criteria.slopes(np.zeros(len(self._criteria.terms)))[0] @ embedding.rewards
-        found = best_policy(embedding.process, cost, self._first_policy(embedding))
-        chance = embedding.process.surely(found.policy)
-        return self._read_off(embedding, Mixture(chance, np.empty(0), found.regret, found.is_proven))
+        pure = best_policy(embedding.process, cost, self._first_policy(embedding))
+        chance = embedding.process.surely(pure.policy)
+        return self._read_off(embedding, Mixture(chance, np.empty(0), pure.regret, pure.is_proven))
 
     def seconds(self) -> float:
         if not self._offers or not self._criteria.terms:
@@ -119,12 +119,12 @@ class _Chooser:
             standing = self._standing(found.chances)
             predicted = embedding.rewards @ mixture.rates
             miss = np.abs(standing.values - offsets - slopes @ predicted)
-            is_as_predicted = (miss <= self._menu.roughness(_AS_PREDICTED) * sizes + standing.errors).all()
-            if not is_as_predicted:
+            is_settled = (miss <= _AS_PREDICTED * sizes + standing.errors).all()
+            if (miss > self._menu.roughness(_AS_PREDICTED) * sizes + standing.errors).any():
                 found = found._replace(why_unproven="the best mixture of policies would have to remember a draw")
             tried.append((standing.merit, found))
             is_infeasible = ((offsets + slopes @ predicted)[1:] > miss[1:]).any()
-            if is_as_predicted and (standing.violation == 0 or is_infeasible) and criteria.is_linear:
+            if is_settled and (standing.violation == 0 or is_infeasible) and criteria.is_linear:
                 return found
             if len(tried) > 1 and tried[-2][0] == standing.merit:
                 break
@@ -168,7 +168,7 @@ class _Chooser:
         outlook = self._solver.foresee(self._trial(self._as_written), self._criteria.terms, False)
         return outlook.seconds + _SOLVE_SECONDS
 
-    def _first_policy(self, embedding: Embedding) -> np.ndarray:
+    def _first_policy(self, embedding: Embedding) -> Ints:
         """As it is written."""
         is_first = np.concatenate([own[offer.applies] > 0 for offer, own in zip(self._offers, self._as_written)])
         actions = embedding.action_of[is_first & (embedding.action_of != NO_ACTION)]

@@ -59,7 +59,7 @@ class Menu:
 def _halvings(ladder: Ladder, is_exploring: bool) -> int:
     most = _MOST_COMBINATIONS if len(ladder.slots) > 1 else _MOST_LEVELS
     if is_exploring:
-        most = most * _MOST_WHILE_EXPLORING // _MOST_LEVELS
+        most = _MOST_WHILE_EXPLORING
     halvings = 0
     while ladder.combinations(halvings + 1) <= most:
         halvings += 1
