@@ -47,17 +47,29 @@ class SubordinatedChain:
         in_a_cell = self._poisson(np.array(_JUMPS_PER_CELL))
         self._cell = _normalised(np.einsum("k,rkij->rij", in_a_cell, self._powers))
 
-    def at(self, starts: Ints, time: Floats) -> Floats:
-        """exp(Q time)[starts] for the only set: (times, starts, n)."""
+    def means(self, starts: Ints, time: Floats, table: Floats) -> Floats:
+        """exp(Q time)[starts] @ table for the only set: (times, starts, columns).
+
+        It is worked out from the side that has fewer vectors.
+        """
+        powers = self._powers[0]
+        if len(starts) <= table.shape[1]:
+            return self._moved(powers[:, starts], time, is_backward=False)[..., :-1] @ table
+        columns = (powers[..., :-1] @ table).swapaxes(1, 2)
+        return self._moved(columns, time, is_backward=True)[..., starts].swapaxes(1, 2)
+
+    def _moved(self, after_jumps: Floats, time: Floats, is_backward: bool) -> Floats:
+        """Vectors at each time, from those after each number of jumps: (jumps, vectors, n + 1)."""
         cells, chances = self._in_cells(np.zeros(len(time), int), time)
-        value = np.tensordot(chances.T, self._powers[0][:, starts], 1)
+        value = np.tensordot(chances.T, after_jumps, 1)
         step = self._cell[0]
         while cells.any():
             odd = cells % 2 == 1
-            value[odd] = (value[odd].reshape(-1, len(step)) @ step).reshape(-1, *value.shape[1:])
+            moved = value[odd].reshape(-1, len(step)) @ (step.T if is_backward else step)
+            value[odd] = moved.reshape(odd.sum(), *value.shape[1:])
             cells = cells // 2
             step = _normalised(step @ step)
-        return value[..., :-1]
+        return value
 
     def integrate(self, starts: Ints, set_of: Ints, time: Floats, weights: Floats) -> Floats:
         """The sum over points of `weights` (points, w) times exp(Q time)[starts]: (sets, w, starts, n)."""

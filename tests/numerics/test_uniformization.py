@@ -17,7 +17,9 @@ def test_the_exponential_with_a_leak():
     leak = np.array([[0, 0.1, 0, 0.3]])
     generator = rates[0] - np.diag(rates[0].sum(axis=1) + leak[0])
     expected = np.array([expm(generator * time)[STARTS] for time in TIMES])
-    assert SubordinatedChain(rates, leak).at(STARTS, TIMES) == pytest.approx(expected, rel=1e-11, abs=1e-16)
+    assert SubordinatedChain(rates, leak).means(STARTS, TIMES, np.eye(leak.size)) == pytest.approx(
+        expected, rel=1e-11, abs=1e-16
+    )
 
 
 def test_weighted_sums_over_several_sets():
@@ -41,7 +43,7 @@ def test_a_rare_state_keeps_its_digits_at_any_time(time):
     failure = 1e-15
     chain = SubordinatedChain(np.array([[[0, failure], [1, 0]]]), np.zeros((1, 2)))
     expected = failure / (1 + failure) * -np.expm1(-(1 + failure) * time)
-    assert chain.at(np.array([0]), np.array([time]))[0, 0, 1] == pytest.approx(expected, rel=1e-12, abs=0)
+    assert chain.means(np.array([0]), np.array([time]), np.eye(2))[0, 0, 1] == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("discount", [0, 0.05, 30])

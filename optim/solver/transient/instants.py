@@ -15,6 +15,7 @@ from optim.solver.transient.period_profile import Profile
 
 _MOST_INSTANTS = 60_000
 _MOST_STEPS = 10 * _MOST_INSTANTS  # from one to another; past this, simulation is quicker
+_NODES_PER_STEP = 32  # tuned: a step that leads to so many counts as one more
 _TICKS = 2**80  # to the span: whole numbers add without rounding
 _TIE_BITS = 44  # instants that agree in this many bits are one
 _NEGLIGIBLE_CHANCE = 1e-17  # derived: below the rounding of 1
@@ -30,37 +31,68 @@ class Instants(NamedTuple):
     chance: Floats
 
 
-class _Start(NamedTuple):
-    tick: int
-    node: int
-    chance: float
+class _Step(NamedTuple):
+    """From the start of a period to one of its instants."""
+
+    ticks: int
+    chances: dict[int, float]  # by next node
+    largest: float
 
 
 def exact_starts(profiles: dict[int, Profile], origin: int, span: float) -> dict[int, Instants]:
     """By node, up to `span`."""
     found: dict[int, list[tuple[float, float]]] = {node: [] for node in profiles}
     successors = {node: _after_instants(profile, origin, span) for node, profile in profiles.items()}
-    waiting = [_Start(0, origin, 1.0)]
+    work = {node: sum(1 + len(step.chances) // _NODES_PER_STEP for step in own) for node, own in successors.items()}
+    agenda = _Agenda()
+    agenda.add(0, 1.0, {origin: 1.0})
     count = 0
     steps = 0
-    while waiting:
-        tick = waiting[0].tick
-        together: dict[int, float] = {}
-        while waiting and waiting[0].tick <= tick + (tick >> _TIE_BITS):
-            start = heapq.heappop(waiting)
-            together[start.node] = together.get(start.node, 0) + start.chance
+    while agenda:
+        tick, together = agenda.pop()
         for node, chance in together.items():
             found[node].append((tick / _TICKS * span, chance))
-            steps += len(successors[node])
+            steps += work[node]
             for step in successors[node]:
-                if chance * step.chance > _NEGLIGIBLE_CHANCE and tick + step.tick <= _TICKS * (1 + TIE):
-                    heapq.heappush(waiting, _Start(tick + step.tick, step.node, chance * step.chance))
+                if chance * step.largest > _NEGLIGIBLE_CHANCE and tick + step.ticks <= _TICKS * (1 + TIE):
+                    agenda.add(tick + step.ticks, chance, step.chances)
         count += len(together)
         if count > _MOST_INSTANTS:
             raise NotApplicable(f"deterministic clocks ring at more than {_MOST_INSTANTS:,} instants")
         if steps > _MOST_STEPS:
             raise NotApplicable("observed times add up to too many different instants")
     return {node: Instants(*np.array(pairs).T) for node, pairs in found.items() if pairs}
+
+
+class _Agenda:
+    """The instants to come, each with the chance that a period starts then in each node."""
+
+    def __init__(self) -> None:
+        self._ticks: list[int] = []  # a heap
+        self._chances: dict[int, dict[int, float]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._ticks)
+
+    def add(self, tick: int, factor: float, chances: dict[int, float]) -> None:
+        if tick not in self._chances:
+            self._chances[tick] = {}
+            heapq.heappush(self._ticks, tick)
+        _add_chances(self._chances[tick], factor, chances)
+
+    def pop(self) -> tuple[int, dict[int, float]]:
+        """The earliest, with all that tie with it."""
+        tick = heapq.heappop(self._ticks)
+        together = self._chances.pop(tick)
+        while self._ticks and self._ticks[0] <= tick + (tick >> _TIE_BITS):
+            _add_chances(together, 1.0, self._chances.pop(heapq.heappop(self._ticks)))
+        return tick, together
+
+
+def _add_chances(total: dict[int, float], factor: float, chances: dict[int, float]) -> None:
+    for node, chance in chances.items():
+        if (amount := factor * chance) > _NEGLIGIBLE_CHANCE:
+            total[node] = total.get(node, 0.0) + amount
 
 
 def can_be_followed(starts: dict[int, Instants], spans: float) -> bool:
@@ -110,11 +142,11 @@ def _add_by_time(result: Floats, when: Ints, amounts: Floats) -> None:
         column += np.bincount(when, own, len(column))
 
 
-def _after_instants(profile: Profile, origin: int, span: float) -> list[_Start]:
+def _after_instants(profile: Profile, origin: int, span: float) -> list[_Step]:
     """What follows a period that starts at 0 and ends at one of its instants."""
-    starts = []
-    for time, chances in zip(profile.instants.tolist(), profile.at_instants.tolist()):
-        ticks = round(min(time / span, 2.0) * _TICKS)
-        pairs = zip(profile.next_nodes.tolist(), chances)
-        starts += [_Start(ticks, node, chance) for node, chance in pairs if chance > 0 and node != origin]
-    return starts
+    steps = []
+    for time, row in zip(profile.instants.tolist(), profile.at_instants.tolist()):
+        pairs = zip(profile.next_nodes.tolist(), row)
+        if chances := {node: chance for node, chance in pairs if chance > 0 and node != origin}:
+            steps.append(_Step(round(min(time / span, 2.0) * _TICKS), chances, max(chances.values())))
+    return steps

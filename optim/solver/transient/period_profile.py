@@ -11,12 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from optim.arrays import TINY, Bools, Floats, Ints, scalar
-from optim.numerics.competing_risks import CompetingRisks, Samples
+from optim.arrays import TINY, Floats, Ints, scalar
+from optim.numerics.competing_risks import Samples
 from optim.numerics.quadrature import KRONROD, NODES, Panels
-from optim.solver.process.process import Process
-from optim.solver.steady.periods import Block, periods_of
-from optim.solver.steady.regenerative import LAST_HAZARD, samples_for, subordinated_chain, timers_race
 
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, len(NODES) - 1))
 _TO_INTEGRAL = chebyshev.chebint(_TO_SERIES, lbnd=-1, scl=0.5)
@@ -25,12 +22,15 @@ _PAST_AN_INSTANT = 1e-14  # relative: beyond the rounding of the panel that ends
 _SURELY_ENDED = 1 - 1e-10  # tuned: what is missing from 1 beyond this is the error of quadrature
 _TIMES_AT_ONCE = 4_096  # tuned: their polynomials stay in the processor's cache
 _NEGLIGIBLE_TAIL = 1e-13  # derived: of a column, far below the finest tolerance
-_NO_PANELS = Panels(np.zeros(0, int), *np.zeros((3, 0)))
-_NO_SAMPLES = Samples(_NO_PANELS, np.zeros((0, len(NODES))), np.zeros((1, 0, len(NODES))))
 
 # Tuned: Gauss's rule on this many pieces of a panel keeps its mass to about 1e-12.
 _PIECES = np.linspace(0, 1, 17)
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(4)
+
+
+def roughness(values: Floats) -> Floats:
+    """From (panels, nodes, columns) to (panels, columns): by how much the values may leave their polynomial."""
+    return np.abs(_TO_SERIES[-2:] @ values).sum(axis=1)
 
 
 class Piecewise:
@@ -173,103 +173,3 @@ class Profile:
     def gathered(self, weights: Floats, columns: slice) -> Piecewise:
         """The integral of the density times `weights` (panels, nodes), which leaves out the instants."""
         return Piecewise(self.samples.panels, self.density[..., columns] * weights[..., None], integrate=True)
-
-
-class _Effects(NamedTuple):
-    next_nodes: Ints
-    by_cause: Floats  # (1 + timers, the period's nodes, columns): of a unit of time, and of each timer's ring
-
-
-class _Instants(NamedTuple):
-    time: Floats  # rising
-    wins: Floats  # (instants, timers)
-
-
-def profiles(process: Process, span: float, precision: float) -> dict[int, Profile]:
-    """By node, for one parameter set and times up to `span`."""
-    periods = periods_of(process.graph)
-    singles = np.flatnonzero(periods.is_single).tolist()
-    found = {node: _single_profile(process, node, span, precision) for node in singles}
-    for block in periods.blocks:
-        found |= _block_profiles(process, block, span, precision)
-    return found
-
-
-def _single_profile(process: Process, node: int, span: float, precision: float) -> Profile:
-    graph = process.graph
-    edges = np.flatnonzero(graph.src == node)
-    nodes = np.array([node])
-    ends = np.ones(len(edges), bool)
-    effects = _effects(process, nodes, graph.timers_in(node), edges, np.zeros(len(edges), int), ends)
-    if node == graph.origin:  # it takes no time
-        columns = effects.by_cause.shape[2]
-        no_density = np.zeros((0, len(NODES), columns))
-        no_rate = np.zeros((0, len(NODES), len(process.rewards)))
-        at_once = effects.by_cause[0, :1]
-        no_first_rate = np.zeros(len(process.rewards))
-        return Profile(effects.next_nodes, _NO_SAMPLES, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
-    race = CompetingRisks(process.laws_in(node), process.exponential_rate[node, 0], 1)
-    samples = race.refined(race.panels(until=scalar(span)), precision)
-    instants = _instants(race)
-    chances = np.ones((samples.time.size + len(instants.time), 1))
-    return _profile(race, samples, instants, chances, effects, process.reward_rates[nodes], process.reward_rates[node])
-
-
-def _block_profiles(process: Process, block: Block, span: float, precision: float) -> dict[int, Profile]:
-    graph = process.graph
-    chain = subordinated_chain(graph, block, process.weight)
-    race = timers_race(process, block, slice(0, 1))
-    samples = race.sample(samples_for(race, chain, precision, LAST_HAZARD, span).panels.divide(2))
-    instants = _instants(race)
-    chances = chain.at(block.starts, np.append(samples.time, np.minimum(instants.time, span)))
-    edges = np.concatenate([block.exits, block.inner])
-    ends = np.arange(len(edges)) < len(block.exits)
-    effects = _effects(process, block.nodes, block.timers, edges, block.local[graph.src[edges]], ends)
-    rates = process.reward_rates[block.nodes]
-    return {
-        node: _profile(race, samples, instants, chances[:, position], effects, rates, process.reward_rates[node])
-        for position, node in enumerate(block.entries.tolist())
-    }
-
-
-def _instants(race: CompetingRisks) -> _Instants:
-    (times,), (wins,) = race.all_instants()
-    can_happen = wins.any(axis=1)
-    distinct, which = np.unique(times[can_happen], return_inverse=True)
-    total = np.zeros((len(distinct), len(race.laws)))
-    np.add.at(total, which, wins[can_happen])
-    return _Instants(distinct, total)
-
-
-def _effects(process: Process, nodes: Ints, timers: Ints, edges: Ints, local_src: Ints, ends: Bools) -> _Effects:
-    """`ends` marks the `edges` that end the period."""
-    next_nodes, column = np.unique(process.graph.dst[edges[ends]], return_inverse=True)
-    rewards = slice(len(next_nodes), None)
-    by_edge = np.zeros((len(edges), len(next_nodes) + len(process.rewards)))
-    by_edge[np.flatnonzero(ends), column] = 1
-    by_edge[:, rewards] = process.impulses[edges]
-    by_cause = np.zeros((1 + len(timers), len(nodes), by_edge.shape[1]))
-    np.add.at(by_cause, (process.graph.causes(edges, timers), local_src), by_edge * process.weight[edges])
-    by_cause[0, :, rewards] += process.reward_rates[nodes]
-    return _Effects(next_nodes, by_cause)
-
-
-def _profile(
-    race: CompetingRisks,
-    samples: Samples,
-    instants: _Instants,
-    chances: Floats,
-    effects: _Effects,
-    rates: Floats,
-    first_rate: Floats,
-) -> Profile:
-    """`chances` are those of each of the period's nodes, at the sampled times and then at the instants."""
-    during = chances[: samples.time.size].reshape(*samples.time.shape, chances.shape[1])
-    by_cause = effects.by_cause
-    density = sum(mass[..., None] * (during @ by_cause[kind]) for mass, kind in zip(samples.mass, race.sampled_kinds))
-    survival = samples.mass[0] / samples.panels.at(NODES)[1]
-    reward_rate = survival[..., None] * (during @ rates)
-    at_instants = np.einsum("ik,in,knc->ic", instants.wins, chances[samples.time.size :], by_cause[1:])
-    return Profile(
-        effects.next_nodes, samples, np.asarray(density), reward_rate, instants.time, at_instants, first_rate
-    )

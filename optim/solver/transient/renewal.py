@@ -69,8 +69,8 @@ class Renewal:
         self._span = span
         self._discount = discount
         nodes = [origin]
-        for node in nodes:
-            nodes += [other for other in profiles[node].next_nodes.tolist() if other not in nodes]
+        for node in nodes:  # which grows meanwhile
+            nodes += sorted(set(profiles[node].next_nodes.tolist()).difference(nodes))
         self._profiles = {node: profiles[node] for node in nodes}
         self._is_rate = np.any([profile.reward_rate.any(axis=(0, 1)) for profile in self._profiles.values()], axis=0)
         self._rewards = len(self._is_rate)

@@ -15,7 +15,7 @@ from optim.numerics.estimate import Estimate, Transient, discounted_time
 from optim.solver.process.process import Process
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.embedded import LongRun
-from optim.solver.transient.period_profile import profiles
+from optim.solver.transient.kernels import profiles
 from optim.solver.transient.renewal import MOST_CELLS, PROFILE_TOLERANCE, USUAL_ORDER, Accuracy, Renewal, Renewed
 from optim.statespace.rewards import RateReward
 
