@@ -21,6 +21,7 @@ from optim.solver.instance import Instance, Notes
 from optim.solver.question import Outlook, Solver
 from optim.solver.settings import Settings
 from optim.solver.signals import MixedBatch, common_column
+from optim.solver.transient.reuse import reusing
 from optim.statespace.structural_zeros import structural_parameters
 
 _WORTH_KEEPING = 2e-4  # tuned: seconds for one set, from which its result is kept for later
@@ -157,10 +158,9 @@ class Workshop:
 
         self.plant.require_one_set()
         settings = replace(self.plant.settings, horizon=float(times[-1]), discount=discount, tolerance=tolerance)
-        found = [
-            (need, each[..., 0].swapaxes(1, 2))
-            for need, each in self._solved(needs, work, settings, _When(times.tobytes(), len(times), pointwise))
-        ]
+        with reusing():
+            solved = self._solved(needs, work, settings, _When(times.tobytes(), len(times), pointwise))
+        found = [(need, each[..., 0].swapaxes(1, 2)) for need, each in solved]
         return {need: Estimate(*each[:2]) for need, each in found}, {need: Estimate(*each[2:]) for need, each in found}
 
     def _by_template(self, needs: Iterable[Need]) -> list[tuple[Template, list[Group], list[Term]]]:

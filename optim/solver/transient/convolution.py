@@ -7,6 +7,7 @@ instants alone. At each frequency these are small linear systems, solved by stat
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +18,18 @@ from optim.solver.signals import NotApplicable
 from optim.solver.transient.grid import LEAD, DampedTransform, Grid, Spectra, coarsened
 from optim.solver.transient.instants import Instants
 from optim.solver.transient.period_profile import Profile
+from optim.solver.transient.reuse import reused
 
 _Moves = dict[int, list[Spectra]]  # from each node, to each of its next ones
 
 _NOTHING: Spectra = np.zeros(1, complex)
 _MOST_SLOTS = 3_000  # of the elimination
 _CELLS_AT_ONCE = 2**24
+_CELLS_KEPT = 2**14  # the transforms on a larger grid would fill the memory
 _FREQUENCIES_AT_ONCE = 4_096
 
 
-class Masses(NamedTuple):
+class _Masses(NamedTuple):
     """(rows, points): a profile on a grid."""
 
     moves: Floats  # by next node
@@ -34,8 +37,15 @@ class Masses(NamedTuple):
     rewards: Floats
     sharp_rewards: Floats  # their steps and impulses; no rows, unless the corners are wanted
 
-    def coarsened(self) -> "Masses":
-        return Masses(*map(coarsened, self))
+
+class _Transforms(NamedTuple):
+    """Of each row of those masses."""
+
+    moves: list[Spectra]
+    moves_at_instants: list[Spectra]
+    rewards: list[Spectra]
+    sharp_rewards: list[Spectra]
+    lack: Spectra
 
 
 class Convolution:
@@ -59,22 +69,40 @@ class Convolution:
         rows = len(edges) + len(profiles[origin].first_rate) * len(profiles)
         self.most_cells = 2 ** int(np.log2(_CELLS_AT_ONCE / rows))
 
-    def shared_out(self, grid: Grid, with_corners: bool) -> dict[int, Masses]:
-        return {node: _shared_out(profile, grid, with_corners) for node, profile in self._profiles.items()}
+    def earned(self, grid: Grid, with_corners: bool, tolerance: float) -> tuple[Floats, Floats]:
+        """(rewards, points): around each point of the grid, and of the coarser one.
 
-    def earned(self, masses: dict[int, Masses], transform: DampedTransform) -> Floats:
-        """(rewards, points): around each point. If the corners are wanted, the same without them follows."""
-        moves = {node: list(map(transform, mass.moves)) for node, mass in masses.items()}
-        exact_moves = {node: list(map(transform, mass.moves_at_instants)) for node, mass in masses.items()}
-        lacks = {node: _lack(transform, mass.moves, self._may_outlast[node]) for node, mass in masses.items()}
+        If the corners are wanted, the same without them follows.
+        """
+        fine = DampedTransform(grid.size, tolerance)
+        rough = DampedTransform(grid.coarser.size, tolerance)
+
+        def transformed(node: int) -> tuple[_Transforms, _Transforms]:
+            masses = _shared_out(self._profiles[node], grid, with_corners)
+            rough_masses = _Masses(*map(coarsened, masses))
+            may_leak = self._may_outlast[node]
+            return _transformed(masses, fine, may_leak), _transformed(rough_masses, rough, may_leak)
+
+        on_fine = {}
+        on_rough = {}
+        for node, profile in self._profiles.items():
+            compute = partial(transformed, node)
+            key = (grid, with_corners, tolerance, self._may_outlast[node])
+            on_fine[node], on_rough[node] = reused(profile, compute, key) if grid.size <= _CELLS_KEPT else compute()
+        return self._earned(on_fine, fine), self._earned(on_rough, rough)
+
+    def _earned(self, periods: dict[int, _Transforms], transform: DampedTransform) -> Floats:
+        moves = {node: each.moves for node, each in periods.items()}
+        exact_moves = {node: each.moves_at_instants for node, each in periods.items()}
+        lacks = {node: each.lack for node, each in periods.items()}
         exact_starts = self._exact_starts(exact_moves, transform.frequencies)
         starts = self._starts(lacks, moves, transform.frequencies)
         starts -= exact_starts
-        earned = _earned(transform, starts, [mass.rewards for mass in masses.values()])
-        sharp_rewards = [mass.sharp_rewards for mass in masses.values()]
-        if not len(sharp_rewards[0]):
+        earned = _gathered(transform, starts, [each.rewards for each in periods.values()])
+        sharp_rewards = [each.sharp_rewards for each in periods.values()]
+        if not sharp_rewards[0]:
             return earned
-        corners = _earned(transform, self._cornered_starts(exact_starts, moves, exact_moves), sharp_rewards)
+        corners = _gathered(transform, self._cornered_starts(exact_starts, moves, exact_moves), sharp_rewards)
         return np.vstack([earned, earned - corners])
 
     def _cornered_starts(self, exact_starts: Spectra, moves: _Moves, exact_moves: _Moves) -> list[Spectra]:
@@ -112,7 +140,7 @@ class Convolution:
         return starts
 
 
-def _shared_out(profile: Profile, grid: Grid, with_corners: bool) -> Masses:
+def _shared_out(profile: Profile, grid: Grid, with_corners: bool) -> _Masses:
     ends = len(profile.next_nodes)
     is_inside = profile.instants <= grid.reach
     exact = grid.shared_out(profile.instants[is_inside], profile.at_instants[is_inside])
@@ -126,7 +154,12 @@ def _shared_out(profile: Profile, grid: Grid, with_corners: bool) -> Masses:
         if profile.sharp.steps.any():
             steps = grid.steps_shared_out(profile.sharp.ages[is_inside], profile.sharp.steps[is_inside])
             sharp = _added(steps, sharp)
-    return Masses(whole[:ends], exact[:ends], whole[ends:], sharp)
+    return _Masses(whole[:ends], exact[:ends], whole[ends:], sharp)
+
+
+def _transformed(masses: _Masses, transform: DampedTransform, may_leak: bool) -> _Transforms:
+    moves, moves_at_instants, rewards, sharp_rewards = (transform.by_row(rows) for rows in masses)
+    return _Transforms(moves, moves_at_instants, rewards, sharp_rewards, _lack(transform, masses.moves, may_leak))
 
 
 def _added(first: Floats, second: Floats) -> Floats:
@@ -145,13 +178,14 @@ def _lack(transform: DampedTransform, moves: Floats, may_leak: bool) -> Spectra:
     return transform.one_minus_z * transform(outlasts) + leak
 
 
-def _earned(transform: DampedTransform, starts: Iterable[Spectra], rewards: list[Floats]) -> Floats:
+def _gathered(transform: DampedTransform, starts: Iterable[Spectra], rewards: list[list[Spectra]]) -> Floats:
     """(rewards, points), from the starts in each node and what a period earns there."""
     earned = np.zeros((len(rewards[0]), transform.frequencies), complex)
-    for rate, rows in zip(starts, rewards):
+    for rate, own in zip(starts, rewards):
         if not _is_nothing(rate):
-            for reward in np.flatnonzero(rows.any(axis=1)):
-                earned[reward] += rate * transform(rows[reward])
+            for total, reward in zip(earned, own):
+                if reward.size > 1 or reward[0]:
+                    total += rate * reward
     return transform.inverse(earned)
 
 

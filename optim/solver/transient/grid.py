@@ -174,6 +174,11 @@ class DampedTransform:
         cycle[-LEAD:] = masses[:LEAD] * self._damping[:LEAD]
         return fft.rfft(cycle, overwrite_x=True)
 
+    def by_row(self, masses: Floats) -> list[Spectra]:
+        """Most rows are empty."""
+        nothing = np.zeros(1, complex)
+        return [self(row) if has_any else nothing for row, has_any in zip(masses, masses.any(axis=1).tolist())]
+
     def inverse(self, spectra: Spectra) -> Floats:
         cycle = fft.irfft(spectra, self._length)
         return np.hstack([cycle[:, -LEAD:], cycle[:, : self._size - LEAD]]) / self._damping

@@ -19,6 +19,7 @@ from optim.solver.signals import NotApplicable
 from optim.solver.steady.periods import LARGEST_DENSE_BLOCK, Block, periods_of
 from optim.solver.steady.regenerative import LAST_HAZARD, samples_for, subordinated_chain, timers_race
 from optim.solver.transient.period_profile import Profile, roughness
+from optim.solver.transient.reuse import reused
 
 _NO_PANELS = Panels(np.zeros(0, int), *np.zeros((3, 0)))
 _NO_SAMPLES = Samples(_NO_PANELS, np.zeros((0, len(NODES))), np.zeros((1, 0, len(NODES))))
@@ -63,16 +64,23 @@ def _origins_profile(process: Process) -> Profile:
     no_density = np.zeros((0, len(NODES), at_once.shape[1]))
     no_rate = np.zeros((0, len(NODES), len(process.rewards)))
     no_first_rate = np.zeros(len(process.rewards))
-    return Profile(effects.next_nodes, _NO_SAMPLES, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
+    profile = Profile(effects.next_nodes, _NO_SAMPLES, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
+    return reused(process.graph, lambda: profile, at_once.tobytes())
 
 
 def _single_profile(process: Process, node: int, span: float, precision: float) -> Profile:
     race = CompetingRisks(process.laws_in(node), process.exponential_rate[node, 0], 1)
+    effects = _single_effects(process, node)
+    rates = process.reward_rates[node]
+    numbers = [race.rate, effects.by_cause, rates, *(array for law in race.laws for array in law.arrays)]
+    key = (node, span, precision, *(law.family for law in race.laws), *(each.tobytes() for each in numbers))
+    return reused(process.graph, lambda: _race_profile(race, effects, rates, span, precision), key)
+
+
+def _race_profile(race: CompetingRisks, effects: _Effects, rates: Floats, span: float, precision: float) -> Profile:
     samples = race.refined(race.panels(until=scalar(span)), precision)
     instants = _instants(race)
-    effects = _single_effects(process, node)
     by_cause = effects.by_cause[:, 0]
-    rates = process.reward_rates[node]
     density = samples.mass.transpose(1, 2, 0) @ by_cause[race.sampled_kinds]
     reward_rate = _survival(samples)[..., None] * rates
     at_instants = instants.wins @ by_cause[1:]

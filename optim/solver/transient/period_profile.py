@@ -6,6 +6,7 @@ period ends at t and the next starts in j; and the local one, E_i(t), the reward
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,18 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(4)
 def roughness(values: Floats) -> Floats:
     """From (panels, nodes, columns) to (panels, columns): by how much the values may leave their polynomial."""
     return np.abs(_TO_SERIES[-2:] @ values).sum(axis=1)
+
+
+def _chebyshev_basis(x: Floats, terms: int) -> Floats:
+    """(points, terms). Unlike NumPy's `chebvander`, it makes no temporary arrays."""
+    basis = np.empty((terms, len(x)))
+    basis[0] = 1
+    basis[1] = x
+    twice = 2 * x
+    for before, last, row in zip(basis, basis[1:], basis[2:]):
+        np.multiply(twice, last, out=row)
+        row -= before
+    return basis.T
 
 
 class Piecewise:
@@ -82,14 +95,13 @@ class Piecewise:
     def _at(self, panel: Ints, shares: Floats) -> Floats:
         """The panels rise."""
         result = np.empty((len(shares), len(self._beyond)))
-        degree = self._coefficients.shape[1] - 1
         for first in range(0, len(shares), _TIMES_AT_ONCE):
             part = slice(first, first + _TIMES_AT_ONCE)
-            basis = chebyshev.chebvander(2 * shares[part] - 1, degree)
-            bounds = np.searchsorted(panel[part], np.arange(len(self._coefficients) + 1))
-            for each in np.flatnonzero(bounds[1:] > bounds[:-1]).tolist():
-                inside = slice(bounds[each], bounds[each + 1])
-                result[part][inside] = basis[inside] @ self._coefficients[each]
+            basis = _chebyshev_basis(2 * shares[part] - 1, self._coefficients.shape[1])
+            bounds = np.searchsorted(panel[part], np.arange(len(self._coefficients) + 1)).tolist()
+            for coefficients, (low, high) in zip(self._coefficients, pairwise(bounds)):
+                if low < high:
+                    np.matmul(basis[low:high], coefficients, out=result[first + low : first + high])
         return result
 
     def _shares(self, panel: Ints, times: Floats) -> Floats:
@@ -110,7 +122,7 @@ class Sharp(NamedTuple):
     impulses: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Profile:
     """Of the period that starts in one node. Its columns are each next node, and then each reward."""
 

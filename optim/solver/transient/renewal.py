@@ -15,9 +15,9 @@ from scipy import fft
 
 from optim.arrays import Floats
 from optim.numerics.estimate import Estimate, discounted_time
-from optim.solver.transient.convolution import Convolution, Masses
+from optim.solver.transient.convolution import Convolution
 from optim.solver.transient.corners import exact_corners
-from optim.solver.transient.grid import DAMPING, LEAD, DampedTransform, Grid, refined
+from optim.solver.transient.grid import DAMPING, LEAD, Grid, refined
 from optim.solver.transient.instants import add_rewards, can_be_followed, exact_starts
 from optim.solver.transient.period_profile import Profile
 
@@ -145,10 +145,9 @@ class Renewal:
 
     def _on_a_grid(self, grid: Grid, times: Floats, corners: Estimate | None, tolerance: float) -> _OnAGrid:
         """What the periods earn that start at no exact instant."""
-        masses = self._convolution.shared_out(grid, with_corners=corners is not None)
-        rough_masses = {node: each.coarsened() for node, each in masses.items()}
-        fine = self._curves(masses, grid, tolerance)
-        rough = refined(self._curves(rough_masses, grid.coarser, tolerance))
+        on_fine, on_rough = self._convolution.earned(grid, corners is not None, tolerance)
+        fine = self._curves(on_fine, grid)
+        rough = refined(self._curves(on_rough, grid.coarser))
         shape = (2, -1, self._rewards, len(times))  # the second axis: with the corners, and then without
         values = grid.interpolated(fine, times).reshape(shape)
         errors = _GAP_FACTOR * grid.largest_near(fine[:, : rough.shape[1]] - rough, times).reshape(shape)
@@ -165,9 +164,8 @@ class Renewal:
         has_begun = times > 0
         return _OnAGrid(value * has_begun, error * has_begun, wrapped * has_begun)
 
-    def _curves(self, masses: dict[int, Masses], grid: Grid, tolerance: float) -> Floats:
+    def _curves(self, earned: Floats, grid: Grid) -> Floats:
         """(rows, points): the rates, and then their totals."""
-        earned = self._convolution.earned(masses, DampedTransform(grid.size, tolerance))
         return np.vstack([earned / grid.step, grid.integrated(earned, self._discount)])
 
 
