@@ -34,15 +34,22 @@ def warn(messages: Iterable[str], depth: int = 1) -> None:
         warnings.warn(message, ResultWarning, stacklevel=depth + 2)
 
 
-@contextmanager
-def located(where: str) -> Iterator[None]:
+class located:
     """Put `where` in front of the location of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(error._problem, where, *error._location, lists=error._lists) from None
-    except RecursionError:
-        raise InputError("definitions are nested too deeply. Write fewer levels.", where) from None
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            return
+        if isinstance(error, InputError):
+            raise InputError(error._problem, self._where, *error._location, lists=error._lists) from None
+        if isinstance(error, RecursionError):
+            raise InputError("definitions are nested too deeply. Write fewer levels.", self._where) from None
 
 
 @contextmanager

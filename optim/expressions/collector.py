@@ -4,6 +4,8 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MANY_OBJECTS = 10_000  # tuned
+
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
@@ -14,4 +16,6 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if gc.get_count()[0] > _MANY_OBJECTS:
+                gc.collect(1)  # one search makes them old, where the collector by itself would take two
             gc.enable()

@@ -7,13 +7,16 @@ import numpy as np
 from optim.errors import InputError
 from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, names_in, walk
+from optim.model.measures import outline_of
 from optim.model.system import System
 
 
 def doubtful_extremes(system: System) -> list[str]:
     """A warning for each measure or parameter that adds up a min or max of a list and something else."""
     warnings = []
-    for definition in (*system.spec.parameters.values(), *system.spec.measures.values()):
+    for definition in (*system.spec.parameters.values(), *outline_of(system.spec.measures).values()):
+        if not definition.node.args:
+            continue
         added_up = [arg for part in walk(definition.node) if _is_call(part, "sum") for arg in part.args]
         for call in walk(*added_up):
             if (

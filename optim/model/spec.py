@@ -4,7 +4,7 @@ Every notation is read into this, and nothing further on knows which one it was.
 """
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -203,7 +203,7 @@ class ModelSpec:
     clocks: dict[str, Clock]
     dynamics: Dynamics
     labels: dict[str, Definition]  # in the file's order. One that only repeats a state is that state's name
-    measures: dict[str, Definition]
+    measures: Mapping[str, Definition]
     origins: Origins
     other_sections: Table  # as written: all that defines the model, besides its parameters and clocks
     arguments: dict[str, Definition] = field(default_factory=dict)  # the clocks' plain numbers that are not set

@@ -1,8 +1,9 @@
 """A system: a checked `ModelSpec`, with its values and with what reads what."""
 
 import copy
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeAlias
 
@@ -16,9 +17,20 @@ from optim.expressions.evaluate import Scope, Value, as_number, shape_of, single
 from optim.expressions.tree import CONDITIONS, Node, Term, names_in, parts_of, terms_in
 from optim.inputs.units import unit_values
 from optim.model import lists
-from optim.model.spec import HORIZON, Definition, ModelSpec, Origins, Position, element_name, owner_of, split_element
+from optim.model.measures import Expressions, outline_of
+from optim.model.spec import (
+    HORIZON,
+    Definition,
+    ModelSpec,
+    Origins,
+    Part,
+    Position,
+    element_name,
+    owner_of,
+    split_element,
+)
 from optim.model.wear import Uses, WearReader
-from optim.model.words import check_words, words_held
+from optim.model.words import Words, check_words, words_held
 
 Plain: TypeAlias = "float | list[Plain]"  # a parameter's value, as users see it
 
@@ -42,22 +54,25 @@ class System:
         self.rules = spec.dynamics.rules
         defined = {*spec.parameters, *spec.states, *spec.variables, *spec.labels}
         self.units = {name: scalar(value) for name, value in unit_values(spec.time_unit).items() if name not in defined}
-        undefined = names_in(*(each.node for each in spec.measures.values())) - defined - spec.measures.keys()
+        outline = outline_of(spec.measures)
+        undefined = names_in(*(each.node for each in outline.values())) - defined - outline.keys()
         self._horizon = {HORIZON: scalar(np.inf)} if HORIZON in undefined else {}
         self._evaluate_parameters()
         counts = {part.copies for part in spec.parts}
         self._counts = {each.value: each.where for each in spec.requirements if each.value in counts}
         labels = {name: label for name, label in spec.labels.items() if name not in spec.states}
         self.labels = {name: labels[name].node for name in _in_dependency_order(labels)}
-        self.measures = {name: measure.node for name, measure in spec.measures.items()}
-        self.listed_measures = [name for name in self.measures if name not in spec.unlisted]
-        self._measure_order = _in_dependency_order(spec.measures)
-        self.terms = self.terms_of(self.measures)
-        held = words_held(self.variables, self.rules)
-        check_words(self.state_expressions(), held)
+        self.measures = Expressions(spec.measures)
+        self.listed_measures = [name for name in outline if name not in spec.unlisted]
+        self._measure_order = list(outline) if _is_in_order(outline) else _in_dependency_order(spec.measures)
+        held = self._checked_words([term for name in self._measure_order for term in terms_in(outline[name].node)])
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
         self.wear = self._read_wear()
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return self.terms_of(self.measures)
 
     @property
     def has_choices(self) -> bool:
@@ -197,11 +212,7 @@ class System:
 
     def state_expressions(self) -> list[tuple[str, list[Node]]]:
         """Every expression that is read in a state, with its place."""
-        found = [(self.spec.labels[name].where, [node]) for name, node in self.labels.items()]
-        found += [(clock.where, clock.nodes) for clock in self.clocks.values()]
-        found += [(rule.where, rule.nodes) for rule in self.rules]
-        found += [(variable.where, variable.nodes) for variable in self.variables.values()]
-        return found + [(term.where, term.nodes) for term in self.terms]
+        return self._expressions(self.terms, left_out=())
 
     def dynamic_nodes(self) -> list[Node]:
         """The expressions that decide how the system moves."""
@@ -257,6 +268,23 @@ class System:
                 others = ", ".join(in_use[:_MOST_NAMES_SHOWN]) or "none"
                 raise InputError(f"nothing uses the parameter {name}, so changing it has no effect. In use: {others}.")
 
+    def _expressions(self, terms: Iterable[Term], left_out: Collection[str]) -> list[tuple[str, list[Node]]]:
+        """Without the clocks and variables that are `left_out`."""
+        found = [(self.spec.labels[name].where, [node]) for name, node in self.labels.items()]
+        found += [(clock.where, clock.nodes) for name, clock in self.clocks.items() if name not in left_out]
+        found += [(rule.where, rule.nodes) for rule in self.rules if rule.clock not in left_out]
+        found += [(each.where, each.nodes) for name, each in self.variables.items() if name not in left_out]
+        return found + [(term.where, term.nodes) for term in terms]
+
+    def _checked_words(self, terms: list[Term]) -> Words:
+        """Those that each variable holds. Of independent components of one kind, the first stands for all."""
+        models = _models_of(self.spec.parts)
+        variables = {name: each for name, each in self.variables.items() if name not in models}
+        held = words_held(variables, [rule for rule in self.rules if rule.clock not in models])
+        held |= {name: held[models[name]] for name in self.variables if name in models}
+        check_words(self._expressions(terms, left_out=models), held)
+        return held
+
     def _read_wear(self) -> dict[str, Uses]:
         reader = WearReader(self.variables, self.constants)
         if not reader.uses:
@@ -302,7 +330,17 @@ class System:
         return value
 
 
-def _is_in_order(definitions: dict[str, Definition]) -> bool:
+def _models_of(parts: Iterable[Part]) -> dict[str, str]:
+    """For each variable and clock of a part that repeats an earlier one, its name in that."""
+    firsts: dict[Hashable, Part] = {}
+    models: dict[str, str] = {}
+    for part in parts:
+        if part.copies is not None and (first := firsts.setdefault(part.kind, part)) is not part:
+            models.update(zip(part.variables + part.clocks, first.variables + first.clocks))
+    return models
+
+
+def _is_in_order(definitions: Mapping[str, Definition]) -> bool:
     later = set(definitions)
     for name, each in definitions.items():
         if not each.is_a_number and not later.isdisjoint(names_in(*each.nodes)):
@@ -311,7 +349,7 @@ def _is_in_order(definitions: dict[str, Definition]) -> bool:
     return True
 
 
-def _in_dependency_order(definitions: dict[str, Definition]) -> list[str]:
+def _in_dependency_order(definitions: Mapping[str, Definition]) -> list[str]:
     """The names, each after those it is defined by."""
     if _is_in_order(definitions):
         return list(definitions)

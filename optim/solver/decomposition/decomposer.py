@@ -205,8 +205,7 @@ class Decomposer:
         rings = self._rings(recipe)
         rhythmic = set()
         for group, (fixed, by_chance) in rings.items():
-            keeps_time = ((answers[fixed].value > 0) & (answers[by_chance].value == 0)).any(axis=0, keepdims=True)
-            if common_column(keeps_time)[0] or (
+            if _keeps_time(answers[fixed].value, answers[by_chance].value) or (
                 not group.is_split and rhythm.hands_on_the_time(self._workshop.instances(fixed)[0])
             ):
                 rhythmic.add(group)
@@ -256,3 +255,10 @@ class Decomposer:
             np.append(0, np.cumsum(each))[edge] / elapsed for each in (part.value, part.error + part.roughness)
         )
         return found.level.take(edge * panels.order), Estimate(value, error)
+
+
+def _keeps_time(fixed: Floats, by_chance: Floats) -> bool:
+    """From the rates (copies, sets) of a group's rings at fixed times, and of the others."""
+    if by_chance.all():
+        return False
+    return bool(common_column(((fixed > 0) & (by_chance == 0)).any(axis=0, keepdims=True))[0])

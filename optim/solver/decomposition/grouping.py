@@ -87,7 +87,8 @@ class Grouping:
         return self._group_of[self._part_of_clock[name]]
 
     def _read_by(self, nodes: Collection[Node]) -> frozenset[int]:
-        return frozenset().union(*(self._parts_read.get(name, ()) for name in names_in(*nodes)))
+        read = [self._parts_read[name] for name in names_in(*nodes) if name in self._parts_read]
+        return read[0] if len(read) == 1 else frozenset().union(*read)
 
 
 _groupings: Cache[Grouping] = Cache(most=16)

@@ -108,7 +108,7 @@ class Members(dict[Group, Member]):
 
     def __missing__(self, group: Group) -> Member:
         kind = (group.parts[0].kind, group.is_split) if len(group.parts) == 1 else group.parts
-        template = self._templates.setdefault(kind, Template(group))
+        template = self._templates.get(kind) or self._templates.setdefault(kind, Template(group))
         pairs = zip(template.group.parts[0].names, group.parts[0].names)
         own_name = {name: own for name, own in pairs if name != own}
         self[group] = Member(template, own_name)

@@ -177,7 +177,7 @@ class DampedTransform:
     def by_row(self, masses: Floats) -> list[Spectra]:
         """Most rows are empty."""
         nothing = np.zeros(1, complex)
-        return [self(row) if has_any else nothing for row, has_any in zip(masses, masses.any(axis=1).tolist())]
+        return [self(row) if has_any else nothing for row, has_any in zip(masses, np.ravel(masses.any(axis=1)))]
 
     def inverse(self, spectra: Spectra) -> Floats:
         cycle = fft.irfft(spectra, self._length)

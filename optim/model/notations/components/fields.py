@@ -56,12 +56,20 @@ class Fields:
     def where(self, key: str = "") -> str:
         return self.origins.where("components", self.name, key) if key else self._place
 
+    def own(self, word: str) -> str:
+        """Its name in the plant."""
+        return f"{self.name}.{word}"
+
     def __contains__(self, key: str) -> bool:
         return key in self.written
 
     @property
     def is_serviced(self) -> bool:
         return "service_age" in self or "service_every" in self
+
+    @property
+    def is_tested_apart(self) -> bool:
+        return self.differs_by_copy("test_every", "test_first", "cost_test")
 
     def differs_by_copy(self, *keys: str) -> bool:
         nodes = [self.numbers[key] for key in keys if key in self.numbers]

@@ -7,6 +7,7 @@ from functools import lru_cache
 from optim.expressions.syntax import parse, parse_assignments
 from optim.expressions.tree import Assignment, Node, substituted
 from optim.model.clocks import Clock
+from optim.model.measures import Writer
 from optim.model.spec import Definition, Part, Requirement, Rule, Variable
 
 _parsed = lru_cache(maxsize=256)(parse_assignments)
@@ -21,6 +22,7 @@ class Fragment:
     labels: dict[str, Definition] = field(default_factory=dict)
     readable: list[str] = field(default_factory=list)  # the labels and variables that a file may name
     measures: dict[str, Definition] = field(default_factory=dict)
+    writers: dict[str, Writer] = field(default_factory=dict)  # of the measures that are deferred
     requirements: list[Requirement] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     costs: list[Node] = field(default_factory=list)  # of all copies, for each unit of time
@@ -34,6 +36,7 @@ class Fragment:
         self.labels |= other.labels
         self.readable += other.readable
         self.measures |= other.measures
+        self.writers |= other.writers
         self.requirements += other.requirements
         self.parts += other.parts
         self.costs += other.costs

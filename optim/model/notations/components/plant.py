@@ -13,6 +13,7 @@ from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, bina
 from optim.inputs.checks import Table, as_table, check_name
 from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.document import Document
+from optim.model.measures import Measures
 from optim.model.notations.components.fields import FieldReader, Fields
 from optim.model.notations.components.fragment import Fragment
 from optim.model.notations.components.submodel import compile_model
@@ -59,7 +60,13 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     dynamics = Dynamics(whole.rules, _in_words(document))
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
     unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
-    return replace(spec, parts=tuple(whole.parts), requirements=tuple(whole.requirements), unlisted=unlisted)
+    return replace(
+        spec,
+        measures=Measures(spec.measures, whole.writers),
+        parts=tuple(whole.parts),
+        requirements=tuple(whole.requirements),
+        unlisted=unlisted,
+    )
 
 
 def read_independent(document: Document, values: Mapping[str, object]) -> ModelSpec:

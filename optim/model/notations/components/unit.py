@@ -8,14 +8,17 @@ A component has only those that its keys call for.
 """
 
 from enum import IntEnum, auto
+from functools import partial
 from typing import NamedTuple
 
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
-from optim.expressions.tree import FALSE, TRUE, Node, Term, added_up, binary, named, names_in, substituted
-from optim.model.clocks import COPY_INDEX, Clock
+from optim.expressions.tree import FALSE, TRUE, Node, binary, named, substituted
+from optim.model.clocks import Clock
+from optim.model.measures import DEFERRED
 from optim.model.notations.components.fields import Fields
 from optim.model.notations.components.fragment import Fragment, Phrasebook
+from optim.model.notations.components.unit_measures import CLOCKS_OF_JOBS, MEASURES, unit_measures
 from optim.model.spec import Calendar, Definition, Outcome, Part, Requirement, Rule, Variable
 
 STOPPED_LAST = "#stopped_last"  # these two are the plant's variables, where its outages are traced to a component
@@ -29,7 +32,6 @@ _OWN_VARIABLES = {  # each with the key that may call for it
     "to_order": "lead_time",
     "ordered": "lead_time",
 }
-_CLOCKS_OF_JOBS = {"repair": ["repair"], "service": ["service"], "test": ["test_every", "test_first"]}
 _DETERMINISTIC = read_distribution("deterministic(1)")
 
 
@@ -69,6 +71,7 @@ class _Unit:
     def __init__(self, fields: Fields, probe: Probe) -> None:
         self.fields = fields
         self.probe = probe
+        self._own = fields.own
         self.fragment = Fragment(parameters=dict(fields.parameters), readable=[fields.name])
         self.book = Phrasebook(_COMMON_MEANINGS | fields.numbers)
         self.book.meanings |= {"works": named(fields.name), "idle": fields.idle_when or FALSE}
@@ -90,9 +93,6 @@ class _Unit:
         self._require_costs()
         self._add_measures()
         self._add_part()
-
-    def _own(self, word: str) -> str:
-        return f"{self.fields.name}.{word}"
 
     def _name_variables(self) -> None:
         """Before any rule, since one may read a variable that a later step adds."""
@@ -126,7 +126,7 @@ class _Unit:
             self._require(key, f"{key} > 0", "a time above 0")
 
     def _require_costs(self) -> None:
-        for job in _CLOCKS_OF_JOBS:
+        for job in CLOCKS_OF_JOBS:
             key = f"cost_{job}"
             if self._own(key) in self.fields.parameters:
                 self._require(key, f"{key} >= 0", "a cost of 0 or more")
@@ -218,7 +218,7 @@ class _Unit:
     def _add_tests(self) -> None:
         """Copies that are tested together share one clock."""
         fields = self.fields
-        at = "[i]" if self._is_tested_apart else ""
+        at = "[i]" if fields.is_tested_apart else ""
         each = "state" if at else ""
         then = f"to_order += count(state{at} == 'hidden'); " * ("lead_time" in fields)
         then += f"state{at} = '{self._once_known}' if state{at} == 'hidden' else state{at}"
@@ -231,10 +231,6 @@ class _Unit:
         self._require_a_period("test_every")
         every = fields.numbers["test_every"]
         self.calendars.append(Calendar(every, fields.numbers.get("test_first", every)))
-
-    @property
-    def _is_tested_apart(self) -> bool:
-        return self.fields.differs_by_copy("test_every", "test_first", "cost_test")
 
     def _add_spares(self) -> None:
         """Each part on its way has a slot. There can be one for each spare, and one for each copy that waits."""
@@ -268,40 +264,10 @@ class _Unit:
         self._clock("start", None, Turn.START_STANDBY)
         self._rule("start", f"state[i] == 'standby' and {self._has_room}", "state[i] = 'running'")
 
-    def _term(
-        self, key: str, of: Node | None = None, clocks: frozenset[str] = frozenset(), weight: Node | None = None
-    ) -> Node:
-        """The average `of` something, or else the rate of the `clocks`."""
-        measure = self._own(key)
-        kind = "average" if of else "rate"
-        term = Term(kind, f"#{measure}", of, clocks, weight=weight, measure=measure, where=self.fields.where())
-        return Node("term", name=term.key, term=term)
-
-    def _for_one_copy(self, total: Node) -> Node:
-        if "count" not in self.fields:
-            return total
-        return binary("product", total, "/", self.fields.numbers["count"])
-
     def _add_measures(self) -> None:
-        fields = self.fields
-        measures = {"availability": self._for_one_copy(self._term("availability", self.book.node("count(works)")))}
-        costs = []
-        for job, words in _CLOCKS_OF_JOBS.items():
-            price = fields.numbers.get(f"cost_{job}")
-            if price is None:
-                measures[f"{job}s"] = FALSE
-                continue
-            clocks = frozenset(self._own(word) for word in words if word == job or word in fields)
-            rate = self._term(f"{job}s", clocks=clocks)
-            is_over_copies = job != "test" or self._is_tested_apart
-            measures[f"{job}s"] = self._for_one_copy(rate) if is_over_copies else rate
-            if COPY_INDEX in names_in(price):
-                costs.append(self._for_one_copy(self._term(f"cost_{job}", clocks=clocks, weight=price)))
-            else:
-                costs.append(binary("product", price, "*", named(self._own(f"{job}s"))))
-        measures["cost"] = added_up(costs)
-        where = fields.where()
-        self.fragment.measures = {self._own(key): Definition(node, where, key) for key, node in measures.items()}
+        names = map(self._own, MEASURES)
+        self.fragment.writers = dict.fromkeys(names, partial(unit_measures, self.fields))
+        self.fragment.measures = dict.fromkeys(self.fragment.writers, DEFERRED)
         self.fragment.costs = [binary("product", self.book.meanings["count"], "*", named(self._own("cost")))]
 
     def _add_part(self) -> None:
@@ -324,12 +290,17 @@ class _Unit:
     def _kind(self) -> tuple[object, ...]:
         """All that is written, but for the component's name and its parameters' values."""
         fields = self.fields
-        unnamed = {name: named(name.removeprefix(fields.name)) for name in fields.parameters}
+
+        def unnamed(node: Node) -> Node | str:
+            if node.kind == "name" and node.name in fields.parameters:
+                return node.name.removeprefix(fields.name)
+            return substituted(node, {name: named(name.removeprefix(fields.name)) for name in fields.parameters})
+
         kind: list[object] = [*fields.written]
         for key, node in fields.numbers.items():
-            kind += (key, substituted(node, unnamed))
+            kind += (key, unnamed(node))
         for key, each in fields.distributions.items():
             kind += (key, each and each.family)
             for name, node in each.arguments.items() if each else ():
-                kind += (name, substituted(node, unnamed))
+                kind += (name, unnamed(node))
         return tuple(kind)
