@@ -81,6 +81,8 @@ def importance_of(request: Request, changes: Columns) -> Importances:
     """At one parameter set."""
     if "up" not in request.system.labels:
         raise NoAnswer("the importance of a component is its effect on the label 'up'. Add that under [labels].")
+    if request.settings.policy:
+        raise NoAnswer("a policy table has no rows for a component that is held up or down, so none can be ranked.")
     study = _Study(request, changes)
     findings = read_off(Workshop(Instance(study.system, study.parameters, study.settings), SOLVER))
     effects = dict(findings.effects) if findings else {}

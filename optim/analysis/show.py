@@ -23,6 +23,7 @@ from optim.model.system import Plain
 from optim.plots.blocks import Block, block_diagram
 from optim.plots.diagram import Diagram, DrawnState, state_diagram
 from optim.solver.instance import Instance
+from optim.statespace.build import has_more_states, state_space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,12 +149,17 @@ def _diagram(request: Request) -> Diagram | None:
     space = Instance(system, system.constants, request.settings).space
     if space is None or space.graph.size > limits.DRAWN_STATES:
         return None
+    if system.has_choices and not request.settings.policy:
+        if has_more_states(system, system.constants, limits.DRAWN_STATES, all_options=True):
+            return None
+        space = state_space(system, system.constants, all_options=True)
     graph = space.graph
     arrows: dict[tuple[int, int], list[str]] = {}
     for ring, branch in space.branches():
         for move in zip(graph.src[branch.edges].tolist(), graph.dst[branch.edges].tolist()):
-            if ring.rule.clock not in arrows.setdefault(move, []):
-                arrows[move].append(ring.rule.clock)
+            name = ring.rule.option or ring.rule.clock
+            if name not in arrows.setdefault(move, []):
+                arrows[move].append(name)
     is_up = np.ones(graph.size, bool)
     if "up" in (*system.labels, *system.states, *system.variables):
         is_up &= np.ravel(as_truth(single(named("up"), space.scope(system, system.constants))))

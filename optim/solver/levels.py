@@ -34,6 +34,11 @@ class OnLevels(NamedTuple):
     grids: dict[str, Grid]
 
 
+def with_listed_states(instance: Instance) -> OnLevels:
+    """Itself, or with wear its coarsest grid: for questions about which states and moves there are."""
+    return Ladder(instance).rung(0) if instance.system.wear else OnLevels(instance, {}, {})
+
+
 class Ladder:
     """The grids for one parameter set: each has half the width of the one before."""
 

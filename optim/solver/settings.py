@@ -40,7 +40,7 @@ class Settings:
     events: int = DEFAULT_EVENTS
     simulate: bool = False  # even where a numerical method applies
     may_simulate: bool = True  # if not, NotApplicable is raised in its place
-    is_exploring: bool = False  # one of many points, so that wear is not cut finer than it must be
+    is_exploring: bool = False  # one of many points, so wear is cut coarsely, and a policy is sought briefly
     policy: Policy | None = None  # without one, the first option that applies is taken
     objective: Objective | None = None  # if each parameter set is to be solved under the policy that is best for it
 

@@ -41,10 +41,10 @@ def state_space(system: System, parameters: Scope, all_options: bool = False) ->
     return space
 
 
-def has_more_states(system: System, parameters: Scope, than: int) -> bool:
+def has_more_states(system: System, parameters: Scope, than: int, all_options: bool = False) -> bool:
     """Vanishing ones count. The listing stops there, so a huge model is told at once."""
     try:
-        _listing(system, parameters, most_states=than)
+        _listing(system, parameters, all_options, than)
     except TooManyStates:
         return True
     return False
@@ -60,7 +60,7 @@ def _space_or_reason(system: System, parameters: Scope, all_options: bool) -> Sp
         return TooManyStates("the states are too many to list within the limit of this process's memory")
 
 
-def _listing(system: System, parameters: Scope, all_options: bool = False, most_states: int | None = None) -> Listing:
+def _listing(system: System, parameters: Scope, all_options: bool, most_states: int | None = None) -> Listing:
     layout = lay_out(system, parameters)
     if not system.variables:
         return list_states(system, layout, all_options)

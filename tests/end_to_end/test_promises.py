@@ -13,7 +13,7 @@ import optim
 from optim.cli.flags import command_named, flag_of
 
 STORED = Path(__file__).parent / "format-1"
-USUAL = "set clock horizon discount tolerance seed workers scheduler json out"
+USUAL = "set clock horizon discount tolerance seed policy workers scheduler json out"
 FLAGS = {
     "run": USUAL,
     "solve": f"detail of {USUAL}",
@@ -68,6 +68,7 @@ def test_names_arguments_and_flags():
     [
         ("solve pump --detail", "measures errors converged method methods n_states share sojourn jumps warnings"),
         ("optimize pump-field-data", "best_ci saving_ci"),
+        ("optimize repair-or-run", "policy"),
         ("optimize pump-availability-floor", "binding"),
         ("optimize replacement-uncertain-life", "nominal"),
         ("optimize pump-trade-off", "status advice front optimizer"),

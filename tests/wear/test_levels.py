@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 import optim
 from tests.wear.models import by_renewal, failing_at, gamma_passage, inspected
@@ -124,6 +124,23 @@ def test_the_simulator_and_a_plant_take_wear():
     assert abs(simulated.measures["availability"] - life / (life + 3)) < 2 * simulated.errors["availability"] < 0.01
     plant = {"components": {name: {"model": unit} for name in "abc"}, "labels": {"up": "a or b or c"}}
     assert_holds(optim.solve(plant, of="unavailability"), {"unavailability": (3 / (life + 3)) ** 3}, within=4e-4)
+
+
+def test_components_that_are_inspected_together_keep_in_step():
+    unit = inspected(0.1, 0.1, 10, 0, 12) | {"labels": {"up": "x < L"}}
+    plant = {"components": {name: {"model": unit} for name in "ab"}, "labels": {"up": "a or b"}}
+    both = integrate.quad(lambda t: special.gammaincc(0.1 * t, 1.2) ** 2, 0, 10)[0] / 10
+    assert_holds(optim.solve(plant, of="unavailability", tolerance=0.01), {"unavailability": both}, within=0.01)
+
+
+def test_the_throughput_of_a_plant_reads_wear():
+    unit = failing_at("gamma_process(shape=0.1, rate=0.1)", 30)
+    life = gamma_passage(0.1, 0.1, 30)
+    plant = {"components": {name: {"model": unit} for name in "ab"}, "labels": {"up": "a or b"}}
+    plant["measures"] = {"flow": "average(min(2 if a.x < 10 else 1, 3 * b))"}
+    found = optim.solve(plant, of="flow")
+    assert found.method == "decomposition"
+    assert_holds(found, {"flow": (1 + gamma_passage(0.1, 0.1, 10) / (life + 3)) * life / (life + 3)})
 
 
 def choosing():

@@ -18,6 +18,7 @@ from optim.solver.decomposition.formula import Formula, build_formula
 from optim.solver.decomposition.grouping import Group, Grouping, MustJoin
 from optim.solver.decomposition.symbolic import TooLarge
 from optim.solver.decomposition.workshop import Answers, Need, Workshop
+from optim.solver.levels import with_listed_states
 from optim.solver.signals import common_column
 
 _MOST_CONFIGURATIONS = 64  # of one group
@@ -202,13 +203,15 @@ class Recipes:
             value = np.atleast_1d(self._parameters[name])
             common_column(value.reshape(-1, value.shape[-1]))
         need = self._workshop.need(group, replace(term, kind="average", of=Node("or", tuple(nodes))))
-        (instance,) = self._workshop.instances(need)
+        (written,) = self._workshop.instances(need)
+        instance, on_levels, _ = with_listed_states(written)
+        features = on_levels.get(need.term, need.term).of
         if instance.space is None:
             raise TooLarge(f"the states of the group of {group.component} are too many to list")
-        assert need.term.of
+        assert features
         states = np.flatnonzero(~instance.space.graph.vanishing)
         scope = instance.space.scope(instance.system, instance.parameters, states)
-        columns = [np.ravel(as_number(single(node, scope))) for node in need.term.of.args]
+        columns = [np.ravel(as_number(single(node, scope))) for node in features.args]
         table = np.unique(np.array(np.broadcast_arrays(*columns)).T, axis=0)
         if len(table) > _MOST_CONFIGURATIONS:
             raise TooLarge(

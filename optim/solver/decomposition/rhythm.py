@@ -17,6 +17,7 @@ from optim.solver.decomposition.formula import Unit
 from optim.solver.decomposition.grouping import Group
 from optim.solver.decomposition.workshop import Need, Workshop
 from optim.solver.instance import Instance
+from optim.solver.levels import with_listed_states
 from optim.statespace.graph import NO_TIMER
 
 MOST_PERIODS = 200  # tuned: of the shortest calendar in a common period. Past that, a group is taken to have settled
@@ -129,7 +130,7 @@ def rings_by_kind(group: Group, workshop: Workshop) -> list[Need]:
 
 def hands_on_the_time(instance: Instance) -> bool:
     """Whether a clock with a fixed time runs on through every chance event, as a calendar would."""
-    space = instance.space
+    space = with_listed_states(instance).instance.space
     if space is None:
         return False
     graph = space.graph

@@ -29,6 +29,7 @@ _MARGIN = 1e-9  # relative: by which a constraint is tightened, so that rounding
 _AS_PREDICTED = 1e-6  # relative
 _MOST_CORRECTIONS = 8
 _SEARCH_SECONDS = 15
+_SECONDS_WHILE_EXPLORING = 2
 _SOLVE_SECONDS = 0.006  # at the least, for a new policy
 _FEWEST_TRIES = 40
 _SEARCH_EVENTS = 2_000_000
@@ -162,7 +163,8 @@ class _Chooser:
         return trial
 
     def _budget(self) -> int:
-        return max(_FEWEST_TRIES, int(_SEARCH_SECONDS / self._seconds_per_policy()))
+        seconds = _SECONDS_WHILE_EXPLORING if self._instance.settings.is_exploring else _SEARCH_SECONDS
+        return max(_FEWEST_TRIES, int(seconds / self._seconds_per_policy()))
 
     def _seconds_per_policy(self) -> float:
         outlook = self._solver.foresee(self._trial(self._as_written), self._criteria.terms, False)
