@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from optim.analysis.sweep.against import Check
     from optim.analysis.sweep.grid import Sweep
     from optim.analysis.sweep.verb import sweep
+    from optim.analysis.wear_fit import WearFit
     from optim.model.model import Model
     from optim.report.run import run
 
@@ -48,6 +49,7 @@ __all__ = [
     "Sensitivity",
     "Solution",
     "Sweep",
+    "WearFit",
     "__version__",
     "breakeven",
     "curve",
@@ -80,6 +82,7 @@ _NAMES_BY_MODULE = {
     "analysis.sweep.against": ("Check",),
     "analysis.sweep.grid": ("Sweep",),
     "analysis.sweep.verb": ("sweep",),
+    "analysis.wear_fit": ("WearFit",),
     "model.model": ("Model",),
     "report.run": ("run",),
 }

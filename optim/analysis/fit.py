@@ -1,11 +1,11 @@
-"""Life distributions from field data."""
+"""Life distributions and wear processes from field data."""
 
 from __future__ import annotations  # so that help() shows the types by their names
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NotRequired, TypedDict, Unpack
+from typing import TYPE_CHECKING, NotRequired, TypedDict, Unpack, overload
 
 from optim.analysis.arguments import Names
 from optim.analysis.declaration import Analysis
@@ -14,8 +14,9 @@ from optim.analysis.request import check_keywords
 from optim.analysis.result import Result
 from optim.analysis.setting_options import SEED
 from optim.analysis.study import Run
+from optim.analysis.wear_fit import WearFit, as_wear_fit
 from optim.errors import InputError, NoAnswer, warn
-from optim.fitting.options import OPTIONS, FitOptions
+from optim.fitting.options import OPTIONS, WEAR, FitOptions
 from optim.fitting.selection import LifeFits, fit_groups
 from optim.fitting.trend import Trend
 from optim.inputs.checks import as_choice
@@ -145,15 +146,23 @@ def estimates_of(summary: FamilySummary) -> list[tuple[str, float, list[float]]]
     return parameters + [(f"effect of {name}", value, summary["effects_ci"][name]) for name, value in effects]
 
 
-def fit(data: TableLike, *, family: Names | None = None, **options: Unpack[FitKeywords]) -> Fit:
+@overload
+def fit(data: TableLike, *, family: Names | None = None, wear: None = None, **options: Unpack[FitKeywords]) -> Fit: ...
+@overload
+def fit(data: TableLike, *, family: Names | None = None, wear: str, **options: Unpack[FitKeywords]) -> WearFit: ...
+def fit(
+    data: TableLike, *, family: Names | None = None, wear: str | None = None, **options: Unpack[FitKeywords]
+) -> Fit | WearFit:
     """Fit life distributions to a table of lives or a log of jobs, and rank them by AIC.
 
+    With `wear`, fit a gamma and a Wiener process to readings of wear, and return a WearFit.
     Columns with usual titles are found without being named.
 
     Parameters
     ----------
     data : the path of a CSV, TSV or xlsx file; a dict of columns; or a DataFrame.
     family : fit only these. By default, all.
+    wear : the column of readings, each taken on an `asset` at an `age` or a `date`.
     time : the column of lives. Or `start` and `end`, columns of dates, with `as_of` to close an empty end.
         Or `lower` and `upper`, the ages between which it failed.
     asset : for a log, the column of the machine; with `date` or `age`, that of when each job began, and with `back`,
@@ -178,7 +187,13 @@ def fit(data: TableLike, *, family: Names | None = None, **options: Unpack[FitKe
     >>> round(result.fits["weibull"]["parameters"]["shape"], 1)
     4.4
     """
-    check_keywords(options, OPTIONS)
+    check_keywords(options, (*OPTIONS, WEAR))
+    if wear is not None:
+        from optim.fitting.wear_selection import fit_wear  # it imports scipy.stats
+
+        processes = fit_wear(data, {"family": family, "wear": wear, **options})
+        warn(processes.warnings)
+        return as_wear_fit(processes, processes.warnings)
     asked = FitOptions.of({"family": family, **options})
     found = fit_groups(data, asked)
     if asked.by:
@@ -262,9 +277,15 @@ def _of_groups(found: list[LifeFits], fixed: Mapping[str, float]) -> Fit:
 
 
 def _in_a_run(run: Run) -> None:
-    if fits := run.request.model._fits:
-        run.results["fit"] = {clock: _as_result(found, [], {}) for clock, found in fits.items()}  # the notes warn
+    model = run.request.model
+    # The notes of the run carry their warnings.
+    results: dict[str, Result] = {clock: _as_result(found, [], {}) for clock, found in model._life_fits.items()}
+    results |= {variable: as_wear_fit(found, []) for variable, found in model._wear_fits.items()}
+    if results:
+        run.results["fit"] = results
 
 
 # The command takes a seed like every other, though a fit draws nothing.
-ANALYSIS = Analysis(fit, (*OPTIONS, SEED._replace(given=Given.FLAG)), _in_a_run, places={"fit": 50}, takes_model=False)
+ANALYSIS = Analysis(
+    fit, (*OPTIONS, WEAR, SEED._replace(given=Given.FLAG)), _in_a_run, places={"fit": 50}, takes_model=False
+)

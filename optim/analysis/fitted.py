@@ -1,6 +1,9 @@
 """What the field data leave open about a model's fitted parameters."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from optim.analysis.request import Request
 from optim.arrays import Columns, Floats
@@ -11,6 +14,15 @@ if TYPE_CHECKING:
     from optim.fitting.mle import FamilyFit
 
 
+class _Source(NamedTuple):
+    """The fit of one clock, or of one variable's wear."""
+
+    owner: str
+    estimates: Mapping[str, float]
+    dimensions: int
+    draws: Callable[[Floats], Columns]
+
+
 def draws_of(fit: "FamilyFit", count: int, seed: int, covariates: Floats | None = None) -> Columns:
     """By parameter."""
     return fit.draws(unit_points(fit.draw_dimensions, count, seed), covariates)
@@ -18,11 +30,33 @@ def draws_of(fit: "FamilyFit", count: int, seed: int, covariates: Floats | None 
 
 def fitted_draws(request: Request, count: int) -> Columns:
     """Joint draws of the parameters that were fitted to field data, and have not been set since."""
+    return fitted_at(request, fitted_shares(request, count))
+
+
+def fitted_shares(request: Request, count: int) -> Floats:
+    """(dimensions, count) in the unit cube, whose axes are independent. Each fit has some of them."""
+    seed = request.settings.seed
+    blocks = [unit_points(each.dimensions, count, seed + index) for index, each in enumerate(_sources(request))]
+    return np.vstack([np.empty((0, count)), *blocks])
+
+
+def fitted_at(request: Request, shares: Floats) -> Columns:
+    """The draws at these points of that cube."""
     draws = {}
     used = request.system.used()
-    for index, (clock, fits) in enumerate(request.model._fits.items()):
-        for argument, column in draws_of(fits.best, count, request.settings.seed + index).items():
-            name = f"{clock}.{argument}"
-            if (argument != KEPT or name in used) and request.system.present(name) == fits.best.wanted[argument]:
+    for source in _sources(request):
+        own, shares = np.split(shares, [source.dimensions])
+        for argument, column in source.draws(own).items():
+            name = f"{source.owner}.{argument}"
+            if (argument != KEPT or name in used) and request.system.present(name) == source.estimates[argument]:
                 draws[name] = column
     return draws
+
+
+def _sources(request: Request) -> list[_Source]:
+    lives = {clock: fits.best for clock, fits in request.model._life_fits.items()}
+    wear = {variable: fits.best for variable, fits in request.model._wear_fits.items()}
+    return [
+        *(_Source(clock, fit.wanted, fit.draw_dimensions, fit.draws) for clock, fit in lives.items()),
+        *(_Source(variable, fit.estimates, fit.draw_dimensions, fit.draws) for variable, fit in wear.items()),
+    ]

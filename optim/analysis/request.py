@@ -64,8 +64,9 @@ class Request:
 def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Request]:
     """Its workers live as long as the context."""
     model = load(source)
-    on_fits = [f"clocks.{name}: {message}" for name, fit in model._fits.items() for message in fit.warnings]
-    for name, fit in model._fits.items():
+    on_fits = [f"clocks.{name}: {message}" for name, fit in model._life_fits.items() for message in fit.warnings]
+    on_fits += [f"variables.{name}: {message}" for name, fit in model._wear_fits.items() for message in fit.warnings]
+    for name, fit in model._life_fits.items():
         on_fits += doubtful_repairs(model._system, name, fit.best.form.repairs)
     with executor_for(settings) as executor, naming_tables(model._system.tables()):
         yield Request(

@@ -68,9 +68,7 @@ def find_columns(table: DataTable, options: FitOptions) -> Uses:
     roles = {role: _index(table, role, title) for role, title in options.columns.items()}
     by = [_index(table, "by", title) for title in options.by]
     covariates = [_index(table, "covariate", title) for title in options.covariates]
-    where: dict[int, list[str]] = {}
-    for title, values in options.where.items():
-        where.setdefault(_index(table, "where", title), []).extend(values)
+    where = _where(table, options)
 
     def free() -> list[int]:
         return [index for index in range(len(table.header)) if index not in (*roles.values(), *covariates)]
@@ -97,6 +95,26 @@ def find_columns(table: DataTable, options: FitOptions) -> Uses:
     return Uses(roles, by, covariates, where, unused)
 
 
+def find_wear_columns(table: DataTable, options: FitOptions) -> Uses:
+    """For readings of wear. Their age may be named as the time, or have a usual title."""
+    roles = {role: _index(table, role, title) for role, title in options.columns.items()}
+    where = _where(table, options)
+    if len(roles.keys() & {"age", "time", "date"}) > 1:
+        raise InputError(f"give only one of {mention('age')}, {mention('time')} and {mention('date')}.")
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"one column is named twice among {', '.join(map(mention, roles))}. Give each its own.")
+    unused = [index for index in range(len(table.header)) if index not in (*roles.values(), *where)]
+    if "time" in roles:
+        roles["age"] = roles.pop("time")
+    if not roles.keys() & {"age", "date"}:
+        candidates = _candidates(table, "time", unused)
+        if len(candidates) != 1:
+            raise InputError(f"say when each reading was taken, with {mention('age')} or {mention('date')}.")
+        roles["age"] = candidates[0]
+        unused.remove(candidates[0])
+    return Uses(roles, [], [], where, unused)
+
+
 def usual_spans(table: DataTable, among: list[int]) -> Roles:
     """A start and an end among these columns, if there is just one of each."""
     found = {role: _candidates(table, role, among) for role in ("start", "end")}
@@ -119,6 +137,13 @@ def notes_on_unused_counts(table: DataTable, uses: Uses) -> list[str]:
 def _index(table: DataTable, option: str, title: str) -> int:
     with located(option_name(option)):
         return table.index(title)
+
+
+def _where(table: DataTable, options: FitOptions) -> dict[int, list[str]]:
+    where: dict[int, list[str]] = {}
+    for title, values in options.where.items():
+        where.setdefault(_index(table, "where", title), []).extend(values)
+    return where
 
 
 def _candidates(table: DataTable, role: str, among: list[int]) -> list[int]:

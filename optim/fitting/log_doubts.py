@@ -9,7 +9,6 @@ from optim.arrays import Bools, Floats, Ints
 from optim.digits import counted
 from optim.errors import InputError, brief
 from optim.fitting.columns import Uses, holds_dates
-from optim.fitting.moments import Moments
 from optim.fitting.options import FitOptions
 from optim.fitting.time_columns import Scale, read_dates
 from optim.inputs import dates
@@ -35,10 +34,9 @@ def refuse_false_assets(table: DataTable, index: int, words: Words) -> None:
     table.refuse(index, is_rounded, "has lost its last digits, so assets cannot be told apart. Export it as text.")
 
 
-def check_dates(table: DataTable, uses: Uses, moments: Moments) -> list[str]:
+def check_dates(table: DataTable, index: int, begun: Floats, as_of: float = np.nan) -> list[str]:
     """A mistyped year makes one life that outweighs all others."""
-    index = uses.roles["date"]
-    days = np.unique(moments.begun if np.isnan(moments.as_of) else np.append(moments.begun, moments.as_of))
+    days = np.unique(begun if np.isnan(as_of) else np.append(begun, as_of))
     if len(days) <= _SILENT_GAPS:
         return []
     gaps = np.diff(days)
@@ -49,10 +47,10 @@ def check_dates(table: DataTable, uses: Uses, moments: Moments) -> list[str]:
     start, end = (dates.as_iso(day) for day in days[longest : longest + 2].tolist())
     if start in _PLACEHOLDERS:
         what = "stands in for a date that is not known. Give the true one, or remove the row."
-        table.refuse(index, moments.begun == days[longest], what)
-    if days[longest + 1] == moments.as_of:
+        table.refuse(index, begun == days[longest], what)
+    if days[longest + 1] == as_of:
         return [f"no row lies between {start} and the {mention('as_of')} date, {end}. All that time counts as running."]
-    row = table.rows[int(np.argmax(moments.begun == days[longest if 2 * longest < len(gaps) else longest + 1]))]
+    row = table.rows[int(np.argmax(begun == days[longest if 2 * longest < len(gaps) else longest + 1]))]
     return [f"no row lies between {start} and {end}, and that time counts as running. Check the date in row {row}."]
 
 

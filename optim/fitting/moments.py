@@ -9,7 +9,7 @@ from optim.digits import counted
 from optim.errors import InputError, brief
 from optim.fitting.columns import Roles
 from optim.fitting.options import FitOptions
-from optim.fitting.time_columns import Scale, are_meter_readings, read_dates
+from optim.fitting.time_columns import Dates, Scale, are_meter_readings, read_dates
 from optim.inputs.table import DataTable
 from optim.inputs.title_units import TitleUnit
 from optim.inputs.units import SECONDS
@@ -62,13 +62,19 @@ def _with_checked_ends(table: DataTable, index: int, moments: Moments) -> Moment
     return replace(moments, back=back, notes=notes)
 
 
-def _by_date(table: DataTable, indices: list[int], options: FitOptions) -> Moments:
+def read_job_dates(table: DataTable, indices: list[int], options: FitOptions) -> Dates:
+    """The first of these columns needs one in every row."""
     if_numbers = f"If they are running ages or meter readings, name the column with {mention('age')}."
     if are_meter_readings(table, indices[:1]):
         raise InputError(f"the column {brief(table.header[indices[0]])} holds numbers with a unit. {if_numbers}")
     dates = read_dates(table, indices, options, if_numbers)
+    table.refuse(indices[0], np.isnan(dates.columns[0]), "is not a date. Give one, or remove the row.")
+    return dates
+
+
+def _by_date(table: DataTable, indices: list[int], options: FitOptions) -> Moments:
+    dates = read_job_dates(table, indices, options)
     begun = dates.columns[0]
-    table.refuse(indices[0], np.isnan(begun), "is not a date. Give one, or remove the row.")
     fix = "Give the date of the export, or remove the row."
     table.refuse(indices[0], dates.is_after_as_of(begun), f"is after the {mention('as_of')} date. {fix}")
     left_out = "the time before each asset's first row is left out"

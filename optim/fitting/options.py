@@ -43,6 +43,9 @@ OPTIONS = (
     Option("sheet", "NAME", "of a workbook"),
 )
 ROLES = ("time", "start", "end", "lower", "upper", "asset", "date", "age", "back", "event", "count", "entry_age")
+WEAR = Option("wear", "COLUMN", "readings of wear, to which a gamma and a Wiener process are fitted")  # no plan has it
+# The options that go with it.
+WEAR_KEYS = ("wear", "asset", "age", "time", "date", "where", "family", "time_unit", "dates", "decimal", "sheet")
 PRICING_ROLES = ("cost", "mode")  # only a plan has these
 
 
@@ -79,7 +82,7 @@ class FitOptions:
     def of(cls, options: Mapping[str, object]) -> "FitOptions":
         """Keys that are none of its own are ignored."""
         given = _Given({key: value for key, value in options.items() if value is not None})
-        columns = {role: given.text(role) for role in (*ROLES, *PRICING_ROLES) if role in given.values}
+        columns = {role: given.text(role) for role in (*ROLES, *PRICING_ROLES, WEAR.name) if role in given.values}
         has_no_events = columns.get("event", "").lower() == "none"
         if has_no_events:
             del columns["event"]

@@ -88,17 +88,16 @@ def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Read
         covariates = read_covariates(table, uses.covariates, options.at)
         modes = table.words(uses.roles["mode"]) if "mode" in uses.roles else None
     notes = [*table.notes, *notes, *notes_on_unused_counts(table, uses), *whole.notes, *whole.endings.notes]
-    record, unit, on_the_unit = _converted(whole, unit_named(time_unit or options.time_unit))
+    factor, unit, on_the_unit = conversion("lives", whole.unit, unit_named(time_unit or options.time_unit))
+    record = whole.record if factor == 1 else whole.record.scaled(factor)
     records = [each.without_the_dead(options.repairs) for each in record.split(group_of_row, len(labels))]
     groups = list(map(Group, labels, records))
     account = _account(table, uses, whole, ignored, options)
     return Reading(groups, account, unit, [*notes, *on_the_unit], covariates, modes)
 
 
-def _filtered(table: DataTable, uses: Uses, options: FitOptions) -> tuple[DataTable, dict[str, int], list[str]]:
-    """The rows that are wanted, how many had each ignored word, and notes."""
-    if not uses.where and not options.ignore:
-        return table, {}, []
+def rows_where(table: DataTable, uses: Uses) -> Bools:
+    """Those that the option `where` keeps."""
     is_kept = np.ones(len(table.rows), bool)
     for index, values in uses.where.items():
         words = table.words(index)
@@ -108,6 +107,14 @@ def _filtered(table: DataTable, uses: Uses, options: FitOptions) -> tuple[DataTa
                 problem = f"no row has {brief(value)} under {brief(table.header[index])}, which holds: {listed}."
                 raise InputError(problem, option_name("where"))
         is_kept &= words.rows_with(set(map(as_word, values)))
+    return is_kept
+
+
+def _filtered(table: DataTable, uses: Uses, options: FitOptions) -> tuple[DataTable, dict[str, int], list[str]]:
+    """The rows that are wanted, how many had each ignored word, and notes."""
+    if not uses.where and not options.ignore:
+        return table, {}, []
+    is_kept = rows_where(table, uses)
     ignored: dict[str, int] = {}
     notes = log_doubts.notes_on_rows_not_kept(table, uses, is_kept)
     if options.ignore:
@@ -183,7 +190,7 @@ def _from_log(table: DataTable, uses: Uses, options: FitOptions, group_of_row: I
     if moments.from_zero:
         notes += log_doubts.check_meters(table, uses, options, moments.begun, asset)
         return _Whole(record, endings, moments.unit, [*moments.notes, *notes])
-    notes += log_doubts.check_dates(table, uses, moments)
+    notes += log_doubts.check_dates(table, uses.roles["date"], moments.begun, moments.as_of)
     period = [as_iso(float(moments.begun.min())), as_iso(float(moments.begun.max()))]
     return _Whole(record, endings, moments.unit, [*moments.notes, *notes], period)
 
@@ -267,18 +274,17 @@ def _jobs(lives: Lives, endings: Endings, spans: Spans, cost: Floats) -> Jobs:
     return jobs.picked(~goes_on) if goes_on.any() else jobs
 
 
-def _converted(whole: _Whole, wanted: TitleUnit) -> tuple[Record, str, list[str]]:
-    """The record, its unit, and notes."""
-    given = whole.unit
+def conversion(what: str, given: TitleUnit, wanted: TitleUnit) -> tuple[float, str, list[str]]:
+    """The factor for times such as "lives", their unit after it, and notes."""
     if not wanted.name or given.name == wanted.name or given.seconds == wanted.seconds is not None:
-        return whole.record, given.name, []
+        return 1, given.name, []
     if not given.name:
-        return whole.record, wanted.name, []
+        return 1, wanted.name, []
     if given.seconds and wanted.seconds:
-        note = f"the lives are given in {given.name!r}, and are converted to {wanted.name!r}."
-        return whole.record.scaled(given.factor_to(wanted.seconds)), wanted.name, [note]
-    note = f"the lives are given in {given.name!r}, which cannot be converted to {wanted.name!r}, so they are not."
-    return whole.record, given.name, [note]
+        note = f"the {what} are given in {given.name!r}, and are converted to {wanted.name!r}."
+        return given.factor_to(wanted.seconds), wanted.name, [note]
+    note = f"the {what} are given in {given.name!r}, which cannot be converted to {wanted.name!r}, so they are not."
+    return 1, given.name, [note]
 
 
 def _account(table: DataTable, uses: Uses, whole: _Whole, ignored: dict[str, int], options: FitOptions) -> Account:

@@ -1,5 +1,6 @@
 """A clock written as { fit = ... }: a distribution over new parameters, such as life.shape."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,8 +26,7 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
         with located(document.origins.where(*key)):
             fits[name] = _fit(options, document.folders[key], time_unit)
         best = fits[name].best
-        about = f"fitted to {Path(str(options['fit'])).name}"
-        parameters.update({f"{name}.{each}": {"value": value, "about": about} for each, value in best.wanted.items()})
+        parameters.update(fitted_parameters(name, best.wanted, options))
         arguments = ", ".join(f"{each}={name}.{each}" for each in best.wanted if each != "kept")
         return f"{best.family.name}({arguments})"
 
@@ -41,26 +41,47 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
                 component[key] = fitted(f"{name}.{key}", entry, "components", name, key)
     if not fits:
         return document, fits
+    tables = document.tables | ({"components": components} if components else {"clocks": clocks})
+    return with_parameters_fitted(replace(document, tables=tables), parameters), fits
+
+
+def fitted_parameters(owner: str, estimates: Mapping[str, float], entry: Table) -> Table:
+    """Their entries in [parameters]. `entry` is the table that asks for the fit."""
+    about = f"fitted to {Path(str(entry['fit'])).name}"
+    return {f"{owner}.{name}": {"value": value, "about": about} for name, value in estimates.items()}
+
+
+def with_parameters_fitted(document: Document, parameters: Table) -> Document:
+    """What the top layer sets wins over a fit."""
     written = document.table("parameters")
     set_by_hand = {name: entry for name, entry in written.items() if name in document.changed}
-    tables = document.tables | ({"components": components} if components else {"clocks": clocks})
-    return replace(document, tables=tables | {"parameters": written | parameters | set_by_hand}), fits
+    return replace(document, tables=document.tables | {"parameters": written | parameters | set_by_hand})
+
+
+def source_and_options(entry: Table, keys: Iterable[str], folder: Path, time_unit: str) -> tuple[object, Table]:
+    """The data that { fit = ... } names, and its other `keys`."""
+    from optim.inputs.table_reader import has_columns
+
+    options = as_table({key.replace("-", "_"): value for key, value in entry.items()}, ("fit", *keys))
+    source = options.pop("fit")
+    if not has_columns(source):
+        source = folder / (source if isinstance(source, Path) else as_text(source))
+    if seconds_in(time_unit):
+        options.setdefault("time_unit", time_unit)
+    return source, options
 
 
 def _fit(entry: Table, folder: Path, time_unit: str) -> "LifeFits":
     from optim.fitting.options import OPTIONS
     from optim.fitting.selection import fit_lives
-    from optim.inputs.table_reader import has_columns
 
-    keys = ("fit", *(option.name for option in OPTIONS))
-    options = as_table({key.replace("-", "_"): value for key, value in entry.items()}, keys)
-    source = options.pop("fit")
+    if "wear" in entry:
+        raise InputError(
+            "readings of wear give no clock. Fit them in [variables], as in x = { grows = { fit = ... } }."
+        )
+    source, options = source_and_options(entry, (option.name for option in OPTIONS), folder, time_unit)
     if options.get("by"):
         raise InputError('a clock is one life, so it takes no by. Choose a group, as in where = { Class = "FAN" }.')
     if options.get("covariate") and not options.get("at"):
         raise InputError('say which unit this clock is for, with a value for each covariate: at = { Site = "South" }.')
-    if not has_columns(source):
-        source = folder / (source if isinstance(source, Path) else as_text(source))
-    if seconds_in(time_unit):
-        options.setdefault("time_unit", time_unit)
     return fit_lives(source, options, time_unit)

@@ -34,7 +34,7 @@ class Model:
     def __init__(self, document: Document) -> None:
         if not isinstance(document, Document):
             raise InputError("a Model is not made directly. Get one from optim.load.")
-        self._document, self._fits = written_out(document)
+        self._document, self._life_fits, self._wear_fits = written_out(document)
         self._system = System(read_spec(self._document))
         self._check_changes_are_used()
 
@@ -60,6 +60,11 @@ class Model:
         system = self._system
         return f"<Model {self.title!r}: {len(system.clocks)} clocks; measures {', '.join(system.listed_measures)}>"
 
+    @property
+    def _fits(self) -> list[str]:
+        """The clocks and the variables that are fitted to field data."""
+        return [*self._life_fits, *self._wear_fits]
+
     def _overlaid(self, section: str, entries: Mapping[str, object], origin: str) -> Document:
         with located(origin):
             changes = {section: detached(entries)}
@@ -70,7 +75,9 @@ class Model:
             model = Model(self._overlaid("components", self._by_component(distributions, origin), origin))
         else:
             model = Model(self._overlaid("clocks", distributions, origin))
-        model._fits = {name: fit for name, fit in self._fits.items() if name not in distributions} | model._fits
+        kept = {name: fit for name, fit in self._life_fits.items() if name not in distributions}
+        model._life_fits = kept | model._life_fits
+        model._wear_fits = self._wear_fits
         return model
 
     def _by_component(self, distributions: Mapping[str, object], origin: str) -> dict[str, Table]:

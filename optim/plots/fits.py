@@ -1,5 +1,6 @@
-"""Pictures of a fitted life distribution."""
+"""Pictures of a fitted life distribution or wear process."""
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 _PERCENTS = np.array([1e-4, 0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99.9])
 _SHARES_DRAWN = (1e-7, 1 - 1e-9)  # Weibull paper has no place for 0 or 1
 _MOST_DOTS = 2000
+_MOST_PATHS = 200
 _EARLY_PART = 20  # a hazard may be unbounded at age 0, so one part in this many does not set the scale
 
 
@@ -59,6 +61,20 @@ def cumulative_failures(ax: "Axes | None", time_unit: str, times: Floats, mean: 
     ax.step(times, mean, where="post", color=MAIN, linewidth=2, label="mean cumulative number")
     ax.plot(times[[0, -1]], mean[[0, -1]], color=GREY, linestyle="--", label="a steady rate")
     ax.set(xlim=(0, None), ylim=(0, None))
+    legend_below(ax)
+    return ax
+
+
+def wear_paths(ax: "Axes | None", mean: FittedCurve, paths: list[Floats], x_label: str, y_label: str) -> "Axes":
+    """Each path is (readings, 2): the time and the wear. Of very many, an even selection is drawn."""
+    ax = prepared(ax, _with_unit(x_label, mean.time_unit), y_label)
+    drawn = paths[:: math.ceil(len(paths) / _MOST_PATHS)]
+    marker = "o" if sum(map(len, drawn)) <= _MOST_DOTS else ""
+    for path in drawn:
+        (line,) = ax.plot(*path.T, marker=marker, color=INK, alpha=0.55, linewidth=0.7, markersize=2.5)
+    line.set_label("readings" if len(drawn) == len(paths) else f"{len(drawn)} of {len(paths):,} assets")
+    ax.plot(mean.times, mean.values, color=MAIN, linewidth=2, label=f"mean of the {mean.family.replace('_', ' ')}")
+    ax.fill_between(mean.times, mean.band[0], mean.band[1], color=LIGHT, alpha=0.6, linewidth=0, label="90% band")
     legend_below(ax)
     return ax
 

@@ -25,14 +25,11 @@ class Accounted(Protocol):
 
 
 def account_words(account: Accounted, failures: int, suspensions: int, time_unit: str) -> list[str]:
-    columns = ", ".join(f"{title} ({role.replace('_', ' ')})" for role, title in account.columns.items())
-    unit = f" Unit of time: {time_unit}." if time_unit else ""
     lives = f"{counted(failures, 'failure')} and {counted(suspensions, 'suspension')}"
-    words = [f"{lives} were read from {columns}.{unit}"]
+    words = [reading_words(lives, account.columns, time_unit)]
     if account.period:
         words.append(f"The jobs date from {account.period[0]} to {account.period[1]}.")
-    if account.unused_columns:
-        words.append(f"Columns not used: {_listed(account.unused_columns)}.")
+    words += unused_words(account.unused_columns)
     kinds = {
         "Rows taken as failures": account.failure_words,
         "Rows taken as suspensions": account.suspension_words,
@@ -44,6 +41,16 @@ def account_words(account: Accounted, failures: int, suspensions: int, time_unit
             tallies = [f"{word or 'empty'} ({rows:,})" for word, rows in commonest]
             words.append(f"{kind}: {_listed(tallies)}.")
     return words
+
+
+def reading_words(what: str, columns: Mapping[str, str], time_unit: str) -> str:
+    titles = ", ".join(f"{title} ({role.replace('_', ' ')})" for role, title in columns.items())
+    unit = f" Unit of time: {time_unit}." if time_unit else ""
+    return f"{what} were read from {titles}.{unit}"
+
+
+def unused_words(titles: list[str]) -> list[str]:
+    return [f"Columns not used: {_listed(titles)}."] if titles else []
 
 
 def _listed(items: list[str]) -> str:

@@ -34,7 +34,9 @@ def inspected(shape, rate, T, M, L):
 def gamma_passage(shape, rate, level):
     """The mean time to the level: the integral of the chance of being below it."""
     end = (rate * level + 15 * np.sqrt(rate * level) + 60) / shape
-    return integrate.quad(lambda t: special.gammainc(shape * t, rate * level), 0, end, epsabs=0, epsrel=1e-11, limit=300)[0]
+    return integrate.quad(
+        lambda t: special.gammainc(shape * t, rate * level), 0, end, epsabs=0, epsrel=1e-11, limit=300
+    )[0]
 
 
 def by_renewal(shape, rate, T, M, L):

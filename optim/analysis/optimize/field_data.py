@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from optim.analysis.fitted import fitted_draws
+from optim.analysis.fitted import fitted_at, fitted_shares
 from optim.analysis.optimize.choices import evaluator_of, under
 from optim.analysis.optimize.judging import judged, policy_columns
 from optim.analysis.optimize.results import Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.request import Request
-from optim.arrays import Floats
+from optim.arrays import Columns, Floats
 from optim.digits import figure
 from optim.search.choose import find_best
+from optim.search.following import followed_optima
 from optim.search.problem import Point, Problem
 from optim.solver.evaluate import Evaluator
 
@@ -22,14 +23,23 @@ _INTERVAL_SHARES = [0.025, 0.975]
 def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Optimum:
     count = problem.effort.fitted_draws(len(problem.continuous))
     taken = {*problem.space, *problem.sample.columns}
-    draws = {name: column for name, column in fitted_draws(request, count).items() if name not in taken}
+
+    def draws_at(shares: Floats) -> Columns:
+        return {name: column for name, column in fitted_at(request, shares).items() if name not in taken}
+
+    shares = fitted_shares(request, count)
+    draws = draws_at(shares)
     if not draws:
         return optimum
 
     def loss(policy: Point, evaluator: Evaluator) -> Floats:
         return judged(problem, policy_columns(problem, policy, draws, count), evaluator).score.loss
 
-    best_ci = {name: _interval(column) for name, column in find_best(problem, draws, count).best.items()}
+    if problem.space and request.model._wear_fits and not problem.effort.is_quick:
+        optima = followed_optima(problem, optimum.best, draws_at, shares)
+    else:
+        optima = find_best(problem, draws, count).best
+    best_ci = {name: _interval(column) for name, column in optima.items()}
     _note_ends_of_ranges(request, problem, best_ci)
     _note_extrapolation(request, problem, optimum.best)
     with np.errstate(invalid="ignore"):
@@ -57,11 +67,12 @@ def _note_ends_of_ranges(request: Request, problem: Problem, best_ci: dict[str, 
 
 def _note_extrapolation(request: Request, problem: Problem, best: Point) -> None:
     intervals = [name for name in problem.continuous if request.system.is_interval(name)]
-    for clock, fits in request.model._fits.items():
-        oldest = fits.best.lives_at(fits.best.form.at).oldest
+    seen = {clock: fits.best.lives_at(fits.best.form.at).oldest for clock, fits in request.model._life_fits.items()}
+    seen |= {variable: fits.readings.oldest for variable, fits in request.model._wear_fits.items()}
+    for fitted, oldest in seen.items():
         for name in intervals:
             if best[name] > oldest:
                 request.caveats.add(
                     f"the best {name}, {figure(best[name], most=FEWEST_DIGITS)}, lies beyond the oldest observation "
-                    f"of {clock}, {figure(oldest, most=FEWEST_DIGITS)}: it rests on the fitted curve, not on data."
+                    f"of {fitted}, {figure(oldest, most=FEWEST_DIGITS)}: it rests on the fitted curve, not on data."
                 )

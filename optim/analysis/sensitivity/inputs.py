@@ -11,6 +11,7 @@ from optim.analysis.options import Options
 from optim.analysis.request import Request
 from optim.analysis.sensitivity.plant_inputs import candidates_among, most_telling
 from optim.arrays import Floats, scalar
+from optim.digits import figure
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import by_name
 from optim.model.ranges import Range, read_range
@@ -34,6 +35,7 @@ def read_inputs(options: Options, decided: Collection[str], measures: list[str])
         with options.at("vary"):
             named = by_name(options.get("vary", {}))
         ranges |= {name: span for name, span in fitted.items() if name not in named}
+        _note_tied_wear(request, fitted.keys() - named.keys())
     with options.at("vary"):
         if both := sorted(ranges.keys() & set(decided)):
             raise InputError(f"{both[0]} is also to be decided. It can be only one of the two.")
@@ -48,6 +50,17 @@ def _fitted(request: Request) -> dict[str, Range]:
         name: Range.uncertain("as fitted", partial(_quantile, np.sort(draws)))
         for name, draws in fitted_draws(request, _FITTED_DRAWS).items()
     }
+
+
+def _note_tied_wear(request: Request, as_fitted: Collection[str]) -> None:
+    """Readings tell a gamma process's mean rate far better than its shape or its rate."""
+    for variable, fits in request.model._wear_fits.items():
+        if f"{variable}.shape" in as_fitted and f"{variable}.rate" in as_fitted:
+            request.caveats.add(
+                f"{variable}.shape and {variable}.rate are varied apart, though the readings tie their ratio to near "
+                f"{figure(fits.best.mean_rate, most=3)}. That overstates how much both matter, and the spread of the "
+                "measures. The intervals of optimize keep them tied."
+            )
 
 
 def _quantile(rising: Floats, share: Floats) -> Floats:

@@ -1,0 +1,56 @@
+"""How an optimum moves with uncertain inputs, where a search for each draw of them would take too long.
+
+The inputs are functions of independent standard normal scores z. The optimum is found again at z_k = -c and z_k = c on
+each axis, and between these each decision is taken to be a sum of parabolas, x(z) = x(0) + sum b_k z_k + a_k z_k^2:
+a cut high-dimensional model representation of the first order. With c = 1.96, a 95% interval is exact where one axis
+matters alone.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from optim.arrays import Columns, Floats, row_count, row_of
+from optim.search.choose import find_best
+from optim.search.gradient import Candidate
+from optim.search.jumps import has_jumps
+from optim.search.local import without_gradients
+from optim.search.problem import Point, Problem
+
+_REACH = 1.96  # c
+
+
+def followed_optima(problem: Problem, best: Point, inputs_at: Callable[[Floats], Columns], shares: Floats) -> Columns:
+    """The optimum for each column of `shares` (axes, draws), which `inputs_at` turns into inputs."""
+    from scipy.special import ndtr, ndtri
+
+    axes = np.eye(len(shares))
+    found = _optima_near(problem, best, inputs_at(ndtr(_REACH * np.hstack([axes, -axes]))))
+    steps = ndtri(shares) / _REACH
+    optima = {}
+    for name, span in problem.space.items():
+        if name in problem.discrete:  # by its place in the list, whose values may be uneven or infinite
+            values = problem.discrete[name]
+            places = _between(np.searchsorted(values, best[name]), np.searchsorted(values, found[name]), steps)
+            optima[name] = values[np.rint(places).astype(int).clip(0, len(values) - 1)]
+        elif span.low > 0:  # an interval moves by ratios
+            logarithms = _between(np.log(best[name]), np.log(found[name]), steps)
+            optima[name] = np.exp(logarithms).clip(span.low, span.high)
+        else:
+            optima[name] = _between(best[name], found[name], steps).clip(span.low, span.high)
+    return optima
+
+
+def _between(centre: float, ends: Floats, steps: Floats) -> Floats:
+    """`ends` are the values at a step of 1 along each axis, and then at -1."""
+    above, below = np.split(ends - centre, 2)
+    return centre + (above - below) / 2 @ steps + (above + below) / 2 @ steps**2
+
+
+def _optima_near(problem: Problem, best: Point, inputs: Columns) -> Columns:
+    """For each row of `inputs`. Where the goal is smooth, a local search from the `best` is enough."""
+    rows = row_count(inputs)
+    if problem.discrete or problem.is_noisy or problem.is_equality.any() or has_jumps(problem):
+        return find_best(problem, inputs, rows).best
+    points = [without_gradients(problem, Candidate(np.inf, best | row_of(inputs, row))).point for row in range(rows)]
+    return {name: np.array([point[name] for point in points]) for name in problem.space}
