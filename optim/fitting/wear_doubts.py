@@ -49,7 +49,7 @@ def _chance_of(explained: float, terms: int, left: float, freedom: int) -> float
 def _notes_on_assets(gains: Gains, asset: Ints, scores: Floats) -> list[str]:
     assets = int(asset.max()) + 1
     between = float((_means(scores, asset) ** 2).sum())
-    chance = _chance_of(between, assets - 1, scores @ scores - between, len(scores) - assets)
+    chance = _chance_of(between, assets - 1, float(scores @ scores) - between, len(scores) - assets)
     if chance >= _LEVEL:
         return []
     rates = np.bincount(asset, gains.amount) / np.bincount(asset, gains.duration)
@@ -66,8 +66,8 @@ def _notes_on_age(gains: Gains, peers: Ints, scores: Floats) -> list[str]:
     is_later = age > 0
     if is_later.all() or not is_later.any():
         return []
-    explained = (age @ scores) ** 2 / (age @ age)
-    chance = _chance_of(explained, 1, scores @ scores - explained, len(scores) - int(peers.max()) - 2)
+    explained = float((age @ scores) ** 2 / (age @ age))
+    chance = _chance_of(explained, 1, float(scores @ scores) - explained, len(scores) - int(peers.max()) - 2)
     if chance >= _LEVEL:
         return []
     speeds_up = (age @ scores) * gains.amount.sum() > 0

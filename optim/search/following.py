@@ -31,7 +31,8 @@ def followed_optima(problem: Problem, best: Point, inputs_at: Callable[[Floats],
     for name, span in problem.space.items():
         if name in problem.discrete:  # by its place in the list, whose values may be uneven or infinite
             values = problem.discrete[name]
-            places = _between(np.searchsorted(values, best[name]), np.searchsorted(values, found[name]), steps)
+            ends = np.searchsorted(values, found[name]).astype(float)
+            places = _between(float(np.searchsorted(values, best[name])), ends, steps)
             optima[name] = values[np.rint(places).astype(int).clip(0, len(values) - 1)]
         elif span.low > 0:  # an interval moves by ratios
             logarithms = _between(np.log(best[name]), np.log(found[name]), steps)

@@ -82,6 +82,18 @@ def test_json_keys(cli, command, keys):
     assert set(keys.split()) <= cli(*command.split(), "--json").json.keys()
 
 
+def test_the_fit_of_wear(cli):
+    Path("wear.csv").write_text("unit,hours,crack\nA,0,0\nA,10,1\nA,20,3\nA,30,4\n")
+    found = cli("fit", "wear.csv", "--asset", "unit", "--age", "hours", "--wear", "crack", "--json").json
+    keys = "best family fits left_out mean_rate assets readings gains oldest columns unused_columns time_unit warnings"
+    assert set(keys.split()) <= found.keys()
+    for process, names in {"gamma_process": ["shape", "rate"], "wiener_process": ["drift", "sd"]}.items():
+        assert {"parameters", "parameters_se", "parameters_ci", "loglik", "aic"} <= found["fits"][process].keys()
+        assert list(found["fits"][process]["parameters"]) == names
+    with pytest.warns(optim.ResultWarning):
+        assert isinstance(optim.fit("wear.csv", asset="unit", age="hours", wear="crack"), optim.WearFit)
+
+
 def includes(new, old, path=""):
     """Keys may be added, and wording and error estimates may change."""
     if isinstance(old, dict):

@@ -35,7 +35,7 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     def loss(policy: Point, evaluator: Evaluator) -> Floats:
         return judged(problem, policy_columns(problem, policy, draws, count), evaluator).score.loss
 
-    if problem.space and request.model._wear_fits and not problem.effort.is_quick:
+    if problem.space and _is_slow_wear(request, problem):
         optima = followed_optima(problem, optimum.best, draws_at, shares)
     else:
         optima = find_best(problem, draws, count).best
@@ -49,6 +49,11 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
         }
         saving_ci = {title: _interval(other - own) for title, other in others.items()}
     return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
+
+
+def _is_slow_wear(request: Request, problem: Problem) -> bool:
+    """Where a search for each draw would take many minutes."""
+    return bool(request.model._wear_fits) and not problem.effort.is_quick
 
 
 def _interval(values: Floats) -> list[float]:

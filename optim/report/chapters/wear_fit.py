@@ -12,11 +12,10 @@ _CLOSE_AIC = 2  # a lesser difference is no evidence
 
 def chapter(result: WearFit, stem: str) -> Chapter:
     readings = f"{counted(result.readings, 'reading')} of {counted(result.assets, 'asset')}"
-    per = result.time_unit or "unit of time"
     words = [
         reading_words(f"{readings}, with {result.gains:,} gains between them,", result.columns, result.time_unit),
         *unused_words(result.unused_columns),
-        f"On average, {result.columns['wear']} changes by {figure(result.mean_rate, most=4)} per {per}.",
+        f"On average, {result.columns['wear']} changes by {figure(result.mean_rate, most=4)} in one unit of time.",
         f"{_verdict(result)} For its variable in a model:",
         f'grows = "{result.best}"',
     ]
