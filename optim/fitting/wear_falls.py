@@ -3,20 +3,22 @@
 import numpy as np
 from scipy import special
 
+from optim.arrays import Bools
 from optim.digits import counted, figure
 from optim.errors import InputError, brief
 from optim.fitting.wear_readings import RENAME, WearReadings
 
 # All tuned.
 _SHARP_CHANCE = 1e-4  # that a Wiener process takes such a step anywhere in the table
-_FEWEST_COMPARED = 2
+_FEWEST_COMPARED = 4
 _UNDONE = 0.5  # the share of an asset's wear so far, from which a step back is a replacement
+_MOSTLY = 0.75  # the share of falls from which wear falls with age, whatever their sum
 _FEW_DIGITS = 3.5  # units of the last digit, within which the least gain shows that readings are rounded
 _WHOLE = 1e-6  # how near a multiple of a step must be to a whole number
 _MENDING = f"If a part was replaced or repaired there, {RENAME}. If the reading is wrong, mend it or empty the cell."
 
 
-def direction_of(readings: WearReadings) -> int:
+def _direction(readings: WearReadings) -> int:
     """1 if the readings mostly rise, and -1 if they mostly fall. The mean would not tell, after a replacement."""
     return -1 if np.sign(readings.gains.amount).sum() < 0 else 1
 
@@ -26,13 +28,20 @@ def check_steps_back(readings: WearReadings) -> list[str]:
     step = _sharp_step_back(readings)
     if step is None:
         return []
-    end = readings.gains.end[step]
-    before = readings.wear[end - 1]
-    worn = direction_of(readings) * (before - readings.wear[readings.first[end]])
     problem = f"{_in_words(readings, step)}, far more sharply than the other readings scatter. {_MENDING}"
-    if abs(readings.gains.amount[step]) >= _UNDONE * worn:
+    if _undoes_the_wear(readings)[step]:
         raise InputError(problem, readings.table.origin)
     return [problem]
+
+
+def notes_on_resets(readings: WearReadings) -> list[str]:
+    """Few or erratic gains hide how sharp a replacement is. But scatter would make small steps back too."""
+    forward = _direction(readings) * readings.gains.amount
+    is_back = forward < 0
+    is_reset = _undoes_the_wear(readings) & (-forward > np.median(forward))
+    if not is_back.any() or not is_reset[is_back].all():
+        return []
+    return [f"{_in_words(readings, int(forward.argmin()))}, which undoes most of its wear. {_MENDING}"]
 
 
 def why_not_gamma(readings: WearReadings) -> str:
@@ -41,7 +50,7 @@ def why_not_gamma(readings: WearReadings) -> str:
     if (amount > 0).all():
         return ""
     title = brief(readings.title)
-    if direction_of(readings) < 0 and amount.sum() < 0:
+    if _direction(readings) < 0 and (amount.sum() < 0 or np.mean(amount < 0) >= _MOSTLY):
         step = int(amount.argmax())
         rise = f" Against that, {_in_words(readings, step)}. {_MENDING}" if amount[step] > 0 else ""
         return (
@@ -69,6 +78,13 @@ def _in_words(readings: WearReadings, step: int) -> str:
     return f"{brief(readings.title)} {moves} from {earlier} to {figure(after)} in row {readings.row_of(step)}"
 
 
+def _undoes_the_wear(readings: WearReadings) -> Bools:
+    """For each gain, if it is a step back."""
+    end = readings.gains.end
+    worn = _direction(readings) * (readings.wear[end - 1] - readings.wear[readings.first[end]])
+    return np.abs(readings.gains.amount) >= _UNDONE * worn
+
+
 def _sharp_step_back(readings: WearReadings) -> int | None:
     """The gain that goes furthest against the others, if chance cannot explain it.
 
@@ -76,7 +92,7 @@ def _sharp_step_back(readings: WearReadings) -> int | None:
     neighbours are left out too, for a wrong reading spoils the gains on both its sides.
     """
     gains = readings.gains
-    forward = direction_of(readings) * gains.amount
+    forward = _direction(readings) * gains.amount
     residuals = (forward - np.median(forward / gains.duration) * gains.duration) / np.sqrt(gains.duration)
     if (forward >= 0).all():
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from optim.errors import InputError, NoAnswer, brief, located
 from optim.fitting.options import WEAR_KEYS, FitOptions
 from optim.fitting.wear_doubts import doubts_on
-from optim.fitting.wear_falls import check_steps_back, why_not_gamma
+from optim.fitting.wear_falls import check_steps_back, notes_on_resets, why_not_gamma
 from optim.fitting.wear_processes import PROCESSES, GammaFit, ProcessFit
 from optim.fitting.wear_readings import WearReadings, read_wear
 from optim.inputs.checks import as_choice
@@ -45,6 +45,8 @@ def fit_wear(source: object, given: Mapping[str, object], time_unit: str = "") -
     if not fits:
         raise NoAnswer(f"{GammaFit.name} cannot be fitted: {objection}")
     notes += [f"{name} is left out: {reason}" for name, reason in left_out.items()]
+    if not left_out:  # or else its reason has named the row
+        notes += notes_on_resets(readings)
     notes += doubts_on(fits[0])
     notes += _notes_on_too_little(fits[0])
     return WearFits(readings, {fit.name: fit for fit in fits}, left_out, notes)

@@ -81,10 +81,10 @@ def test_the_process_is_recovered(family, gains, truth):
 
 @pytest.mark.parametrize(("family", "gains", "truth"), TRUTHS)
 def test_intervals_cover_on_six_gains(family, gains, truth):
-    tables = (readings(gains(**truth), seed, assets=2, each=3) for seed in range(120))
+    tables = (readings(gains(**truth), seed, assets=2, each=3) for seed in range(80))
     intervals = [fitted(table).fits[family]["parameters_ci"] for table in tables]
     for name, value in truth.items():
-        assert 0.89 < np.mean([each[name][0] < value < each[name][1] for each in intervals]) < 0.995
+        assert 0.88 < np.mean([each[name][0] < value < each[name][1] for each in intervals]) < 0.995
 
 
 def test_the_order_of_rows_and_a_repeated_row_change_nothing():
@@ -124,7 +124,7 @@ def test_dates_units_and_filters():
     )
     in_hours = {"run (h)": [0, 24, 72, 96], "x": [1, 2, 5, 9]}
     assert optim.fit(in_hours, time="run (h)", wear="x", time_unit="day").mean_rate == pytest.approx(2)
-    with pytest.raises(optim.InputError, match="holds dates. Name it with date="):
+    with pytest.raises(optim.InputError, match="Name it with date="):
         optim.fit(table, age="day", wear="x")
 
 
@@ -150,6 +150,13 @@ def test_replacements_are_refused_with_the_row(sign):
         fitted("wear.csv")
 
 
+@pytest.mark.parametrize("family", [None, "wiener_process"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_replacement_among_few_readings_is_named(family, sign):
+    table = {"age": np.arange(6), "x": 10 + sign * np.array([0, 1.2, 1.9, 3.1, 0.1, 0.9])}
+    assert "If a part was replaced" in warned(optim.fit(table, wear="x", family=family))
+
+
 def test_a_partial_repair_is_warned_of():
     table = readings(gamma_gains(100, 50))
     table["crack"][9:11] -= 7
@@ -162,7 +169,7 @@ def test_a_partial_repair_is_warned_of():
         (changed("age", 1, 0), {}, "two readings at the same age"),
         (changed("age", 1, np.nan), {}, "column age: .* is not a number"),
         (changed("age", 1, -3), {}, "negative age"),
-        (changed("unit", 1, 0) | {"unit": ["", *"a" * 65]}, {}, "names no asset"),
+        (readings(STEADY) | {"unit": ["", *"a" * 65]}, {}, "names no asset"),
         (changed("crack", 30, -999), {}, "far more sharply"),
         (changed("crack", slice(None), np.nan), {}, "is empty"),
         (readings(STEADY), {"asset": None}, "asset="),

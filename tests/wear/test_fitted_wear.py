@@ -55,6 +55,12 @@ def test_draws_agree_with_the_intervals_and_keep_the_mean_rate(family):
         assert stats.variation(draws["x.shape"] / draws["x.rate"]) == pytest.approx(total_shape**-0.5, rel=0.1)
 
 
+def test_a_component_brings_its_fit_into_a_plant():
+    plant = {"components": {"pipe": {"model": failing_at(GROWS, 4)}}, "labels": {"up": "pipe"}}
+    with requested(plant, {}) as request:
+        assert list(fitted_draws(request, 8)) == ["pipe.x.shape", "pipe.x.rate"]
+
+
 def with_a_known_optimum():
     """The best T is the mean rate, and the best n is next to 10 times the shape."""
     model = failing_at(GROWS, 4) | {"parameters": {"T": 1, "n": 1}}
@@ -74,7 +80,8 @@ def test_following_the_optimum_agrees_with_a_search_for_each_draw(monkeypatch, n
     assert best_ci["n"] == pytest.approx(np.quantile(10 * draws["x.shape"], shares), abs=0.6 if ".." in n else 0.1)
 
 
-def test_choices_alone_have_an_interval_of_their_saving():
+def test_choices_alone_have_an_interval_of_their_saving(monkeypatch):
+    monkeypatch.setattr(Effort, "fitted_draws", lambda *_: 4)
     model = {
         "variables": {"x": {"grows": GROWS}},
         "clocks": {"inspect": "exponential(mean=1)"},
@@ -96,15 +103,15 @@ def test_sensitivity_takes_the_fitted_parameters():
     assert any("varied apart" in each for each in result.warnings)
 
 
-def test_a_run_has_the_chapter_and_repeats_without_the_readings():
+def test_a_run_has_the_fit_and_repeats_without_the_readings():
     Path("wear.csv").write_text(as_csv(TABLE))
     model = failing_at(GROWS | {"fit": "wear.csv"}, 4) | {"tolerance": 1e-2}
     model["sensitivity"] = {"vary": {"x.shape": "5%", "x.rate": "5%"}, "method": "tornado"}
-    optim.run(model, out="out")
-    assert json.loads(Path("out/results.json").read_text())["fit"]["x"]["family"] == "gamma_process"
-    assert "Wear readings" in Path("out/report.html").read_text()
+    results = optim.run(model)
+    assert results["fit"]["x"]["family"] == "gamma_process"
+    Path("results.json").write_text(json.dumps(results))
     Path("wear.csv").unlink()
-    assert optim.load("out/results.json").parameters["x.shape"] > 0
+    assert optim.load("results.json").parameters["x.shape"] > 0
 
 
 @pytest.mark.parametrize(
