@@ -21,7 +21,7 @@ class Listing(NamedTuple):
 
 
 LISTINGS = [
-    Listing("fit", "fit", "life distributions from field data", has_section=False),
+    Listing("fit", "fit", "life distributions or wear processes from field data", has_section=False),
     Listing("plan", "plan.verb", "a service interval for each class of equipment, from work orders", has_section=False),
     Listing("solve", "solve", "availability, mean time to failure and the other measures", has_section=False),
     Listing("optimize", "optimize.verb", "the best policy"),

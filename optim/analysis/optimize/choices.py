@@ -61,10 +61,9 @@ def check_one_policy_serves(options: Options, problem: Problem, titles: Collecti
         raise InputError(f'"{AS_WRITTEN}" names the first options. Choose another name.', options.where("compare"))
 
 
-def evaluator_of(title: str, evaluator: Evaluator) -> Evaluator:
-    """For a compared policy. Any but the one as written takes the options that are best for its own values."""
-    is_as_written = title == AS_WRITTEN and evaluator.settings.objective
-    return evaluator.with_settings(objective=None) if is_as_written else evaluator
+def as_written(evaluator: Evaluator) -> Evaluator:
+    """For a compared policy: what it leaves open stays as it is, and so do the options."""
+    return evaluator.with_settings(objective=None) if evaluator.settings.objective else evaluator
 
 
 def under(policy: ChosenPolicy | None, evaluator: Evaluator) -> Evaluator:

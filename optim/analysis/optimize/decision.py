@@ -8,7 +8,7 @@ import numpy as np
 
 from optim.analysis.optimize.advice import Adviser, Levels
 from optim.analysis.optimize.binding import binding_constraints
-from optim.analysis.optimize.choices import evaluator_of, policy_at, under
+from optim.analysis.optimize.choices import as_written, policy_at, under
 from optim.analysis.optimize.judging import judged, policy_columns, unjudged, whole_where_listed
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import rounded
@@ -180,7 +180,7 @@ class Decisions:
         try:
             with located(f"compare: {title}"):
                 points = policy_columns(self.problem, policy, self._inputs, self._rows)
-                return self._judge(points, evaluator_of(title, self.final_evaluator))
+                return self._judge(points, as_written(self.final_evaluator))
         except NoAnswer as error:
             self._request.caveats.add(f'the policy "{title}" has no answer: {error}')
             return unjudged(self.problem, self.final_evaluator, self._rows)

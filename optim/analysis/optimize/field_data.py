@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from optim.analysis.fitted import fitted_at, fitted_shares
-from optim.analysis.optimize.choices import evaluator_of, under
+from optim.analysis.optimize.choices import as_written, under
 from optim.analysis.optimize.judging import judged, policy_columns
 from optim.analysis.optimize.results import Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
@@ -44,9 +44,7 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     _note_extrapolation(request, problem, optimum.best)
     with np.errstate(invalid="ignore"):
         own = loss(optimum.best, under(optimum._chosen, problem.evaluator))
-        others = {
-            title: loss(each, evaluator_of(title, problem.evaluator)) for title, each in optimum._policies.items()
-        }
+        others = {title: loss(each, as_written(problem.evaluator)) for title, each in optimum._policies.items()}
         saving_ci = {title: _interval(other - own) for title, other in others.items()}
     return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
 

@@ -67,7 +67,7 @@ def pose(options: Options, space: dict[str, Range] | None = None) -> Problem:
     measures += [name for constraint in constraints for name in sorted(constraint.measures)]
     measures = list(dict.fromkeys(measures))
     problem = Problem(request.evaluator(measures), goals, space, constraints)
-    if space:
+    if space or request.system.wear:  # a large model that has only options to choose is solved but once
         problem = replace(problem, evaluator=request.explorer(measures, _typical_policy(problem)))
     return _with_uncertainty(_off_zero(request, problem), options)
 

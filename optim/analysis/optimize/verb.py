@@ -11,7 +11,7 @@ from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Range
 from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
 from optim.analysis.optimize.assumed import assumed_options
-from optim.analysis.optimize.choices import AS_WRITTEN, check_one_policy_serves, is_choosing, policy_at
+from optim.analysis.optimize.choices import AS_WRITTEN, check_one_policy_serves, is_choosing
 from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.field_data import with_intervals
 from optim.analysis.optimize.fingerprint import fingerprint
@@ -23,7 +23,7 @@ from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Nomi
 from optim.analysis.options import Options, Values
 from optim.analysis.request import Request, answer
 from optim.analysis.study import Run
-from optim.arrays import repeated, row_of
+from optim.arrays import row_of
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import as_choice
 from optim.inputs.table_reader import TableLike
@@ -209,10 +209,8 @@ def _at_recommended(request: Request, optimum: Optimum) -> Request:
     used = request.system.used()
     model = request.model.with_parameters(**{name: value for name, value in policy.items() if owner_of(name) in used})
     settings = request.settings
-    if optimum._chosen and optimum.recommended != AS_WRITTEN:
-        is_best = optimum.recommended == OPTIMUM
-        chosen = optimum._chosen if is_best else policy_at(repeated(policy), optimum._problem.evaluator)
-        settings = replace(settings, policy=chosen.in_force if chosen else None)
+    if optimum._chosen and optimum.recommended == OPTIMUM:
+        settings = replace(settings, policy=optimum._chosen.in_force)
     return replace(request, model=model, settings=settings, caveats=Caveats(), decided=[*optimum.best, *policy])
 
 

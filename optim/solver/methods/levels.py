@@ -84,7 +84,9 @@ class _LevelsPlan:
     def _outlook(self, ladder: Ladder, halvings: int) -> Outlook:
         rung, terms, _ = ladder.rung(halvings)
         outlook = self._solver.foresee(rung, [terms[term] for term in self._terms], self._question.over_time)
-        self._instance.notes.methods |= rung.notes.methods if not outlook.why_statistical else {}
+        self._instance.notes.n_states = outlook.n_states
+        if not outlook.why_statistical:
+            self._instance.notes.methods |= rung.notes.methods
         return outlook
 
     def _in_the_limit(self, ask: _Ask) -> Estimate:
@@ -95,6 +97,7 @@ class _LevelsPlan:
             found = ask(rung, [terms[term] for term in self._terms])
             notes.methods |= rung.notes.methods | notes.methods
             notes.add_caveats(rung.notes)
+            notes.n_states = rung.notes.n_states
             return found
 
         results: list[Estimate] = []
