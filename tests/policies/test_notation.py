@@ -88,6 +88,15 @@ def test_a_component_may_have_choices():
     assert best.measures["availability"] == pytest.approx(0.9 * optim.optimize(unit).measures["availability"])
 
 
+def test_a_plant_tells_the_options_of_a_component_apart():
+    unit = inspections()
+    unit["measures"] = {option: f"rate(inspect, choice='{option}')" for option in ("wait", "renew")}
+    plant = {"components": {name: {"model": unit} for name in "ab"}, "labels": {"up": "a or b"}}
+    alone = optim.solve(unit).measures
+    found = optim.solve(plant, of=["b.wait", "b.renew"])
+    assert found.measures == pytest.approx({"b.wait": alone["wait"], "b.renew": alone["renew"]})
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [

@@ -31,7 +31,7 @@ class Template:
         """The same one for all that are written alike."""
         if self.group.is_split and asked.weight:
             asked = replace(asked, weight=substituted(asked.weight, _AS_A_PARAMETER))
-        written = (asked.kind, asked.of, asked.when, asked.to, asked.weight, asked.clocks)
+        written = (asked.kind, asked.of, asked.when, asked.to, asked.weight, asked.clocks, asked.option)
         if written not in self._terms:
             self._terms[written] = replace(asked, key=f"#{len(self._terms)}")
         return self._terms[written]
