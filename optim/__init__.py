@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from optim.analysis.breakeven import Breakeven, breakeven
     from optim.analysis.curve import Curve, curve
     from optim.analysis.fit import Fit, fit
+    from optim.analysis.forecast.result import Forecast
+    from optim.analysis.forecast.verb import forecast
     from optim.analysis.formula import Formulas, formula
     from optim.analysis.loading import load
     from optim.analysis.optimize.results import Fleet, Front, Optimum
@@ -37,6 +39,7 @@ __all__ = [
     "Curve",
     "Fit",
     "Fleet",
+    "Forecast",
     "Formulas",
     "Front",
     "InputError",
@@ -54,6 +57,7 @@ __all__ = [
     "breakeven",
     "curve",
     "fit",
+    "forecast",
     "formula",
     "load",
     "optimize",
@@ -67,6 +71,8 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "analysis.breakeven": ("Breakeven", "breakeven"),
     "analysis.curve": ("Curve", "curve"),
+    "analysis.forecast.result": ("Forecast",),
+    "analysis.forecast.verb": ("forecast",),
     "analysis.fit": ("Fit", "fit"),
     "analysis.formula": ("Formulas", "formula"),
     "analysis.loading": ("load",),

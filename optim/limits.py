@@ -33,6 +33,7 @@ GRID_POINTS = 1_000_000
 CURVE_POINTS = 10_000
 SAMPLES = 2**20
 SAMPLE_CELLS = 50_000_000  # evaluations times inputs in one sensitivity study
+HISTORIES = 20_000_000  # of a forecast
 WORKERS = 256
 BATCH = 100_000_000  # parameter sets in one call of solve
 SIMULATED_LAWS = 3_000  # distributions that the clocks take, where states are not listed

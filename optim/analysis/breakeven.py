@@ -91,7 +91,7 @@ def breakeven(
     vary : the parameter, with its range.
     level : by default, 0.
     scenarios : by title, other values for some parameters. Each gets its own crossings.
-    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
     --------

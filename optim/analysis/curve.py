@@ -98,7 +98,7 @@ def curve(
     model : a library name, a path, a dict or a Model.
     times : a range such as "0:3000:61", or the times themselves. By default, up to the horizon.
     of : the measures, or "reliability". By default, all.
-    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
     --------

@@ -64,7 +64,7 @@ def formula(model: ModelLike, *, of: Names | None = None, **settings: Unpack[Set
     ----------
     model : a library name, a path, a dict or a Model.
     of : the measures. By default, all.
-    **settings : tolerance, seed, policy, workers, scheduler. A horizon or a discount is refused.
+    **settings : tolerance, seed, policy, state, age, workers, scheduler. A horizon or a discount is refused.
 
     Examples
     --------

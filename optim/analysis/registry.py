@@ -29,6 +29,7 @@ LISTINGS = [
     Listing("sweep", "sweep.verb", "measures over a grid, or a check of a printed table"),
     Listing("breakeven", "breakeven", "where a measure crosses a level"),
     Listing("curve", "curve", "reliability and the measures over time"),
+    Listing("forecast", "forecast.verb", "what may happen over a horizon: means, quantiles and chances"),
     Listing("simulate", "simulate", "the measures, by simulation", has_section=False),
     Listing("formula", "formula", "closed forms of the measures"),
     Listing("show", "show", "what a model holds, and which method solves it", has_section=False),

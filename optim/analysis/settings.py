@@ -7,13 +7,14 @@ from dataclasses import replace
 
 from optim import limits
 from optim.errors import InputError, brief, located
-from optim.inputs.checks import as_text, as_whole
+from optim.inputs.checks import Table, as_table, as_text, as_texts, as_whole
 from optim.model.document import POLICY, SETTINGS
 from optim.model.model import Model
 from optim.model.ranges import read_number
 from optim.model.system import System
 from optim.solver.evaluate import Executor, run_serially
 from optim.solver.settings import LARGEST_SEED, Settings
+from optim.spelling import mention
 from optim.statespace.policy import Policy
 
 _FINEST_TOLERANCE = 1e-15
@@ -43,6 +44,30 @@ def _policy(model: Model, given: object) -> Policy | None:
             return read_policy(given, model._system)
     with located(model._system.where(POLICY)):
         return read_policy(document.tables[POLICY], model._system, document.folders[POLICY,])
+
+
+def starting_now(model: Model, given: Mapping[str, object]) -> Model:
+    """With the `state` and the `age` that are given laid over its [now]."""
+    if given.get("state") is not None:
+        with located("state"):
+            now = _state_now(given["state"])
+        model = model._with_now(now, mention("state"))
+    if given.get("age") is not None:
+        with located("age"):
+            now = {"ages": as_table(given["age"])}
+        model = model._with_now(now, mention("age"))
+    return model
+
+
+def _state_now(given: object) -> Table:
+    if isinstance(given, Mapping):
+        return {"variables": given}
+    texts = [text.partition("=") for text in as_texts(given)]
+    names = [name.strip() for name, sign, _ in texts if not sign]
+    if len(names) > 1:
+        raise InputError("the system is in one state at a time. Name one.")
+    values = {name.strip(): value for name, sign, value in texts if sign}
+    return {"variables": values, **({"state": names[0]} if names else {})}
 
 
 def read_horizon(source: object, system: System) -> float:

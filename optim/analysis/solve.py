@@ -17,6 +17,7 @@ from optim.analysis.options import OF, Options
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
+from optim.analysis.today import RemainingLife, remaining_life
 from optim.arrays import Columns, Floats, Ints
 from optim.errors import InputError, NoAnswer, brief, located
 from optim.expressions.syntax import refuse_times
@@ -25,6 +26,7 @@ from optim.inputs.option import Given, Option, Takes
 from optim.inputs.table_reader import has_columns
 from optim.model.ranges import read_number
 from optim.model.system import System
+from optim.solver.instance import Instance
 
 if TYPE_CHECKING:
     from optim.analysis.importance import Importance, Importances
@@ -37,6 +39,8 @@ _OPTIONS = (
     Option("detail", "", "also each state's share, stay and jumps; or a plant's bad actors", Takes.NOTHING),
     OF,
 )
+_LIFE_TOLERANCE = 1e-5  # of the curve from which the quantiles of the remaining life are read
+_LIFE_EVENTS = 5_000_000
 _DETAILED_STATES = 30  # up to which a run that derives formulas gives details too
 _RANKED_IF_SIMULATED = 20  # tuned: the components up to which a run ranks them, at three simulations each
 
@@ -55,6 +59,8 @@ class Solution(Result, Generic[Numbers]):
     n_states : None where they are too many to list.
     share, sojourn, jumps : with `detail`, each state's share of time, its mean stay, and the chance of each next state.
     importance, importance_errors : in their place for a plant, each component's `birnbaum`, `outages` and `gain`.
+    remaining_life, remaining_life_errors : from [now], the quantiles `q10` (B10), `q50` and `q90` of the time whose
+        mean is `mtsf`.
     """
 
     measures: Mapping[str, Numbers]
@@ -68,6 +74,8 @@ class Solution(Result, Generic[Numbers]):
     jumps: dict[str, dict[str, float]] | None = None
     importance: dict[str, Importance] | None = None
     importance_errors: dict[str, Importance] | None = None
+    remaining_life: dict[str, float] | None = None
+    remaining_life_errors: dict[str, float] | None = None
     _is_statistical: bool
 
     def _for_reading(self) -> dict[str, object]:
@@ -123,7 +131,7 @@ def solve(
     of : the measures. By default, all.
     detail : also give each state's share of time, its mean stay and its jumps; for a plant, each
         component's importance.
-    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
     --------
@@ -159,6 +167,7 @@ def run_solve(
             importances = importance_of(request, columns)
         else:
             details = state_details(system, system.values(columns), request.settings)
+    life = None if shape else _remaining_life(request, columns, found.values)
     return Solution(
         measures=_in_shape(found.values, shape),
         errors=_in_shape(found.errors, shape),
@@ -171,9 +180,28 @@ def run_solve(
         jumps=details.jumps if details else None,
         importance=importances.values if importances else None,
         importance_errors=importances.errors if importances else None,
+        remaining_life=life.quantiles if life else None,
+        remaining_life_errors=life.errors if life else None,
         warnings=request.caveats.take(),
         _is_statistical=evaluator.is_statistical,
     )
+
+
+def _remaining_life(request: Request, changes: Columns, measures: Columns) -> RemainingLife | None:
+    system = request.system
+    if not system.spec.has_now or "mtsf" not in measures or not 0 < measures["mtsf"][0] < np.inf:
+        return None
+    target = system.measures["mtsf"].term
+    if target is None or not target.is_passage:
+        return None
+    settings = replace(
+        request.settings, tolerance=max(request.settings.tolerance, _LIFE_TOLERANCE), events=_LIFE_EVENTS
+    )
+    try:
+        return remaining_life(Instance(system, system.values(changes), settings), target, measures["mtsf"][0])
+    except NoAnswer as error:
+        request.caveats.add(f"the quantiles of the remaining life were left out: {error}")
+        return None
 
 
 def _as_table(parameters: object) -> Table:

@@ -1,7 +1,7 @@
 """Clocks, and when one keeps its age."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,14 @@ _LONGEST_SHOWN = 200  # characters of a distribution
 _Truth = TypeVar("_Truth", np.ndarray, np.bool_)
 
 
+class AgeNow(NamedTuple):
+    """What a clock has survived to at the start."""
+
+    age: Node  # it may read the index of a copy
+    copies: int  # that there must be at least
+    where: str
+
+
 @dataclass(frozen=True)
 class Clock:
     name: str
@@ -26,6 +34,7 @@ class Clock:
     always: bool
     each: str | None  # the variable that has one copy of it for each element
     where: str
+    age_now: AgeNow | None = None
 
     @property
     def is_instant(self) -> bool:

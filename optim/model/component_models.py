@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from optim import limits
 from optim.errors import InputError, brief, located
 from optim.inputs.checks import as_table
-from optim.model.document import POLICY, SETTINGS, Document
+from optim.model.document import NOW, POLICY, SETTINGS, Document
 from optim.model.files import find, read_document
 from optim.model.fitted_clocks import with_fitted_clocks
 from optim.model.fitted_wear import with_fitted_wear
@@ -46,6 +46,8 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> WrittenOut
                 raise InputError(
                     "its policy would be lost in a plant. Write it into its rules, or give one for the plant."
                 )
+            if own.tables.get(NOW):
+                raise InputError("its [now] would be lost in a plant. Give its ages in the plant's own [now].")
         tables = {key: value for key, value in own.tables.items() if key not in (*SETTINGS, *own.analyses)}
         components[name] = as_table(entry) | {"model": tables}
         life_fits |= {f"{name}.{clock}": fit for clock, fit in own_lives.items()}

@@ -26,7 +26,8 @@ TABLES = (
 )  # changed key by key
 SETTINGS = ("horizon", "discount", "tolerance", "seed")
 POLICY = "policy"
-KEYS = ("format", "model", "rules", POLICY, *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
+NOW = "now"
+KEYS = ("format", "model", "rules", POLICY, NOW, *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
 DISTRIBUTION_KEYS = ("life", "repair", "service", "lead_time")  # of a component
 GOALS = ("maximize", "minimize")
 
@@ -77,6 +78,8 @@ class Document:
                     changed = tuple(entries) if self.tables else ()
                 elif section == "components":
                     keys += self._change_components(tables, as_table(changes[section]))
+                elif section == NOW:
+                    keys += self._change_now(tables, as_table(changes[section]))
                 elif section in TABLES:
                     entries = as_table(changes[section])
                     tables[section] = self._merged(section, entries, adds_dynamics)
@@ -133,6 +136,19 @@ class Document:
         tables["components"] = components
         if self.tables.get("parameters"):
             tables["parameters"] = _without(as_table(tables["parameters"]), outdated)
+        return keys
+
+    def _change_now(self, tables: Table, entries: Table) -> list[tuple[str, ...]]:
+        """Changes `tables`, and gives the keys. Each age and each variable is changed by itself."""
+        now = as_table(self.tables.get(NOW, {}))
+        keys: list[tuple[str, ...]] = [(NOW,)]
+        for key, entry in entries.items():
+            if isinstance(entry, Mapping):
+                keys += [(NOW, key, name) for name in by_name(entry)]
+                entry = by_name(now.get(key, {})) | by_name(entry)
+            now[key] = entry
+            keys.append((NOW, key))
+        tables[NOW] = now
         return keys
 
     def _merged(self, section: str, entries: Table, adds_dynamics: bool) -> Table:

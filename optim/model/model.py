@@ -9,7 +9,7 @@ from optim.errors import InputError, located, unknown
 from optim.expressions.tree import named
 from optim.inputs.checks import Table, as_table
 from optim.model.component_models import written_out
-from optim.model.document import DISTRIBUTION_KEYS, Document
+from optim.model.document import DISTRIBUTION_KEYS, NOW, Document
 from optim.model.files import detached
 from optim.model.list_tables import with_tables_read
 from optim.model.notations import read_spec
@@ -78,6 +78,13 @@ class Model:
         kept = {name: fit for name, fit in self._life_fits.items() if name not in distributions}
         model._life_fits = kept | model._life_fits
         model._wear_fits = self._wear_fits
+        return model
+
+    def _with_now(self, now: Mapping[str, object], origin: str) -> "Model":
+        model = copy.copy(self)
+        document = self._overlaid(NOW, now, origin)
+        model._document = replace(document, inherited=self._document.inherited, changed=self._document.changed)
+        model._system = System(read_spec(document))
         return model
 
     def _by_component(self, distributions: Mapping[str, object], origin: str) -> dict[str, Table]:

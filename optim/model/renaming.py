@@ -35,6 +35,7 @@ def renamed_clock(clock: Clock, meanings: Meanings, clocks: ClockNames) -> Clock
         name=clocks.get(clock.name, clock.name),
         distribution=clock.distribution and renamed_distribution(clock.distribution, meanings),
         each=clock.each and _name(clock.each, meanings),
+        age_now=clock.age_now and clock.age_now._replace(age=substituted(clock.age_now.age, meanings)),
     )
 
 

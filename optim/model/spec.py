@@ -102,10 +102,12 @@ class Variable:
     where: str
     written: object
     growth: Growth | None = None  # if it is wear, which is no whole number
+    starts_of: tuple[tuple[int, Node], ...] = ()  # elements that start otherwise
 
     @property
     def nodes(self) -> list[Node]:
         nodes = [self.start, self.size] if self.size else [self.start]
+        nodes += [value for _, value in self.starts_of]
         return nodes + self.growth.nodes if self.growth else nodes
 
 
@@ -210,4 +212,5 @@ class ModelSpec:
     parts: tuple[Part, ...] = ()  # of a plant
     requirements: tuple[Requirement, ...] = ()
     unlisted: frozenset[str] = frozenset()  # measures that are given only if they are asked for
+    has_now: bool = False  # whether it starts from today, and not from new
     given_parameters: dict[str, Definition] = field(default_factory=dict)  # by the notation, before any is set

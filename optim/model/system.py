@@ -218,6 +218,7 @@ class System:
         """The expressions that decide how the system moves."""
         running = {rule.clock for rule in self.rules}
         nodes = [node for name in running for node in self.clocks[name].nodes]
+        nodes += [clock.age_now.age for clock in self.clocks.values() if clock.age_now]
         nodes += [node for rule in self.rules for node in rule.nodes]
         return nodes + [node for variable in self.variables.values() for node in variable.nodes]
 

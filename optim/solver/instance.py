@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from optim.arrays import Floats
 from optim.errors import NoAnswer
 from optim.expressions.evaluate import Scope, is_list
 from optim.expressions.tree import Term
@@ -21,6 +22,7 @@ from optim.statespace.rates import Rates, read_rates
 from optim.statespace.rewards import EntryReward, ImpulseReward, Reward, read_reward
 from optim.statespace.space import Space, TooManyStates, Unbounded
 from optim.statespace.structural_zeros import structural_parameters
+from optim.statespace.today import ages_of_timers
 
 Asked = Sequence[Term | Reward]  # a ready reward needs listed states
 
@@ -113,6 +115,12 @@ class Instance:
     def rates(self) -> Rates:
         assert self.space
         return read_rates(self.system, self.space, self.parameters)
+
+    @cached_property
+    def ages_now(self) -> dict[int, Floats]:
+        """By timer, of those that have one."""
+        assert self.space
+        return ages_of_timers(self.space, self.system, self.rates, self.parameters) if self.system.spec.has_now else {}
 
     def reward(self, asked: Term | Reward) -> Reward:
         assert self.space

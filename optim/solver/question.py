@@ -19,6 +19,7 @@ from optim.solver.process.phases import split_into_phases
 from optim.solver.process.process import Kind, Process, StoppingCondition
 from optim.solver.process.refinement import Refinement
 from optim.solver.process.shares import without_plain_shares
+from optim.solver.process.today import from_today
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.periods import LARGEST_DENSE_BLOCK, periods_of
 from optim.statespace.graph import ReachabilityGraph
@@ -87,6 +88,9 @@ class Question:
         rewards = self._rewards(instance.space.graph)
         stop = self._stopping_condition()
         written = _Version(*without_plain_shares(instance.space.graph, instance.rates), stop, rewards)
+        if instance.ages_now:
+            today = from_today(written.graph, written.rates, instance.ages_now)
+            written = written.refined(today, "today's ages")
         most_phases = limits.STATES_WITH_AGES
         try:
             found.append(self._formulation(written))

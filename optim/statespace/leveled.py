@@ -126,7 +126,9 @@ class _Rewriter:
         if name not in self._grids:
             return variable
         levels = tuple(map(number, self._grids[name].start.tolist()))
-        return replace(variable, start=levels[0] if len(levels) == 1 else Node("list", levels), growth=None)
+        return replace(
+            variable, start=levels[0] if len(levels) == 1 else Node("list", levels), growth=None, starts_of=()
+        )
 
     def _rule(self, rule: Rule) -> Rule:
         outcomes = tuple(each for outcome in rule.outcomes for each in self._outcomes(outcome))

@@ -40,7 +40,7 @@ class _Symmetry:
             self.visit(node, clock.each)
         for node in clock.nodes:  # a distribution that takes a whole list may read it in any order
             self.told_apart.update(self.visit(node, clock.each))
-        if clock.is_general and clock.each and (clock.resume or clock.always):
+        if clock.is_general and clock.each and (clock.resume or clock.always or clock.age_now):
             self.told_apart.add(clock.each)  # each copy has an age of its own
         for outcome in rule.outcomes:
             self.told_apart.update(self.system.clocks[name].each or "" for name in outcome.keep)

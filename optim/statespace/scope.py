@@ -123,4 +123,9 @@ def _start_values(name: str, variable: Variable, scope: Scope) -> list[int]:
         raise InputError(f"start lists {in_words(value)} values, but the size is {size:g}.")
     if np.abs(value).max() > limits.VARIABLE:
         raise InputError(f"the start value is past the limit of {limits.VARIABLE:,}.")
-    return np.broadcast_to(np.ravel(value), int(size)).astype(int).tolist()
+    values = np.broadcast_to(np.ravel(value), int(size)).astype(int).tolist()
+    for copy, node in variable.starts_of:
+        if copy >= size:
+            raise InputError(f"[now] names {name}[{copy}], but its elements run from 0 to {size - 1:g}.")
+        values[copy] = 0 if variable.growth else int(whole_numbers(name, single(node, scope)).item())
+    return list(values)

@@ -56,6 +56,10 @@ class Wear:
         with located(variable.where):
             self.copies = int(self._number(variable.size)) if variable.size else 1
             self._start = np.ravel(as_number(evaluate(variable.start, parameters)))
+            if variable.starts_of:
+                self._start = np.broadcast_to(self._start, self.copies).copy()
+                for copy, node in variable.starts_of:
+                    self._start[copy] = self._number(node)
             self._thresholds = {node: self._number(node) for node in self._uses.thresholds}
             self._set_values = {node: self._number(node) for node in self._uses.set_values}
             constant = {key: node for key, node in variable.growth.arguments.items() if not system.reads_state([node])}

@@ -140,6 +140,8 @@ class Derivation:
 
 
 def _small_space(system: System, policy: Policy | None) -> Space:
+    if any(clock.age_now and clock.is_general for clock in system.clocks.values()):
+        raise NoAnswer("formulas are for clocks that start new. Leave out today's ages.")
     if system.spec.parts and _is_a_large_plant(system):
         raise NoAnswer(
             f"the limit for formulas is {limits.FORMULA_STATES} states, and this plant's components together have "

@@ -54,6 +54,7 @@ class Optimum(Result):
     best_ci, saving_ci : with fitted clocks, 95% intervals from what the data leave open.
     policy : where the model has choices, a row for each: its `state`, the clock that it is `on`, the `choice`, the
         `regret` of each option, and the `chances` of each where a constraint makes it mix.
+    due_in : from [now], the time left on each deterministic clock that runs, under the recommended policy.
     """
 
     asset: str | None = None
@@ -77,6 +78,7 @@ class Optimum(Result):
     best_ci: dict[str, list[float]] | None = None
     saving_ci: dict[str, list[float]] | None = None
     policy: list[PolicyRow] | None = None
+    due_in: dict[str, float] | None = None
     _chosen: ChosenPolicy | None = None
     _problem: Problem
     _policies: dict[str, Point]  # the compared ones

@@ -13,6 +13,7 @@ from optim.analysis.declaration import Analysis
 from optim.analysis.optimize.assumed import assumed_options
 from optim.analysis.optimize.choices import AS_WRITTEN, check_one_policy_serves, is_choosing
 from optim.analysis.optimize.decision import Decisions, Task
+from optim.analysis.optimize.due import with_due_dates
 from optim.analysis.optimize.field_data import with_intervals
 from optim.analysis.optimize.fingerprint import fingerprint
 from optim.analysis.optimize.fleet import optimize_fleet
@@ -106,7 +107,7 @@ def optimize(
     optimizer : "auto", "scipy" or "optuna".
     storage : a file or a database URL in which Optuna keeps its trials, and from which it resumes.
     decimal : "point" or "comma", where no number in the table of assets settles it.
-    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
     --------
@@ -174,6 +175,8 @@ def _optimize_one(request: Request, task: Task) -> Optimum:
         optimum = replace(optimum, nominal=_nominal(problem, decisions.final_evaluator))
     if request.model._fits and optimum.status == OPTIMAL:
         optimum = with_intervals(request, problem, optimum)
+    if request.system.spec.has_now and optimum.status == OPTIMAL:
+        optimum = with_due_dates(request.system, optimum)
     return replace(optimum, warnings=request.caveats.take())
 
 

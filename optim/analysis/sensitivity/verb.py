@@ -79,7 +79,7 @@ def sensitivity(
     samples : base samples for Sobol (4096), or trajectories for Morris.
     decide : decisions with their ranges, to be optimised anew at each point.
     maximize, minimize : the goal for that, in place of the file's.
-    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
     --------

@@ -46,7 +46,7 @@ def sweep(
     of : the measures. By default, all.
     against : the path of a table to check. Its columns are parameters and measures.
     decimal : "point" or "comma", where no number in that table settles it.
-    **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
     --------

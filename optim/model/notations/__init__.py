@@ -6,6 +6,7 @@ from typing import NamedTuple
 from optim.model.document import Document
 from optim.model.notations import rules, states
 from optim.model.notations.components import plant
+from optim.model.notations.now import with_now
 from optim.model.spec import ModelSpec
 
 
@@ -18,7 +19,5 @@ NOTATIONS = [Notation(plant.applies, plant.read), Notation(rules.applies, rules.
 
 
 def read_spec(document: Document) -> ModelSpec:
-    for notation in NOTATIONS:
-        if notation.applies(document):
-            return notation.read(document)
-    return states.read(document)
+    read = next((notation.read for notation in NOTATIONS if notation.applies(document)), states.read)
+    return with_now(read(document), document)

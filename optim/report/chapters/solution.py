@@ -11,7 +11,7 @@ def chapter(result: Solution[float], stem: str) -> Chapter:
         error = float(result.errors[name])
         rows.append([name, Measured(float(value), error, most=9), Measured(error, most=2)])
     header = ["measure", "value", "± 95%" if result._is_statistical else "error"]
-    tables = [Table(stem, "", header, rows), *_state_tables(result)]
+    tables = [Table(stem, "", header, rows), *_life_tables(result), *_state_tables(result)]
     lead = None
     if result.importance and result.importance_errors:
         lead = bad_actors(result.importance, result.importance_errors)
@@ -27,6 +27,16 @@ def on_methods(methods: dict[str, str], n_states: int | None) -> list[str]:
         return reasons
     count = "too many to list" if n_states is None else f"{n_states:,}"
     return [*reasons, f"States: {count}."]
+
+
+def _life_tables(result: Solution[float]) -> list[Table]:
+    if result.remaining_life is None or result.remaining_life_errors is None:
+        return []
+    rows: list[Row] = [
+        [f"{key[1:]}%", Measured(time, error, most=6), Measured(error, most=2)]
+        for (key, time), error in zip(result.remaining_life.items(), result.remaining_life_errors.values())
+    ]
+    return [Table("remaining-life", "The time from today whose mean is mtsf", ["chance", "ends within", "error"], rows)]
 
 
 def _state_tables(result: Solution[float]) -> list[Table]:

@@ -58,6 +58,7 @@ class Template:
         holders: list[Variable | Clock | Rule | Term] = [*variables.values(), *clocks.values(), *rules, *terms]
         nodes = [node for each in holders for node in each.nodes]
         nodes += [node for part in inner for each in part.calendars for node in each]
+        nodes += [clock.age_now.age for clock in clocks.values() if clock.age_now]
         read = plant.reads(nodes, fixed=plant.parameters)
         values = {name: parameters[name] for name in sorted(read & plant.constants.keys())}
         values |= {COPY: np.zeros(())} if COPY in read else {}

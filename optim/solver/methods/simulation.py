@@ -10,6 +10,7 @@ from optim.errors import NoAnswer
 from optim.expressions.evaluate import Scope
 from optim.expressions.tree import Term
 from optim.numerics.estimate import Estimate, Transient
+from optim.solver.instance import Asked, Instance
 from optim.solver.methods.method import Method, Plan
 from optim.solver.question import Question
 
@@ -32,7 +33,6 @@ class _SimulationPlan:
     def __init__(self, question: Question) -> None:
         self._question = question
         self._instance = instance = question.instance
-        self._space = instance.space
         self.reason = instance.refusals[-1] if instance.refusals else "it was asked for"
 
     def seconds(self) -> float:
@@ -63,7 +63,8 @@ class _SimulationPlan:
         instance = self._instance
         instance.require_one_set()
         self._warn_of_unknown_ages()
-        return Simulation(self._simulator(), instance.settings, instance.notes.warn, instance.unbounded is None)
+        simulator = simulator_for(instance, self._question.terms, self._question.target)
+        return Simulation(simulator, instance.settings, instance.notes.warn, instance.unbounded is None)
 
     def _warn_of_unknown_ages(self) -> None:
         """Only a clock that keeps its age past its own ring can get there."""
@@ -79,20 +80,19 @@ class _SimulationPlan:
                     f"{last_age:.3g}. The results hold only if no repair leaves it older."
                 )
 
-    def _simulator(self) -> "Simulator":
-        instance = self._instance
-        target = self._question.target
-        if self._space is None:
-            from optim.solver.simulation.rule_tables import RuleSimulator
 
-            terms = [term for term in self._question.terms if isinstance(term, Term)]
-            return RuleSimulator(instance.system, instance.parameters, terms, target)
-        from optim.solver.simulation.listed_tables import ListedSimulator
+def simulator_for(instance: Instance, terms: Asked, target: Term | None) -> "Simulator":
+    if instance.space is None:
+        from optim.solver.simulation.rule_tables import RuleSimulator
 
-        rates = instance.rates
-        rewards = [instance.reward(term) for term in self._question.terms]
-        stop = instance.stopping_condition(target) if target else None
-        return ListedSimulator(self._space, rates, rewards, stop)
+        plain = [term for term in terms if isinstance(term, Term)]
+        return RuleSimulator(instance.system, instance.parameters, plain, target)
+    from optim.solver.simulation.listed_tables import ListedSimulator
+
+    rates = instance.rates
+    rewards = [instance.reward(term) for term in terms]
+    stop = instance.stopping_condition(target) if target else None
+    return ListedSimulator(instance.space, rates, rewards, stop, instance.ages_now)
 
 
 def _plans(question: Question) -> Iterator[Plan]:

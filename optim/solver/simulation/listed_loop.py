@@ -24,6 +24,7 @@ from optim.solver.simulation.sampling import (
     passes,
     restart,
     rings_sooner,
+    start_at,
     uniform,
 )
 from optim.solver.simulation.tally import (
@@ -68,6 +69,7 @@ class Tables(NamedTuple):
     due: Floats  # (laws,)
     ages: Floats  # (laws, rows, columns)
     share: Floats  # (edges, timers): of the age that is carried; without rows if that is always all of it
+    age_now: Floats  # (timers,)
 
 
 @compiled
@@ -88,7 +90,7 @@ def _simulate_runs(
     tables: Tables, group: Groups, runs: int, discount: float, most_events: int, scratch: Floats
 ) -> bool:
     first_edge, exponential_rate, law_of, fate, reward_rate, side, cumulative_chance = tables[:7]
-    dst, carry, impulse, due, ages, share = tables[7:]
+    dst, carry, impulse, due, ages, share, age_now = tables[7:]
     streams, marks, total, at, counts = group
     rewards = total.shape[1]
     timers = len(streams) - SHARED_STREAMS
@@ -107,8 +109,7 @@ def _simulate_runs(
     longest = 0.0
     for _ in range(runs):
         for timer in range(timers):
-            restart(timer, left, hazard, ring_age)
-            age[timer] = 0.0
+            start_at(timer, age_now[timer], left, hazard, ring_age, age)
         for reward in range(rewards):
             earned[reward] = 0.0
         state = 0

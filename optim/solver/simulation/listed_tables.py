@@ -1,5 +1,6 @@
 """Simulating a model whose states are listed: its reachability graph as tables for the compiled loop."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,7 +46,14 @@ class ListedSimulator:
     event_cost = 1
     fewest_events = 0
 
-    def __init__(self, space: Space, rates: Rates, rewards: list[Reward], stop: StoppingCondition | None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        rates: Rates,
+        rewards: list[Reward],
+        stop: StoppingCondition | None,
+        ages_now: Mapping[int, Floats],
+    ) -> None:
         graph = space.graph
         self.ends_at_target = stop is not None
         if stop:
@@ -63,7 +71,7 @@ class ListedSimulator:
             rewards = [*rewards, RateReward(is_transient[:, None].astype(float))]
         earned = _reward_tables(graph, rewards)
         self.sizes = _sizes(earned, rewards[: self._asked])
-        self._tables = _tables(graph, rates, law_of, is_live, earned, stop)
+        self._tables = _tables(graph, rates, law_of, is_live, earned, stop, ages_now)
 
     def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
         rewards = self._tables.reward_rate.shape[1]
@@ -141,6 +149,7 @@ def _tables(
     is_live: Bools,
     earned: _RewardTables,
     stop: StoppingCondition | None,
+    ages_now: Mapping[int, Floats],
 ) -> Tables:
     causes = 1 + graph.runs.shape[1]
     cause = graph.src.astype(np.int64) * causes + graph.timer + 1  # numbered through all states
@@ -150,7 +159,7 @@ def _tables(
     totals = np.bincount(cause, weight, graph.size * causes).astype(float)
     running_sum = np.cumsum(np.append(0, weight / totals[cause]))
     dst, fate = _destinations(graph, is_live, stop)
-    is_kept = len(graph.timers_kept_past_a_ring) > 0 or bool(rates.shares)
+    is_kept = len(graph.timers_kept_past_a_ring) > 0 or bool(rates.shares or ages_now)
     share = np.ones((len(edges) if rates.shares else 0, causes - 1))
     for timer, by_edge in rates.shares.items():
         share[:, timer] = by_edge[edges, 0]
@@ -168,6 +177,7 @@ def _tables(
         due=np.array([due_of(law) for law in rates.laws], float),
         ages=stacked([age_table(law, is_kept) for law in rates.laws]),
         share=share,
+        age_now=np.array([ages_now[timer].item() if timer in ages_now else 0.0 for timer in range(causes - 1)]),
     )
 
 

@@ -25,6 +25,7 @@ from optim.solver.simulation.sampling import (
     passes,
     restart,
     rings_sooner,
+    start_at,
     uniform,
 )
 from optim.solver.simulation.tally import (
@@ -79,6 +80,7 @@ class Tables(NamedTuple):
     laws: Floats  # those met so far
     ages: Floats  # (laws, rows, columns)
     shares: Ints  # (outcomes, clocks): of their ages
+    age_now: Floats  # by copy
 
 
 class Scratch(NamedTuple):
@@ -243,8 +245,7 @@ def _begin(tables: Tables, scratch: Scratch) -> None:
         scratch.slots[slot] = tables.start[slot]
         scratch.next_slots[slot] = tables.start[slot]
     for row in range(len(tables.copies)):
-        restart(row, scratch.left, scratch.hazard, scratch.ring_age)
-        scratch.age[row] = 0.0
+        start_at(row, tables.age_now[row], scratch.left, scratch.hazard, scratch.ring_age, scratch.age)
         scratch.rule_of[row] = _NONE
         scratch.law_of[row] = _NONE
     for term in range(len(tables.terms)):
@@ -306,7 +307,7 @@ def _race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome
             total_rate += argument
             continue
         if law_of[row] == _NONE or laws[law_of[row], _DIGEST] != argument:
-            if ring_age[row] > 0:
+            if ring_age[row] > 0 and law_of[row] != _NONE:
                 return CHANGED_LAW, row, 0.0
             law_of[row] = _known_law(laws, clock, argument)
             if law_of[row] == _NONE:

@@ -26,6 +26,7 @@ from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tal
 from optim.statespace.rates import changed_while_aged, kept_shares, probabilities
 from optim.statespace.scope import lay_out
 from optim.statespace.successors import Stepper
+from optim.statespace.today import age_now
 
 # Tuned: what takes as long as one event of a listed model.
 _COPIES_PER_EVENT = 6
@@ -50,7 +51,7 @@ class RuleSimulator:
         layout = lay_out(system, parameters)
         self._stepper = Stepper(system, layout, parameters, [])
         self._raise_fault(layout.start)  # mistakes of shape show in any state
-        self._is_kept = any(outcome.keep for rule in system.rules for outcome in rule.outcomes)
+        self._is_kept = system.spec.has_now or any(outcome.keep for rule in system.rules for outcome in rule.outcomes)
         self._tables, instructions = _compile(self._stepper, self._terms)
 
         copies = len(self._tables.copies)
@@ -262,6 +263,9 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
         laws=np.empty((0, 3)),
         ages=stacked([]),
         shares=np.array(shares, np.int32),
+        age_now=np.array(
+            [age_now(stepper.clocks[index], copy, stepper.parameters).item() for index, copy, *_ in copies]
+        ),
     )
     return tables, len(assembler.code) - for_rules
 

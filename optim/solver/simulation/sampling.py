@@ -112,12 +112,18 @@ def restart(timer: int, left: Floats, hazard: Floats, ring_age: Floats) -> None:
 
 
 @compiled
+def start_at(timer: int, reached: float, left: Floats, hazard: Floats, ring_age: Floats, age: Floats) -> None:
+    """Its next ring is drawn given that it has `reached` this age."""
+    age[timer] = reached
+    left[timer] = NOT_DRAWN
+    hazard[timer] = _NOT_READ if reached > 0 else 0.0
+    ring_age[timer] = reached
+
+
+@compiled
 def keep_share(timer: int, share: float, left: Floats, hazard: Floats, ring_age: Floats, age: Floats) -> None:
     """Of its `age`, which a loop need follow only in a model that has shares."""
-    age[timer] *= share
-    left[timer] = NOT_DRAWN
-    hazard[timer] = _NOT_READ if age[timer] > 0 else 0.0
-    ring_age[timer] = age[timer]
+    start_at(timer, share * age[timer], left, hazard, ring_age, age)
 
 
 @compiled

@@ -1,0 +1,89 @@
+"""The histories of a forecast, with the inputs that each of them has drawn.
+
+An input that only the measures read is drawn for each history. One that moves the system needs a simulator of its own,
+so some hundreds of histories share each draw. Those draws come in independent blocks, each of which covers the whole
+distribution; the scatter between the blocks then gives the errors.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from optim import progress
+from optim.analysis.fitted import fitted_at, fitted_shares
+from optim.analysis.request import Request
+from optim.arrays import Columns, Floats, concatenated, row_of, scalar
+from optim.expressions.tree import Term
+from optim.model.ranges import Range
+from optim.solver.evaluate import Evaluator
+from optim.solver.histories import Historian
+from optim.solver.instance import Instance
+from optim.uncertainty.sampling import at_shares
+
+# Tuned.
+_BLOCKS = 32
+_DRAWS_IN_A_BLOCK = 32
+_DRAWS_IF_SLOW = 8  # where a simulator takes long to set up
+_FAR_TAIL = 1e-12  # a share beyond which none is drawn
+
+
+class Histories(NamedTuple):
+    terms: dict[Term, Floats]
+    inputs: Columns
+    count: int
+    blocks: int | None  # None if the histories are independent
+
+
+class Inputs:
+    """Those that were named as uncertain, and the parameters of fits."""
+
+    def __init__(self, request: Request, ranges: dict[str, Range]) -> None:
+        self._request = request
+        self._ranges = ranges
+        self.dimensions = len(ranges) + len(fitted_shares(request, 2))
+        self.names = list(self.at(np.full((self.dimensions, 1), 0.5)))
+
+    def at(self, shares: Floats) -> Columns:
+        """From (dimensions, points) in the unit cube."""
+        own, of_fits = np.split(shares.clip(_FAR_TAIL, 1 - _FAR_TAIL), [len(self._ranges)])
+        return fitted_at(self._request, of_fits) | at_shares(self._ranges, own)
+
+
+@np.errstate(all="ignore")
+def simulate_histories(evaluator: Evaluator, inputs: Inputs, count: int, coarser: int = 0) -> Histories:
+    """At least `count`. With wear, its levels may be `coarser` than usual."""
+    system = evaluator.system
+    settings = replace(evaluator.settings, simulate=True)
+    for_inputs, for_runs = np.random.SeedSequence(settings.seed).spawn(2)
+    rng = np.random.default_rng(for_inputs)
+    moving = evaluator.needing_a_solve(inputs.names) if evaluator.terms else []
+    draws = _BLOCKS * (_DRAWS_IF_SLOW if system.spec.parts or system.wear else _DRAWS_IN_A_BLOCK) if moving else 1
+    each = -(-count // draws)
+    shared = (
+        concatenated([inputs.at(_block(inputs.dimensions, draws // _BLOCKS, rng)) for _ in range(_BLOCKS)])
+        if moving
+        else {}
+    )
+
+    terms = np.empty((len(evaluator.terms), draws, each))
+    with progress.planned(draws * each):
+        for draw, seed in enumerate(for_runs.spawn(draws) if evaluator.terms else []):
+            changes = {name: scalar(value) for name, value in row_of(shared, draw).items()}
+            instance = Instance(system, system.values(changes), settings)
+            terms[:, draw] = Historian(instance, evaluator.terms, coarser).histories(each, seed, draws * each)
+    own = {name: np.repeat(column, each) for name, column in shared.items()}
+    if not moving and inputs.names:
+        own = inputs.at(rng.random((inputs.dimensions, each)))
+    return Histories(
+        dict(zip(evaluator.terms, terms.reshape(len(terms), draws * each))),
+        own,
+        draws * each,
+        _BLOCKS if moving else None,
+    )
+
+
+def _block(dimensions: int, draws: int, rng: np.random.Generator) -> Floats:
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(dimensions, rng=rng).random(draws).T)

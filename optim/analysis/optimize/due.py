@@ -1,0 +1,30 @@
+"""When the next service is due, from today."""
+
+import math
+from dataclasses import replace
+
+from optim.analysis.labels import amount
+from optim.analysis.optimize.results import OPTIMUM, Optimum
+from optim.analysis.today import due_in
+from optim.digits import listing
+from optim.model.spec import owner_of
+from optim.model.system import System
+
+_MOST_NAMED = 4  # clocks in the advice, the soonest first
+
+
+def with_due_dates(system: System, optimum: Optimum) -> Optimum:
+    """The advice names the clocks whose time is decided."""
+    left = due_in(system, optimum.best if optimum.recommended == OPTIMUM else optimum.advised)
+    decided = set(map(owner_of, optimum.best))
+    named = [
+        name for name in left if system.reads(system.clocks[owner_of(name)].nodes) & decided and left[name] < math.inf
+    ]
+    named.sort(key=left.__getitem__)
+    parts = [
+        f"{name} is due in {amount(left[name], system.time_unit)}" if left[name] else f"{name} is due now"
+        for name in named[:_MOST_NAMED]
+    ]
+    later = ", and the others later" if len(named) > _MOST_NAMED else ""
+    advice = f"{optimum.advice} From today, {listing(parts)}{later}." if parts else optimum.advice
+    return replace(optimum, due_in=left, advice=advice)
