@@ -8,6 +8,7 @@ instants alone. At each frequency these are small linear systems, solved by stat
 
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class _Transforms(NamedTuple):
     moves_at_instants: list[Spectra]
     rewards: list[Spectra]
     sharp_rewards: list[Spectra]
-    lack: Spectra
+    lack: Spectra  # 1 less those of the moves
 
 
 class Convolution:
@@ -158,8 +159,17 @@ def _shared_out(profile: Profile, grid: Grid, with_corners: bool) -> _Masses:
 
 
 def _transformed(masses: _Masses, transform: DampedTransform, may_leak: bool) -> _Transforms:
-    moves, moves_at_instants, rewards, sharp_rewards = (transform.by_row(rows) for rows in masses)
-    return _Transforms(moves, moves_at_instants, rewards, sharp_rewards, _lack(transform, masses.moves, may_leak))
+    spectra = iter(transform([*chain(*masses), _outlasting(masses.moves)]))
+    moves, moves_at_instants, rewards, sharp_rewards = (list(islice(spectra, len(rows))) for rows in masses)
+    leak = 1 - masses.moves.sum(axis=0).sum() if may_leak else 0.0
+    lack = transform.one_minus_z * next(spectra) + leak  # so a rare way out keeps its digits
+    return _Transforms(moves, moves_at_instants, rewards, sharp_rewards, lack)
+
+
+def _outlasting(moves: Floats) -> Floats:
+    """The chance that the period ends after each point; before the time 0, less 1."""
+    ends = moves.sum(axis=0)
+    return np.concatenate([-np.cumsum(ends[:LEAD]), np.cumsum(ends[:LEAD:-1])[::-1], [0]])
 
 
 def _added(first: Floats, second: Floats) -> Floats:
@@ -168,14 +178,6 @@ def _added(first: Floats, second: Floats) -> Floats:
     for masses in (first, second):
         total[:, : masses.shape[1]] += masses
     return total
-
-
-def _lack(transform: DampedTransform, moves: Floats, may_leak: bool) -> Spectra:
-    """1 less the transforms of the `moves`, by the chance of outlasting each point: a rare way out keeps its digits."""
-    ends = moves.sum(axis=0)
-    outlasts = np.concatenate([-np.cumsum(ends[:LEAD]), np.cumsum(ends[:LEAD:-1])[::-1], [0]])
-    leak = 1 - ends.sum() if may_leak else 0.0
-    return transform.one_minus_z * transform(outlasts) + leak
 
 
 def _gathered(transform: DampedTransform, starts: Iterable[Spectra], rewards: list[list[Spectra]]) -> Floats:

@@ -5,6 +5,7 @@ masses. So the result is off by the step to the power ORDER wherever it is smoot
 around it. Some shares are negative, and some fall before the time 0: a grid begins LEAD points earlier.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -164,20 +165,18 @@ class DampedTransform:
         cosine = sine[::-1]
         self.one_minus_z = 2 * np.exp(log_radius) * sine * (sine + 1j * cosine) - np.expm1(log_radius)
 
-    def __call__(self, masses: Floats) -> Spectra:
-        """Of one row."""
-        masses = masses[: self._size]
-        if not masses[LEAD + 1 :].any() and not masses[:LEAD].any():
-            return masses[LEAD : LEAD + 1].astype(complex)
-        cycle = np.zeros(self._length)
-        np.multiply(masses[LEAD:], self._damping[LEAD : len(masses)], out=cycle[: len(masses) - LEAD])
-        cycle[-LEAD:] = masses[:LEAD] * self._damping[:LEAD]
-        return fft.rfft(cycle, overwrite_x=True)
-
-    def by_row(self, masses: Floats) -> list[Spectra]:
-        """Most rows are empty."""
-        nothing = np.zeros(1, complex)
-        return [self(row) if has_any else nothing for row, has_any in zip(masses, np.ravel(masses.any(axis=1)))]
+    def __call__(self, rows: Sequence[Floats]) -> list[Spectra]:
+        """The FFT is twice as quick for several rows at once. One with all its mass at the time 0 needs none."""
+        spectra = [row[LEAD : LEAD + 1].astype(complex) for row in rows]
+        spread = [place for place, row in enumerate(rows) if np.count_nonzero(row != 0) > (row[LEAD] != 0)]
+        cycles = np.zeros((len(spread), self._length))
+        for cycle, place in zip(cycles, spread):
+            masses = rows[place][: self._size]
+            np.multiply(masses[LEAD:], self._damping[LEAD : len(masses)], out=cycle[: len(masses) - LEAD])
+            cycle[-LEAD:] = masses[:LEAD] * self._damping[:LEAD]
+        for place, spectrum in zip(spread, fft.rfft(cycles, overwrite_x=True)):
+            spectra[place] = spectrum
+        return spectra
 
     def inverse(self, spectra: Spectra) -> Floats:
         cycle = fft.irfft(spectra, self._length)

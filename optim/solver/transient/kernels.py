@@ -45,8 +45,8 @@ def profiles(process: Process, span: float, precision: float) -> dict[int, Profi
     """By each node in which a period can start, for one parameter set and times up to `span`."""
     graph = process.graph
     periods = periods_of(graph)
-    found = {graph.origin: _origins_profile(process)}
-    is_single = periods.is_single[: graph.origin].copy()
+    found: dict[int, Profile] = {}
+    is_single = periods.is_single.copy()
     for stretch in _stretches(graph, is_single):
         if lumped := _stretch_profiles(process, stretch, span, precision):
             found |= lumped
@@ -57,6 +57,17 @@ def profiles(process: Process, span: float, precision: float) -> dict[int, Profi
     return found
 
 
+def _single_profile(process: Process, node: int, span: float, precision: float) -> Profile:
+    edges = process.graph.src == node
+    laws = process.laws_in(node)
+    numbers = [process.weight[edges], process.impulses[edges], process.reward_rates[node]]
+    numbers += [array for law in laws for array in law.arrays]
+    key = (node, span, precision, *(law.family for law in laws), *(each.tobytes() for each in numbers))
+    if node == process.graph.origin:
+        return reused(process.graph, lambda: _origins_profile(process), key)
+    return reused(process.graph, lambda: _race_profile(process, node, span, precision), key)
+
+
 def _origins_profile(process: Process) -> Profile:
     """It takes no time."""
     effects = _single_effects(process, process.graph.origin)
@@ -64,20 +75,13 @@ def _origins_profile(process: Process) -> Profile:
     no_density = np.zeros((0, len(NODES), at_once.shape[1]))
     no_rate = np.zeros((0, len(NODES), len(process.rewards)))
     no_first_rate = np.zeros(len(process.rewards))
-    profile = Profile(effects.next_nodes, _NO_SAMPLES, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
-    return reused(process.graph, lambda: profile, at_once.tobytes())
+    return Profile(effects.next_nodes, _NO_SAMPLES, no_density, no_rate, np.zeros(1), at_once, no_first_rate)
 
 
-def _single_profile(process: Process, node: int, span: float, precision: float) -> Profile:
+def _race_profile(process: Process, node: int, span: float, precision: float) -> Profile:
     race = CompetingRisks(process.laws_in(node), process.exponential_rate[node, 0], 1)
     effects = _single_effects(process, node)
     rates = process.reward_rates[node]
-    numbers = [race.rate, effects.by_cause, rates, *(array for law in race.laws for array in law.arrays)]
-    key = (node, span, precision, *(law.family for law in race.laws), *(each.tobytes() for each in numbers))
-    return reused(process.graph, lambda: _race_profile(race, effects, rates, span, precision), key)
-
-
-def _race_profile(race: CompetingRisks, effects: _Effects, rates: Floats, span: float, precision: float) -> Profile:
     samples = race.refined(race.panels(until=scalar(span)), precision)
     instants = _instants(race)
     by_cause = effects.by_cause[:, 0]
@@ -96,7 +100,7 @@ def _block_profiles(process: Process, block: Block, span: float, precision: floa
 
 def _stretches(graph: AgeGraph, is_single: Bools) -> list[Block]:
     """Each as a block without timers."""
-    is_plain = np.append(is_single & ~graph.runs.any(axis=1), False)
+    is_plain = np.append(is_single[:-1] & ~graph.runs.any(axis=1), False)
     if is_plain.sum() < _SMALLEST_STRETCH:
         return []
     is_inner = is_plain[graph.src] & is_plain[graph.dst]
