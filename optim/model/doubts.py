@@ -7,7 +7,7 @@ import numpy as np
 from optim.errors import InputError
 from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, names_in, walk
-from optim.model.measures import outline_of
+from optim.model.deferred import outline_of
 from optim.model.system import System
 
 

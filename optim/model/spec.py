@@ -4,7 +4,7 @@ Every notation is read into this, and nothing further on knows which one it was.
 """
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -156,9 +156,21 @@ class Rule:
         return [*self.structural_nodes, *(node for outcome in self.outcomes for node in outcome.nodes)]
 
 
+class DeferredRules(NamedTuple):
+    """All those of some clocks, which are written out only if they are read."""
+
+    clocks: tuple[str, ...]
+    write: Callable[[], list[Rule]]
+
+
 class Dynamics(NamedTuple):
-    rules: list[Rule]
+    rules: list[Rule]  # but for the deferred ones
     in_words: list[dict[str, str]]  # a table for `show`, in the notation's own terms
+    deferred: tuple[DeferredRules, ...] = ()
+
+    def rules_of(self, clocks: Set[str]) -> list[Rule]:
+        written = [rule for each in self.deferred if not clocks.isdisjoint(each.clocks) for rule in each.write()]
+        return [rule for rule in self.rules + written if rule.clock in clocks]
 
 
 class Requirement(NamedTuple):
@@ -200,7 +212,7 @@ class ModelSpec:
     states: list[str]
     start: str | None
     variables: dict[str, Variable]
-    clocks: dict[str, Clock]
+    clocks: Mapping[str, Clock]
     dynamics: Dynamics
     labels: dict[str, Definition]  # in the file's order. One that only repeats a state is that state's name
     measures: Mapping[str, Definition]

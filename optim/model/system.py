@@ -17,7 +17,8 @@ from optim.expressions.evaluate import Scope, Value, as_number, shape_of, single
 from optim.expressions.tree import CONDITIONS, Node, Term, names_in, parts_of, terms_in
 from optim.inputs.units import unit_values
 from optim.model import lists
-from optim.model.measures import Expressions, outline_of
+from optim.model.clocks import Clock
+from optim.model.deferred import Expressions, outline_of
 from optim.model.spec import (
     HORIZON,
     Definition,
@@ -25,6 +26,7 @@ from optim.model.spec import (
     Origins,
     Part,
     Position,
+    Rule,
     element_name,
     owner_of,
     split_element,
@@ -50,8 +52,6 @@ class System:
         self.time_unit = spec.time_unit
         self.states = spec.states
         self.variables = spec.variables
-        self.clocks = spec.clocks
-        self.rules = spec.dynamics.rules
         defined = {*spec.parameters, *spec.states, *spec.variables, *spec.labels}
         self.units = {name: scalar(value) for name, value in unit_values(spec.time_unit).items() if name not in defined}
         outline = outline_of(spec.measures)
@@ -65,10 +65,32 @@ class System:
         self.measures = Expressions(spec.measures)
         self.listed_measures = [name for name in outline if name not in spec.unlisted]
         self._measure_order = list(outline) if _is_in_order(outline) else _in_dependency_order(spec.measures)
+        self.repeats = _repeats_in(spec.parts)
         held = self._checked_words([term for name in self._measure_order for term in terms_in(outline[name].node)])
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
         self.wear = self._read_wear()
+
+    @cached_property
+    def clocks(self) -> dict[str, Clock]:
+        """Like `rules` and `terms`, this writes out all that the spec has deferred."""
+        return dict(self.spec.clocks)
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        return self.spec.dynamics.rules_of(self.spec.clocks.keys())
+
+    def without_repeats(self) -> "System":
+        """To be read, and not solved: it lacks the dynamics and the labels of the `repeats`."""
+        if not self.repeats:
+            return self
+        system = copy.copy(self)
+        system.structure = Structure()
+        system.variables = {name: each for name, each in self.variables.items() if name not in self.repeats}
+        system.labels = {name: node for name, node in self.labels.items() if name not in self.repeats}
+        system.clocks = {name: self.spec.clocks[name] for name in self.spec.clocks if name not in self.repeats}
+        system.rules = self.spec.dynamics.rules_of(system.clocks.keys())
+        return system
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -76,7 +98,7 @@ class System:
 
     @property
     def has_choices(self) -> bool:
-        return any(rule.option for rule in self.rules)
+        return any(rule.option for rule in self.spec.dynamics.rules)  # no deferred one has any
 
     def check_requirements(self, parameters: Scope) -> None:
         for each in self.spec.requirements:
@@ -212,7 +234,7 @@ class System:
 
     def state_expressions(self) -> list[tuple[str, list[Node]]]:
         """Every expression that is read in a state, with its place."""
-        return self._expressions(self.terms, left_out=())
+        return self._expressions(self.terms)
 
     def dynamic_nodes(self) -> list[Node]:
         """The expressions that decide how the system moves."""
@@ -268,21 +290,19 @@ class System:
                 others = ", ".join(in_use[:_MOST_NAMES_SHOWN]) or "none"
                 raise InputError(f"nothing uses the parameter {name}, so changing it has no effect. In use: {others}.")
 
-    def _expressions(self, terms: Iterable[Term], left_out: Collection[str]) -> list[tuple[str, list[Node]]]:
-        """Without the clocks and variables that are `left_out`."""
+    def _expressions(self, terms: Iterable[Term]) -> list[tuple[str, list[Node]]]:
         found = [(self.spec.labels[name].where, [node]) for name, node in self.labels.items()]
-        found += [(clock.where, clock.nodes) for name, clock in self.clocks.items() if name not in left_out]
-        found += [(rule.where, rule.nodes) for rule in self.rules if rule.clock not in left_out]
-        found += [(each.where, each.nodes) for name, each in self.variables.items() if name not in left_out]
+        found += [(clock.where, clock.nodes) for clock in self.clocks.values()]
+        found += [(rule.where, rule.nodes) for rule in self.rules]
+        found += [(variable.where, variable.nodes) for variable in self.variables.values()]
         return found + [(term.where, term.nodes) for term in terms]
 
     def _checked_words(self, terms: list[Term]) -> Words:
-        """Those that each variable holds. Of independent components of one kind, the first stands for all."""
-        models = _models_of(self.spec.parts)
-        variables = {name: each for name, each in self.variables.items() if name not in models}
-        held = words_held(variables, [rule for rule in self.rules if rule.clock not in models])
-        held |= {name: held[models[name]] for name in self.variables if name in models}
-        check_words(self._expressions(terms, left_out=models), held)
+        """Those that each variable holds."""
+        firsts = self.without_repeats()
+        held = words_held(firsts.variables, firsts.rules)
+        held |= {name: held[self.repeats[name]] for name in self.variables if name in self.repeats}
+        check_words(firsts._expressions(terms), held)
         return held
 
     def _read_wear(self) -> dict[str, Uses]:
@@ -330,14 +350,14 @@ class System:
         return value
 
 
-def _models_of(parts: Iterable[Part]) -> dict[str, str]:
-    """For each variable and clock of a part that repeats an earlier one, its name in that."""
+def _repeats_in(parts: Iterable[Part]) -> dict[str, str]:
+    """For each name in an independent part that is not the first of its kind, the name in that first."""
     firsts: dict[Hashable, Part] = {}
-    models: dict[str, str] = {}
+    repeats: dict[str, str] = {}
     for part in parts:
         if part.copies is not None and (first := firsts.setdefault(part.kind, part)) is not part:
-            models.update(zip(part.variables + part.clocks, first.variables + first.clocks))
-    return models
+            repeats.update(zip(part.names, first.names))
+    return repeats
 
 
 def _is_in_order(definitions: Mapping[str, Definition]) -> bool:

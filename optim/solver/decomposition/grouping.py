@@ -58,11 +58,10 @@ class Grouping:
 
         forced = [number for number, part in enumerate(parts) if part in joined]
         links = list(pairwise(forced))
-        for rule in system.rules:
-            own = self._part_of_clock[rule.clock]
-            if parts[own].copies is None:
-                touched = self._read_by([*rule.nodes, *(each.target for each in rule.assignments)])
-                links += [(own, other) for other in touched]
+        may_meet = {name for part in parts if part.copies is None for name in part.clocks}
+        for rule in system.spec.dynamics.rules_of(may_meet):
+            touched = self._read_by([*rule.nodes, *(each.target for each in rule.assignments)])
+            links += [(self._part_of_clock[rule.clock], other) for other in touched]
         src, dst = np.array(links, int).reshape(-1, 2).T
         members: dict[int, list[Part]] = {}
         labels = (

@@ -135,7 +135,7 @@ class Recipes:
     def _rings(self, term: Term) -> Sum:
         clocks: dict[tuple[Group, bool], set[str]] = {}
         for name in sorted(term.clocks):
-            is_over_copies = self._system.clocks[name].each is not None
+            is_over_copies = self._system.spec.clocks[name].each is not None
             clocks.setdefault((self._grouping.of_clock(name), is_over_copies), set()).add(name)
         addends = []
         for (group, is_over_copies), own in clocks.items():

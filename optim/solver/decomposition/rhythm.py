@@ -121,7 +121,7 @@ def rings_by_kind(group: Group, workshop: Workshop) -> list[Need]:
 
     A group that moves by fixed times alone keeps time for ever, without any calendar.
     """
-    timed = {name: each for name in group.clocks if (each := workshop.plant.system.clocks[name].distribution)}
+    timed = {name: each for name in group.clocks if (each := workshop.plant.system.spec.clocks[name].distribution)}
     fixed = frozenset(name for name, each in timed.items() if _is_atomic(each))
     kinds = (fixed, frozenset(timed) - fixed) if fixed and not group.calendars else ()
     return [workshop.need(group, Term("rate", "", clocks=clocks)) for clocks in kinds]

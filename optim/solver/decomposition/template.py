@@ -49,8 +49,8 @@ class Template:
         group = self.group
         own_clocks = set(group.clocks)
         variables = {name: plant.variables[name] for name in group.variables}
-        clocks = {name: clock for name, clock in plant.clocks.items() if name in own_clocks}
-        rules = [rule for rule in plant.rules if rule.clock in own_clocks]
+        clocks = {name: plant.spec.clocks[name] for name in plant.spec.clocks if name in own_clocks}
+        rules = plant.spec.dynamics.rules_of(own_clocks)
         if group.is_split:
             variables = {name: replace(each, size=each.size and TRUE) for name, each in variables.items()}
             clocks = {name: renamed_clock(clock, _AS_A_PARAMETER, {}) for name, clock in clocks.items()}

@@ -56,6 +56,7 @@ class _Kept(NamedTuple):
 
 _kept: Cache[_Kept] = Cache(most=_ANSWERS_KEPT)
 _kept_over_time: Cache[_Kept] = Cache(most=_COURSES_KEPT)
+_structural: Cache[list[str]] = Cache()
 _outlooks: Cache[Outlook] = Cache(most=64)
 
 
@@ -88,7 +89,7 @@ class Workshop:
         self.plant = plant
         self.members = members_of(plant.system)
         self._solver = solver
-        self.structure = tuple(_common(plant.parameters[name]) for name in structural_parameters(plant.system))
+        self.structure = tuple(_common(plant.parameters[name]) for name in _structural_names(plant.system))
         self._states: dict[Template, int | None] = {}
 
     def need(self, group: Group, term: Term) -> Need:
@@ -242,6 +243,16 @@ def _with_its_cause(template: Template, reason: str) -> str:
     return (
         f"in the group of {listing(names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], 'others'])}, {reason}"
     )
+
+
+def _structural_names(system: System) -> list[str]:
+    """The parameters that decide which states exist. Components of one kind have the same."""
+
+    def names() -> list[str]:
+        of_firsts = set(structural_parameters(system.without_repeats()))
+        return sorted(of_firsts.union(name for name, first in system.repeats.items() if first in of_firsts))
+
+    return _structural.get(system.structure, names)
 
 
 def _common(value: Value) -> bytes:

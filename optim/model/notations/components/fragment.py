@@ -7,8 +7,8 @@ from functools import lru_cache
 from optim.expressions.syntax import parse, parse_assignments
 from optim.expressions.tree import Assignment, Node, substituted
 from optim.model.clocks import Clock
-from optim.model.measures import Writer
-from optim.model.spec import Definition, Part, Requirement, Rule, Variable
+from optim.model.deferred import Writer
+from optim.model.spec import DeferredRules, Definition, Part, Requirement, Rule, Variable
 
 _parsed = lru_cache(maxsize=256)(parse_assignments)
 
@@ -17,26 +17,36 @@ _parsed = lru_cache(maxsize=256)(parse_assignments)
 class Fragment:
     parameters: dict[str, Definition] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
-    clocks: list[tuple[int, Clock]] = field(default_factory=list)  # each with its turn among those due at one instant
+    clocks: dict[str, Clock] = field(default_factory=dict)
+    turns: dict[str, int] = field(default_factory=dict)  # of each clock, among those that are due at one instant
     rules: list[Rule] = field(default_factory=list)
+    deferred_rules: list[DeferredRules] = field(default_factory=list)
     labels: dict[str, Definition] = field(default_factory=dict)
     readable: list[str] = field(default_factory=list)  # the labels and variables that a file may name
     measures: dict[str, Definition] = field(default_factory=dict)
-    writers: dict[str, Writer] = field(default_factory=dict)  # of the measures that are deferred
+    measure_writers: dict[str, Writer[Definition]] = field(default_factory=dict)  # of those that are deferred
+    clock_writers: dict[str, Writer[Clock]] = field(default_factory=dict)
     requirements: list[Requirement] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     costs: list[Node] = field(default_factory=list)  # of all copies, for each unit of time
     at_work: dict[str, list[Node]] = field(default_factory=dict)  # by crew: how many of its members this takes
 
+    def add_clock(self, turn: int, clock: Clock) -> None:
+        self.clocks[clock.name] = clock
+        self.turns[clock.name] = turn
+
     def add(self, other: "Fragment") -> None:
         self.parameters |= other.parameters
         self.variables |= other.variables
-        self.clocks += other.clocks
+        self.clocks |= other.clocks
+        self.turns |= other.turns
         self.rules += other.rules
+        self.deferred_rules += other.deferred_rules
         self.labels |= other.labels
         self.readable += other.readable
         self.measures |= other.measures
-        self.writers |= other.writers
+        self.measure_writers |= other.measure_writers
+        self.clock_writers |= other.clock_writers
         self.requirements += other.requirements
         self.parts += other.parts
         self.costs += other.costs

@@ -12,8 +12,8 @@ from optim.expressions.syntax import expression, parse
 from optim.expressions.tree import FALSE, TRUE, Assignment, Node, added_up, binary, named, number, substituted
 from optim.inputs.checks import Table, as_table, check_name
 from optim.model.clocks import COPY_INDEX, Clock
+from optim.model.deferred import DEFERRED_MEASURE, Deferred
 from optim.model.document import Document
-from optim.model.measures import Measures
 from optim.model.notations.components.fields import FieldReader, Fields
 from optim.model.notations.components.fragment import Fragment
 from optim.model.notations.components.submodel import compile_model
@@ -54,15 +54,17 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     for fields in units:
         _check_names(fields, known, sections)
     labels = sections.labels(has_words=True)
-    clocks = {clock.name: clock for _, clock in sorted(whole.clocks, key=lambda pair: pair[0])}
+    clocks = {name: whole.clocks[name] for name in sorted(whole.turns, key=whole.turns.__getitem__)}
     if "up" in labels:
         _check_is_single(labels["up"], whole.labels | labels, whole.variables)
-    dynamics = Dynamics(whole.rules, _in_words(document))
+    dynamics = Dynamics(whole.rules, _in_words(document), tuple(whole.deferred_rules))
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
     unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
+    writers = {name: whole.measure_writers[name] for name, each in spec.measures.items() if each is DEFERRED_MEASURE}
     return replace(
         spec,
-        measures=Measures(spec.measures, whole.writers),
+        clocks=Deferred(spec.clocks, whole.clock_writers),
+        measures=Deferred(spec.measures, writers),
         parts=tuple(whole.parts),
         requirements=tuple(whole.requirements),
         unlisted=unlisted,
@@ -145,7 +147,7 @@ def _add_tracing(whole: Fragment, where: str) -> None:
     settle = Outcome(assignments=(Assignment(WAS_UP, None, is_up), Assignment(STOPPED_LAST, None, forgotten)))
     is_stale = binary("compare", named(WAS_UP), "!=", is_up)
     has_passed = Node("and", (is_up, binary("compare", named(STOPPED_LAST), ">=", FALSE)))
-    whole.clocks.append((Turn.LAST, Clock(WAS_UP, None, False, False, None, where)))
+    whole.add_clock(Turn.LAST, Clock(WAS_UP, None, False, False, None, where))
     whole.rules.append(Rule(WAS_UP, (settle,), where, Node("or", (is_stale, has_passed))))
     whole.parts.append(Part(WAS_UP, (), (STOPPED_LAST, WAS_UP), (WAS_UP,), WAS_UP, None, ()))
 

@@ -55,7 +55,7 @@ def _add_trace(fragment: Fragment, name: str, copies: list[str], own_number: int
     )
     then = f"stopped_last = {own_number} if was_up and working < seen else stopped_last; seen = working"
     fragment.variables[seen] = Variable(number(len(copies)), None, where, len(copies))
-    fragment.clocks.append((Turn.START_STANDBY, Clock(seen, None, False, False, None, where)))
+    fragment.add_clock(Turn.START_STANDBY, Clock(seen, None, False, False, None, where))
     fragment.rules.append(
         Rule(seen, (Outcome(assignments=book.assignments(then)),), where, book.node("seen != working"))
     )
@@ -143,8 +143,9 @@ def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node]
         )
     for own, label in spec.labels.items():
         fragment.labels[f"{prefix}.{own}"] = label._replace(node=substituted(label.node, meanings))
-    fragment.clocks = [(Turn.LIFE, renamed_clock(clock, meanings, clocks)) for clock in spec.clocks.values()]
-    fragment.rules = [renamed_rule(rule, meanings, clocks) for rule in spec.dynamics.rules]
+    for clock in spec.clocks.values():
+        fragment.add_clock(Turn.LIFE, renamed_clock(clock, meanings, clocks))
+    fragment.rules = [renamed_rule(rule, meanings, clocks) for rule in spec.dynamics.rules_of(clocks.keys())]
     fragment.requirements = [
         each._replace(holds=substituted(each.holds, meanings), value=substituted(each.value, meanings))
         for each in spec.requirements
@@ -179,7 +180,7 @@ def _calendars(fragment: Fragment) -> list[Calendar]:
     restarted = {name for rule in fragment.rules for each in rule.outcomes for name in each.restart - {rule.clock}}
     changing = {*fragment.variables, *fragment.labels, COPY_INDEX}
     calendars = []
-    for _, clock in fragment.clocks:
+    for clock in fragment.clocks.values():
         time = clock.distribution and len(clock.nodes) == 1 and clock.distribution.fixed_time
         if time and clock.always and clock.name not in restarted and not names_in(time) & changing:
             calendars.append(Calendar(time, time))

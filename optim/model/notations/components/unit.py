@@ -15,11 +15,11 @@ from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
 from optim.expressions.tree import FALSE, TRUE, Node, binary, named, substituted
 from optim.model.clocks import Clock
-from optim.model.measures import DEFERRED
+from optim.model.deferred import DEFERRED_CLOCK, DEFERRED_MEASURE
 from optim.model.notations.components.fields import Fields
 from optim.model.notations.components.fragment import Fragment, Phrasebook
 from optim.model.notations.components.unit_measures import CLOCKS_OF_JOBS, MEASURES, unit_measures
-from optim.model.spec import Calendar, Definition, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import Calendar, DeferredRules, Definition, Outcome, Part, Requirement, Rule, Variable
 
 STOPPED_LAST = "#stopped_last"  # these two are the plant's variables, where its outages are traced to a component
 WAS_UP = "#was_up"
@@ -58,19 +58,42 @@ class Probe(NamedTuple):
     number: int | None = None  # that its stops leave in STOPPED_LAST
 
 
+_NO_PROBE = Probe()
+
+
 def crew_is_free(crew: str) -> str:
     """The label for that."""
     return f"{crew}.has_a_free_member"
 
 
 def compile_unit(fields: Fields, probe: Probe) -> Fragment:
-    return _Unit(fields, probe).fragment
+    """If its copies meet nothing else, its clocks and rules are deferred: another of its kind may stand for it."""
+    if not _are_apart(fields, probe):
+        return _Unit(fields, probe).fragment
+    fragment = _Unit(fields, probe, is_outline=True).fragment
+    fragment.clock_writers = dict.fromkeys(fragment.clocks, partial(_clocks_of, fields))
+    fragment.deferred_rules = [DeferredRules(fragment.parts[0].clocks, partial(_rules_of, fields))]
+    return fragment
+
+
+def _are_apart(fields: Fields, probe: Probe) -> bool:
+    return fields.written.keys().isdisjoint(("active", "crew", "lead_time", "idle_when")) and probe == _NO_PROBE
+
+
+def _clocks_of(fields: Fields) -> dict[str, Clock]:
+    return _Unit(fields, _NO_PROBE).fragment.clocks
+
+
+def _rules_of(fields: Fields) -> list[Rule]:
+    return _Unit(fields, _NO_PROBE).fragment.rules
 
 
 class _Unit:
-    def __init__(self, fields: Fields, probe: Probe) -> None:
+    def __init__(self, fields: Fields, probe: Probe, is_outline: bool = False) -> None:
+        """An outline has no rules, and only the places of its clocks."""
         self.fields = fields
         self.probe = probe
+        self._is_outline = is_outline
         self._own = fields.own
         self.fragment = Fragment(parameters=dict(fields.parameters), readable=[fields.name])
         self.book = Phrasebook(_COMMON_MEANINGS | fields.numbers)
@@ -97,7 +120,7 @@ class _Unit:
     def _name_variables(self) -> None:
         """Before any rule, since one may read a variable that a later step adds."""
         for word, key in _OWN_VARIABLES.items():
-            if key in self.fields:
+            if key in self.fields.written:
                 self.book.meanings[word] = named(self._own(word))
 
     def _variable(self, word: str, start: str, size: str | None = "count") -> None:
@@ -108,11 +131,17 @@ class _Unit:
     def _clock(
         self, word: str, after: DistributionSpec | None, turn: Turn, each: str = "state", resume: bool = False
     ) -> None:
-        where = self.fields.where(word if word in self.fields else "")
-        clock = Clock(self._own(word), after, resume, False, self._own(each) if each else None, where)
-        self.fragment.clocks.append((turn, clock))
+        name = self._own(word)
+        clock = DEFERRED_CLOCK
+        if not self._is_outline:
+            where = self.fields.where(word if word in self.fields else "")
+            clock = Clock(name, after, resume, False, self._own(each) if each else None, where)
+        self.fragment.clocks[name] = clock
+        self.fragment.turns[name] = turn
 
     def _rule(self, word: str, when: str, then: str, restart: tuple[str, ...] = ()) -> None:
+        if self._is_outline:
+            return
         outcome = Outcome(assignments=self.book.assignments(then), restart=frozenset(map(self._own, restart)))
         where = self.fields.where("idle_when" if "idle" in when else "")
         self.fragment.rules.append(Rule(self._own(word), (outcome,), where, self.book.node(when)))
@@ -266,16 +295,16 @@ class _Unit:
 
     def _add_measures(self) -> None:
         names = map(self._own, MEASURES)
-        self.fragment.writers = dict.fromkeys(names, partial(unit_measures, self.fields))
-        self.fragment.measures = dict.fromkeys(self.fragment.writers, DEFERRED)
+        self.fragment.measure_writers = dict.fromkeys(names, partial(unit_measures, self.fields))
+        self.fragment.measures = dict.fromkeys(self.fragment.measure_writers, DEFERRED_MEASURE)
         self.fragment.costs = [binary("product", self.book.meanings["count"], "*", named(self._own("cost")))]
 
     def _add_part(self) -> None:
         fields = self.fields
         fragment = self.fragment
-        clocks = tuple(clock.name for _, clock in fragment.clocks)
+        clocks = tuple(fragment.clocks)
         names = (fields.name, *fragment.parameters, *fragment.variables, *clocks)
-        are_apart = not fields.written.keys() & {"active", "crew", "lead_time", "idle_when"} and self.probe == Probe()
+        are_apart = _are_apart(fields, self.probe)
         part = Part(
             component=fields.name,
             names=names,

@@ -1,0 +1,36 @@
+"""Components of one kind share work, and each still has its own numbers."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import optim
+
+
+def plant(repairs, up="a and b and c", **more):
+    units = {
+        name: {"life": f"weibull(shape=2, mean={life})", "repair": f"lognormal(mean={repair}, sd=1)", **more}
+        for name, life, repair in zip("abc", (20, 30, 40), repairs)
+    }
+    return {"components": units, "labels": {"up": up}}
+
+
+def test_a_later_component_has_its_measures_and_clocks_after_pickling():
+    model = plant((2, 2, 5), cost_repair=7) | {"measures": {"stops": "rate(b.life)"}}
+    found = optim.solve(pickle.loads(pickle.dumps(optim.load(model))), of=["c.cost", "stops"]).measures
+    assert found == pytest.approx({"c.cost": 7 / 45, "stops": 1 / 32})
+
+
+def test_the_count_of_a_later_component_can_differ_within_a_batch():
+    counts = np.array([1, 2, 3])
+    found = optim.solve(plant((2, 2, 5), up="count(c) >= 1", count=1), {"c.count": counts}, of="unavailability")
+    assert found.measures["unavailability"] == pytest.approx((5 / 45) ** counts)
+
+
+def test_a_series_over_time_is_the_product_of_its_units_alone():
+    def availability(up):
+        found = optim.curve(plant((2, 2, 5), up), times="0:80:9", of="availability", tolerance=1e-6)
+        return found.at["availability"]
+
+    assert availability("a and b and c") == pytest.approx(np.prod(list(map(availability, "abc")), axis=0), abs=1e-6)
