@@ -34,3 +34,12 @@ def test_a_series_over_time_is_the_product_of_its_units_alone():
         return found.at["availability"]
 
     assert availability("a and b and c") == pytest.approx(np.prod(list(map(availability, "abc")), axis=0), abs=1e-6)
+
+
+@pytest.mark.parametrize("repair", [0.01, 1e9])
+def test_a_rough_tolerance_keeps_the_digits_of_whichever_share_is_small(repair):
+    unit = {"life": "exponential(mean=1)", "repair": f"exponential(mean={repair})"}
+    model = {"components": {"a": unit, "b": unit}, "labels": {"up": "a and b"}}
+    found = optim.curve(model, times=[0, 10, 100], of="availability", tolerance=1e-5)
+    works = (1 + repair * np.exp(-(1 + 1 / repair) * found.times)) / (1 + repair)
+    assert found.at["availability"] == pytest.approx(works**2, rel=1e-9, abs=0)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import TINY, Floats
+from optim.arrays import EPSILON, TINY, Floats
 from optim.distributions.frozen import Law
 from optim.numerics.estimate import Estimate, discounted_time
 from optim.numerics.panels import Panels, distinct_edges
@@ -30,6 +31,7 @@ _DIGITS_PER_EARLY_EDGE = 2  # of the tolerance
 _PERIODS_TO_SETTLE = (1, 4, 32)
 _MOST_LOOKED_AT = 24  # groups, each of whose fixed times get edges
 _SHARE_OF_TOLERANCE = 0.1  # for each group over a period: entries are differences of counts, which magnify errors
+_ROUGH = 1e-6  # the finest tolerance at which a share is taken as 1 less another
 _ROUNDS = 3  # of halving
 
 
@@ -50,13 +52,15 @@ class Timing:
 
     def laws(self, units: list[int]) -> list[list[Law]]:
         """Of each of their groups, up to a number."""
-        needs = list(dict.fromkeys(self.recipe.shares[unit][0] for unit in units))
+        needs = list(dict.fromkeys(self.recipe.shares[unit][-1] for unit in units))
         return [rhythm.laws_of(need, self.workshop) for need in needs[:_MOST_LOOKED_AT]]
 
     def needs(self, units: list[int]) -> list[Need]:
+        """Without those that follow from their opposites."""
         recipe = self.recipe
         moves = self._moves(units)
-        shares = [need for unit in units for need in recipe.shares[unit]]
+        opposites = self._opposites(units)
+        shares = [need for unit in units for need in recipe.shares[unit] if need not in opposites]
         return shares + [each[move] for move in moves for each in (recipe.moves, recipe.moves_back)]
 
     def course(
@@ -65,7 +69,7 @@ class Timing:
         """The panels begin at the time `start`. The `tolerance` is for each group."""
         recipe = self.recipe
         times = start + panels.times
-        at, up_to = self.workshop.over_time(self.needs(units), times, discount, pointwise=True, tolerance=tolerance)
+        at, up_to = self._over_time(units, times, discount, tolerance)
         elapsed = discounted_time(times, discount)
         totals = {
             need: Estimate(*(np.nan_to_num(each * elapsed) for each in (found.value, found.error)))
@@ -85,9 +89,32 @@ class Timing:
 
         return Course(panels, counts_now, span, shares, missed, counts(recipe.moves), counts(recipe.moves_back))
 
+    def _opposites(self, units: list[int]) -> dict[Need, Need]:
+        """By the share of each copy that works, that in which it is down. At a rough tolerance, one tells the other."""
+        if self.workshop.plant.settings.tolerance < _ROUGH:
+            return {}
+        pairs = (self.recipe.shares[unit] for unit in units if self.units[unit].group.is_split)
+        return {pair[0]: pair[1] for pair in pairs}
+
+    def _over_time(self, units: list[int], times: Floats, discount: float, tolerance: float) -> tuple[Answers, Answers]:
+        solve = partial(self.workshop.over_time, times=times, discount=discount, pointwise=True, tolerance=tolerance)
+        at, up_to = solve(self.needs(units))
+        too_small = []  # to keep their digits in a subtraction
+        for works, is_down in self._opposites(units).items():
+            at[works] = _complement(at[is_down])
+            up_to[works] = _complement(up_to[is_down])
+            if (up_to[works].value[:, -1] < up_to[is_down].value[:, -1]).any():
+                too_small.append(works)
+        own_at, own_up_to = solve(too_small)
+        return at | own_at, up_to | own_up_to
+
     def _moves(self, units: list[int]) -> list[int]:
         own = set(units)
         return [move for move in range(len(self.recipe.moves)) if self.recipe.formula.moves[move].unit in own]
+
+
+def _complement(share: Estimate) -> Estimate:
+    return Estimate(1 - share.value, share.error + EPSILON)
 
 
 def _missed(panels: Panels, shares: Estimate, totals: Estimate, discount: Floats) -> Floats:
