@@ -89,7 +89,10 @@ def test_components_that_name_one_interval_keep_sharing_it():
     shared = unit(1000, 20) | {"service_age": "T"}
     components = {"a": shared, "b": shared, "c": unit(700, 60), "d": shared | {"service_age": "inf"}}
     model = optim.load({"parameters": {"T": 500}, "components": components, "labels": {"up": "a and b and c and d"}})
-    assert assumed_options(model._system)[0]["vary"] == {"T": (50, 5000), "c.service_age": (90, 9000)}
+    assert assumed_options(model._system, is_choosing=False)[0]["vary"] == {
+        "T": (50, 5000),
+        "c.service_age": (90, 9000),
+    }
 
 
 def failure_on_demand(interval):
