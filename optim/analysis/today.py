@@ -77,7 +77,7 @@ def _running(system: System, parameters: Mapping[str, Floats]) -> Running:
 
 @np.errstate(all="ignore")
 def remaining_life(instance: Instance, target: Term, mean: float) -> RemainingLife:
-    """The times by which the target is met with each chance. Each lies in a bracket that allows for the curve's error."""
+    """The times by which the target is met with each chance, from brackets that allow for the curve's error."""
     survivors = 1 - np.array(list(_LIFE_QUANTILES.values()))
     times = mean * np.geomspace(_EARLIEST, _LATEST, 2 * _TIMES)
     low, high = _brackets(times, dispatch.survival(instance, target, times), survivors)

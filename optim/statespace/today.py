@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optim.arrays import Floats, Ints
+from optim.arrays import Floats, Ints, scalar
 from optim.distributions.frozen import Law
 from optim.errors import InputError, located
 from optim.expressions.evaluate import Scope, as_number, single
@@ -24,7 +24,7 @@ def age_now(clock: Clock, copy: int | None, parameters: Scope) -> Floats:
     if clock.age_now is None:
         return np.zeros(())
     with located(clock.age_now.where):
-        age = np.squeeze(as_number(single(clock.age_now.age, {COPY_INDEX: np.float64(copy or 0), **parameters})))
+        age = np.squeeze(as_number(single(clock.age_now.age, {COPY_INDEX: scalar(copy or 0), **parameters})))
         if not ((age >= 0) & (age < np.inf)).all():
             raise InputError("an age must be finite, and zero or more.")
     return age

@@ -31,7 +31,7 @@ _FAR_TAIL = 1e-12  # a share beyond which none is drawn
 class Histories(NamedTuple):
     terms: dict[Term, Floats]
     inputs: Columns
-    count: int
+    size: int
     blocks: int | None  # None if the histories are independent
 
 

@@ -49,7 +49,7 @@ class Forecast(Result):
     histories : how many were simulated.
     mean, sd : of each measure, over the histories.
     errors : of the means, as 95% half-widths.
-    quantiles, quantiles_ci : by measure, the value that so many percent of the histories do not exceed; its 95% interval.
+    quantiles, quantiles_ci : by measure, what so many percent of the histories do not exceed; its 95% interval.
     chance, chance_ci : by condition, the share of the histories in which it holds; its 95% interval.
     uncertain : the inputs that were drawn anew.
     """

@@ -105,13 +105,13 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
         for name, column in values.items()
     }
     chances = {
-        text: chance_of(np.broadcast_to(np.ravel(as_truth(single(node, scope))), found.count), found.blocks)
+        text: chance_of(np.broadcast_to(np.ravel(as_truth(single(node, scope))), found.size), found.blocks)
         for text, node in conditions.items()
     }
     _note_doubts(request, values)
     return Forecast(
         horizon=request.settings.horizon,
-        histories=found.count,
+        histories=found.size,
         mean={name: mean for name, (mean, _) in means.items()},
         sd={name: float(column.std(ddof=1)) for name, column in values.items()},
         errors={name: error + from_levels.get(name, 0) for name, (_, error) in means.items()},
@@ -194,7 +194,7 @@ def _scope(evaluator: Evaluator, found: Histories) -> dict[str, Value]:
     for name in system.measures_behind(evaluator.measures):
         with located(system.where("measures", name)):
             column = np.ravel(as_number(single(system.measures[name], scope)))
-        scope[name] = np.broadcast_to(_without_rounding(column), found.count)
+        scope[name] = np.broadcast_to(_without_rounding(column), found.size)
     return scope
 
 

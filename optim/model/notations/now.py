@@ -46,7 +46,7 @@ class _NowReader:
         self._variables = dict(spec.variables)
         self._clocks = dict(spec.clocks)
         self._constants = {*spec.parameters, *unit_values(spec.time_unit)} - {*spec.variables, *spec.labels}
-        self._words = words_held(spec.variables, spec.dynamics.rules)
+        self._words = words_held(spec.variables, spec.dynamics.rules_of(spec.clocks.keys()))
 
     def spec(self) -> ModelSpec:
         spec = self._spec
@@ -124,7 +124,7 @@ class _NowReader:
         return Node("word", name=word)
 
     def _part(self, part: Part) -> Part:
-        """One that starts otherwise is of its own kind. Its copies are solved together if they start in other states."""
+        """One that starts otherwise is of its own kind. Copies that start in other states are solved together."""
         if any(self._variables[name] is not self._spec.variables[name] for name in part.variables):
             return replace(part, kind=(NOW, part.names), copies=None)
         if any(self._clocks[name].age_now for name in part.clocks):
