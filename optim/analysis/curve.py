@@ -19,6 +19,7 @@ from optim.arrays import Columns, Floats, Ints, row_of
 from optim.errors import InputError, NoAnswer, unknown
 from optim.expressions.tree import Term
 from optim.inputs.option import Option
+from optim.model.notations.sections import FIRST_STOP
 from optim.model.ranges import read_range
 from optim.model.spec import HORIZON
 from optim.model.system import System
@@ -142,9 +143,13 @@ def run_curve(request: Request, given: Values) -> Curve:
         method=evaluator.method,
         warnings=request.caveats.take(),
         _time_label=f"time ({system.time_unit})" if system.time_unit else "time",
-        _labels={name: label(system, name) for name in measures},
+        _labels=_reliability_label(system) | {name: label(system, name) for name in measures},
         _constant={name for name in measures if _is_constant(system, name)},
     )
+
+
+def _reliability_label(system: System) -> dict[str, str]:
+    return {_RELIABILITY: f"{_RELIABILITY}: no stop yet, planned or not"} if system.about("mtsf") == FIRST_STOP else {}
 
 
 def _is_constant(system: System, measure: str) -> bool:

@@ -1,6 +1,7 @@
 """Parameters and measures in words, with their units where the model shows them."""
 
 from optim.analysis.intervals import intervals_of, source_of
+from optim.analysis.money import money_unit
 from optim.digits import figure
 from optim.distributions.family import Unit
 from optim.expressions.tree import named
@@ -16,6 +17,27 @@ def label(system: System, name: str) -> str:
     return f"{words} ({unit})" if unit else words
 
 
+def titled(system: System, name: str) -> str:
+    """For a row of a table."""
+    about = own_words(system, name)
+    return f"{name} ({about})" if about and name in system.measures else name
+
+
+def remark_on(system: System, measure: str) -> str:
+    """What the model itself says of it."""
+    definition = system.spec.measures[measure]
+    return ", in ".join(filter(None, [definition.about, definition.unit or money_unit(system, measure)]))
+
+
+def words_for(system: System, name: str) -> str:
+    """For a reader who does not know the model's names."""
+    about = system.about(name)
+    others = [each for each in system.parameters if each != name and system.about(each) == about]
+    if not about or len(about) > _LONGEST_ABOUT:
+        return name
+    return f"{name} ({about})" if others else about
+
+
 def own_words(system: System, name: str) -> str:
     """What a parameter is, without the name of the component that it belongs to."""
     about = system.about(name)
@@ -28,6 +50,10 @@ def amount(value: float, unit: str, error: float = 0.0, most: int = 4) -> str:
 
 
 def unit_of(system: System, name: str) -> str:
+    if (definition := system.definition(name)) and definition.unit:
+        return definition.unit
+    if name in system.measures and (money := money_unit(system, name)):
+        return money
     if not system.time_unit:
         return ""
     unit = _of_measure(system, name) if name in system.measures else _of_parameter(system, name)

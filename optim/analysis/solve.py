@@ -13,6 +13,7 @@ from optim import limits, progress
 from optim.analysis.arguments import ModelLike, Names, Number, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.detail import StateDetails, state_details
+from optim.analysis.labels import remark_on
 from optim.analysis.options import OF, Options
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
@@ -77,6 +78,7 @@ class Solution(Result, Generic[Numbers]):
     remaining_life: dict[str, float] | None = None
     remaining_life_errors: dict[str, float] | None = None
     _is_statistical: bool
+    _remarks: dict[str, str]  # by measure, its words and its unit of money
 
     def _for_reading(self) -> dict[str, object]:
         jumps = [
@@ -184,6 +186,7 @@ def run_solve(
         remaining_life_errors=life.errors if life else None,
         warnings=request.caveats.take(),
         _is_statistical=evaluator.is_statistical,
+        _remarks={name: remark for name in measures if (remark := remark_on(system, name))},
     )
 
 

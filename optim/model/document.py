@@ -7,13 +7,13 @@ from pathlib import Path
 
 from optim.errors import located, unknown
 from optim.expressions.syntax import NAME
-from optim.inputs.checks import Table, as_table, as_text, by_name
+from optim.inputs.checks import Table, as_fields, as_table, as_text, by_name
 from optim.model.clock_arguments import naming, without_arguments_of, written_arguments
 from optim.model.clocks import CLOCK_TRAITS
 from optim.model.parameter_entries import changed_parameter, entries_by_name, from_folder
 from optim.model.spec import Origins, owner_of
 
-TEXTS = ("title", "about", "source", "time_unit", "start")
+TEXTS = ("title", "about", "source", "time_unit", "currency", "start")
 TABLES = (
     "parameters",
     "clocks",
@@ -29,6 +29,7 @@ POLICY = "policy"
 NOW = "now"
 KEYS = ("format", "model", "rules", POLICY, NOW, *TEXTS, *TABLES, *SETTINGS)  # besides the sections of the analyses
 DISTRIBUTION_KEYS = ("life", "repair", "service", "lead_time")  # of a component
+MEASURE_KEYS = ("value", "about", "unit", "symbol")
 GOALS = ("maximize", "minimize")
 
 
@@ -158,6 +159,8 @@ class Document:
                 if name not in table and not adds_dynamics:
                     raise unknown("clock", name, table)
                 entry = _changed_clock(table.get(name), entry)
+            if section == "measures" and isinstance(entry, dict) and name in table:  # it may only add words
+                entry = as_fields(table[name], MEASURE_KEYS) | entry
             table[name] = entry
         return table
 

@@ -70,6 +70,8 @@ class Definition(NamedTuple):
     about: str = ""
     listing: Listing = Listing()
     is_argument: bool = False  # of a distribution, where it was written as a plain number
+    unit: str = ""
+    symbol: str = ""  # in LaTeX
 
     @property
     def nodes(self) -> list[Node]:
@@ -224,5 +226,6 @@ class ModelSpec:
     parts: tuple[Part, ...] = ()  # of a plant
     requirements: tuple[Requirement, ...] = ()
     unlisted: frozenset[str] = frozenset()  # measures that are given only if they are asked for
+    currency: str = ""
     has_now: bool = False  # whether it starts from today, and not from new
     given_parameters: dict[str, Definition] = field(default_factory=dict)  # by the notation, before any is set

@@ -199,7 +199,12 @@ class System:
         return self._row_names(owner)[position[0]] or name
 
     def about(self, name: str) -> str:
-        return self._definitions[name].about if name in self.parameters else ""
+        definition = self.definition(name)
+        return definition.about if definition else ""
+
+    def definition(self, name: str) -> Definition | None:
+        """Of a parameter or a measure."""
+        return self._definitions.get(name) or self.spec.measures.get(name)
 
     def tables(self) -> dict[str, str]:
         """The table that each list is read from, itself or through those that define it."""

@@ -1,13 +1,15 @@
 """Reading the terms in a measure: the expectations that it is built from."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 from optim.errors import InputError, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.tree import Node, Term, names_in, rewrite, walk
 from optim.model.spec import HORIZON, Rule
 
+_NOT_LINEAR = 2  # in place of a degree
 _OVER_STATES = ("average", "entries", "time_to")
 _OVER_CLOCKS = {"rate": ("when", "to", "weight", "choice"), "time_to_first": ("when", "to", "choice")}
 
@@ -89,3 +91,31 @@ class TermReader:
 
 def _is_term(node: Node) -> bool:
     return node.kind == "call" and (node.name in _OVER_STATES or node.name in _OVER_CLOCKS)
+
+
+def degree_in_terms(node: Node, measures: Mapping[str, Node]) -> int:
+    """0 if it holds none, 1 if it is linear in terms per unit of time, and else more."""
+
+    @cache
+    def of_measure(name: str) -> int:
+        return _degree(measures[name], of_measure) if name in measures else 0
+
+    return _degree(node, of_measure)
+
+
+def _degree(node: Node, of_measure: Callable[[str], int]) -> int:
+    if node.term:
+        return _NOT_LINEAR if node.term.is_passage else 1
+    if node.kind == "name":
+        return of_measure(node.name)
+    degrees = [_degree(arg, of_measure) for arg in node.args]
+    if not any(degrees):
+        return 0
+    if node.kind in ("sum", "negate") or (node.kind, node.name) == ("call", "sum"):
+        return max(degrees)
+    if node.kind == "if" and not degrees[0]:
+        return max(degrees)
+    if node.kind == "product" and set(node.signs) <= {"*", "/"}:
+        divides = any(degree for sign, degree in zip(node.signs, degrees[1:]) if sign == "/")
+        return _NOT_LINEAR if divides else sum(degrees)
+    return _NOT_LINEAR

@@ -73,12 +73,20 @@ class Picture:
     formats: tuple[str, ...] = ("svg",)
 
 
+class Slider(NamedTuple):
+    """It shows one row of its table at a time."""
+
+    table: Table
+    start: int
+
+
 @dataclass(frozen=True)
 class Chapter:
     title: str
     words: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    sliders: list[Slider] = field(default_factory=list)
     latex: str = ""  # all of it typeset, if it can be
     files: Callable[[], dict[str, bytes]] = dict  # makes those besides its pictures and tables
     opening: Table | None = None  # it goes before all else, and onto the first screen of a page

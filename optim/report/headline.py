@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple, cast
 
 from optim.analysis.goals import main_measure
-from optim.analysis.labels import amount, unit_of
+from optim.analysis.labels import amount, titled, unit_of
+from optim.analysis.money import per_year
 from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Optimum
 from optim.analysis.optimize.stakes import share_of_gain
@@ -49,6 +50,7 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
     if isinstance(decision, Optimum) and decision.status == OPTIMAL:
         if not has_a_schedule(decision) or decision.recommended != OPTIMUM:
             cards += _policy_cards(request.system, decision)
+        cards += _yearly_cards(request.system, decision)
         cards += _gain_cards(request.system, decision)
     elif decision is None and isinstance(solution, Solution):
         cards += _measure_cards(request, solution)
@@ -70,7 +72,12 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
     cards = []
     for name in list(dict.fromkeys([main_measure(request), *others]))[:_MOST_MEASURES]:
         unit = unit_of(request.system, name)
-        cards.append(Card(name, amount(float(solution.measures[name]), unit, float(solution.errors[name]))))
+        value, error = float(solution.measures[name]), float(solution.errors[name])
+        cards.append(
+            Card(
+                titled(request.system, name), amount(value, unit, error), _in_a_year(request.system, name, value, error)
+            )
+        )
     return cards
 
 
@@ -108,6 +115,23 @@ def _policy_cards(system: System, best: Optimum) -> list[Card]:
     return cards
 
 
+def _in_a_year(system: System, measure: str, value: float, error: float) -> str:
+    factor = per_year(system, measure)
+    return amount(factor * value, f"{system.spec.currency} a year", factor * error, most=3) if factor else ""
+
+
+def _yearly_cards(system: System, best: Optimum) -> list[Card]:
+    goal = best._problem.goals[0].name
+    level = best.compare.get(str(best.recommended), best.measures).get(goal, math.nan)
+    error = best.errors.get(goal, 0)
+    yearly = _in_a_year(system, goal, level, error)
+    return (
+        [Card(f"{titled(system, goal)}, with this policy", yearly, amount(level, unit_of(system, goal), error))]
+        if yearly
+        else []
+    )
+
+
 def _gain_cards(system: System, best: Optimum) -> list[Card]:
     """Of the recommended policy, against each other one."""
     goal, sign = best._problem.goals[0]
@@ -123,5 +147,8 @@ def _gain_cards(system: System, best: Optimum) -> list[Card]:
         if best.saving_ci and best.recommended == OPTIMUM:
             notes.append(f"95% interval {' to '.join(figure(end, most=2) for end in best.saving_ci[title])}")
         value = amount(gain, unit_of(system, goal), best.errors.get(goal, 0), most=3)
+        if yearly := _in_a_year(system, goal, gain, best.errors.get(goal, 0)):
+            notes.insert(0, value)
+            value = yearly
         cards.append(Card(f'Gain against "{title}"', value, "; ".join(notes)))
     return cards

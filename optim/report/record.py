@@ -24,6 +24,7 @@ _LIBRARIES = ("numpy", "scipy", "optuna", "SALib", "numba", "sympy", "matplotlib
 class Filed(NamedTuple):
     stem: str  # of its files' names
     result: Result
+    subject: str = ""  # what it is of, where a run has several of its kind
 
 
 class Findings(NamedTuple):
@@ -39,7 +40,7 @@ class Findings(NamedTuple):
         return [filed for key in keys for filed in _unpacked(key, self.results[key])]
 
     def warnings(self) -> list[str]:
-        on_results = [message for _, result in self.in_page_order() for message in result.warnings]
+        on_results = [message for filed in self.in_page_order() for message in filed.result.warnings]
         return list(dict.fromkeys([*self.notes, *on_results]))
 
 
@@ -62,7 +63,7 @@ def _unpacked(key: str, held: Held) -> list[Filed]:
     if isinstance(held, Result):
         return [Filed(key, held)]
     if isinstance(held, Mapping):
-        return [Filed(f"{key}-{name}", result) for name, result in held.items()]
+        return [Filed(f"{key}-{name}", result, name) for name, result in held.items()]
     return [Filed(f"{key}-{number}", result) for number, result in enumerate(held, 1)]
 
 

@@ -1,20 +1,22 @@
 """From findings to the bytes of files: report.html, results.json, tables and figures."""
 
 import base64
+import hashlib
 import io
 import json
 import warnings
 from collections import Counter
 from dataclasses import replace
+from importlib import resources
 from typing import NamedTuple
 
 from optim.analysis.optimize.results import Front, Optimum
 from optim.analysis.result import Json, Result
 from optim.report.chapters import chapter_of
-from optim.report.exhibits import Chapter, Picture, Table, shown
+from optim.report.exhibits import Chapter, Picture, Slider, Table, shown
 from optim.report.file_names import FileNames
 from optim.report.headline import headline
-from optim.report.record import Findings
+from optim.report.record import Filed, Findings
 from optim.report.table_files import table_bytes
 
 _ROWS_ON_THE_PAGE = 100
@@ -31,6 +33,7 @@ class _Section(NamedTuple):
     tables: list[tuple[Table, str]]  # each with a note on the rows left out
     notes: list[str]
     opening: tuple[Table, str] | None
+    sliders: list[Slider]
 
 
 class _Files:
@@ -39,7 +42,7 @@ class _Files:
         self._names = FileNames()
 
     def add_chapters(self, findings: Findings) -> list[_Section]:
-        chapters = [(chapter_of(result, stem), result.warnings) for stem, result in findings.in_page_order()]
+        chapters = [(_chapter(filed), filed.result.warnings) for filed in findings.in_page_order()]
         leads = [self._add_chapter(chapter.lead, []) for chapter, _ in chapters if chapter.lead]
         return leads + [self._add_chapter(chapter, notes) for chapter, notes in chapters]
 
@@ -49,7 +52,9 @@ class _Files:
         tables = [self._add_table(table) for table in chapter.tables]
         displayed = [(table, note) for table, note in tables if table.displayed]
         opening = self._add_table(chapter.opening) if chapter.opening else None
-        return _Section(chapter.title, chapter.words, images, displayed, notes, opening)
+        for slider in chapter.sliders:
+            self._add_table(slider.table)
+        return _Section(chapter.title, chapter.words, images, displayed, notes, opening, chapter.sliders)
 
     def _add_picture(self, picture: Picture) -> tuple[str, str]:
         stem = self._names.new_stem("figures", picture.name)
@@ -68,6 +73,11 @@ class _Files:
         return replace(table, rows=table.rows[:_ROWS_ON_THE_PAGE]), note
 
 
+def _chapter(filed: Filed) -> Chapter:
+    chapter = chapter_of(filed.result, filed.stem)
+    return replace(chapter, title=f"{chapter.title}: {filed.subject}") if filed.subject else chapter
+
+
 def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
     """By path. `content` is that of results.json."""
     import jinja2
@@ -79,6 +89,9 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
     advice, cards = headline(findings.request, findings.results)
     loader = jinja2.PackageLoader("optim.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template("page.html")
+    script = "".join(
+        f"{line}\n" for line in (resources.files("optim.report") / "sliders.js").read_text("utf-8").splitlines()
+    )
     page = template.render(
         title=f"PM plan from {title}" if is_a_plan else title,
         advice=advice,
@@ -89,13 +102,15 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         settings=None if is_a_plan else findings.request.settings,  # no model was solved
         optimizer=decision.optimizer if isinstance(decision, Optimum | Front) else "",
         shown=shown,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     return files.content | {"results.json": json.dumps(content, indent=1).encode(), "report.html": page.encode()}
 
 
 def _notes_on_top(findings: Findings) -> list[str]:
     """A note on one lesser result goes with that result; the others head the page."""
-    times_said = Counter(note for _, result in findings.in_page_order() for note in result.warnings)
+    times_said = Counter(note for filed in findings.in_page_order() for note in filed.result.warnings)
     decision = findings.results.get("optimize")
     on_the_decision = decision.warnings if isinstance(decision, Result) else []
     return [note for note in findings.warnings() if times_said[note] != 1 or note in on_the_decision]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Unpack
 
 from optim.analysis.arguments import ModelLike, PathLike, SettingKeywords
+from optim.analysis.levers import add_levers
 from optim.analysis.request import check_keywords, requested
 from optim.analysis.result import Json
 from optim.analysis.setting_options import SETTING_OPTIONS
@@ -40,6 +41,7 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
         check_writable(Path(out))
     with requested(model, settings) as request:
         done = run_study(request)
+        add_levers(done)
         findings = Findings(done.request, done.results, done.notes)
         content = record(findings)
         if out is not None:

@@ -226,4 +226,4 @@ def _in_a_run(run: Run) -> None:
         run.attempt("forecast", "the forecast", lambda: run_forecast(run.at_best_policy, {}))
 
 
-ANALYSIS = Analysis(forecast, _OPTIONS, _in_a_run, places={"forecast": 50})
+ANALYSIS = Analysis(forecast, _OPTIONS, _in_a_run, places={"forecast": 18})

@@ -113,6 +113,7 @@ class Decisions:
                 draws=problem.sample.size if problem.sample else None,
                 binding=binding[row] if binding else None,
                 policy=self._chosen.rows() if self._chosen else None,
+                _uncertain=self._task.uncertain,
                 _chosen=self._chosen,
                 _problem=kept_problem,
                 _policies=self._task.policies,

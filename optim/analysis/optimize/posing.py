@@ -30,6 +30,9 @@ OPTIONS = (
     VARY,
     Option("subject_to", "C", "a constraint, such as 'availability >= 0.98'", Takes.SEVERAL),
     Option("compare", "NAME:P=VALUE", "a policy to compare with, such as 'no PM:T=inf'", Takes.POLICIES),
+    Option(
+        "what_if", "NAME:P=VALUE", "other inputs to optimise for, such as 'dearer:cost_repair=2000'", Takes.POLICIES
+    ),
     Option("uncertain", "P=RANGE", "an input that is not known exactly", Takes.PAIRS),
     Option("risk", "R", "judge by the mean, or by a quantile such as q95"),
     Option("each", "ASSETS.csv", "optimise each row of this table", Takes.PATH),

@@ -1,7 +1,7 @@
 """The three results of `optimize`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from optim.analysis.policy.chosen import ChosenPolicy, PolicyRow
 from optim.analysis.result import Result
 from optim.arrays import Columns
 from optim.errors import InputError, NoAnswer
+from optim.model.ranges import Range
 from optim.search.line_search import Line
 from optim.search.problem import Point, Problem
 
@@ -26,6 +27,18 @@ class Nominal(TypedDict):
     best: Point
     measures: dict[str, float]
     feasible: bool
+
+
+class WhatIf(TypedDict):
+    best: Point
+    measures: dict[str, float]
+    kept: dict[str, float]
+    status: str
+    evidence: str
+    recommended: str | None
+    kept_is_feasible: bool
+    regret: float
+    choices: NotRequired[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,6 +68,8 @@ class Optimum(Result):
     policy : where the model has choices, a row for each: its `state`, the clock that it is `on`, the `choice`, the
         `regret` of each option, and the `chances` of each where a constraint makes it mix.
     due_in : from [now], the time left on each deterministic clock that runs, under the recommended policy.
+    what_if : for each case, its own `best`, `measures`, `status`, `evidence` and `recommended`. `kept` has the
+        measures if the recommended policy stays, `kept_is_feasible` whether it may, and `regret` what that loses of the goal.
     """
 
     asset: str | None = None
@@ -79,6 +94,8 @@ class Optimum(Result):
     saving_ci: dict[str, list[float]] | None = None
     policy: list[PolicyRow] | None = None
     due_in: dict[str, float] | None = None
+    what_if: dict[str, WhatIf] | None = None
+    _uncertain: dict[str, Range]
     _chosen: ChosenPolicy | None = None
     _problem: Problem
     _policies: dict[str, Point]  # the compared ones

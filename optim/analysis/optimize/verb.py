@@ -11,6 +11,7 @@ from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Range
 from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
 from optim.analysis.optimize.assumed import assumed_options
+from optim.analysis.optimize.cases import read_cases, what_ifs
 from optim.analysis.optimize.choices import AS_WRITTEN, check_one_policy_serves, is_choosing
 from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.due import with_due_dates
@@ -47,6 +48,7 @@ class _OtherKeywords(SettingKeywords, total=False):
     optimizer: str | None
     storage: PathLike | None
     decimal: str | None
+    what_if: Policies | None
 
 
 # A file's own `each` gives a Fleet too, which the types cannot see.
@@ -86,6 +88,7 @@ def optimize(
     optimizer: str | None = None,
     storage: PathLike | None = None,
     decimal: str | None = None,
+    what_if: Policies | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Optimum | Front | Fleet:
     """The best policy: an Optimum for one goal, a Front for several, and a Fleet with `each`.
@@ -107,6 +110,7 @@ def optimize(
     optimizer : "auto", "scipy" or "optuna".
     storage : a file or a database URL in which Optuna keeps its trials, and from which it resumes.
     decimal : "point" or "comma", where no number in the table of assets settles it.
+    what_if : by title, other values of some inputs, for which the policy is optimised anew.
     **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
@@ -128,6 +132,7 @@ def optimize(
         "optimizer": optimizer,
         "storage": storage,
         "decimal": decimal,
+        "what_if": what_if,
     }
     return answer(lambda request: run_optimize(request, given), model, settings, OPTIONS)
 
@@ -145,6 +150,9 @@ def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
         optimizer = as_choice("optimizer", options.get("optimizer", "auto"), OPTIMIZERS)
     store = _store(options, problem, optimizer)
     task = Task(problem, policies, uncertain_inputs(options, problem), optimizer, store)
+    cases = read_cases(options, problem, read_by(problem.goals, problem.constraints))
+    if cases and (options.get("each") is not None or len(problem.goals) > 1):
+        raise InputError("such cases are for one goal and one asset. Leave them out here.", options.where("what_if"))
     if options.get("each") is not None:
         if len(problem.goals) > 1 or store:
             raise InputError("a fleet is optimised for one goal, and without a store.", options.where("each"))
@@ -152,7 +160,10 @@ def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
     if len(problem.goals) > 1:
         return optimize_front(request, problem, store)
     with watched(problem) as observed:
-        return _optimize_one(request, task._replace(problem=observed))
+        optimum = _optimize_one(request, task._replace(problem=observed))
+    return (
+        replace(optimum, what_if=what_ifs(request, optimum, cases)) if cases and optimum.status == OPTIMAL else optimum
+    )
 
 
 def _store(options: Options, problem: Problem, optimizer: str) -> Store | None:
@@ -217,4 +228,4 @@ def _at_recommended(request: Request, optimum: Optimum) -> Request:
     return replace(request, model=model, settings=settings, caveats=Caveats(), decided=[*optimum.best, *policy])
 
 
-ANALYSIS = Analysis(optimize, OPTIONS, _in_a_run, places={"optimize": 10})
+ANALYSIS = Analysis(optimize, OPTIONS, _in_a_run, places={"optimize": 10, "levers": 15})

@@ -10,7 +10,7 @@ from optim.analysis.options import Values
 from optim.analysis.request import Request
 from optim.arrays import Columns, concatenated, pick_rows, row_count
 from optim.model.ranges import Range
-from optim.search.choose import find_best
+from optim.search.choose import EXACT, HEURISTIC, SCAN, find_best
 from optim.solver.evaluate import Evaluation
 
 BEST = "best."  # in front of a decision's name, it stands for its optimum
@@ -27,6 +27,7 @@ class AtTheOptimum:
             request.caveats.add(f"no goal was named, so the optimum is taken to {key} {name}.")
         problem = pose(options, decisions).without_uncertainty()
         self.problem = replace(problem, goals=problem.goals[:1])
+        self.evidence = EXACT  # the weakest so far
         self._outputs = outputs
         self._evaluator = problem.evaluator.with_measures(name for name in outputs if name in request.system.measures)
 
@@ -39,7 +40,9 @@ class AtTheOptimum:
     def _evaluate(self, held: Columns) -> Evaluation:
         """Outputs are undefined where no policy is feasible."""
         problem = self.problem
-        best = find_best(problem, held, row_count(held)).best
+        best, _, evidence, *_ = find_best(problem, held, row_count(held))
+        is_unproven = problem.evaluator.notes.why_unproven
+        self.evidence = max(self.evidence, HEURISTIC if is_unproven else evidence, key=(EXACT, SCAN, HEURISTIC).index)
         found = self._evaluator(held | best)
         columns = found.values | {BEST + name: column for name, column in best.items()}
         errors = {name: found.errors.get(name, _PLACING_ERROR * np.abs(columns[name])) for name in self._outputs}

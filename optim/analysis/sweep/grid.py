@@ -12,13 +12,16 @@ from optim.analysis.labels import label
 from optim.analysis.options import Options
 from optim.analysis.request import EXPLORING_TOLERANCE_OVER_TIME, Request
 from optim.analysis.result import Result, by_row
+from optim.analysis.sensitivity.optimum import BEST
 from optim.analysis.settings import read_horizon
+from optim.analysis.sweep.optima import at_each_optimum
 from optim.arrays import Columns, Floats, full_grid, repeated, row_count
 from optim.digits import figure
 from optim.errors import InputError, located, unknown
 from optim.inputs.checks import as_items
 from optim.model.ranges import Range
 from optim.numerics.estimate import Estimate
+from optim.search.choose import EXACT, HEURISTIC, SCAN
 from optim.search.effort import Effort
 from optim.solver.evaluate import Evaluation, Evaluator
 from optim.spelling import example
@@ -48,12 +51,14 @@ class Sweep(Result):
     rows : for each point, its `scenario` if there are any, its parameters and its measures.
     errors : for each row, those of its measures.
     method : the last resort among those used.
+    evidence : with `decide`, what the optima rest on, as for an Optimum.
     """
 
     title: str | None = None
     rows: list[Mapping[str, float | str]]
     errors: list[dict[str, float]]
     method: str
+    evidence: str | None = None
     _axes: Columns
     _by_scenario: dict[str, Evaluation]
     _measures: list[str]
@@ -100,8 +105,13 @@ class _Scenario(NamedTuple):
 def run_grid(options: Options) -> Sweep:
     request = options.request
     ranges = options.ranges("vary")
-    scenarios = _scenarios(options, ranges)
-    measures = options.measures("of", request.system.listed_measures)
+    decisions = options.ranges("decide")
+    if both := sorted(decisions.keys() & ranges.keys()):
+        raise InputError(f"{both[0]} is also varied. It can be only one of the two.", options.where("decide"))
+    scenarios = _scenarios(options, ranges | decisions)
+    optima = [BEST + name for name in decisions]
+    asked = options.measures("of", request.system.listed_measures, optima)
+    measures = [name for name in asked if name not in optima]
     with options.at("vary"):
         axes = _axes(ranges, len(scenarios))
     grid = full_grid(axes)
@@ -109,12 +119,18 @@ def run_grid(options: Options) -> Sweep:
     rows: list[Mapping[str, float | str]] = []
     errors = []
     by_scenario = {}
-    with progress.planned(size * len(scenarios)):
+    evidence = []
+    with progress.planned(size * len(scenarios), is_estimate=bool(decisions)):
         for title, scenario in scenarios.items():
             evaluator = _evaluator(request, measures, scenario.horizon, size * len(scenarios))
             inputs = repeated(scenario.changes, size) | grid
             with located(f"{options.where('scenarios')}: {title}" if title else options.where("vary")):
-                found = by_scenario[title] = evaluator(inputs)
+                if decisions:
+                    found, evaluator, own = at_each_optimum(options, evaluator, decisions, inputs)
+                    evidence.append(own)
+                else:
+                    found = evaluator(inputs)
+            by_scenario[title] = found
             titles = {"scenario": np.full(size, title, object)} if title else {}
             rows += by_row(titles | inputs | found.values, size)
             errors += by_row(found.errors, size)
@@ -124,11 +140,13 @@ def run_grid(options: Options) -> Sweep:
         rows=rows,
         errors=errors,
         method=evaluator.method,
+        evidence=max(evidence, key=(EXACT, SCAN, HEURISTIC).index, default=None),
         warnings=request.caveats.take(),
         _axes=axes,
         _by_scenario=by_scenario,
-        _measures=measures,
-        _labels={name: label(request.system, name) for name in (*axes, *measures)},
+        _measures=[*optima, *measures],
+        _labels={name: label(request.system, name) for name in (*axes, *measures)}
+        | {BEST + name: f"best {label(request.system, name)}" for name in decisions},
     )
 
 

@@ -6,14 +6,17 @@ from typing import Unpack
 
 from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Ranges, SettingKeywords
 from optim.analysis.declaration import Analysis
-from optim.analysis.options import OF, SCENARIOS, TITLE, VARY, Options, Values, first_section
+from optim.analysis.options import MAXIMIZE, MINIMIZE, OF, SCENARIOS, TITLE, VARY, Options, Values, first_section
 from optim.analysis.request import Request, answer
 from optim.analysis.study import Run
 from optim.analysis.sweep.against import Check, run_check
 from optim.analysis.sweep.grid import Sweep, run_grid
+from optim.errors import InputError
 from optim.inputs.checks import as_items
 from optim.inputs.option import Given, Option, Takes
 from optim.inputs.table_reader import DECIMAL
+from optim.model.document import GOALS
+from optim.spelling import example
 
 _OPTIONS = (
     TITLE,
@@ -23,6 +26,9 @@ _OPTIONS = (
     OF,
     Option("against", "PRINTED.csv", "check this table, cell by cell", Takes.PATH),
     DECIMAL,
+    Option("decide", "P=RANGE", "optimise P anew in each row", Takes.PAIRS),
+    MAXIMIZE,
+    MINIMIZE,
 )
 
 
@@ -34,6 +40,9 @@ def sweep(
     of: Names | None = None,
     against: PathLike | None = None,
     decimal: str | None = None,
+    decide: Ranges | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Sweep | Check:
     """The measures over a grid of parameters, as a Sweep; or a Check of a printed table, cell by cell.
@@ -46,6 +55,8 @@ def sweep(
     of : the measures. By default, all.
     against : the path of a table to check. Its columns are parameters and measures.
     decimal : "point" or "comma", where no number in that table settles it.
+    decide : decisions with their ranges, optimised anew in each row. The rows then have "best.T" for a decision T.
+    maximize, minimize : the goal for that, in place of the file's.
     **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
@@ -56,6 +67,7 @@ def sweep(
     (40, ['T', 'scale', 'profit'])
     """
     given = {"vary": vary, "scenarios": scenarios, "of": of, "against": against, "decimal": decimal}
+    given |= {"decide": decide, "maximize": maximize, "minimize": minimize}
 
     def analyse(request: Request) -> Sweep | Check:
         return run_sweep(request, given, first_section(request, "sweep", vary) if against is None else {})
@@ -65,6 +77,10 @@ def sweep(
 
 def run_sweep(request: Request, given: Values, section: object) -> Sweep | Check:
     options = Options(request, "sweep", _OPTIONS, given, section)
+    if options.get("decide") and options.get("against") is not None:
+        raise InputError("a printed table is checked at its own values. Leave one out.", options.where("decide"))
+    for goal in (goal for goal in GOALS if options.get(goal) and not options.get("decide")):
+        raise InputError(f"a goal needs a decision, such as {example(decide={'T': '50:3000'})}.", options.where(goal))
     return run_grid(options) if options.get("against") is None else run_check(options)
 
 

@@ -12,6 +12,7 @@ from optim.expressions.tree import Node, names_in, numbers
 from optim.inputs.checks import Table, as_fields, as_items, as_table, as_text, as_texts, check_name
 from optim.inputs.units import SECONDS
 from optim.model.document import Document
+from optim.model.notations.descriptions import described
 from optim.model.parameter_entries import PARAMETER_KEYS, TABLE_KEYS
 from optim.model.spec import Definition, Listing, Position, split_element
 
@@ -56,8 +57,8 @@ def _parameter(fields: Table, where: str) -> Definition:
     )
     if len(listing.size) > limits.LIST_DEPTH:
         raise InputError(f"size has more than the limit of {limits.LIST_DEPTH} parts.")
-    about = as_text(fields.get("about", ""))
-    return Definition(read_value(fields["value"]), where, fields["value"], about, listing, "argument_of" in fields)
+    value = fields["value"]
+    return described(Definition(read_value(value), where, value, "", listing, "argument_of" in fields), fields)
 
 
 def _element(key: str, value: object) -> tuple[Position, Node]:

@@ -9,16 +9,18 @@ from optim.errors import InputError, located, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import expression
 from optim.expressions.tree import FALSE, Node, named, names_in, number, terms_in
-from optim.inputs.checks import Table, as_fields, as_flag, as_text, as_texts, check_name
+from optim.inputs.checks import Table, as_fields, as_flag, as_table, as_text, as_texts, check_name
 from optim.inputs.units import unit_values
 from optim.model.clock_arguments import plain_arguments, reading
 from optim.model.clocks import CLOCK_TRAITS, COPY_INDEX, Clock
-from optim.model.document import SETTINGS, Document
+from optim.model.document import MEASURE_KEYS, SETTINGS, Document
+from optim.model.notations.descriptions import described
 from optim.model.notations.parameters import read_parameters
 from optim.model.spec import HORIZON, Definition, Dynamics, ModelSpec, Variable
 from optim.model.terms import TermReader
 
 BUILT_IN_MEASURES = {"availability": "average(up)", "unavailability": "average(not up)", "mtsf": "time_to(not up)"}
+FIRST_STOP = "time to the first stop"  # what the built-in mtsf is, since a planned service counts too
 _MUST_NOT_SHARE_NAMES = (
     ("states", "parameters"),
     ("variables", "parameters"),
@@ -28,7 +30,7 @@ _MUST_NOT_SHARE_NAMES = (
     ("measures", "parameters"),
 )
 # Whatever is not named here is part of a stored search's fingerprint, so a new section is never overlooked.
-_NOT_OTHER_SECTIONS = ("title", "about", "source", "time_unit", "parameters", "clocks", *SETTINGS)
+_NOT_OTHER_SECTIONS = ("title", "about", "source", "time_unit", "currency", "parameters", "clocks", *SETTINGS)
 
 
 class Given(NamedTuple):
@@ -89,6 +91,7 @@ class SectionReader:
         arguments = self._arguments(clocks)
         return ModelSpec(
             time_unit=self.document.text("time_unit"),
+            currency=self.document.text("currency").strip(),
             parameters=self.parameters,
             states=self.states,
             start=self.start,
@@ -170,7 +173,13 @@ class SectionReader:
         if "up" in self.state_names - self.constant_names:
             entries |= {name: text for name, text in self._given.with_up.items() if name not in self.constant_names}
         entries |= {name: each for name, each in self._given.measures.items() if name not in self.constant_names}
-        entries |= self.document.table("measures")
+        if "mtsf" in entries:
+            entries["mtsf"] = {"value": entries["mtsf"], "about": FIRST_STOP}
+        for name, entry in self.document.table("measures").items():
+            only_adds_words = (
+                isinstance(entry, dict) and "value" not in entry and isinstance(entries.get(name), str | dict)
+            )
+            entries[name] = as_fields(entries[name], MEASURE_KEYS) | as_table(entry) if only_adds_words else entry
         if not entries:
             raise InputError("there is nothing to compute. Add [measures] or a label 'up'.", self.where("measures"))
         known = self.constant_names | entries.keys() | ({HORIZON} - self.state_names)
@@ -182,9 +191,12 @@ class SectionReader:
                 continue
             where = self.where("measures", name)
             with located(where):
-                node = terms.read(expression(entry), name, where)
+                fields = as_fields(entry, MEASURE_KEYS)
+                if "value" not in fields:
+                    raise InputError('the expression is missing. Add value = "...".')
+                node = terms.read(expression(fields["value"]), name, where)
                 self._check_measure(node, known, has_states)
-            measures[name] = Definition(node, where, entry)
+                measures[name] = described(Definition(node, where, fields["value"]), fields)
         return measures
 
     def _check_measure(self, node: Node, known: set[str], has_states: bool) -> None:

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from functools import partial
 
+from optim.analysis.labels import titled
 from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import NOMINAL, OPTIMAL, OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.arrays import ALL_DIGITS
 from optim.model.spec import owner_of
+from optim.report.cases import case_cells, case_header
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
 from optim.report.policy import policy_pictures, policy_tables, policy_words
 from optim.report.schedule import has_a_schedule, schedule
@@ -33,7 +35,9 @@ def chapter(result: Optimum, stem: str) -> Chapter:
     if has_a_schedule(result):
         opening = schedule(result)
         decisions = replace(decisions, displayed=bool(result.best_ci) or result.recommended != OPTIMUM)
-    tables = [table for table in (decisions, _side_by_side(result), *_choices(result, stem)) if table.rows]
+    tables = [
+        table for table in (decisions, _side_by_side(result), _what_if(result), *_choices(result, stem)) if table.rows
+    ]
     pictures = _pictures(result)
     if chosen := result._chosen:
         goal = problem.goals[0].name
@@ -103,14 +107,20 @@ def _side_by_side(result: Optimum) -> Table:
     if result.nominal:
         measures[NOMINAL] = result.nominal["measures"]
         policies.append(result.nominal["best"])
+    system = result._problem.evaluator.system
     lists = yes_or_no_lists(result._problem)  # these have tables of their own
     parameters = dict.fromkeys(name for policy in policies for name in policy if owner_of(name) not in lists)
     rows: list[Row] = [
         [name, *(to_digits(each.get(name), _SETTING_DIGITS) for each in policies)] for name in parameters
     ]
     for name, error in result.errors.items():
-        rows.append([name, *(Measured(each[name], error, most=6) for each in measures.values())])
+        rows.append([titled(system, name), *(Measured(each[name], error, most=6) for each in measures.values())])
     return Table("policies", "Policies side by side", ["", *measures], rows + _gains(result))
+
+
+def _what_if(result: Optimum) -> Table:
+    rows: list[Row] = [[title, *case_cells(result, case)] for title, case in (result.what_if or {}).items()]
+    return Table("what-if", "What if", ["case", *case_header(result)], rows)
 
 
 def _gains(result: Optimum) -> list[Row]:

@@ -11,6 +11,9 @@ def chapter(result: Solution[float], stem: str) -> Chapter:
         error = float(result.errors[name])
         rows.append([name, Measured(float(value), error, most=9), Measured(error, most=2)])
     header = ["measure", "value", "± 95%" if result._is_statistical else "error"]
+    if result._remarks:
+        header.append("which is")
+        rows = [[*row, result._remarks.get(name, "")] for name, row in zip(result.measures, rows)]
     tables = [Table(stem, "", header, rows), *_life_tables(result), *_state_tables(result)]
     lead = None
     if result.importance and result.importance_errors:

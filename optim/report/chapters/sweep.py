@@ -1,5 +1,6 @@
 """The chapter on a sweep."""
 
+from dataclasses import replace
 from functools import partial
 
 from optim.analysis.sweep.grid import Layout, Sweep
@@ -20,7 +21,11 @@ def chapter(result: Sweep, stem: str) -> Chapter:
             tables.append(_as_in_papers(f"{stem}-{of}", of, layout))
         pictures.append(Picture(f"{stem}-{of}", f"{of} against {layout.side}.", partial(result.plot, of), FOR_PAPERS))
     whole = _all_rows(result, stem, displayed=not any(table.displayed for table in tables))
-    return Chapter(result.title or f"Sweep of {listing(list(result._axes))}", [], pictures, [whole, *tables])
+    words = []
+    if result.evidence:
+        words.append(f"The policy is optimised anew in each row. Evidence: {result.evidence}.")
+        whole = replace(whole, formats=ALL_TABLE_FORMATS) if len(whole.rows) <= _MOST_ROWS else whole
+    return Chapter(result.title or f"Sweep of {listing(list(result._axes))}", words, pictures, [whole, *tables])
 
 
 def _as_in_papers(name: str, of: str, layout: Layout) -> Table:

@@ -7,12 +7,12 @@ import numpy as np
 from optim.arrays import Floats, scalar
 from optim.errors import NoAnswer
 from optim.expressions.evaluate import Value, as_number, single
-from optim.expressions.tree import Node, names_in
+from optim.expressions.tree import names_in
+from optim.model.terms import degree_in_terms
 from optim.numerics.estimate import Estimate
 from optim.solver.instance import Instance
 from optim.solver.settings import Objective
 
-_NOT_LINEAR = 2  # in place of a degree
 _STEP = 1e-6  # relative, for the slopes of what is not linear
 _EQUAL_WITHIN = 1e-9  # relative
 
@@ -41,10 +41,7 @@ class Criteria:
         self._measures = system.measures_behind(names_in(*self._nodes) & system.measures.keys())
         self.terms = system.terms_of(self._measures)
         self.is_equality = np.array([bound.is_equality for bound in objective.bounds], bool)
-        degrees: dict[str, int] = {}
-        for name in self._measures:
-            degrees[name] = _degree(system.measures[name], degrees)
-        self.is_linear = all(_degree(node, degrees) < _NOT_LINEAR for node in self._nodes)
+        self.is_linear = all(degree_in_terms(node, system.measures) <= 1 for node in self._nodes)
 
     def standing(self, estimates: list[Estimate]) -> Standing:
         found = self._evaluated(estimates)
@@ -89,22 +86,3 @@ class Criteria:
         for name in self._measures:
             scope[name] = as_number(single(self._system.measures[name], scope))
         return [Estimate.of(as_number(single(node, scope))) for node in self._nodes]
-
-
-def _degree(node: Node, of_measures: dict[str, int]) -> int:
-    """In the terms per unit of time."""
-    if node.term:
-        return _NOT_LINEAR if node.term.is_passage else 1
-    if node.kind == "name":
-        return of_measures.get(node.name, 0)
-    degrees = [_degree(arg, of_measures) for arg in node.args]
-    if not any(degrees):
-        return 0
-    if node.kind in ("sum", "negate") or (node.kind, node.name) == ("call", "sum"):
-        return max(degrees)
-    if node.kind == "if" and not degrees[0]:
-        return max(degrees)
-    if node.kind == "product" and set(node.signs) <= {"*", "/"}:
-        divides = any(degree for sign, degree in zip(node.signs, degrees[1:]) if sign == "/")
-        return _NOT_LINEAR if divides else sum(degrees)
-    return _NOT_LINEAR

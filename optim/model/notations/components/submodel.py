@@ -117,7 +117,7 @@ def _parameters(
         )
         about = f"{name}: {each.about or own}"
         parameters[f"{name}.{own}"] = Definition(
-            substituted(each.node, meanings), each.where, each.written, about, listing
+            substituted(each.node, meanings), each.where, each.written, about, listing, unit=each.unit
         )
     with located("parameters"):
         for own, written in by_name(given).items():
