@@ -96,7 +96,9 @@ def run_formula(request: Request, given: Values) -> Formulas:
     if not closed and not in_papers_form:
         raise NoAnswer(" ".join(request.caveats.take()))
 
-    typeset = [equation(latex.math_name(name), each) for name, each in closed.items()]
+    own = request.system.symbols()
+    left = {name: own.get(name) or latex.math_name(name) for name in measures}
+    typeset = [equation(left[name], each, own) for name, each in closed.items()]
     papers_form = None
     if in_papers_form:
         states = derivation.state_names()
@@ -108,8 +110,8 @@ def run_formula(request: Request, given: Values) -> Formulas:
         }
         legend = "; ".join(f"{number}: {latex.text(name)}" for number, name in states.items())
         typeset.append(f"States: {legend}.")
-        typeset += [equation(symbol.tex, value) for symbol, value in definitions.items()]
-        typeset += [equation(latex.math_name(name), each) for name, each in in_papers_form.items()]
+        typeset += [equation(symbol.tex, value, own) for symbol, value in definitions.items()]
+        typeset += [equation(left[name], each, own) for name, each in in_papers_form.items()]
     return Formulas(
         formulas={name: as_text(each) for name, each in closed.items()},
         papers_form=papers_form,

@@ -6,6 +6,7 @@ from optim.digits import figure
 from optim.distributions.family import Unit
 from optim.expressions.tree import named
 from optim.model.system import System
+from optim.plots.canvas import WithSymbol
 
 _LONGEST_ABOUT = 49  # characters that fit an axis
 
@@ -14,7 +15,9 @@ def label(system: System, name: str) -> str:
     about = own_words(system, name)
     words = f"{name}: {about}" if 0 < len(about) <= _LONGEST_ABOUT else name
     unit = unit_of(system, name)
-    return f"{words} ({unit})" if unit else words
+    text = f"{words} ({unit})" if unit else words
+    symbol = system.symbols().get(name)
+    return WithSymbol.of(text, name, symbol) if symbol else text
 
 
 def titled(system: System, name: str) -> str:

@@ -206,6 +206,10 @@ class System:
         """Of a parameter or a measure."""
         return self._definitions.get(name) or self.spec.measures.get(name)
 
+    def symbols(self) -> dict[str, str]:
+        """In LaTeX, for the parameters and measures that have one of their own."""
+        return {name: each.symbol for name, each in {**self._definitions, **self.spec.measures}.items() if each.symbol}
+
     def tables(self) -> dict[str, str]:
         """The table that each list is read from, itself or through those that define it."""
         sources = {name: each.listing.source for name, each in self._definitions.items() if each.listing.source}

@@ -51,6 +51,32 @@ def styles() -> Iterator[Style]:
     return map(Style, cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
 
 
+class WithSymbol(str):
+    """A label that starts with a name, for which an axis shows a symbol."""
+
+    name: str
+    symbol: str  # in LaTeX
+
+    @classmethod
+    def of(cls, text: str, name: str, symbol: str) -> "WithSymbol":
+        label = cls(text)
+        label.name = name
+        label.symbol = symbol
+        return label
+
+
+def _axis_text(label: str, longest: int = _LONGEST_LABEL) -> str:
+    from matplotlib.mathtext import MathTextParser
+
+    if not isinstance(label, WithSymbol):
+        return literal(label, longest)
+    try:
+        MathTextParser("path").parse(f"${label.symbol}$")
+    except ValueError:  # Matplotlib knows less than LaTeX does
+        return literal(label, longest)
+    return f"${label.symbol}$" + literal(label.removeprefix(label.name), longest)
+
+
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of the legend."""
     words = "".join(char if char.isprintable() else " " for char in str(text))
@@ -71,8 +97,8 @@ def prepared(ax: "Axes | None", x_label: str = "", y_label: str = "") -> "Axes":
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=SIZE, layout="constrained")
-    ax.set_xlabel(literal(x_label))
-    ax.set_ylabel(literal(y_label, LONGEST_UPRIGHT_LABEL))
+    ax.set_xlabel(_axis_text(x_label))
+    ax.set_ylabel(_axis_text(y_label, LONGEST_UPRIGHT_LABEL))
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color=_GRID, linewidth=0.6)
     ax.set_axisbelow(True)

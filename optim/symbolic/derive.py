@@ -82,7 +82,7 @@ class Derivation:
     def definitions(self, formulas: Iterable[Expr]) -> dict[Written, Expr]:
         """Of the symbols behind these papers' forms, through each general clock's Laplace transform g*."""
         assert self._papers
-        transforms = {symbol: as_transform(moment) for symbol, moment in self._moments.items()}
+        transforms = {symbol: as_transform(moment, self._system.symbols()) for symbol, moment in self._moments.items()}
         symbols = self._papers.symbols_to_define(formulas)
         return {symbol: self._papers.definitions[symbol].xreplace(transforms) for symbol in symbols}
 

@@ -3,6 +3,7 @@
 Each is (-1)^k times the k-th derivative of the clock's Laplace transform g*(s) = E[exp(-s X)].
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy
@@ -56,7 +57,7 @@ def numerical_moment(law: Law, order: int, rate: float) -> float:
     return at_instants + float(((wins * samples.time**order) @ KRONROD).sum())
 
 
-def as_transform(moment: Moment) -> Expr:
+def as_transform(moment: Moment, symbols: Mapping[str, str]) -> Expr:
     """As the papers write it: through g* and its derivatives, or as a mean."""
     clock_tex = math_name(moment.clock)
     if moment.rate == 0:
@@ -64,5 +65,5 @@ def as_transform(moment: Moment) -> Expr:
     primes = "'" * moment.order
     primes_tex = r"\prime" * moment.order
     text = f"g*{primes}({moment.clock}, {as_text(moment.rate)})"
-    tex = f"g^{{*{primes_tex}}}_{{{clock_tex}}}({as_latex(moment.rate)})"
+    tex = f"g^{{*{primes_tex}}}_{{{clock_tex}}}({as_latex(moment.rate, symbols)})"
     return (-1) ** moment.order * Written.named(text, "{" + tex + "}")  # the braces let it take a power

@@ -1,5 +1,7 @@
 """Formulas as text in our expression language, and as LaTeX."""
 
+from collections.abc import Mapping
+
 import sympy
 from sympy import Expr
 from sympy.printing.latex import LatexPrinter
@@ -29,27 +31,28 @@ def as_text(formula: Expr) -> str:
     return _TextPrinter().doprint(formula)
 
 
-def as_latex(formula: Expr) -> str:
-    return _LatexPrinter().doprint(formula)
+def as_latex(formula: Expr, symbols: Mapping[str, str]) -> str:
+    """The symbols are the model's own, by name."""
+    return _LatexPrinter(symbols).doprint(formula)
 
 
-def equation(left: str, formula: Expr) -> str:
+def equation(left: str, formula: Expr, symbols: Mapping[str, str]) -> str:
     """A display, or for a long formula running text, which LaTeX can break into lines."""
-    right = as_latex(formula)
+    right = as_latex(formula, symbols)
     if len(right) <= _LONGEST_LINE:
         return _display(left, right)
     numerator, denominator = sympy.fraction(formula)
     if denominator == 1:
-        return _running_text({left: formula})
-    return _display(left, r"\frac{N}{D}") + "\n" + _running_text({"N": numerator, "D": denominator})
+        return _running_text({left: formula}, symbols)
+    return _display(left, r"\frac{N}{D}") + "\n" + _running_text({"N": numerator, "D": denominator}, symbols)
 
 
 def _display(left: str, right: str) -> str:
     return rf"\[ {left} = {right} \]"
 
 
-def _running_text(equations: dict[str, Expr]) -> str:
-    lines = "\\\\[1ex]\n".join(f"${left} = {as_latex(right)}$" for left, right in equations.items())
+def _running_text(equations: dict[str, Expr], symbols: Mapping[str, str]) -> str:
+    lines = "\\\\[1ex]\n".join(f"${left} = {as_latex(right, symbols)}$" for left, right in equations.items())
     breakable = lines.replace(r"\left(", "(").replace(r"\right)", ")")  # no line can end between these two
     return "\\begin{flushleft}\n" + breakable + "\n\\end{flushleft}"
 
@@ -88,7 +91,13 @@ class _TextPrinter(StrPrinter):
 
 
 class _LatexPrinter(LatexPrinter):
+    def __init__(self, symbols: Mapping[str, str]) -> None:
+        super().__init__()
+        self._own = symbols
+
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         if isinstance(symbol, Written):
             return symbol.tex
+        if symbol.name in self._own:
+            return "{" + self._own[symbol.name] + "}"  # the braces let it take a power
         return math_name(symbol.name)

@@ -69,7 +69,7 @@ class Optimum(Result):
         `regret` of each option, and the `chances` of each where a constraint makes it mix.
     due_in : from [now], the time left on each deterministic clock that runs, under the recommended policy.
     what_if : for each case, its own `best`, `measures`, `status`, `evidence` and `recommended`. `kept` has the
-        measures if the recommended policy stays, `kept_is_feasible` whether it may, and `regret` what that loses of the goal.
+        measures if the recommended policy stays, `kept_is_feasible` whether it may, and `regret` what that loses.
     """
 
     asset: str | None = None
