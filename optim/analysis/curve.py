@@ -125,6 +125,8 @@ def run_curve(request: Request, given: Values) -> Curve:
         at, up_to = _measures_over_time(evaluator, instance, times)
         if _RELIABILITY in names and _RELIABILITY not in at:
             at = _reliability(instance, times) | at
+    if _RELIABILITY not in at and options.get("of") is not None and _RELIABILITY in names:
+        request.caveats.add("reliability is left out, since it needs a measure mtsf that is one time_to(...).")
     evaluator.notes.add(instance.notes)
     evaluator.worst_error, evaluator.worst_measure = _worst_error([*at.items(), *up_to.items()])
     request.caveats.note_accuracy(evaluator)

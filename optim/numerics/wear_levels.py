@@ -8,7 +8,7 @@ interval between those (Karlin and Taylor 1981, chapter 15). A threshold is two 
 arrives just above it, and one from above just below. So a crossing is met where it lies.
 
 Each value that wear is set to is a level too. An unbounded side has levels at  reach * u / (1 - u),  for evenly spaced
-u, so that a finer grid also goes farther.
+u, so that a finer grid also goes farther. A Wiener process that has drifted to the last level does not come back.
 """
 
 from typing import NamedTuple
@@ -135,8 +135,8 @@ def wiener_levels(drift: float, sd: float, marks: Marks, cells: Cells) -> Levels
         edge=np.maximum(edge, reached),
         receiving=np.arange(len(value)),
         rate=total,
-        target=np.column_stack([down, up])[place],
-        chance=rates / total[:, None],
+        target=np.where(total[:, None] > 0, np.column_stack([down, up])[place], NO_LEVEL),
+        chance=rates / np.maximum(total, TINY)[:, None],
         left_at_once=np.empty(0, int),
     )
 
@@ -209,4 +209,6 @@ def _wiener_rates(drift: float, sd: float, places: Floats) -> Floats:
     time = np.where(is_fair | is_narrow, against * along / sd**2, time)
     rates = np.column_stack([goes_against, goes_along] if drift >= 0 else [goes_along, goes_against]) / time[:, None]
     rates[0, 0] = rates[-1, 1] = 0
+    if drift:
+        rates[-1 if drift > 0 else 0] = 0
     return rates

@@ -30,6 +30,8 @@ class _Incumbent:
             self._policy = {name: float(points[name][losses.argmin()]) for name in self._decisions}
 
     def in_words(self, most: int | None = _MOST_SHOWN) -> str:
+        if not self._decisions:
+            return "weighing the options in each state"
         if not self._policy:
             return "no feasible policy so far" if self._has_constraints else "no policy solved so far"
         settings = [f"{name} = {figure(value, most=_DIGITS)}" for name, value in self._policy.items()]

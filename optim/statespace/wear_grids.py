@@ -15,6 +15,8 @@ from optim.model.wear import PRESENT_WEAR
 from optim.numerics.wear_levels import Cells, Levels, Marks, gamma_levels, span_of, wiener_levels
 
 _PROBES = 9  # values at which a repair is tried, to see where it leads
+_MOST_STEPS = 50  # of one repair or shock in a row, that are followed from a set value
+_ROUNDING = 1e-12  # relative
 
 
 class Repair(NamedTuple):
@@ -107,9 +109,22 @@ class Wear:
         if not self._uses.repairs:
             return Marks(thresholds, set_values)
         set_values = np.union1d(set_values, [0.0])  # where repairs by a factor lead in the end
+        set_values = np.union1d(set_values, self._steps_onto(thresholds, set_values))
         probes = np.linspace(set_values[0], np.append(thresholds, set_values).max(), _PROBES)
         may_fall = any((self._repaired(node, probes) < set_values[0]).any() for node in self._uses.repairs)
         return Marks(thresholds, set_values, is_read_far_up=True, may_fall_below=may_fall)
+
+    def _steps_onto(self, thresholds: Floats, set_values: Floats) -> Floats:
+        """The values by which shocks lead exactly to a threshold. Shared between levels, half would fall short."""
+        found = [np.empty(0)]
+        for node in self._uses.repairs:
+            ways = [set_values]
+            for _ in range(_MOST_STEPS):
+                ways.append(np.ravel(as_number(single(node, {**self._parameters, PRESENT_WEAR: ways[-1][:, None]}))))
+            for way in np.column_stack(np.broadcast_arrays(*ways))[:, 1:]:
+                hits = np.isclose(way[:, None], thresholds, rtol=_ROUNDING, atol=0).any(axis=1)
+                found.append(way[: hits.argmax() + 1] if hits.any() else np.empty(0))
+        return np.concatenate(found)
 
     def _repaired(self, repair: Node, values: Floats) -> Floats:
         found = np.ravel(as_number(single(repair, {**self._parameters, PRESENT_WEAR: values[:, None]})))

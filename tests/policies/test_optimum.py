@@ -216,3 +216,18 @@ def test_a_price_outside_the_terms_moves_the_policy_that_goes_with_a_decision():
     assert (best.evidence, best.best) == ("exact", {"contract": 1})
     assert best.measures["cost"] == pytest.approx(each[1].measures["cost"])
     assert best.policy == each[1].policy != each[0].policy
+
+
+def test_a_search_under_a_constraint_draws_lots_in_one_state():
+    """Each end holds the system for good. Half the runs may go to the cheaper one."""
+    model = {
+        "clocks": {"a": "exponential(rate=1.27)", "b": "exponential(rate=1.12)"},
+        "states": {
+            "first": {"a": {"choose": {"shun": "dear", "take": "cheap"}}, "b": "dear"},
+            "cheap": {},
+            "dear": {"b": {"choose": {"go": "cheap", "stay": "dear"}}},
+        },
+        "measures": {"cost": "7 - average(cheap)", "share": "average(cheap)"},
+    }
+    best = optim.optimize(model, minimize="cost", subject_to=["share <= 0.5"])
+    assert best.measures["cost"] == pytest.approx(6.5, abs=1e-5)

@@ -127,3 +127,20 @@ def test_a_run_takes_its_sensitivity_under_the_best_policy():
     results = optim.run("repair-or-run")
     assert results["tornado"]["base"]["cost"] == pytest.approx(results["optimize"]["measures"]["cost"])
     assert results["sensitivity"]["indices"]["cost"]["cost_late_repair"]["total"] > 0.01  # as written, it is never paid
+
+
+def test_true_and_false_may_be_words():
+    model = {
+        "variables": {"open": False},
+        "clocks": {"look": "exponential(rate=1)"},
+        "rules": [{"on": "look", "choose": {"leave": {}, "turn": "open = not open"}}],
+        "measures": {"share": "average(open)"},
+    }
+    table = saved("open,on,choice\nFALSE,look,turn\ntrue,look,leave\n")
+    assert optim.solve(model, policy=table).measures["share"] == 1
+
+
+def test_a_misnamed_column_of_chances_is_refused():
+    table = saved(TABLE.replace("choice", "choice,chance wait").replace("wait\n2", "wait,0.6\n2"))
+    with pytest.raises(optim.InputError, match="chance of OPTION"):
+        optim.solve(inspections(), policy=table)

@@ -207,3 +207,43 @@ def test_wear_has_no_formula_and_no_details():
     for ask in (optim.formula, lambda model: optim.solve(model, detail=True)):
         with pytest.raises(optim.NoAnswer, match="wear takes any real value"):
             ask(model)
+
+
+def wandering(drift):
+    return {
+        "variables": {"x": {"grows": f"wiener_process(drift={drift}, sd=1)"}, "dead": False},
+        "clocks": {"breaks": "instant"},
+        "rules": [{"on": "breaks", "when": "x >= 5 and not dead", "then": "dead = true"}],
+        "measures": {"ever": "average(dead)", "life": "time_to(dead)"},
+    }
+
+
+@pytest.mark.parametrize("drift", [-0.1, -1])
+def test_a_wiener_process_may_drift_away_for_good(drift):
+    found = optim.solve(wandering(drift))
+    assert_holds(found, {"ever": np.exp(2 * drift * 5)})
+    assert found.measures["life"] == np.inf
+
+
+def test_a_mean_time_that_is_infinite_is_said_to_be():
+    assert any("probably infinite" in warning for warning in optim.solve(wandering(0), of="life").warnings)
+
+
+@pytest.mark.parametrize("size", [5, 2.5, 2])
+def test_shocks_that_add_up_to_the_threshold_reach_it(size):
+    model = failing_at("gamma_process(shape=0.05, rate=1)", 5)
+    model["clocks"]["shock"] = "exponential(rate=0.3)"
+    model["rules"].append({"on": "shock", "when": "job == 'none'", "then": f"x += {size}"})
+    shocks = np.arange(np.ceil(5 / size))
+
+    def survival(t):
+        return stats.poisson.pmf(shocks, 0.3 * t) @ special.gammainc(0.05 * t, 5 - size * shocks)
+
+    assert_holds(optim.solve(model, of="mtsf"), {"mtsf": integrate.quad(survival, 0, 200)[0]})
+
+
+def test_a_policy_needs_a_row_at_the_lowest_wear():
+    model = inspected(0.1, 0.1, 10, 20, 30)
+    model["rules"] = [{"on": "inspect", "choose": {"wait": {}, "replace": "x = 0"}}]
+    with pytest.raises(optim.InputError, match="no row for inspect in the state x=0"):
+        optim.solve(model, policy={"x": [20], "on": ["inspect"], "choice": ["replace"]})

@@ -11,7 +11,7 @@ from optim.expressions.collector import collector_paused
 from optim.model.system import System
 from optim.solver.policies.best import BestPolicy
 from optim.statespace.choices import reached_rows
-from optim.statespace.policy import Choices, Occasion, Policy
+from optim.statespace.policy import NO_ROW, Choices, Occasion, Policy
 
 State = str | dict[str, Cell | list[Cell]]
 
@@ -32,6 +32,7 @@ class Chosen(NamedTuple):
     applies: Bools  # (rows, options)
     regret: Floats | None  # likewise; nan where it is not known
     is_reached: Bools
+    has_forced_states: bool = False  # with one option alone, and so without a row
 
     @property
     def option(self) -> Ints:
@@ -118,5 +119,6 @@ def chosen_policy(system: System, best: BestPolicy, has_constraints: bool) -> Ch
         if best.regrets:
             regret = np.where(chances > 0, 0, best.regrets[number][rows])
         choices = Choices(states, offer.options, chances)
-        occasions.append(Chosen(offer.occasion, choices, offer.applies[rows], regret, is_reached[rows]))
+        is_forced = any((offer.rows_in(space.rings[ring].states) == NO_ROW).any() for ring in offer.rings)
+        occasions.append(Chosen(offer.occasion, choices, offer.applies[rows], regret, is_reached[rows], is_forced))
     return ChosenPolicy(state_columns(system, space.layout), occasions, best.how, best.why_unproven)

@@ -23,6 +23,9 @@ from optim.statespace.scope import state_name
 from optim.statespace.wear_policies import rows_in_force
 
 _SUM_ROUNDING = 1e-3  # by which chances may miss 1, as in a table with few digits
+_TRUTHS = {"false": 0.0, "true": 1.0}
+_SET_ALIKE = "If the table was made at other values of the parameters, set those."
+_MEND_OR_SET = f"Mend the row, or remove it: a state with one option needs none. {_SET_ALIKE}"
 
 
 def read_policy(source: object, system: System, folder: Path = Path()) -> Policy:
@@ -73,6 +76,7 @@ class _TableReader:
         self._wear_slots = [slot for slot, column in enumerate(columns) if column.is_wear]
         self._options = tuple(dict.fromkeys(rule.option for rule in system.rules if rule.option))
         self._states = np.array([self._values(column) for column in columns])
+        self._state_indices = [table.index(column.title) for column in columns]
         self._chances = self._read_chances()
 
     def by_offer(self) -> list[Choices]:
@@ -87,15 +91,23 @@ class _TableReader:
         place = rows_in_force(listed, states, self._wear_slots)
         if (place == NO_ROW).any():
             row = rows[(place == NO_ROW).argmax()]
-            raise self._fault(row, f"is no state in which {offer.occasion} has a choice. Mend the row, or remove it.")
+            raise self._fault(row, f"is no state in which {offer.occasion} has a choice. {_MEND_OR_SET}")
         _, first = np.unique(states, axis=1, return_index=True)
         if len(first) < len(rows):
             raise self._fault(np.delete(rows, first)[0], f"has a row for {offer.occasion} already. Keep one.")
-        is_missing = rows_in_force(states, listed, self._wear_slots) == NO_ROW
+        in_force = rows_in_force(states, listed, self._wear_slots)
+        is_missing = in_force == NO_ROW
+        for slot, lowest in self._menu.lowest_marks.items() if len(rows) else ():
+            listed[slot] = np.maximum(listed[slot], lowest)  # a first row may stand for all that lies below that
+            is_missing |= states[slot, in_force] > listed[slot]
         if is_missing.any():
             state = self._name(listed[:, is_missing.argmax()])
+            if self._wear_slots:
+                fix = f"A row holds from its wear upward, so add one that starts there. {_SET_ALIKE}"
+                raise InputError(f"it has no row for {offer.occasion} in the state {state}. {fix}")
             more = f", nor in {is_missing.sum() - 1:,} more" if is_missing.sum() > 1 else ""
-            raise InputError(f"it has no row for {offer.occasion} in the state {state}{more}. Add a row for each.")
+            fix = f"Add a row for each. {_SET_ALIKE}"
+            raise InputError(f"it has no row for {offer.occasion} in the state {state}{more}. {fix}")
 
         applies = np.zeros(chances.shape, bool)
         applying = True if self._wear_slots else offer.applies[listed_rows[place]]  # a row of wear spans many states
@@ -110,6 +122,9 @@ class _TableReader:
             kind = f"value of {column.variable} called" if column.variable else "state"
             return self._numbered(column.title, list(column.words), kind).astype(float)
         index = self._table.index(column.title)
+        words = [cell.strip().casefold() for cell in self._table.texts(index)]
+        if _TRUTHS.keys() & words and set(words) <= {*_TRUTHS, "0", "1"}:
+            return np.array([_TRUTHS[word] if word in _TRUTHS else float(word) for word in words])
         values = self._table.numbers(index)
         if not column.is_wear:
             self._table.refuse(index, values % 1 != 0, f"is no whole number, as {column.variable} must be.")
@@ -137,9 +152,12 @@ class _TableReader:
         choice = self._numbered(CHOICE, list(self._options), "option")
         chances = np.zeros((len(choice), len(self._options)))
         columns = table.matching([CHANCE_OF + option for option in self._options])
+        taken = {*columns.values(), *self._state_indices}
         for index, title in enumerate(table.header):
             if title.casefold().startswith(CHANCE_OF) and index not in columns.values():
                 raise unknown("option", title[len(CHANCE_OF) :], self._options, f"column {title}")
+            if title.casefold().startswith(CHANCE_OF.split()[0]) and index not in taken:
+                raise InputError(f"write its title as '{CHANCE_OF}OPTION', or else rename it.", f"column {title}")
         for title, index in columns.items():
             given = table.numbers(index, empty=0.0)
             table.refuse(index, (given < 0) | (given > 1), "is no chance. Give one from 0 to 1.")

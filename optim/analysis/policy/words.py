@@ -91,8 +91,10 @@ class _Wording:
             return None
         names = [self._names[each] for each in steps.options]
         parts = [f"{name} from {column.title} {_value(start)} on" for name, start in zip(names[1:], steps.starts[1:])]
-        below = "that" if len(parts) == 1 else _value(steps.starts[1])
-        return f"{', then '.join(parts)}, and {names[0]} below {below}"
+        unless_forced = ", wherever there is a choice" if self._chosen.has_forced_states else ""
+        if len(parts) == 1:
+            return f"{parts[0]}, and {names[0]} below that{unless_forced}"
+        return f"{names[0]} below {column.title} {_value(steps.starts[1])}, {', then '.join(parts)}{unless_forced}"
 
     def _by_moving_threshold(self, slot: int, states: Floats, option: Ints) -> str | None:
         """One option gives way to one other, at a value that the other variables decide."""

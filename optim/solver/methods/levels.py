@@ -19,7 +19,15 @@ from optim.solver.signals import NotApplicable
 # Answers on one grid, as (terms, times, sets).
 _Ask = Callable[[Instance, list[Term]], Estimate]
 
-_SECONDS_PER_GRID = 0.01  # tuned
+# Tuned.
+_SECONDS_PER_GRID = 0.01
+_MOST_SECONDS_FOR_A_FINER_GRID = 100  # as foreseen, which is several times too long
+_GROWS_WITHOUT_BOUND = 1.5  # the least ratio of each result to the one before
+
+_ENDLESS = (
+    "a result grows without bound as the levels of wear get finer, so it is probably infinite. A Wiener process "
+    "crosses a level infinitely often, and without a drift its mean time to a level is infinite."
+)
 _TOO_MANY = "the levels of its wear have too many combinations"
 
 
@@ -108,6 +116,8 @@ class _LevelsPlan:
             except NotApplicable as reason:
                 why = str(reason)
         if len(results) > HALVINGS_NEEDED:
+            if _diverges(results):
+                notes.warn(_ENDLESS)
             return extrapolated(results)
         notes.methods.setdefault(SIMULATION.name, str(why))
         ladder = Ladder(self._instance, is_simulated=True)
@@ -120,7 +130,16 @@ class _LevelsPlan:
             return False
         found = extrapolated(results)
         height = np.nanmax(np.abs(found.value), axis=1, keepdims=True, initial=0)
-        return bool((found.error > settings.tolerance * height).any())
+        if not (found.error > settings.tolerance * height).any():
+            return False
+        rung, terms, _ = self._ladder.rung(len(results))
+        outlook = self._solver.foresee(rung, [terms[term] for term in self._terms], self._question.over_time)
+        return outlook.seconds <= _MOST_SECONDS_FOR_A_FINER_GRID
+
+
+def _diverges(results: list[Estimate]) -> bool:
+    sizes = np.abs([each.value for each in results])
+    return bool(((sizes[1:] > _GROWS_WITHOUT_BOUND * sizes[:-1]) & (sizes[:-1] > 0)).all(axis=0).any())
 
 
 def _plans(question: Question) -> Iterator[Plan]:

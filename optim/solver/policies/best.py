@@ -13,6 +13,7 @@ from optim.solver.instance import Instance
 from optim.solver.policies.criteria import Criteria, Standing
 from optim.solver.policies.embedding import NO_ACTION, Embedding, embedding_of
 from optim.solver.policies.menu import Menu
+from optim.solver.policies.mixing import mixed_in_one_state
 from optim.solver.policies.switching import Chosen, Merit, Switching
 from optim.solver.question import Solver
 from optim.solver.settings import Objective
@@ -143,6 +144,10 @@ class _Chooser:
         space = self._menu.listed.open_space
         search = Switching(self._offers, space.columns, lambda each: self._merit(surely(each)), reached, self._budget())
         pure = surely(search.best([[chances.argmax(axis=1) for chances in start.chances] for start in starts]))
+        has_inequalities = len(self._criteria.is_equality) and not self._criteria.is_equality.any()
+        if has_inequalities:
+            is_reached = reached_rows(space, self._offers, pure)
+            pure = mixed_in_one_state(self._offers, pure, is_reached, self._merit, self._budget())
         best = min([pure, *(start.chances for start in starts)], key=self._merit)
         return BestPolicy(self._menu, best, None, SEARCH, why)
 

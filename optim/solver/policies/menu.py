@@ -23,10 +23,12 @@ class Menu:
         self.listed = instance  # one whose states can be listed
         self._terms: dict[Term, Term] = {}
         self._edges: dict[int, Floats] = {}  # by slot of wear, for each level
+        self.lowest_marks: dict[int, float] = {}  # likewise: its least threshold or set value
         if instance.system.wear:
             ladder = Ladder(instance)
             self.listed, self._terms, grids = ladder.rung(_halvings(ladder, instance.settings.is_exploring))
             self._edges = {slot: _short_edges(grids[name]) for slot, name in ladder.slots.items()}
+            self.lowest_marks = {slot: _lowest_mark(grids[name]) for slot, name in ladder.slots.items()}
         self.offers = offers_in(self.listed.system, self.listed.open_space)
 
     def terms(self, terms: list[Term]) -> list[Term]:
@@ -64,6 +66,12 @@ def _halvings(ladder: Ladder, is_exploring: bool) -> int:
     while ladder.combinations(halvings + 1) <= most:
         halvings += 1
     return halvings
+
+
+def _lowest_mark(grid: Grid) -> float:
+    levels = grid.levels
+    thresholds = [levels.edge[level] for level in grid.first_reaching.values() if 0 < level < len(levels.edge)]
+    return float(min([*thresholds, *levels.value[[*grid.level_of.values(), *grid.start]]]))
 
 
 def _short_edges(grid: Grid) -> Floats:
