@@ -19,7 +19,7 @@ GROUPS = [batches.standby, batches.pump, replacement.age, replacement.fleet, sto
 GROUPS += [dynamics.simulation, batches.start, replacement.fit, dynamics.curves, dynamics.runs]
 GROUPS += [work_orders.plan, work_orders.repairs]
 GROUPS += [plants.intervals, plants.stage_over_time, plants.fault_tree, plants.shared_crew]
-GROUPS += [policies.policies]
+GROUPS += [policies.policies, dynamics.forecast]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

@@ -25,7 +25,7 @@ def events(name: str, time: float) -> tuple[float, float]:
     system = optim.load(name)._system
     instance = Instance(system, system.constants, Settings())
     rewards = [instance.reward(term) for term in system.terms_of(["availability"])]
-    simulator = ListedSimulator(instance.space.graph, instance.rates, rewards, None)
+    simulator = ListedSimulator(instance.space.graph, instance.rates, rewards, None, None)
     seconds, tally = best_of(lambda: simulator.simulate(1, np.full((256, 1), time), 1, 0.0, 10**9))
     return seconds / tally.sum(EVENTS) * 1e6, tally.total.mean() / time
 
@@ -67,6 +67,16 @@ def simulation() -> Iterator[Row]:
     require(abs(share - theirs) < 1e-3, "the station's availability")
     yield Row("a million events of pump-station, one core", single, "SimPy", seconds / count * 1e6)
     yield Row("a million events of pump-station", ours, "SimPy", seconds / count * 1e6, 30)
+
+
+def forecast() -> Iterator[Row]:
+    """A whole forecast, with its quantiles, beside the bare loop of the simulator."""
+    bare, _ = events("pump", 2e7)
+    model = optim.load({"model": "pump", "measures": {"rings": "horizon * rate(life, pm_due, repair, service)"}})
+    seconds, found = best_of(lambda: optim.forecast(model, horizon=8760, of=["rings", "cost"], histories=10**6))
+    exact = optim.solve(model, horizon=8760, of="cost", tolerance=1e-6).measures["cost"]
+    require(abs(found.mean["cost"] - exact) < 2 * found.errors["cost"], "the mean cost")
+    yield Row("a million events in a million histories", seconds / found.mean["rings"], "the simulator", bare, 0.5)
 
 
 def curves() -> Iterator[Row]:

@@ -13,16 +13,17 @@ import optim
 from optim.cli.flags import command_named, flag_of
 
 STORED = Path(__file__).parent / "format-1"
-USUAL = "set clock horizon discount tolerance seed policy workers scheduler json out"
+USUAL = "set clock horizon discount tolerance seed policy state age workers scheduler json out"
 FLAGS = {
     "run": USUAL,
     "solve": f"detail of {USUAL}",
     "simulate": f"of {USUAL}",
-    "optimize": f"maximize minimize vary subject-to compare uncertain risk each optimizer storage decimal {USUAL}",
+    "optimize": f"maximize minimize vary subject-to compare uncertain risk each optimizer storage decimal what-if {USUAL}",
     "sensitivity": f"of vary method samples decide maximize minimize {USUAL}",
-    "sweep": f"vary of against decimal {USUAL}",
+    "sweep": f"vary of against decimal decide maximize minimize {USUAL}",
     "breakeven": f"of vary level {USUAL}",
     "curve": f"times of {USUAL}",
+    "forecast": f"of quantiles chance uncertain histories {USUAL}",
     "formula": f"of latex {USUAL}",
     "fit": "time start end as-of lower upper event failure count entry-age family time-unit dates decimal sheet json out",
     "plan": "asset date age back where ignore by repairs covariate fix shift cost cost-failure cost-service down-cost mode json out",
@@ -40,10 +41,11 @@ ARGUMENTS = {
     "sweep": "model vary scenarios of against decimal",
     "breakeven": "model of vary level scenarios",
     "curve": "model times of",
+    "forecast": "model of quantiles chance uncertain histories",
     "formula": "model of",
     "fit": "data family",
 }
-RESULTS = "Result Solution Optimum Front Fleet Sensitivity Sweep Check Breakeven Curve Fit Formulas"
+RESULTS = "Result Solution Optimum Front Fleet Sensitivity Sweep Check Breakeven Curve Forecast Fit Formulas"
 
 
 def test_names_arguments_and_flags():
@@ -69,6 +71,12 @@ def test_names_arguments_and_flags():
         ("solve pump --detail", "measures errors converged method methods n_states share sojourn jumps warnings"),
         ("optimize pump-field-data", "best_ci saving_ci"),
         ("optimize repair-or-run", "policy"),
+        ("optimize pump --age pm_due=100 --what-if dear:cost_repair=2000", "due_in what_if"),
+        ("solve pump --age life=100", "remaining_life remaining_life_errors"),
+        (
+            "forecast pump --horizon 900 --histories 100 --chance cost>1",
+            "mean sd errors quantiles quantiles_ci chance chance_ci horizon histories",
+        ),
         ("optimize pump-availability-floor", "binding"),
         ("optimize replacement-uncertain-life", "nominal"),
         ("optimize pump-trade-off", "status advice front optimizer"),

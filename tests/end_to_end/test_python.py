@@ -90,6 +90,7 @@ MAKERS = {
     "Check": checked,
     "Breakeven": lambda: optim.breakeven("pump", of="availability", vary={"T": (50, 3000)}, level=0.98),
     "Curve": lambda: optim.curve("pump", times=[0, 100], tolerance=1e-4),
+    "Forecast": lambda: optim.forecast("pump", horizon=2000, histories=200),
     "Fit": lambda: optim.fit({"hours": [410, 520, 580, 640, 700, 930]}, event="none"),
     "WearFit": lambda: optim.fit({"hours": [0, 100, 200, 300], HOSTILE: [0, 1, 3, 4]}, wear=HOSTILE),
     "Plan": lambda: optim.plan({"hours": [410, 930, 1510, 2150, 2850]}, age="hours", cost_failure=5, cost_service=1),
