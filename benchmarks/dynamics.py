@@ -25,7 +25,7 @@ def events(name: str, time: float) -> tuple[float, float]:
     system = optim.load(name)._system
     instance = Instance(system, system.constants, Settings())
     rewards = [instance.reward(term) for term in system.terms_of(["availability"])]
-    simulator = ListedSimulator(instance.space.graph, instance.rates, rewards, None, None)
+    simulator = ListedSimulator(instance.space, instance.rates, rewards, None, {})
     seconds, tally = best_of(lambda: simulator.simulate(1, np.full((256, 1), time), 1, 0.0, 10**9))
     return seconds / tally.sum(EVENTS) * 1e6, tally.total.mean() / time
 
