@@ -22,10 +22,12 @@ _LONGEST_DOT_LABEL = 30
 _TORNADO_BAR = 0.64
 _SOBOL_BAR = 0.38
 _ACTOR_BAR = 0.64
+_INTERVAL_BAR = 0.6
 
 _ROW_HEIGHT = 0.3  # inches
 _AXIS_HEIGHT = 0.7
 _ROOM_FOR_NOTES = 1.3  # times the longest bar
+_WHISKERS = {"linewidth": 0.9, "capsize": 2, "ecolor": INK}
 
 
 class TornadoBar(NamedTuple):
@@ -44,6 +46,13 @@ class SobolBar(NamedTuple):
     first_upper: float
     total: float
     total_upper: float
+
+
+class IntervalBar(NamedTuple):
+    name: str
+    value: float
+    low: float
+    high: float
 
 
 class MorrisDot(NamedTuple):
@@ -124,8 +133,36 @@ def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":
 
 def _draw_indices(ax: "Axes", places: Floats, with_upper_ends: Floats, color: str, label: str) -> None:
     indices, upper_ends = with_upper_ends.T
-    whiskers = {"linewidth": 0.9, "capsize": 2, "ecolor": INK}
-    ax.barh(places, indices, _SOBOL_BAR, xerr=upper_ends - indices, color=color, label=label, error_kw=whiskers)
+    ax.barh(places, indices, _SOBOL_BAR, xerr=upper_ends - indices, color=color, label=label, error_kw=dict(_WHISKERS))
+
+
+def shapley_bars(ax: "Axes | None", of: str, bars: Sequence[IntervalBar]) -> "Axes":
+    ax = prepared(ax, f"share of the variance of {of} (Shapley effect)")
+    if not bars:
+        return _say_no_indices(ax, of)
+    _draw_ranked(ax, bars)
+    return ax
+
+
+def value_bars(ax: "Axes | None", label: str, bars: Sequence[IntervalBar], perfect: float) -> "Axes":
+    """`perfect` is the value of learning all inputs."""
+    ax = prepared(ax, f"expected gain in {label}")
+    if not perfect:
+        return say(ax, "no input would change the decision")
+    ax.axvline(perfect, color=INK, linewidth=1, linestyle="--", label="if all are learnt")
+    _draw_ranked(ax, bars, "if this input is learnt before deciding")
+    ax.locator_params(axis="x", nbins=5)
+    legend_below(ax)
+    return ax
+
+
+def _draw_ranked(ax: "Axes", bars: Sequence[IntervalBar], label: str = "") -> None:
+    shown = sorted(bars, key=lambda bar: -bar.value)[:MOST_ROWS]
+    rows = _label_rows(ax, [bar.name for bar in shown])
+    values, lows, highs = np.array([(bar.value, bar.low, bar.high) for bar in shown]).T
+    reach = [values - lows, highs - values]
+    ax.barh(rows, values, _INTERVAL_BAR, xerr=reach, color=MAIN, label=label, error_kw=dict(_WHISKERS))
+    ax.set_xlim(left=0)
 
 
 def morris_plane(ax: "Axes | None", of: str, dots: Sequence[MorrisDot]) -> "Axes":

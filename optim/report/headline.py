@@ -19,7 +19,7 @@ from optim.digits import figure, listing
 from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.report.schedule import has_a_schedule
-from optim.uncertainty.indices import SobolIndex
+from optim.uncertainty.shapley import ShapleyIndex
 
 _MOST_DECISIONS = 8
 _MOST_BESIDE_A_PLAN = 3  # settings that the advice names, where a table has them too
@@ -76,7 +76,8 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
 
 def _input_cards(ranking: Sensitivity) -> list[Card]:
     of, indices = next(iter(ranking.indices.items()))
-    totals = [(index["total"] or 0, name) for name, index in cast(dict[str, SobolIndex], indices).items()]
+    shapley = cast(dict[str, ShapleyIndex], indices)
+    totals = [(index.get("effect", index["total"]) or 0, name) for name, index in shapley.items()]
     top = [(share, name) for share, name in sorted(totals, reverse=True)[:_MOST_INPUTS] if share > _LEAST_SHARE]
     if not top:
         return []

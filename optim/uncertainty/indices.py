@@ -8,29 +8,35 @@ From two samples A and B, and A_i, which is A with input i taken from B, they ar
 
     mean(f(B) (f(A_i) - f(A))) / V,        mean((f(A) - f(A_i))^2) / (2 V)
 
-(Saltelli et al. 2010, Computer Physics Communications 181, 259-270).
+(Saltelli et al. 2010, Computer Physics Communications 181, 259-270). The second-order index of a pair is what the
+two explain together beyond their first-order indices, Var E[Y | X_i, X_j] / V less those.
 
 Morris's elementary effects are difference quotients along random paths on a grid. sigma is their standard deviation
 (Morris 1991, Technometrics 33, 161-174), and mu* the mean of their sizes (Campolongo et al. 2007, Environmental
 Modelling & Software 22, 1509-1518).
 """
 
+from itertools import combinations
 from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from optim.arrays import Columns, Floats, Ints
+from optim.arrays import Floats, Ints
 from optim.model.ranges import END_SHARES, Range
 from optim.uncertainty import salib_adapter
+from optim.uncertainty.outputs import (
+    Output,
+    Quantiles,
+    SurrogateSummary,
+    intervals,
+    miss_of,
+    outputs_at,
+    quantiles_of,
+    varies,
+)
 from optim.uncertainty.sampling import at_shares
 from optim.uncertainty.subject import Subject
-from optim.uncertainty.surrogate import fit_surrogates, points_needed
 
-_NOISE_SPREAD = 4  # tuned: a range of up to this many typical errors may be nothing but error
-_ROUNDING_SPREAD = 1e-12  # tuned: and so may one of this share of the values
-_DEVIATIONS_IN_AN_ERROR = 2  # derived: a simulation's error is the half width of a 95% interval
-_ROUGH_SURROGATE = 0.1  # tuned: the miss past which there is a warning
-_LEAST_SAVING = 2  # a surrogate must divide the points to solve by more than this
 _SHARE_BETWEEN_ENDS = 0.9  # of a distribution; the difference of END_SHARES, without its rounding
 
 
@@ -50,15 +56,11 @@ class MorrisIndex(TypedDict):
     sigma: float | None
 
 
-class Quantiles(TypedDict):
-    q05: float
-    q50: float
-    q95: float
+class PairIndex(TypedDict):
+    """Of two inputs, with a 95% interval. Both are None if the output is constant or infinite."""
 
-
-class SurrogateSummary(TypedDict):
-    points: int  # at which the model was solved
-    error: float  # as a share of the output's standard deviation
+    second: float | None
+    second_ci: list[float] | None
 
 
 class SobolAnalysis(NamedTuple):
@@ -67,79 +69,45 @@ class SobolAnalysis(NamedTuple):
     indices: dict[str, dict[str, SobolIndex]]  # and then by input
     quantiles: dict[str, Quantiles]
     surrogate: dict[str, SurrogateSummary] | None  # None if every point was solved
+    pairs: dict[str, dict[str, PairIndex]] | None  # and then by "a,b"; None unless they were asked for
 
 
-class _Output(NamedTuple):
-    on_design: Floats
-    solved: Floats  # by the model itself: the same, or what a surrogate was fitted to
-    errors: Floats  # of `solved`
-    surrogate_miss: float = 0.0
+def sobol(subject: Subject, samples: int, with_pairs: bool = False) -> SobolAnalysis:
+    design = salib_adapter.sobol_design(len(subject.ranges), samples, subject.seed, with_pairs)
+    outputs, summaries = outputs_at(subject, at_shares(subject.ranges, design.T))
+    quantiles = {}
+    indices = {}
+    pairs = {}
+    for name, output in outputs.items():
+        independent = output.on_design.reshape(samples, -1)[:, [0, -1]]  # A and B; the others are mixed from them
+        quantiles[name] = quantiles_of(independent)
+        indices[name], pairs[name] = _sobol_indices(subject, name, output, with_pairs)
+    return SobolAnalysis(indices, quantiles, summaries, pairs if with_pairs else None)
 
 
-def sobol(subject: Subject, samples: int) -> SobolAnalysis:
-    inputs = len(subject.ranges)
-    design = salib_adapter.sobol_design(inputs, samples, subject.seed)
-    points = at_shares(subject.ranges, design.T)
-    budget = points_needed(inputs, subject.effort)
-    summaries = None
-    if subject.effort.wants_surrogate(len(design)) and len(design) > _LEAST_SAVING * budget:
-        outputs = _predicted(subject, points, budget)
-        summaries = {name: SurrogateSummary(points=budget, error=each.surrogate_miss) for name, each in outputs.items()}
-    else:
-        outputs = _solved(subject, points)
-    quantiles = {name: _quantiles(output, inputs) for name, output in outputs.items()}
-    indices = {name: _sobol_indices(subject, name, output) for name, output in outputs.items()}
-    return SobolAnalysis(indices, quantiles, summaries)
-
-
-def _solved(subject: Subject, points: Columns) -> dict[str, _Output]:
-    found = subject.evaluate(points)
-    return {name: _Output(values, values, found.errors[name]) for name, values in found.values.items()}
-
-
-def _predicted(subject: Subject, points: Columns, budget: int) -> dict[str, _Output]:
-    return {
-        name: _Output(surrogate.predict(points), surrogate.solved, surrogate.solved_errors, surrogate.miss)
-        for name, surrogate in fit_surrogates(subject, budget).items()
-    }
-
-
-def _quantiles(output: _Output, inputs: int) -> Quantiles:
-    independent = output.on_design.reshape(-1, inputs + 2)[:, [0, -1]]  # A and B; the others are mixed from them
-    q05, q50, q95 = np.quantile(independent, [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
-    return Quantiles(q05=q05, q50=q50, q95=q95)
-
-
-def _sobol_indices(subject: Subject, name: str, output: _Output) -> dict[str, SobolIndex]:
-    if not _varies(subject, name, output.solved, output.errors):
-        return {each: SobolIndex(first=None, first_ci=None, total=None, total_ci=None) for each in subject.ranges}
-    if output.surrogate_miss > _ROUGH_SURROGATE:
-        subject.warn(
-            f"the surrogate for {name} misses by {output.surrogate_miss:.0%} of its spread, so its indices are rough."
-        )
-    solver_miss = float(np.median(output.errors)) / _DEVIATIONS_IN_AN_ERROR / output.solved.std()
-    miss = max(output.surrogate_miss, solver_miss)
-    first, total = salib_adapter.sobol_estimates(len(subject.ranges), output.on_design, subject.seed)
-    first_intervals = _intervals(first, miss)
-    total_intervals = _intervals(total, miss)
-    return {
-        each: SobolIndex(
+def _sobol_indices(
+    subject: Subject, name: str, output: Output, with_pairs: bool
+) -> tuple[dict[str, SobolIndex], dict[str, PairIndex]]:
+    indices = {each: SobolIndex(first=None, first_ci=None, total=None, total_ci=None) for each in subject.ranges}
+    pair_names = map(",".join, combinations(subject.ranges, 2)) if with_pairs else ()
+    pairs = {pair: PairIndex(second=None, second_ci=None) for pair in pair_names}
+    if not varies(subject, name, output.solved, output.errors):
+        return indices, pairs
+    miss = miss_of(subject, name, output)
+    first, total, second = salib_adapter.sobol_estimates(len(indices), output.on_design, subject.seed, with_pairs)
+    first_intervals = intervals(*first, miss)
+    total_intervals = intervals(*total, miss)
+    for position, each in enumerate(subject.ranges):
+        indices[each] = SobolIndex(
             first=float(first.values[position]),
             first_ci=first_intervals[position],
             total=float(total.values[position]),
             total_ci=total_intervals[position],
         )
-        for position, each in enumerate(subject.ranges)
-    }
-
-
-def _intervals(index: salib_adapter.Bootstrapped, miss: float) -> list[list[float]]:
-    """The bootstrap's, widened for an output that is off by the share `miss` of its standard deviation.
-
-    Derived: the root of an index is a norm, so it moves by about `miss` at most. Squaring gives the two added terms.
-    """
-    half_widths = index.half_widths + 2 * miss * np.sqrt(np.abs(index.values)) + miss**2
-    return [[value - half, value + half] for value, half in zip(index.values.tolist(), half_widths.tolist())]
+    if second:
+        for pair, value, interval in zip(pairs, second.values.tolist(), intervals(*second, miss)):
+            pairs[pair] = PairIndex(second=value, second_ci=interval)
+    return indices, pairs
 
 
 def morris(subject: Subject, trajectories: int) -> dict[str, dict[str, MorrisIndex]]:
@@ -152,7 +120,7 @@ def morris(subject: Subject, trajectories: int) -> dict[str, dict[str, MorrisInd
     moves = [place[step + 1] - place[step] for place, step in zip(places, steps)]
     indices = {}
     for name, values in found.values.items():
-        if _varies(subject, name, values, found.errors[name]):
+        if varies(subject, name, values, found.errors[name]):
             rises = np.diff(values)[steps]
             indices[name] = dict(zip(subject.ranges, map(_morris_index, rises, moves)))
         else:
@@ -191,14 +159,3 @@ def _between_ends(span: Range, shares: Floats) -> Floats:
     if span.inverse is None:
         return shares
     return END_SHARES[0] + _SHARE_BETWEEN_ENDS * shares
-
-
-def _varies(subject: Subject, name: str, values: Floats, errors: Floats) -> bool:
-    """Whether there is anything to rank; if not, it warns. Rounding alone would give plausible, false indices."""
-    if not np.isfinite(values).all():
-        subject.warn(f"{name} is infinite or undefined for some inputs, so it has no indices.")
-        return False
-    if np.ptp(values) <= _NOISE_SPREAD * np.median(errors) + _ROUNDING_SPREAD * np.abs(values).max():
-        subject.warn(f"{name} does not vary with these inputs by more than its own error, so it has no indices.")
-        return False
-    return True

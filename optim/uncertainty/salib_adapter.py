@@ -18,23 +18,34 @@ class Bootstrapped(NamedTuple):
     half_widths: Floats  # of their 95% intervals
 
 
-def sobol_design(inputs: int, samples: int, seed: int) -> Floats:
-    """(samples * (inputs + 2), inputs). Each sample is a point A, then A with each input in turn from B, then B."""
+class SobolEstimates(NamedTuple):
+    first: Bootstrapped
+    total: Bootstrapped
+    second: Bootstrapped | None  # of each pair, in the order of itertools.combinations
+
+
+def sobol_design(inputs: int, samples: int, seed: int, with_pairs: bool) -> Floats:
+    """(points, inputs). Each sample is a point A, then A with each input in turn from B, then B.
+
+    `with_pairs`, B with each input in turn from A comes before the last.
+    """
     from SALib.sample.sobol import sample
 
-    return sample(_unit_cube(inputs), samples, calc_second_order=False, seed=seed)
+    return sample(_unit_cube(inputs), samples, calc_second_order=with_pairs, seed=seed)
 
 
-def sobol_estimates(inputs: int, outputs: Floats, seed: int) -> tuple[Bootstrapped, Bootstrapped]:
-    """The first-order and the total indices, from the `outputs` at the rows of `sobol_design`."""
+def sobol_estimates(inputs: int, outputs: Floats, seed: int, with_pairs: bool) -> SobolEstimates:
+    """From the `outputs` at the rows of `sobol_design`."""
     from SALib.analyze.sobol import analyze
 
     centred = outputs - np.median(outputs)
     scaled = centred / np.abs(centred).max()  # so that no square overflows or vanishes
     resamples = int(np.clip(_RESAMPLED_VALUES * (inputs + 2) / len(outputs), *_RESAMPLES))
     rng = np.random.default_rng(seed)  # SALib would read a plain 0 as "no seed"
-    raw = analyze(_unit_cube(inputs), scaled, calc_second_order=False, num_resamples=resamples, seed=rng)
-    return Bootstrapped(raw["S1"], raw["S1_conf"]), Bootstrapped(raw["ST"], raw["ST_conf"])
+    raw = analyze(_unit_cube(inputs), scaled, calc_second_order=with_pairs, num_resamples=resamples, seed=rng)
+    pairs = np.triu_indices(inputs, 1)
+    second = Bootstrapped(raw["S2"][pairs], raw["S2_conf"][pairs]) if with_pairs else None
+    return SobolEstimates(Bootstrapped(raw["S1"], raw["S1_conf"]), Bootstrapped(raw["ST"], raw["ST_conf"]), second)
 
 
 def morris_design(inputs: int, trajectories: int, seed: int) -> Floats:

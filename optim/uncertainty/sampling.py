@@ -5,7 +5,7 @@ sample is also a Latin hypercube.
 
 For a far quantile, the normal score z of each input is spread by a factor s, and a case weighs the ratio of the
 densities, the product of s exp(-z^2 (1 - 1 / s^2) / 2). With s^2 = 1 + z_q^2 / inputs, typical cases lie as far out as
-the quantile's own score z_q.
+the quantile's own score z_q. Correlations are put in afterwards, which leaves the weights as they are.
 """
 
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ import numpy as np
 from optim.arrays import Columns, Floats
 from optim.model.ranges import Range
 from optim.search.risk import Sample
+from optim.uncertainty.joint import JointLaw
 
 _FAR_SCORE = 1.6  # tuned: that of a quantile, past which weights pay
 _WHOLE_SCORE = 1.5  # tuned: in its place, for a whole sample
@@ -33,29 +34,36 @@ def unit_points(size: int, count: int, seed: int) -> Floats:
 
 def at_shares(ranges: Mapping[str, Range], shares: Floats) -> Columns:
     """From (inputs, points) in the unit cube to the inputs' own values."""
-    return {name: span.quantile(row) for (name, span), row in zip(ranges.items(), shares)}
+    return JointLaw(dict(ranges)).at(shares)
 
 
-def risk_sample(
-    ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_whole: bool = False
-) -> Sample:
+def normal_scores(values: Floats) -> Floats:
+    """Of their ranks. Equal values share one."""
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    return ndtri((rankdata(values) - 0.5) / len(values))
+
+
+def risk_sample(law: JointLaw, count: int, level: float | None, seed: int, is_whole: bool = False) -> Sample:
     """`level` is that of the quantile, or None for the mean.
 
     One that `is_whole` reaches far into all tails, where a rare loss may lie, but where the model may be invalid too.
     """
-    return _weighted(ranges, unit_points(len(ranges), count, seed), level, is_whole)
+    return _weighted(law, unit_points(law.dimensions, count, seed), level, is_whole)
 
 
-def fresh_sample(ranges: Mapping[str, Range], count: int, level: float | None, seed: int, is_whole: bool) -> Sample:
+def fresh_sample(law: JointLaw, count: int, level: float | None, seed: int, is_whole: bool) -> Sample:
     """Likewise, but each case lies anywhere in its stratum. So a whole one is unbiased."""
-    shares = unit_points(len(ranges), count, seed)
+    shares = unit_points(law.dimensions, count, seed)
     shares += np.random.default_rng(seed).uniform(-0.5, 0.5, shares.shape) / count
-    return _weighted(ranges, shares, level, is_whole)
+    return _weighted(law, shares, level, is_whole)
 
 
-def _weighted(ranges: Mapping[str, Range], shares: Floats, level: float | None, is_whole: bool) -> Sample:
-    from scipy.special import ndtr, ndtri
+def _weighted(law: JointLaw, shares: Floats, level: float | None, is_whole: bool) -> Sample:
+    from scipy.special import ndtri
 
+    ranges = law.ranges
     quantile_score = abs(ndtri(level or 0.5))
     is_far = quantile_score > _FAR_SCORE
     least_aim = _WHOLE_SCORE if is_whole else 0.0
@@ -66,7 +74,7 @@ def _weighted(ranges: Mapping[str, Range], shares: Floats, level: float | None, 
     weights = np.exp(-(scores**2 * (1 - 1 / spread**2)).sum(axis=0) / 2)
     last_stratum = -ndtri(0.5 / shares.shape[1])
     farthest = np.inf if is_whole else max(last_stratum, quantile_score + _BEYOND_THE_QUANTILE)
-    columns = at_shares(ranges, ndtr(scores.clip(-farthest, farthest)))
+    columns = law.at_scores(law.correlated(scores).clip(-farthest, farthest))
     for name, span in ranges.items():
         if span.values is not None:
             weights = _evened(weights, columns[name], span.values)

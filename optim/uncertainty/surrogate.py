@@ -15,7 +15,7 @@ import numpy as np
 
 from optim.arrays import TINY, Bools, Columns, Floats, row_count
 from optim.search.effort import Effort
-from optim.uncertainty.sampling import at_shares, unit_points
+from optim.uncertainty.sampling import unit_points
 from optim.uncertainty.subject import Subject
 
 # All are tuned.
@@ -93,7 +93,7 @@ def fit_surrogates(subject: Subject, count: int) -> dict[str, Surrogate]:
     inputs = len(subject.ranges)
     training = unit_points(inputs, count - _HELD_OUT, subject.seed)
     held_out = np.random.default_rng(subject.seed).random((inputs, _HELD_OUT))
-    points = at_shares(subject.ranges, np.hstack([training, held_out]))
+    points = subject.law.at(np.hstack([training, held_out]))
     found = subject.evaluate(points)
     return {name: _surrogate(_as_table(points), values, found.errors[name]) for name, values in found.values.items()}
 

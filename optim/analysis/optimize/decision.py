@@ -19,7 +19,6 @@ from optim.analysis.result import by_row
 from optim.arrays import Columns, Floats, row_count
 from optim.errors import InputError, NoAnswer, located
 from optim.model.notations.components.plant import read_independent
-from optim.model.ranges import Range
 from optim.model.system import System
 from optim.search.choose import HEURISTIC, Found, find_best
 from optim.search.flatness import verdict
@@ -27,6 +26,7 @@ from optim.search.noisy import LONG_RUN_EVENTS
 from optim.search.optuna_adapter import Store
 from optim.search.problem import Judged, Point, Problem, is_feasible
 from optim.solver.evaluate import Evaluation, Evaluator
+from optim.uncertainty.joint import JointLaw
 
 
 class Task(NamedTuple):
@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
     problem: Problem
     policies: dict[str, Point]  # to compare with
-    uncertain: dict[str, Range]  # from which the problem's sample was drawn
+    uncertain: JointLaw  # from which the problem's sample was drawn
     optimizer: str
     store: Store | None = None
 

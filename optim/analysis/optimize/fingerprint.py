@@ -43,7 +43,8 @@ def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
     request = options.request
     system = request.system
     settings = request.settings
-    uncertain = uncertain_inputs(options, problem)
+    law = uncertain_inputs(options, problem)
+    uncertain = law.ranges
     held = {
         name: np.ravel(value).tolist() for name, value in system.present_values().items() if name not in problem.space
     }
@@ -73,6 +74,8 @@ def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
         "uncertain": [ranges, problem.sample.level],
         "time": [settings.horizon, settings.discount, settings.seed if uncertain or problem.is_noisy else None],
     }
+    if not law.is_independent:
+        description["correlate"] = sorted(f"{sorted(pair)} {value}" for pair, value in law.correlations.items())
     if settings.policy:
         choices = settings.policy.by_occasion.items()
         description["policy"] = {str(occasion): [own.states, own.options, own.chances] for occasion, own in choices}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optim.analysis.correlation import CORRELATE, with_correlations
 from optim.analysis.optimize.choices import choosing_for, is_choosing
 from optim.analysis.options import MAXIMIZE, MINIMIZE, VARY, Options, Values
 from optim.analysis.request import Request
@@ -22,6 +23,7 @@ from optim.search.choose import OPTIMIZERS
 from optim.search.constraints import Constraint, read_constraints
 from optim.search.problem import Goal, Point, Problem
 from optim.spelling import example, mention
+from optim.uncertainty.joint import JointLaw
 from optim.uncertainty.sampling import at_shares, risk_sample
 
 OPTIONS = (
@@ -31,6 +33,7 @@ OPTIONS = (
     Option("subject_to", "C", "a constraint, such as 'availability >= 0.98'", Takes.SEVERAL),
     Option("compare", "NAME:P=VALUE", "a policy to compare with, such as 'no PM:T=inf'", Takes.POLICIES),
     Option("uncertain", "P=RANGE", "an input that is not known exactly", Takes.PAIRS),
+    CORRELATE,
     Option("risk", "R", "judge by the mean, or by a quantile such as q95"),
     Option("each", "ASSETS.csv", "optimise each row of this table", Takes.PATH),
     Option("optimizer", "|".join(OPTIMIZERS), "which search to use"),
@@ -78,8 +81,9 @@ def read_by(goals: list[Goal], constraints: list[Constraint]) -> list[Node]:
     return names + [side for constraint in constraints for side in (constraint.low, constraint.high)]
 
 
-def uncertain_inputs(options: Options, problem: Problem) -> dict[str, Range]:
-    return options.ranges("uncertain", read_by(problem.goals, problem.constraints))
+def uncertain_inputs(options: Options, problem: Problem) -> JointLaw:
+    ranges = options.ranges("uncertain", read_by(problem.goals, problem.constraints))
+    return with_correlations(options, "uncertain", JointLaw(ranges))
 
 
 def _goals(options: Options, decisions: list[str]) -> list[Goal]:
@@ -130,7 +134,8 @@ def _off_zero(request: Request, problem: Problem) -> Problem:
 
 
 def _with_uncertainty(problem: Problem, options: Options) -> Problem:
-    uncertain = uncertain_inputs(options, problem)
+    law = uncertain_inputs(options, problem)
+    uncertain = law.ranges
     with options.at("risk"):
         risk = _read_risk(options.get("risk", "mean"))
         if "risk" in options.given and not uncertain:
@@ -141,7 +146,7 @@ def _with_uncertainty(problem: Problem, options: Options) -> Problem:
     if not uncertain:
         return problem
     count = problem.effort.uncertain_draws(risk)
-    return replace(problem, sample=risk_sample(uncertain, count, risk, problem.evaluator.settings.seed))
+    return replace(problem, sample=risk_sample(law, count, risk, problem.evaluator.settings.seed))
 
 
 def _read_risk(source: object) -> float | None:

@@ -13,10 +13,10 @@ import numpy as np
 from optim.analysis.optimize.judging import judged
 from optim.arrays import Columns, Floats
 from optim.errors import InputError, NoAnswer
-from optim.model.ranges import Range
 from optim.search.choose import find_best
 from optim.search.problem import Judged, Problem
 from optim.solver.evaluate import Evaluator
+from optim.uncertainty.joint import JointLaw
 from optim.uncertainty.sampling import fresh_sample, risk_sample
 
 _FRESH_SAMPLES = 5
@@ -36,7 +36,7 @@ class SamplingErrors(NamedTuple):
 
 
 def sampling_errors(
-    problem: Problem, uncertain: dict[str, Range], points: Columns, own: Judged, evaluator: Evaluator
+    problem: Problem, uncertain: JointLaw, points: Columns, own: Judged, evaluator: Evaluator
 ) -> SamplingErrors:
     """Of the policies `points`, which the problem's `own` sample has judged."""
     fresh = [
@@ -54,7 +54,7 @@ def sampling_errors(
     return SamplingErrors(measures, gap, relative)
 
 
-def with_more_draws(problem: Problem, uncertain: dict[str, Range], errors: SamplingErrors) -> list[Problem]:
+def with_more_draws(problem: Problem, uncertain: JointLaw, errors: SamplingErrors) -> list[Problem]:
     """With a whole sample, and for a model that is invalid there, with one of less reach.
 
     There is none if the sample is large enough, or a larger one would take too long.
@@ -90,9 +90,7 @@ def shifts_of_the_optimum(
         }
 
 
-def _afresh(
-    problem: Problem, uncertain: dict[str, Range], points: Columns, evaluator: Evaluator, number: int
-) -> Judged | None:
+def _afresh(problem: Problem, uncertain: JointLaw, points: Columns, evaluator: Evaluator, number: int) -> Judged | None:
     """Where the model is invalid far out in a tail, the sample stays within the reach of the search's own."""
     seed = evaluator.settings.later_seed(1 + number)
     for is_whole in (True, False):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the types by their names
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack, overload
 
@@ -46,6 +47,7 @@ class _OtherKeywords(SettingKeywords, total=False):
     optimizer: str | None
     storage: PathLike | None
     decimal: str | None
+    correlate: Mapping[str, float] | None
 
 
 # A file's own `each` gives a Fleet too, which the types cannot see.
@@ -85,6 +87,7 @@ def optimize(
     optimizer: str | None = None,
     storage: PathLike | None = None,
     decimal: str | None = None,
+    correlate: Mapping[str, float] | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Optimum | Front | Fleet:
     """The best policy: an Optimum for one goal, a Front for several, and a Fleet with `each`.
@@ -106,6 +109,7 @@ def optimize(
     optimizer : "auto", "scipy" or "optuna".
     storage : a file or a database URL in which Optuna keeps its trials, and from which it resumes.
     decimal : "point" or "comma", where no number in the table of assets settles it.
+    correlate : the correlations of uncertain inputs, such as {"shape,scale": -0.5}.
     **settings : horizon, discount, tolerance, seed, policy, workers, scheduler.
 
     Examples
@@ -127,6 +131,7 @@ def optimize(
         "optimizer": optimizer,
         "storage": storage,
         "decimal": decimal,
+        "correlate": correlate,
     }
     return answer(lambda request: run_optimize(request, given), model, settings, OPTIONS)
 

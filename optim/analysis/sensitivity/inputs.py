@@ -1,17 +1,16 @@
 """The inputs of a sensitivity analysis: those named, those fitted, or else those assumed."""
 
 from collections.abc import Collection
-from functools import partial
 
 import numpy as np
 
-from optim.analysis.fitted import fitted_draws
+from optim.analysis.correlation import with_correlations
+from optim.analysis.fitted import fitted_law
 from optim.analysis.goals import main_measure
 from optim.analysis.options import Options
 from optim.analysis.request import Request
 from optim.analysis.sensitivity.plant_inputs import candidates_among, most_telling
-from optim.arrays import Floats, scalar
-from optim.digits import figure
+from optim.arrays import scalar
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import by_name
 from optim.model.ranges import Range, read_range
@@ -19,52 +18,30 @@ from optim.model.spec import owner_of
 from optim.solver.evaluate import Evaluator
 from optim.spelling import example
 from optim.statespace.structural_zeros import structural_parameters
+from optim.uncertainty.joint import JointLaw
 
-_FITTED_DRAWS = 512
 _ASSUMED_SPREADS = ("20%", "5%")  # the first that the model allows
 _MOST_NAMED = 4  # of a plant's inputs, in the warning
 
 
-def read_inputs(options: Options, decided: Collection[str], measures: list[str]) -> dict[str, Range]:
+def read_inputs(options: Options, decided: Collection[str], measures: list[str]) -> JointLaw:
     request = options.request
     ranges = options.ranges("vary")
+    correlations = {}
     if "vary" not in options.given:
-        fitted = _fitted(request)
+        fitted = fitted_law(request)
         ranges = {name: span for name, span in ranges.items() if name not in decided}
-        ranges = ranges or _assumed(request, {*decided, *fitted}, measures)
+        ranges = ranges or _assumed(request, {*decided, *fitted.ranges}, measures)
         with options.at("vary"):
             named = by_name(options.get("vary", {}))
-        ranges |= {name: span for name, span in fitted.items() if name not in named}
-        _note_tied_wear(request, fitted.keys() - named.keys())
+        ranges |= {name: span for name, span in fitted.ranges.items() if name not in named}
+        correlations = {pair: value for pair, value in fitted.correlations.items() if not named.keys() & set(pair)}
     with options.at("vary"):
         if both := sorted(ranges.keys() & set(decided)):
             raise InputError(f"{both[0]} is also to be decided. It can be only one of the two.")
         if not ranges:
             raise InputError(f"there is nothing to vary. Give inputs, such as {example(vary={'scale': '20%'})}.")
-    return ranges
-
-
-def _fitted(request: Request) -> dict[str, Range]:
-    """Each fitted parameter, by its own spread. Indices need independent inputs, so their correlation is left out."""
-    return {
-        name: Range.uncertain("as fitted", partial(_quantile, np.sort(draws)))
-        for name, draws in fitted_draws(request, _FITTED_DRAWS).items()
-    }
-
-
-def _note_tied_wear(request: Request, as_fitted: Collection[str]) -> None:
-    """Readings tell a gamma process's mean rate far better than its shape or its rate."""
-    for variable, fits in request.model._wear_fits.items():
-        if f"{variable}.shape" in as_fitted and f"{variable}.rate" in as_fitted:
-            request.caveats.add(
-                f"{variable}.shape and {variable}.rate are varied apart, though the readings tie their ratio to near "
-                f"{figure(fits.best.mean_rate, most=3)}. That overstates how much both matter, and the spread of the "
-                "measures. The intervals of optimize keep them tied."
-            )
-
-
-def _quantile(rising: Floats, share: Floats) -> Floats:
-    return np.interp(share, (np.arange(len(rising)) + 0.5) / len(rising), rising)
+    return with_correlations(options, "vary", JointLaw(ranges, correlations))
 
 
 def _assumed(request: Request, left_out: set[str], measures: list[str]) -> dict[str, Range]:

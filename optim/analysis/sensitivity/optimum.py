@@ -11,6 +11,7 @@ from optim.analysis.request import Request
 from optim.arrays import Columns, concatenated, pick_rows, row_count
 from optim.model.ranges import Range
 from optim.search.choose import find_best
+from optim.search.problem import Problem
 from optim.solver.evaluate import Evaluation
 
 BEST = "best."  # in front of a decision's name, it stands for its optimum
@@ -18,15 +19,20 @@ _ROWS_AT_ONCE = 10_000
 _PLACING_ERROR = 1e-5  # relative. Derived: a smooth optimum is placed to about the root of the goal's error
 
 
+def posed(request: Request, goal: Values, decisions: dict[str, Range]) -> Problem:
+    """For one goal, and without the uncertain inputs of [optimize]."""
+    options = optimize_options(request, goal)
+    if not options.get("maximize") and not options.get("minimize"):
+        key, name = usual_goal(request.system)
+        options.given[key] = name
+        request.caveats.add(f"no goal was named, so the optimum is taken to {key} {name}.")
+    problem = pose(options, decisions).without_uncertainty()
+    return replace(problem, goals=problem.goals[:1])
+
+
 class AtTheOptimum:
     def __init__(self, request: Request, goal: Values, decisions: dict[str, Range], outputs: list[str]) -> None:
-        options = optimize_options(request, goal)
-        if not options.get("maximize") and not options.get("minimize"):
-            key, name = usual_goal(request.system)
-            options.given[key] = name
-            request.caveats.add(f"no goal was named, so the optimum is taken to {key} {name}.")
-        problem = pose(options, decisions).without_uncertainty()
-        self.problem = replace(problem, goals=problem.goals[:1])
+        self.problem = problem = posed(request, goal, decisions)
         self._outputs = outputs
         self._evaluator = problem.evaluator.with_measures(name for name in outputs if name in request.system.measures)
 

@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, cast
 
 from optim.analysis.result import Result
 from optim.errors import unknown
-from optim.uncertainty.indices import MorrisIndex, Quantiles, SobolIndex, SurrogateSummary
+from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
+from optim.uncertainty.information import Worth
+from optim.uncertainty.outputs import Quantiles, SurrogateSummary
+from optim.uncertainty.shapley import ShapleyIndex
 from optim.uncertainty.tornado import Swing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Indices = Mapping[str, Mapping[str, SobolIndex | MorrisIndex | Swing]]
+Index = SobolIndex | ShapleyIndex | MorrisIndex | Swing | Worth
+Indices = Mapping[str, Mapping[str, Index]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,14 +25,19 @@ class Sensitivity(Result):
 
     Attributes
     ----------
-    method : "sobol", "morris" or "tornado".
+    method : "sobol", "shapley", "morris", "tornado" or "value".
     indices : by output, then by input. Sobol: `first` and `total`, with the 95% intervals `first_ci` and `total_ci`.
         Morris: `mu_star` and `sigma`. Tornado: the output at the input's `low` and `high` end, and its `elasticity`.
+        Shapley: `effect` and `effect_ci`, besides Sobol's four. Value: the `value` of learning the input, and
+        `value_ci`.
     vary : each input's range, as text.
     samples : the base samples or trajectories.
-    quantiles : with Sobol, `q05`, `q50` and `q95` of each output.
+    quantiles : with Sobol and Shapley, `q05`, `q50` and `q95` of each output.
     base : with the tornado, each output at the present values.
     surrogate : where one stood in for the model, its `points` and its `error`.
+    pairs : if asked for, by output and then by "a,b": the second-order index `second`, and `second_ci`.
+    perfect : with the value of information, that of learning all inputs, by goal.
+    correlate : by "a,b", the correlations that were allowed for, whether stated or from a fit.
     """
 
     method: str
@@ -38,15 +47,42 @@ class Sensitivity(Result):
     quantiles: dict[str, Quantiles] | None = None
     base: dict[str, float] | None = None
     surrogate: dict[str, SurrogateSummary] | None = None
+    pairs: dict[str, dict[str, PairIndex]] | None = None
+    perfect: dict[str, float] | None = None
+    correlate: dict[str, float] | None = None
     _ends: dict[str, tuple[float, float]]  # of each input
     _labels: dict[str, str]
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """For one output, by default the first: Sobol's bars, the Morris plane or the tornado."""
+        """For one output, by default the first: ranked bars, the Morris plane or the tornado."""
         of = of or next(iter(self.indices))
         if of not in self.indices:
             raise unknown("measure", of, self.indices)
-        return {"sobol": self._bars, "morris": self._plane, "tornado": self._tornado}[self.method](of, ax)
+        pictures = {
+            "sobol": self._bars,
+            "shapley": self._effects,
+            "morris": self._plane,
+            "tornado": self._tornado,
+            "value": self._values,
+        }
+        return pictures[self.method](of, ax)
+
+    def _effects(self, of: str, ax: "Axes | None") -> "Axes":
+        from optim.plots.rankings import IntervalBar, shapley_bars
+
+        bars = []
+        for name, index in cast(dict[str, ShapleyIndex], self.indices[of]).items():
+            if index["effect"] is not None and index["effect_ci"]:
+                bars.append(IntervalBar(name, index["effect"], *index["effect_ci"]))
+        return shapley_bars(ax, of, bars)
+
+    def _values(self, of: str, ax: "Axes | None") -> "Axes":
+        from optim.plots.rankings import IntervalBar, value_bars
+
+        assert self.perfect is not None
+        worths = cast(dict[str, Worth], self.indices[of])
+        bars = [IntervalBar(name, worth["value"], *worth["value_ci"]) for name, worth in worths.items()]
+        return value_bars(ax, self._labels[of], bars, self.perfect[of])
 
     def _bars(self, of: str, ax: "Axes | None") -> "Axes":
         from optim.plots.rankings import SobolBar, sobol_bars

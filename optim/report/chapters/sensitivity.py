@@ -3,11 +3,15 @@
 from functools import partial
 from typing import NamedTuple, cast
 
-from optim.analysis.sensitivity.result import Sensitivity
-from optim.digits import figure
+from optim.analysis.sensitivity.result import Index, Sensitivity
+from optim.digits import figure, listing
 from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
-from optim.uncertainty.indices import MorrisIndex, SobolIndex
+from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
+from optim.uncertainty.information import Worth
+from optim.uncertainty.shapley import ShapleyIndex
 from optim.uncertainty.tornado import Swing
+
+_SLIGHT = 0.01  # of the value of learning everything
 
 
 class _Wording(NamedTuple):
@@ -19,6 +23,14 @@ class _Wording(NamedTuple):
 _WORDING = {
     "sobol": _Wording(
         "Which inputs the answer hangs on", "Sobol indices of {}, with 95% intervals.", ["first", "±", "total", "±"]
+    ),
+    "shapley": _Wording(
+        "Which inputs the answer hangs on", "Shapley effects on {}, with 95% intervals.", ["effect", "±"]
+    ),
+    "value": _Wording(
+        "What to find out next",
+        "By how much the expected {} improves if an input is learnt before deciding, with 95% intervals.",
+        ["value", "from", "to"],
     ),
     "tornado": _Wording(
         "One input at a time", "Tornado: {} with each input at either end of its range.", ["low", "high", "elasticity"]
@@ -36,11 +48,36 @@ def chapter(result: Sensitivity, stem: str) -> Chapter:
         title = f"{result.method.capitalize()}: {of}"
         tables.append(Table(f"{stem}-{of}", title, ["input", "range", *wording.header], rows))
         pictures.append(Picture(f"{stem}-{of}", wording.caption.format(of), partial(result.plot, of)))
+    tables += [_pair_table(stem, of, pairs) for of, pairs in (result.pairs or {}).items() if pairs]
     return Chapter(wording.title, _words(result), pictures, tables)
+
+
+def _pair_table(stem: str, of: str, pairs: dict[str, PairIndex]) -> Table:
+    rows: list[Row] = [[pair, *_with_half_width(each["second"], each["second_ci"])] for pair, each in pairs.items()]
+    return Table(f"{stem}-pairs-{of}", f"Pairs of inputs: {of}", ["inputs", "second", "±"], rows)
+
+
+def _on_learning(goal: str, worths: dict[str, Worth], perfect: float) -> str:
+    if not perfect:
+        return "No input would change the decision, so none is worth finding out."
+    of_all = figure(perfect, most=2)
+    name = max(worths, key=lambda each: worths[each]["value"])
+    value = worths[name]["value"]
+    if not worths[name]["value_ci"][0] or value < _SLIGHT * perfect:
+        return f"No one input is clearly worth finding out. Learning all would improve the expected {goal} by {of_all}."
+    return (
+        f"Find out {name} first: deciding with it known improves the expected {goal} by {figure(value, most=2)}. "
+        f"Learning all inputs would improve it by {of_all}, so no study of them is worth more."
+    )
 
 
 def _words(result: Sensitivity) -> list[str]:
     words = []
+    for goal, perfect in (result.perfect or {}).items():
+        words.append(_on_learning(goal, cast(dict[str, Worth], result.indices[goal]), perfect))
+    if result.correlate:
+        pairs = listing([f"{pair} ({figure(value, most=3)})" for pair, value in result.correlate.items()])
+        words.append(f"These inputs are correlated, so that each tells about the other: {pairs}.")
     for of, quantiles in (result.quantiles or {}).items():
         low, median, high = (figure(value, most=4) for value in (quantiles["q05"], quantiles["q50"], quantiles["q95"]))
         words.append(f"In 90% of the cases {of} lies between {low} and {high}; its median is {median}.")
@@ -53,10 +90,16 @@ def _words(result: Sensitivity) -> list[str]:
     return words
 
 
-def _cells(method: str, index: SobolIndex | MorrisIndex | Swing) -> list[Cell]:
+def _cells(method: str, index: Index) -> list[Cell]:
     if method == "sobol":
         sobol = cast(SobolIndex, index)
         return _with_half_width(sobol["first"], sobol["first_ci"]) + _with_half_width(sobol["total"], sobol["total_ci"])
+    if method == "shapley":
+        shapley = cast(ShapleyIndex, index)
+        return _with_half_width(shapley["effect"], shapley["effect_ci"])
+    if method == "value":
+        worth = cast(Worth, index)
+        return [to_digits(each, 3) for each in (worth["value"], *worth["value_ci"])]
     if method == "morris":
         morris = cast(MorrisIndex, index)
         return [to_digits(morris["mu_star"], 3), to_digits(morris["sigma"], 3)]
