@@ -13,6 +13,7 @@ import plants
 import policies
 import replacement
 import storm
+import uncertainty
 import work_orders
 
 GROUPS = [batches.standby, batches.pump, replacement.age, replacement.fleet, storm.chain, batches.sobol]
@@ -20,6 +21,7 @@ GROUPS += [dynamics.simulation, batches.start, replacement.fit, dynamics.curves,
 GROUPS += [work_orders.plan, work_orders.repairs]
 GROUPS += [plants.intervals, plants.stage_over_time, plants.fault_tree, plants.shared_crew]
 GROUPS += [policies.policies]
+GROUPS += [uncertainty.shapley, uncertainty.information]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

@@ -83,6 +83,23 @@ def test_json_keys(cli, command, keys):
     assert set(keys.split()) <= cli(*command.split(), "--json").json.keys()
 
 
+def test_dependent_inputs_and_the_value_of_information(cli):
+    def found(flags):
+        return cli("sensitivity", "pump", "--samples", "64", "--json", *flags.split()).json
+
+    shapley = found("--method shapley --correlate shape,scale=0.5")
+    assert {"quantiles", "correlate"} <= shapley.keys()
+    assert {"effect", "effect_ci", "first", "first_ci", "total", "total_ci"} <= shapley["indices"]["profit"][
+        "scale"
+    ].keys()
+    assert {"second", "second_ci"} <= found("--pairs")["pairs"]["profit"]["shape,scale"].keys()
+    value = found("--method value --decide T=400,500")
+    assert {"value", "value_ci"} <= value["indices"]["profit"]["scale"].keys() and "profit" in value["perfect"]
+    assert {"correlate", "pairs"} <= inspect.signature(optim.sensitivity).parameters.keys()
+    assert "correlate" in inspect.signature(optim.optimize).parameters
+    assert "correlate" in {option.name for option in command_named("optimize").options}
+
+
 def test_the_fit_of_wear(cli):
     Path("wear.csv").write_text("unit,hours,crack\nA,0,0\nA,10,1\nA,20,3\nA,30,4\n")
     found = cli("fit", "wear.csv", "--asset", "unit", "--age", "hours", "--wear", "crack", "--json").json

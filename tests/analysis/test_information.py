@@ -1,0 +1,96 @@
+"""The value of information, against the normal loss integral and quadratic losses."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import optim
+from optim.search.effort import Effort
+
+NORMAL = "normal(mean=0, sd=1)"
+YES_OR_NO = {"go": "0..1"}
+
+
+def model(loss, **sections):
+    return {"parameters": dict.fromkeys(["a", "b", "c", "go", "u", "v"], 0), "measures": {"loss": loss}, **sections}
+
+
+def learning(loss, decide, inputs="abc", sections=(), **options):
+    options = {"vary": dict.fromkeys(inputs, NORMAL), "samples": 2048} | options
+    return optim.sensitivity(model(loss, **dict(sections)), method="value", minimize="loss", decide=decide, **options)
+
+
+def values(result):
+    return [worth["value"] for worth in result.indices["loss"].values()]
+
+
+def loss_integral(mean, sd):
+    """E max(X, 0) - max(E X, 0), for a normal X."""
+    return sd * stats.norm.pdf(mean / sd) - abs(mean) * stats.norm.sf(abs(mean) / sd)
+
+
+def test_intervals_cover_the_loss_integral_and_an_input_that_is_worth_nothing():
+    vary = {"a": NORMAL, "b": NORMAL, "c": "-0.9:0.9"}  # c moves the loss, but never enough to change the decision
+    exact = np.array([loss_integral(1, 1), loss_integral(1, 2), 0])
+    found = [learning("go * (a + 2 * b + c - 1)", YES_OR_NO, vary=vary, seed=seed) for seed in range(30)]
+    ends = np.array([[worth["value_ci"] for worth in each.indices["loss"].values()] for each in found])
+    assert (((ends[..., 0] <= exact) & (exact <= ends[..., 1])).sum(axis=0) >= 26).all()
+    assert np.mean([values(each) for each in found], axis=0) == pytest.approx(exact, abs=0.003)
+
+
+def test_an_input_that_the_model_ignores_is_worth_what_it_tells_of_another():
+    result = learning("go * (a - 0.5) + b", YES_OR_NO, "ab", correlate={"a,b": 0.6}, samples=8192)
+    assert values(result) == pytest.approx([loss_integral(0.5, 1), loss_integral(0.5, 0.6)], rel=0.03)
+    assert result.perfect["loss"] == pytest.approx(loss_integral(0.5, 1), rel=0.01)
+
+
+def test_a_listed_input_tells_no_more_than_its_value():
+    result = learning("go * a + b", YES_OR_NO, vary={"a": NORMAL, "b": "0,1"}, correlate={"a,b": 1})
+    assert values(result) == pytest.approx([stats.norm.pdf(0)] * 2, rel=0.02)
+    result = learning("go * (a - 1) + b", YES_OR_NO, vary={"a": NORMAL, "b": "0,1"}, correlate={"a,b": 1})
+    assert values(result)[1] == pytest.approx(0, abs=1e-3)  # E[a | a > 0] is 0.8
+
+
+@pytest.mark.parametrize(
+    ("loss", "decide", "exact"),
+    [
+        ("(u - a - 2 * b)^2 + c", {"u": "-20:20"}, [1, 4, 0]),
+        ("(u - a - 2 * b)^2 + c", {"u": "-10:10:101"}, [1, 4, 0]),
+        ("(u - a)^2 + (v - 2 * b)^2 + c", {"u": "-20:20", "v": "-20:20"}, [1, 4, 0]),
+        ("(u - a)^2 + go * (b - 1) + c", {"u": "-20:20", "go": "0..1"}, [1, loss_integral(1, 1), 0]),
+    ],
+)
+def test_continuous_listed_and_several_decisions(loss, decide, exact):
+    result = learning(loss, decide)
+    assert values(result) == pytest.approx(exact, rel=0.02, abs=0.012)
+    assert result.perfect["loss"] == pytest.approx(sum(exact), rel=0.02)
+    assert result.indices["loss"]["c"]["value_ci"][0] == 0
+
+
+def test_a_slow_model_is_replaced_by_surrogates(monkeypatch):
+    monkeypatch.setattr(Effort, "wants_surrogate", lambda self, points: True)
+    monkeypatch.setattr(Effort, "surrogate_points", lambda self, fewest: int(fewest))
+    result = learning("(u - a - 2 * b)^2 + c", {"u": "-20:20"})
+    assert result.surrogate["loss"]["points"] < 100
+    assert values(result) == pytest.approx([1, 4, 0], abs=0.05)
+
+
+def test_a_constraint_on_the_decisions_is_kept():
+    only_one = {"optimize": {"subject_to": "u + v <= 1"}}
+    result = learning("u * a + v * b", {"u": "0..1", "v": "0..1"}, "ab", only_one, correlate={"a,b": 1})
+    assert result.perfect["loss"] == pytest.approx(stats.norm.pdf(0), rel=0.02)
+    result = learning("(u - a)^2", {"u": "-9:9"}, "a", {"optimize": {"subject_to": "u >= 0"}})
+    assert values(result) == pytest.approx([0.5], rel=0.02)
+
+
+@pytest.mark.parametrize("constraint", ["loss <= 3", "go <= a"])
+def test_a_constraint_that_may_or_may_not_hold_is_refused(constraint):
+    with pytest.raises(optim.InputError, match="may not be known when deciding"):
+        learning("go * a", YES_OR_NO, "a", {"optimize": {"subject_to": constraint}})
+
+
+def test_it_needs_a_decision_and_options_that_are_settled():
+    with pytest.raises(optim.InputError, match="only for a decision"):
+        learning("a", None, "a")
+    with pytest.raises(optim.InputError, match="would assume that the inputs are known"):
+        optim.sensitivity("repair-or-run", method="value")
