@@ -35,6 +35,7 @@ _SEARCHES = (4, 256)  # the fewest and the most draws at which the optimum is so
 _SEARCH_SECONDS = 0.01  # for those, as the effort of a search counts them
 _FINE_MENU_SECONDS = 0.3  # a table that takes less gets a finer menu
 _FINENESS = 3
+_STANDARD_ERRORS = 2  # added to the mean miss of a menu, which few searches may have measured
 _ROUGH_MENU = 0.1  # of the value of learning everything: the miss past which there is a warning
 _SCORE_STEP = 0.05  # a rule tells an input's normal score to this
 _KNOT_REACH = 2.0  # the normal score of the outermost knots, but for those at the ends
@@ -79,11 +80,13 @@ def value_of_information(
     if table.surrogate or not can_list_all(problem):
         checked = np.arange(samples - searches, samples)  # none of these has placed the menu, but by chance
         misses = least[checked] - _least_losses(problem, pick_rows(draws, checked), table.reference)
-    miss = float(np.abs(misses).mean())
+    miss = float(np.abs(misses).mean() + _STANDARD_ERRORS * np.abs(misses).std() / np.sqrt(len(misses)))
 
     mean_losses = table.losses.mean(axis=0, keepdims=True)
     uninformed = (table.menu.best(mean_losses) * mean_losses).sum()
     perfect = max(float(uninformed - least.mean() + misses.mean()), 0.0)
+    if perfect <= table.error and not problem.is_noisy:
+        perfect = 0.0
     if miss > _ROUGH_MENU * perfect + table.error:
         warn(
             f"the {row_count(table.menu.policies)} policies that were solved tell the best {problem.goals[0].name} "

@@ -31,10 +31,11 @@ _LEAST_SINGULAR_VALUE = 1e-12
 
 
 class Box(NamedTuple):
-    """The part of the continuous decisions' unit cube that is searched. Arrays are (decisions, 1)."""
+    """The part of the continuous decisions' unit cube that is searched."""
 
-    low: Floats
+    low: Floats  # (decisions, 1)
     width: Floats
+    axes: Floats  # (axes, decisions), along which the search steps
 
 
 class Menu:
@@ -76,7 +77,7 @@ class Menu:
         places = centres[:, losses.argmin(axis=1)]
         least = losses.min(axis=1)
         steps = np.full(len(losses), _FIRST_STEP)
-        directions = np.vstack([np.eye(len(centres)), -np.eye(len(centres))])
+        directions = np.vstack([self._box.axes, -self._box.axes])
         for _ in range(_MOST_STEPS):
             rows = np.flatnonzero(steps > _LAST_STEP)
             if not len(rows):
@@ -111,13 +112,13 @@ def menu_size(problem: Problem) -> int:
 def whole_menu(problem: Problem) -> Menu:
     """Every allowed combination of the listed values."""
     policies = problem.combinations()
-    no_box = Box(np.zeros((0, 1)), np.ones((0, 1)))
+    no_box = Box(np.zeros((0, 1)), np.ones((0, 1)), np.eye(0))
     return Menu(problem, pick_rows(policies, _is_allowed(problem, policies)), no_box)
 
 
 def menu_around(problem: Problem, optima: Columns, fineness: int) -> Menu:
     """One that covers these `optima`, of which the first is for typical inputs."""
-    box = _box_around(_in_the_cube(problem, optima))
+    box = _box_around(_in_the_cube(problem, optima), bool(problem.constraints))
     size = _group_size(problem, fineness)
     groups = []
     for combination in _promising(problem, optima):
@@ -175,11 +176,15 @@ def _places(decisions: int, size: int, is_constrained: bool) -> Floats:
     return (shares - shares.min()) / np.ptp(shares)
 
 
-def _box_around(places: Floats) -> Box:
+def _box_around(places: Floats, is_constrained: bool) -> Box:
     margin = np.maximum(_MARGIN * np.ptp(places, axis=1, keepdims=True), _LEAST_MARGIN)
     low = np.maximum(places.min(axis=1, keepdims=True) - margin, 0)
     high = np.minimum(places.max(axis=1, keepdims=True) + margin, 1)
-    return Box(low, high - low)
+    axes = np.eye(len(places))
+    if is_constrained and len(places) > 1:  # the principal axes of the optima follow a boundary that they lie on
+        principal = np.linalg.eigh(np.cov((places - low) / (high - low)))[1].T
+        axes = np.vstack([axes, principal])
+    return Box(low, high - low, axes)
 
 
 def _in_the_cube(problem: Problem, policies: Columns) -> Floats:
@@ -193,7 +198,7 @@ def _decisions_at(problem: Problem, box: Box, places: Floats) -> Columns:
 
 
 def _is_allowed(problem: Problem, policies: Columns) -> Bools:
-    return np.asarray((problem.parameter_excess(policies) <= 0).all(axis=0))
+    return problem.plain_violation(policies) <= 0
 
 
 def _spline_terms(places: Floats, centres: Floats) -> Floats:

@@ -32,9 +32,10 @@ def loss_integral(mean, sd):
 def test_intervals_cover_the_loss_integral_and_an_input_that_is_worth_nothing():
     vary = {"a": NORMAL, "b": NORMAL, "c": "-0.9:0.9"}  # c moves the loss, but never enough to change the decision
     exact = np.array([loss_integral(1, 1), loss_integral(1, 2), 0])
-    found = [learning("go * (a + 2 * b + c - 1)", YES_OR_NO, vary=vary, seed=seed) for seed in range(30)]
+    found = [learning("go * (a + 2 * b + c - 1)", YES_OR_NO, vary=vary, seed=seed) for seed in range(60)]
     ends = np.array([[worth["value_ci"] for worth in each.indices["loss"].values()] for each in found])
-    assert (((ends[..., 0] <= exact) & (exact <= ends[..., 1])).sum(axis=0) >= 26).all()
+    covered = (ends[..., 0] <= exact) & (exact <= ends[..., 1])
+    assert covered[:, :2].mean() > 0.9 and covered[:, 2].mean() > 0.95
     assert np.mean([values(each) for each in found], axis=0) == pytest.approx(exact, abs=0.003)
 
 
@@ -81,6 +82,12 @@ def test_a_constraint_on_the_decisions_is_kept():
     assert result.perfect["loss"] == pytest.approx(stats.norm.pdf(0), rel=0.02)
     result = learning("(u - a)^2", {"u": "-9:9"}, "a", {"optimize": {"subject_to": "u >= 0"}})
     assert values(result) == pytest.approx([0.5], rel=0.02)
+
+
+def test_a_budget_that_no_input_changes_is_kept():
+    budget = {"measures": {"loss": "u * a + v * a", "spend": "3 * (u + v)"}, "optimize": {"subject_to": "spend <= 4"}}
+    result = learning("", {"u": "0..1", "v": "0..1"}, "a", budget)
+    assert values(result) == pytest.approx([stats.norm.pdf(0)], rel=0.02)
 
 
 @pytest.mark.parametrize("constraint", ["loss <= 3", "go <= a"])

@@ -52,11 +52,13 @@ def check_constraints(request: Request, problem: Problem, inputs: list[str]) -> 
 
 
 def uncertain_constraints(problem: Problem, inputs: list[str]) -> list[str]:
-    """Those that read a measure or one of the `inputs`."""
+    """Those that need a solve, or read one of the `inputs`."""
     system = problem.evaluator.system
     changing = {*inputs, *map(owner_of, inputs)}
     return [
-        each.text for each in problem.constraints if each.measures or system.reads([each.low, each.high]) & changing
+        each.text
+        for each in problem.constraints
+        if system.terms_of(each.measures) or system.reads([each.low, each.high]) & changing
     ]
 
 

@@ -52,6 +52,7 @@ class Sensitivity(Result):
     correlate: dict[str, float] | None = None
     _ends: dict[str, tuple[float, float]]  # of each input
     _labels: dict[str, str]
+    _units: dict[str, str]  # of each output
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """For one output, by default the first: ranked bars, the Morris plane or the tornado."""

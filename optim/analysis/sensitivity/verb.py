@@ -15,7 +15,7 @@ from optim.analysis.arguments import ModelLike, Names, Ranges, SettingKeywords
 from optim.analysis.correlation import CORRELATE
 from optim.analysis.declaration import Analysis
 from optim.analysis.goals import main_measure
-from optim.analysis.labels import label
+from optim.analysis.labels import label, unit_of
 from optim.analysis.optimize.choices import is_choosing
 from optim.analysis.optimize.results import OPTIMAL, Optimum
 from optim.analysis.options import MAXIMIZE, MINIMIZE, OF, VARY, Options, Values
@@ -203,6 +203,7 @@ def _result(request: Request, method: str, law: JointLaw, indices: Indices) -> S
         warnings=request.caveats.take(),
         _ends={name: (span.low, span.high) for name, span in law.ranges.items()},
         _labels={name: _label(request.system, name) for name in indices},
+        _units={name: unit_of(request.system, name) for name in indices},
     )
 
 

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple, cast
 
+from optim.analysis.labels import amount
 from optim.analysis.sensitivity.result import Index, Sensitivity
 from optim.digits import figure, listing
 from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
@@ -57,16 +58,17 @@ def _pair_table(stem: str, of: str, pairs: dict[str, PairIndex]) -> Table:
     return Table(f"{stem}-pairs-{of}", f"Pairs of inputs: {of}", ["inputs", "second", "±"], rows)
 
 
-def _on_learning(goal: str, worths: dict[str, Worth], perfect: float) -> str:
+def _on_learning(goal: str, worths: dict[str, Worth], perfect: float, unit: str) -> str:
     if not perfect:
         return "No input would change the decision, so none is worth finding out."
-    of_all = figure(perfect, most=2)
+    of_all = amount(perfect, unit, most=2)
     name = max(worths, key=lambda each: worths[each]["value"])
     value = worths[name]["value"]
     if not worths[name]["value_ci"][0] or value < _SLIGHT * perfect:
         return f"No one input is clearly worth finding out. Learning all would improve the expected {goal} by {of_all}."
+    of_one = amount(value, unit, most=2)
     return (
-        f"Find out {name} first: deciding with it known improves the expected {goal} by {figure(value, most=2)}. "
+        f"Find out {name} first: deciding with it known improves the expected {goal} by {of_one}. "
         f"Learning all inputs would improve it by {of_all}, so no study of them is worth more."
     )
 
@@ -74,7 +76,7 @@ def _on_learning(goal: str, worths: dict[str, Worth], perfect: float) -> str:
 def _words(result: Sensitivity) -> list[str]:
     words = []
     for goal, perfect in (result.perfect or {}).items():
-        words.append(_on_learning(goal, cast(dict[str, Worth], result.indices[goal]), perfect))
+        words.append(_on_learning(goal, cast(dict[str, Worth], result.indices[goal]), perfect, result._units[goal]))
     if result.correlate:
         pairs = listing([f"{pair} ({figure(value, most=3)})" for pair, value in result.correlate.items()])
         words.append(f"These inputs are correlated, so that each tells about the other: {pairs}.")
