@@ -64,7 +64,7 @@ def test_in_a_browser(written, width):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address := (written[0] / "report.html").as_uri())
         assert page.inner_text("h1") == TITLE
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert all(word in page.inner_text("header") for word in ("485.4 h", "no PM", "today", "322 to 734", "scale"))
         assert [url for url in requests if not url.startswith("data:")] == [address]

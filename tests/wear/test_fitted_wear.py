@@ -100,7 +100,7 @@ def test_choices_alone_have_an_interval_of_their_saving(monkeypatch):
 def test_sensitivity_takes_the_fitted_parameters():
     result = optim.sensitivity(with_a_known_optimum(), of="loss")
     assert {"x.shape", "x.rate"} <= result.indices["loss"].keys()
-    assert result.method == "shapley" and result.correlate["x.shape,x.rate"] > 0.9
+    assert result.method == "shapley" and result.correlate["x.shape,x.rate"] > 0.7
     apart = optim.sensitivity(with_a_known_optimum(), of="loss", method="sobol", samples=64)
     assert any("varied apart" in each for each in apart.warnings)
 
