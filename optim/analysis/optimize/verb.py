@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the types by their names
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack, overload
 
@@ -49,6 +50,7 @@ class _OtherKeywords(SettingKeywords, total=False):
     storage: PathLike | None
     decimal: str | None
     what_if: Policies | None
+    correlate: Mapping[str, float] | None
 
 
 # A file's own `each` gives a Fleet too, which the types cannot see.
@@ -89,6 +91,7 @@ def optimize(
     storage: PathLike | None = None,
     decimal: str | None = None,
     what_if: Policies | None = None,
+    correlate: Mapping[str, float] | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Optimum | Front | Fleet:
     """The best policy: an Optimum for one goal, a Front for several, and a Fleet with `each`.
@@ -111,6 +114,7 @@ def optimize(
     storage : a file or a database URL in which Optuna keeps its trials, and from which it resumes.
     decimal : "point" or "comma", where no number in the table of assets settles it.
     what_if : by title, other values of some inputs, for which the policy is optimised anew.
+    correlate : the correlations of uncertain inputs, such as {"shape,scale": -0.5}.
     **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
@@ -133,6 +137,7 @@ def optimize(
         "storage": storage,
         "decimal": decimal,
         "what_if": what_if,
+        "correlate": correlate,
     }
     return answer(lambda request: run_optimize(request, given), model, settings, OPTIONS)
 
