@@ -77,11 +77,13 @@ def _axis_text(label: str, longest: int = _LONGEST_LABEL) -> str:
     return f"${label.symbol}$" + literal(label.removeprefix(label.name), longest)
 
 
+def shortened(words: str, longest: int) -> str:
+    return words if len(words) <= longest else words[: longest - 1] + "…"
+
+
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of the legend."""
-    words = "".join(char if char.isprintable() else " " for char in str(text))
-    if len(words) > longest:
-        words = words[: longest - 1] + "…"
+    words = shortened("".join(char if char.isprintable() else " " for char in str(text)), longest)
     if words.startswith("_"):
         words = " " + words
     return words.replace("$", r"\$")

@@ -7,7 +7,7 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.digits import figure
-from optim.plots.canvas import INK, LIGHT, MAIN, SIZE, legend_below, literal, prepared, say
+from optim.plots.canvas import INK, LIGHT, MAIN, SIZE, legend_below, literal, prepared, say, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 16
 _FEWEST_ROWS = 4  # room is left for these, so that a few bars do not swell to fill the picture
-_LONGEST_ROW_LABEL = 44
+_LONGEST_ROW_LABEL = 54
 _LONGEST_DOT_LABEL = 30
 
 # As shares of a row.
@@ -113,7 +113,8 @@ def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: flo
 
 
 def _with_range(bar: TornadoBar) -> str:
-    return f"{bar.name} ({figure(bar.input_low, most=3)} to {figure(bar.input_high, most=3)})"
+    span = f" ({figure(bar.input_low, most=3)} to {figure(bar.input_high, most=3)})"
+    return shortened(bar.name, _LONGEST_ROW_LABEL - len(span)) + span
 
 
 def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":

@@ -19,7 +19,9 @@ from optim.arrays import ALL_DIGITS
 from optim.digits import figure, listing
 from optim.model.spec import owner_of
 from optim.model.system import System
+from optim.report.chapters.sensitivity import worth_finding_out
 from optim.report.schedule import has_a_schedule
+from optim.uncertainty.information import Worth
 from optim.uncertainty.shapley import ShapleyIndex
 
 _MOST_DECISIONS = 8
@@ -54,7 +56,9 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
         cards += _gain_cards(request.system, decision)
     elif decision is None and isinstance(solution, Solution):
         cards += _measure_cards(request, solution)
-    if isinstance(ranking, Sensitivity):
+    if isinstance(learning := results.get("value"), Sensitivity):
+        cards += _learning_cards(request.system, learning)
+    if isinstance(ranking, Sensitivity) and ranking.method in ("sobol", "shapley"):
         cards += _input_cards(ranking)
     return Headline(_advice(decision) if isinstance(decision, Optimum | Front | Fleet) else "", cards)
 
@@ -81,6 +85,18 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
     return cards
 
 
+def _learning_cards(system: System, learning: Sensitivity) -> list[Card]:
+    goal = next(iter(learning.indices))
+    name = worth_finding_out(learning, goal)
+    if name is None:
+        return [Card("Find out next", "nothing", "no one input would clearly change the decision")]
+    value = cast(Worth, learning.indices[goal][name])["value"]
+    factor = per_year(system, goal)
+    unit = f"{system.spec.currency} a year" if factor else unit_of(system, goal)
+    worth = amount(value * (factor or 1), unit, most=2)
+    return [Card("Find out next", learning._words[name], f"knowing it before deciding is worth {worth} of {goal}")]
+
+
 def _input_cards(ranking: Sensitivity) -> list[Card]:
     of, indices = next(iter(ranking.indices.items()))
     shapley = cast(dict[str, ShapleyIndex], indices)
@@ -89,7 +105,7 @@ def _input_cards(ranking: Sensitivity) -> list[Card]:
     if not top:
         return []
     shares = listing([f"{min(share, 1):.0%}" for share, _ in top])
-    names = ", ".join(name for _, name in top)
+    names = "; ".join(ranking._words[name] for _, name in top)
     return [Card("Inputs that matter most", names, f"they drive {shares} of the variation in {of}")]
 
 

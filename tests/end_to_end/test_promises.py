@@ -23,7 +23,7 @@ FLAGS = {
     "sweep": f"vary of against decimal decide maximize minimize {USUAL}",
     "breakeven": f"of vary level {USUAL}",
     "curve": f"times of {USUAL}",
-    "forecast": f"of quantiles chance uncertain histories {USUAL}",
+    "forecast": f"of quantiles chance uncertain correlate histories {USUAL}",
     "formula": f"of latex {USUAL}",
     "fit": "time start end as-of lower upper event failure count entry-age family time-unit dates decimal sheet json out",
     "plan": "asset date age back where ignore by repairs covariate fix shift cost cost-failure cost-service down-cost mode json out",

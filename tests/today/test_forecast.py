@@ -109,3 +109,10 @@ def test_a_study_has_a_forecast_with_a_horizon_of_its_own(cli):
 def test_bad_requests(given, words):
     with pytest.raises(optim.InputError, match=words):
         optim.forecast(COUNTING, **{"horizon": 100} | given)
+
+
+def test_correlated_inputs():
+    model = {"parameters": {"a": 0, "b": 0}, "measures": {"both": "a + b"}}
+    uncertain = dict.fromkeys("ab", "normal(mean=0, sd=1)")
+    found = optim.forecast(model, horizon=1, uncertain=uncertain, correlate={"a,b": -0.5})
+    assert found.sd["both"] == pytest.approx(1, rel=0.01)

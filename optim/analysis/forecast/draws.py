@@ -15,11 +15,10 @@ from optim.analysis.fitted import fitted_at, fitted_shares
 from optim.analysis.request import Request
 from optim.arrays import Columns, Floats, concatenated, row_of, scalar
 from optim.expressions.tree import Term
-from optim.model.ranges import Range
 from optim.solver.evaluate import Evaluator
 from optim.solver.histories import Historian
 from optim.solver.instance import Instance
-from optim.uncertainty.sampling import at_shares
+from optim.uncertainty.joint import JointLaw
 
 # Tuned.
 _BLOCKS = 32
@@ -38,16 +37,16 @@ class Histories(NamedTuple):
 class Inputs:
     """Those that were named as uncertain, and the parameters of fits."""
 
-    def __init__(self, request: Request, ranges: dict[str, Range]) -> None:
+    def __init__(self, request: Request, law: JointLaw) -> None:
         self._request = request
-        self._ranges = ranges
-        self.dimensions = len(ranges) + len(fitted_shares(request, 2))
+        self._law = law
+        self.dimensions = law.dimensions + len(fitted_shares(request, 2))
         self.names = list(self.at(np.full((self.dimensions, 1), 0.5)))
 
     def at(self, shares: Floats) -> Columns:
         """From (dimensions, points) in the unit cube."""
-        own, of_fits = np.split(shares.clip(_FAR_TAIL, 1 - _FAR_TAIL), [len(self._ranges)])
-        return fitted_at(self._request, of_fits) | at_shares(self._ranges, own)
+        own, of_fits = np.split(shares.clip(_FAR_TAIL, 1 - _FAR_TAIL), [self._law.dimensions])
+        return fitted_at(self._request, of_fits) | self._law.at(own)
 
 
 @np.errstate(all="ignore")

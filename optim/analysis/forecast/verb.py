@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the types by their names
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from optim import limits
 from optim.analysis.arguments import ModelLike, Names, Ranges, SettingKeywords
+from optim.analysis.correlation import CORRELATE, with_correlations
 from optim.analysis.declaration import Analysis
 from optim.analysis.forecast.draws import Histories, Inputs, simulate_histories
 from optim.analysis.forecast.result import Forecast, Histogram
@@ -28,6 +29,7 @@ from optim.inputs.option import Given, Option, Takes
 from optim.model.system import System
 from optim.solver.evaluate import Evaluator
 from optim.spelling import example
+from optim.uncertainty.joint import JointLaw
 from optim.uncertainty.spread import chance_of, mean_of, quantiles_of
 
 _OPTIONS = (
@@ -35,6 +37,7 @@ _OPTIONS = (
     Option("quantiles", "10,50,90", "in percent"),
     Option("chance", "CONDITION", "the chance of this, such as 'spend > 8000'", Takes.SEVERAL),
     Option("uncertain", "P=RANGE", "an input that each history draws anew", Takes.PAIRS),
+    CORRELATE,
     Option("histories", "N", "how many to simulate (200,000)", Takes.INTEGER),
     Option("horizon", given=Given.FILE),  # for the forecast alone
 )
@@ -53,6 +56,7 @@ def forecast(
     chance: Names | None = None,
     uncertain: Ranges | None = None,
     histories: int | None = None,
+    correlate: Mapping[str, float] | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Forecast:
     """What may happen over a horizon: each measure is taken in each simulated history.
@@ -65,6 +69,7 @@ def forecast(
     chance : conditions on the measures, such as "spend > 8000".
     uncertain : inputs that are drawn anew, each with its range or distribution. A fit's parameters always are.
     histories : how many to simulate; by default 200,000.
+    correlate : the correlations of uncertain inputs, such as {"shape,scale": -0.5}.
     **settings : horizon (needed), discount, tolerance, seed, policy, state, age, workers, scheduler.
 
     Examples
@@ -74,7 +79,14 @@ def forecast(
     >>> year.quantiles["cost"]["q10"] < year.mean["cost"] < year.quantiles["cost"]["q90"]
     True
     """
-    given = {"of": of, "quantiles": quantiles, "chance": chance, "uncertain": uncertain, "histories": histories}
+    given = {
+        "of": of,
+        "quantiles": quantiles,
+        "chance": chance,
+        "uncertain": uncertain,
+        "histories": histories,
+        "correlate": correlate,
+    }
     has_own_horizon = settings.get("horizon") is not None
     return answer(lambda request: run_forecast(request, given, has_own_horizon), model, settings, _OPTIONS)
 
@@ -91,7 +103,8 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
     conditions = _conditions(options)
     with options.at("histories"):
         count = as_whole(options.get("histories", _HISTORIES), _FEWEST_HISTORIES, limits.HISTORIES)
-    inputs = Inputs(request, options.ranges("uncertain", conditions.values()))
+    ranges = options.ranges("uncertain", conditions.values())
+    inputs = Inputs(request, with_correlations(options, "uncertain", JointLaw(ranges)))
     read = sorted(names_in(*conditions.values()) & system.measures.keys())
     evaluator = request.evaluator(dict.fromkeys([*names, *read]))
 

@@ -10,9 +10,9 @@ from optim.analysis.policy.chosen import ChosenPolicy, PolicyRow
 from optim.analysis.result import Result
 from optim.arrays import Columns
 from optim.errors import InputError, NoAnswer
-from optim.model.ranges import Range
 from optim.search.line_search import Line
 from optim.search.problem import Point, Problem
+from optim.uncertainty.joint import JointLaw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +95,7 @@ class Optimum(Result):
     policy: list[PolicyRow] | None = None
     due_in: dict[str, float] | None = None
     what_if: dict[str, WhatIf] | None = None
-    _uncertain: dict[str, Range]
+    _uncertain: JointLaw
     _chosen: ChosenPolicy | None = None
     _problem: Problem
     _policies: dict[str, Point]  # the compared ones

@@ -52,6 +52,7 @@ class Sensitivity(Result):
     correlate: dict[str, float] | None = None
     _ends: dict[str, tuple[float, float]]  # of each input
     _labels: dict[str, str]
+    _words: dict[str, str]  # for each input
     _units: dict[str, str]  # of each output
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -74,7 +75,7 @@ class Sensitivity(Result):
         bars = []
         for name, index in cast(dict[str, ShapleyIndex], self.indices[of]).items():
             if index["effect"] is not None and index["effect_ci"]:
-                bars.append(IntervalBar(name, index["effect"], *index["effect_ci"]))
+                bars.append(IntervalBar(self._words[name], index["effect"], *index["effect_ci"]))
         return shapley_bars(ax, of, bars)
 
     def _values(self, of: str, ax: "Axes | None") -> "Axes":
@@ -82,7 +83,7 @@ class Sensitivity(Result):
 
         assert self.perfect is not None
         worths = cast(dict[str, Worth], self.indices[of])
-        bars = [IntervalBar(name, worth["value"], *worth["value_ci"]) for name, worth in worths.items()]
+        bars = [IntervalBar(self._words[name], worth["value"], *worth["value_ci"]) for name, worth in worths.items()]
         return value_bars(ax, self._labels[of], bars, self.perfect[of])
 
     def _bars(self, of: str, ax: "Axes | None") -> "Axes":
@@ -91,7 +92,11 @@ class Sensitivity(Result):
         bars = []
         for name, index in cast(dict[str, SobolIndex], self.indices[of]).items():
             if index["first"] is not None and index["first_ci"] and index["total"] is not None and index["total_ci"]:
-                bars.append(SobolBar(name, index["first"], index["first_ci"][1], index["total"], index["total_ci"][1]))
+                bars.append(
+                    SobolBar(
+                        self._words[name], index["first"], index["first_ci"][1], index["total"], index["total_ci"][1]
+                    )
+                )
         return sobol_bars(ax, of, bars)
 
     def _plane(self, of: str, ax: "Axes | None") -> "Axes":
@@ -100,7 +105,7 @@ class Sensitivity(Result):
         dots = []
         for name, index in cast(dict[str, MorrisIndex], self.indices[of]).items():
             if index["mu_star"] is not None and index["sigma"] is not None:
-                dots.append(MorrisDot(name, index["mu_star"], index["sigma"]))
+                dots.append(MorrisDot(self._words[name], index["mu_star"], index["sigma"]))
         return morris_plane(ax, of, dots)
 
     def _tornado(self, of: str, ax: "Axes | None") -> "Axes":
@@ -108,5 +113,8 @@ class Sensitivity(Result):
 
         assert self.base is not None
         swings = cast(dict[str, Swing], self.indices[of])
-        bars = [TornadoBar(name, *self._ends[name], swing["low"], swing["high"]) for name, swing in swings.items()]
+        bars = [
+            TornadoBar(self._words[name], *self._ends[name], swing["low"], swing["high"])
+            for name, swing in swings.items()
+        ]
         return tornado(ax, self._labels[of], bars, self.base[of])

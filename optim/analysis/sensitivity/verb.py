@@ -15,7 +15,7 @@ from optim.analysis.arguments import ModelLike, Names, Ranges, SettingKeywords
 from optim.analysis.correlation import CORRELATE
 from optim.analysis.declaration import Analysis
 from optim.analysis.goals import main_measure
-from optim.analysis.labels import label, unit_of
+from optim.analysis.labels import label, unit_of, words_for
 from optim.analysis.optimize.choices import is_choosing
 from optim.analysis.optimize.results import OPTIMAL, Optimum
 from optim.analysis.options import MAXIMIZE, MINIMIZE, OF, VARY, Options, Values
@@ -203,6 +203,7 @@ def _result(request: Request, method: str, law: JointLaw, indices: Indices) -> S
         warnings=request.caveats.take(),
         _ends={name: (span.low, span.high) for name, span in law.ranges.items()},
         _labels={name: _label(request.system, name) for name in indices},
+        _words={name: words_for(request.system, name) for name in law.ranges},
         _units={name: unit_of(request.system, name) for name in indices},
     )
 
@@ -357,5 +358,5 @@ def _filed(result: Result) -> dict[str, Result]:
     return {"sensitivity" if result.method in ("sobol", "shapley") else result.method: result}
 
 
-_PLACES = {"value": 15, "tornado": 20, "sensitivity": 30, "morris": 40}
+_PLACES = {"value": 17, "tornado": 20, "sensitivity": 30, "morris": 40}
 ANALYSIS = Analysis(sensitivity, _OPTIONS, _in_a_run, places=_PLACES, filed=_filed)

@@ -58,17 +58,27 @@ def _pair_table(stem: str, of: str, pairs: dict[str, PairIndex]) -> Table:
     return Table(f"{stem}-pairs-{of}", f"Pairs of inputs: {of}", ["inputs", "second", "±"], rows)
 
 
-def _on_learning(goal: str, worths: dict[str, Worth], perfect: float, unit: str) -> str:
+def worth_finding_out(result: Sensitivity, goal: str) -> str | None:
+    """The input of most value, if it clearly has some."""
+    assert result.perfect is not None
+    worths = cast(dict[str, Worth], result.indices[goal])
+    name = max(worths, key=lambda each: worths[each]["value"])
+    is_clear = worths[name]["value_ci"][0] > 0 and worths[name]["value"] >= _SLIGHT * result.perfect[goal]
+    return name if is_clear else None
+
+
+def _on_learning(result: Sensitivity, goal: str, perfect: float) -> str:
     if not perfect:
         return "No input would change the decision, so none is worth finding out."
+    unit = result._units[goal]
     of_all = amount(perfect, unit, most=2)
-    name = max(worths, key=lambda each: worths[each]["value"])
-    value = worths[name]["value"]
-    if not worths[name]["value_ci"][0] or value < _SLIGHT * perfect:
+    name = worth_finding_out(result, goal)
+    if name is None:
         return f"No one input is clearly worth finding out. Learning all would improve the expected {goal} by {of_all}."
+    value = cast(Worth, result.indices[goal][name])["value"]
     of_one = amount(value, unit, most=2)
     return (
-        f"Find out {name} first: deciding with it known improves the expected {goal} by {of_one}. "
+        f"Find out {result._words[name]} first: deciding with it known improves the expected {goal} by {of_one}. "
         f"Learning all inputs would improve it by {of_all}, so no study of them is worth more."
     )
 
@@ -76,7 +86,7 @@ def _on_learning(goal: str, worths: dict[str, Worth], perfect: float, unit: str)
 def _words(result: Sensitivity) -> list[str]:
     words = []
     for goal, perfect in (result.perfect or {}).items():
-        words.append(_on_learning(goal, cast(dict[str, Worth], result.indices[goal]), perfect, result._units[goal]))
+        words.append(_on_learning(result, goal, perfect))
     if result.correlate:
         pairs = listing([f"{pair} ({figure(value, most=3)})" for pair, value in result.correlate.items()])
         words.append(f"These inputs are correlated, so that each tells about the other: {pairs}.")
