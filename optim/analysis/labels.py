@@ -1,7 +1,7 @@
 """Parameters and measures in words, with their units where the model shows them."""
 
 from optim.analysis.intervals import intervals_of, source_of
-from optim.analysis.money import money_unit
+from optim.analysis.money import has_a_period, money_unit
 from optim.digits import figure
 from optim.distributions.family import Unit
 from optim.expressions.tree import named
@@ -68,7 +68,12 @@ def _of_measure(system: System, name: str) -> Unit:
     if node.term and node.term.is_passage:
         return Unit.TIME
     counts_events = any(term.kind in ("rate", "entries") for term in system.terms_of([name]))
-    return Unit.PER_TIME if counts_events and node.kind in ("sum", "term") else Unit.NONE
+    is_plain = node.kind == "term" or (node.kind == "sum" and _is_a_plain_sum(system, name))
+    return Unit.PER_TIME if counts_events and is_plain else Unit.NONE
+
+
+def _is_a_plain_sum(system: System, name: str) -> bool:
+    return not has_a_period(system, name) and not system.reads_horizon(name)
 
 
 def _of_parameter(system: System, name: str) -> Unit:

@@ -11,7 +11,7 @@ from optim.analysis.loading import load
 from optim.analysis.result import Result
 from optim.analysis.setting_options import SETTING_OPTIONS
 from optim.analysis.settings import executor_for, read_settings, starting_now
-from optim.analysis.today import check_ages
+from optim.analysis.today import check_today
 from optim.errors import naming_tables, unknown, warn
 from optim.inputs.option import Given, Option, names_of
 from optim.model.document import Document
@@ -68,7 +68,7 @@ class Request:
 def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Request]:
     """Its workers live as long as the context."""
     model = starting_now(load(source), settings)
-    check_ages(model._system)
+    check_today(model._system)
     on_fits = [f"clocks.{name}: {message}" for name, fit in model._life_fits.items() for message in fit.warnings]
     on_fits += [f"variables.{name}: {message}" for name, fit in model._wear_fits.items() for message in fit.warnings]
     for name, fit in model._life_fits.items():

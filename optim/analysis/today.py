@@ -7,7 +7,10 @@ import numpy as np
 
 from optim.arrays import Floats, scalar
 from optim.errors import InputError
+from optim.expressions.evaluate import as_truth, single
 from optim.expressions.tree import Term
+from optim.model.clocks import Clock
+from optim.model.document import NOW
 from optim.model.system import System
 from optim.numerics.estimate import Estimate
 from optim.solver import dispatch
@@ -15,9 +18,11 @@ from optim.solver.instance import Instance
 from optim.solver.levels import with_listed_states
 from optim.solver.settings import Settings
 from optim.statespace.policy import Occasion
-from optim.statespace.scope import lay_out
+from optim.statespace.scope import Layout, StateScope, lay_out
 from optim.statespace.today import Running, age_now, check_survives, running_now
 
+_STATES_OF_A_UNIT = ("running", "standby", "hidden", "no_part", "waiting", "repair", "service")
+_STATES_WITH_AN_AGE = {"life": ("running", "standby"), "repair": ("repair",), "service": ("service",)}  # by clock
 _LIFE_QUANTILES = {"q10": 0.1, "q50": 0.5, "q90": 0.9}
 _LATEST = 10.5  # times the mean. Derived: by Markov's inequality, over nine in ten have ended by then
 _EARLIEST = 1e-6  # likewise; below it a quantile is given as zero, with that error
@@ -31,7 +36,21 @@ class RemainingLife(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def check_ages(system: System) -> None:
+def check_today(system: System) -> None:
+    if system.spec.has_now:
+        _check_capacities(system)
+        _check_ages(system)
+
+
+def _check_capacities(system: System) -> None:
+    layout = lay_out(system, system.constants)
+    scope = StateScope(system, layout, system.constants, layout.start[:, None])
+    for capacity in system.spec.capacities:
+        if not as_truth(single(capacity.holds, scope)).all():
+            raise InputError(capacity.problem, system.where(NOW))
+
+
+def _check_ages(system: System) -> None:
     """A paused clock may have an age, and so may a component that stands by."""
     aged = [clock for clock in system.clocks.values() if clock.age_now]
     if not aged:
@@ -50,8 +69,25 @@ def check_ages(system: System) -> None:
             if age > 0 and (clock.name, copy) not in running and not may_be_paused:
                 problem = f"the clock {Occasion(clock.name, copy)} does not run in today's state, so it has no age."
                 raise InputError(f"{problem} Remove the age, or give the state too.", clock.age_now.where)
+            if age > 0 and system.spec.parts:
+                _check_is_at_it(system, layout, clock, copy)
             if age > 0 and not system.reads_state(clock.nodes):
                 check_survives(clock, clock.law(system.constants), age)
+
+
+def _check_is_at_it(system: System, layout: Layout, clock: Clock, copy: int | None) -> None:
+    """A unit's clock has an age only in the state that it belongs to."""
+    assert clock.age_now
+    component, _, own = clock.name.rpartition(".")
+    if copy is None or own not in _STATES_WITH_AN_AGE or clock.each != f"{component}.state":
+        return
+    if clock.each not in system.word_variables:
+        return
+    state = system.words[int(layout.start[layout.slots[clock.each]][copy])]
+    if state in _STATES_OF_A_UNIT and state not in _STATES_WITH_AN_AGE[own]:
+        problem = f"{component}[{copy}] is in the state {state} today, so its {own} has no age."
+        job = f" For the time that its {state} has taken, give {component}.{state}[{copy}]."
+        raise InputError(f"{problem} Remove it.{job * (state in _STATES_WITH_AN_AGE)}", clock.age_now.where)
 
 
 @np.errstate(all="ignore")

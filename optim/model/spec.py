@@ -186,6 +186,13 @@ class Requirement(NamedTuple):
     where: str
 
 
+class Capacity(NamedTuple):
+    """What a plant's rules keep to, and so today's state must."""
+
+    holds: Node
+    problem: str  # if it does not, with the fix
+
+
 class Calendar(NamedTuple):
     """Instants at which something happens, whatever else does. Its times may use the index of a copy."""
 
@@ -225,6 +232,7 @@ class ModelSpec:
     arguments: dict[str, Definition] = field(default_factory=dict)  # the clocks' plain numbers that are not set
     parts: tuple[Part, ...] = ()  # of a plant
     requirements: tuple[Requirement, ...] = ()
+    capacities: tuple[Capacity, ...] = ()
     unlisted: frozenset[str] = frozenset()  # measures that are given only if they are asked for
     currency: str = ""
     has_now: bool = False  # whether it starts from today, and not from new

@@ -54,5 +54,5 @@ def _loss(optimum: Optimum, regret: float, level: float) -> str:
     if regret <= _NO_LOSS * abs(level) + optimum.errors.get(goal, 0):
         return "nothing"
     text = amount(regret, unit_of(system, goal), most=2)
-    factor = per_year(system, goal)
+    factor = per_year(system, goal, optimum._problem.evaluator.settings.horizon)
     return f"{text} ({figure(regret * factor, most=2)} {system.spec.currency} a year)" if factor else text

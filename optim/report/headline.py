@@ -17,6 +17,8 @@ from optim.analysis.sensitivity.result import Sensitivity
 from optim.analysis.solve import Solution
 from optim.arrays import ALL_DIGITS
 from optim.digits import figure, listing
+from optim.inputs.checks import as_table, by_name
+from optim.model.document import NOW
 from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.report.chapters.sensitivity import worth_finding_out
@@ -52,15 +54,39 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
     if isinstance(decision, Optimum) and decision.status == OPTIMAL:
         if not has_a_schedule(decision) or decision.recommended != OPTIMUM:
             cards += _policy_cards(request.system, decision)
-        cards += _yearly_cards(request.system, decision)
-        cards += _gain_cards(request.system, decision)
+        cards += _yearly_cards(request, decision)
+        cards += _gain_cards(request, decision)
     elif decision is None and isinstance(solution, Solution):
         cards += _measure_cards(request, solution)
     if isinstance(learning := results.get("value"), Sensitivity):
-        cards += _learning_cards(request.system, learning)
+        cards += _learning_cards(request, learning)
     if isinstance(ranking, Sensitivity) and ranking.method in ("sobol", "shapley"):
         cards += _input_cards(ranking)
     return Headline(_advice(decision) if isinstance(decision, Optimum | Front | Fleet) else "", cards)
+
+
+def basis(request: Request) -> str:
+    """What the figures are taken over, unless that is the long run of a new system."""
+    unit = request.system.time_unit
+    settings = request.settings
+    sentences = []
+    if request.system.spec.has_now:
+        sentences.append(f"The start is today: {_today_in_words(request)}.")
+    if settings.has_horizon:
+        sentences.append(f"The figures are for the next {amount(settings.horizon, unit)}.")
+    if settings.discount:
+        sentences.append(f"Time is discounted at {amount(settings.discount, unit and f'per {unit}')}.")
+    return " ".join(sentences)
+
+
+def _today_in_words(request: Request) -> str:
+    now = as_table(request.model._document.tables[NOW])
+    facts = [f"the state is {now['state']}"] if "state" in now else []
+    facts += [f"{name} is {value}" for name, value in by_name(now.get("variables", {})).items()]
+    facts += [f"{name} has the age {age}" for name, age in by_name(now.get("ages", {})).items()]
+    if len(facts) > _MOST_DECISIONS:
+        facts[_MOST_DECISIONS:] = [f"{len(facts) - _MOST_DECISIONS} more"]
+    return listing(facts or ["as new"])
 
 
 def _advice(decision: Optimum | Front | Fleet) -> str:
@@ -78,23 +104,22 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
         unit = unit_of(request.system, name)
         value, error = float(solution.measures[name]), float(solution.errors[name])
         cards.append(
-            Card(
-                titled(request.system, name), amount(value, unit, error), _in_a_year(request.system, name, value, error)
-            )
+            Card(titled(request.system, name), amount(value, unit, error), _in_a_year(request, name, value, error))
         )
     return cards
 
 
-def _learning_cards(system: System, learning: Sensitivity) -> list[Card]:
+def _learning_cards(request: Request, learning: Sensitivity) -> list[Card]:
+    system = request.system
     goal = next(iter(learning.indices))
     name = worth_finding_out(learning, goal)
     if name is None:
         return [Card("Find out next", "nothing", "no one input would clearly change the decision")]
     value = cast(Worth, learning.indices[goal][name])["value"]
-    factor = per_year(system, goal)
+    factor = per_year(system, goal, request.settings.horizon)
     unit = f"{system.spec.currency} a year" if factor else unit_of(system, goal)
     worth = amount(value * (factor or 1), unit, most=2)
-    return [Card("Find out next", learning._words[name], f"knowing it before deciding is worth {worth} of {goal}")]
+    return [Card("Find out next", learning._words[name], f"knowing it before deciding improves {goal} by {worth}")]
 
 
 def _input_cards(ranking: Sensitivity) -> list[Card]:
@@ -104,9 +129,9 @@ def _input_cards(ranking: Sensitivity) -> list[Card]:
     top = [(share, name) for share, name in sorted(totals, reverse=True)[:_MOST_INPUTS] if share > _LEAST_SHARE]
     if not top:
         return []
-    shares = listing([f"{min(share, 1):.0%}" for share, _ in top])
-    names = "; ".join(ranking._words[name] for _, name in top)
-    return [Card("Inputs that matter most", names, f"they drive {shares} of the variation in {of}")]
+    (share, name), *others = ((f"{min(share, 1):.0%}", ranking._words[name]) for share, name in top)
+    then = f"; then come {listing([f'{words} ({own})' for own, words in others])}" if others else ""
+    return [Card("The input that matters most", name, f"it drives {share} of the variation in {of}{then}")]
 
 
 def _policy_cards(system: System, best: Optimum) -> list[Card]:
@@ -132,16 +157,18 @@ def _policy_cards(system: System, best: Optimum) -> list[Card]:
     return cards
 
 
-def _in_a_year(system: System, measure: str, value: float, error: float) -> str:
-    factor = per_year(system, measure)
+def _in_a_year(request: Request, measure: str, value: float, error: float) -> str:
+    system = request.system
+    factor = per_year(system, measure, request.settings.horizon)
     return amount(factor * value, f"{system.spec.currency} a year", factor * error, most=3) if factor else ""
 
 
-def _yearly_cards(system: System, best: Optimum) -> list[Card]:
+def _yearly_cards(request: Request, best: Optimum) -> list[Card]:
+    system = request.system
     goal = best._problem.goals[0].name
     level = best.compare.get(str(best.recommended), best.measures).get(goal, math.nan)
     error = best.errors.get(goal, 0)
-    yearly = _in_a_year(system, goal, level, error)
+    yearly = _in_a_year(request, goal, level, error)
     return (
         [Card(f"{titled(system, goal)}, with this policy", yearly, amount(level, unit_of(system, goal), error))]
         if yearly
@@ -149,8 +176,9 @@ def _yearly_cards(system: System, best: Optimum) -> list[Card]:
     )
 
 
-def _gain_cards(system: System, best: Optimum) -> list[Card]:
+def _gain_cards(request: Request, best: Optimum) -> list[Card]:
     """Of the recommended policy, against each other one."""
+    system = request.system
     goal, sign = best._problem.goals[0]
     cards = []
     for title, saving in best.saving.items():
@@ -164,7 +192,7 @@ def _gain_cards(system: System, best: Optimum) -> list[Card]:
         if best.saving_ci and best.recommended == OPTIMUM:
             notes.append(f"95% interval {' to '.join(figure(end, most=2) for end in best.saving_ci[title])}")
         value = amount(gain, unit_of(system, goal), best.errors.get(goal, 0), most=3)
-        if yearly := _in_a_year(system, goal, gain, best.errors.get(goal, 0)):
+        if yearly := _in_a_year(request, goal, gain, best.errors.get(goal, 0)):
             notes.insert(0, value)
             value = yearly
         cards.append(Card(f'Gain against "{title}"', value, "; ".join(notes)))

@@ -15,7 +15,7 @@ from optim.analysis.result import Json, Result
 from optim.report.chapters import chapter_of
 from optim.report.exhibits import Chapter, Picture, Slider, Table, shown
 from optim.report.file_names import FileNames
-from optim.report.headline import headline
+from optim.report.headline import basis, headline
 from optim.report.record import Filed, Findings
 from optim.report.table_files import table_bytes
 
@@ -96,6 +96,7 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         title=f"PM plan from {title}" if is_a_plan else title,
         advice=advice,
         cards=cards,
+        basis="" if is_a_plan else basis(findings.request),
         chapters=files.add_chapters(findings),
         notes=_notes_on_top(findings),
         content=content,

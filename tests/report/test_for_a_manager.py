@@ -81,13 +81,17 @@ def test_the_page_in_a_browser(report, browser):
         ("spend", "year * cost", "", None),
         ("spend", "8760 * cost", "", None),
         ("spend", "cost / availability", "", None),
+        ("spend", "cost / 9e-6", "", None),
+        ("spend", "24 * cost", "", None),
+        ("spend", "8760 * 200 * rate(service) + 8760 * 900 * rate(repair)", "", None),
         ("stops", "rate(repair)", "per h", None),
         ("bill", {"value": "day * cost", "unit": "EUR/day"}, "EUR/day", 365),
     ],
 )
 def test_only_what_is_surely_money_gets_a_yearly_total(name, definition, unit, factor):
     system = optim.load({"model": "pump", "currency": "EUR", "measures": {name: definition}})._system
-    assert (unit_of(system, name), per_year(system, name)) == (unit, factor)
+    assert (unit_of(system, name), per_year(system, name, float("inf"))) == (unit, factor)
+    assert per_year(system, name, 168) is None
 
 
 def unit_with(symbol):

@@ -116,3 +116,14 @@ def test_correlated_inputs():
     uncertain = dict.fromkeys("ab", "normal(mean=0, sd=1)")
     found = optim.forecast(model, horizon=1, uncertain=uncertain, correlate={"a,b": -0.5})
     assert found.sd["both"] == pytest.approx(1, rel=0.01)
+
+
+def test_a_count_is_whole_where_it_meets_a_step():
+    model = {
+        "components": {"p": {"count": 3, "life": "exponential(mean=100)", "repair": "instant"}},
+        "measures": {"n": "horizon * 3 * p.repairs", "whole": "floor(horizon * 3 * p.repairs)"},
+    }
+    chances = {"n >= 1": 0, "n > 5": 5, "n / 7 * 7 > 2": 2}
+    found = optim.forecast(model, horizon=100, of=["n", "whole"], chance=list(chances), histories=20_000)
+    assert found.mean["whole"] == found.mean["n"]
+    assert list(found.chance.values()) == pytest.approx(stats.poisson.sf(list(chances.values()), 3), abs=0.01)

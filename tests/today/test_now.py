@@ -178,3 +178,28 @@ def test_the_advice_says_when_the_next_service_is_due(cli):
 def test_a_today_that_cannot_be_is_refused(model, given, words):
     with pytest.raises(optim.InputError, match=words):
         optim.solve(model, **given)
+
+
+def two_units(**keys):
+    unit = {"count": 2, "life": "deterministic(1000)", "repair": "deterministic(50)"}
+    return {"crews": {"fitters": 1}, "components": {"p": unit | keys}, "labels": {"up": "count(p) >= 2"}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "given", "words"),
+    [
+        ({"crew": "fitters"}, {"state": {"p": "repair"}}, "as 'waiting'"),
+        ({"crew": "fitters", "active": 1}, {"state": {"p": "running"}}, "as 'standby'"),
+        ({"crew": "fitters"}, {"state": {"p[0]": "repair"}, "age": {"p[0]": 20}}, r"give p.repair\[0\]"),
+        ({"crew": "fitters"}, {"age": {"p.repair": 20}}, "its repair has no age"),
+    ],
+)
+def test_a_plant_in_a_state_that_cannot_be(keys, given, words):
+    with pytest.raises(optim.InputError, match=words):
+        optim.solve(two_units(**keys), horizon=200, **given)
+
+
+def test_one_unit_is_part_way_through_its_repair_and_the_other_waits():
+    today = {"state": {"p[0]": "repair", "p[1]": "waiting"}, "age": {"p.repair[0]": 20}}
+    found = optim.solve(two_units(crew="fitters"), horizon=200, of="availability", **today)
+    assert found.measures["availability"] == pytest.approx(1 - (30 + 50) / 200)

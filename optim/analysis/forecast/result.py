@@ -66,6 +66,7 @@ class Forecast(Result):
     uncertain: list[str]
     _histograms: dict[str, Histogram | None]
     _labels: dict[str, str]
+    _policy: str
     _period: str
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":

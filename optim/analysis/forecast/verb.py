@@ -14,14 +14,16 @@ from optim.analysis.correlation import CORRELATE, with_correlations
 from optim.analysis.declaration import Analysis
 from optim.analysis.forecast.draws import Histories, Inputs, simulate_histories
 from optim.analysis.forecast.result import Forecast, Histogram
+from optim.analysis.forecast.rounding import in_each_history, without_rounding
 from optim.analysis.labels import amount, label
 from optim.analysis.options import OF, Options, Values
 from optim.analysis.request import Request, answer
 from optim.analysis.settings import read_horizon
 from optim.analysis.study import Run
-from optim.arrays import TINY, Floats
+from optim.arrays import Floats
+from optim.digits import listing
 from optim.errors import InputError, brief, located
-from optim.expressions.evaluate import Value, as_number, as_truth, check, single
+from optim.expressions.evaluate import Value, as_number, as_truth, check
 from optim.expressions.syntax import parse
 from optim.expressions.tree import CONDITIONS, Node, names_in
 from optim.inputs.checks import as_items, as_texts, as_whole
@@ -45,7 +47,6 @@ _HISTORIES = 200_000
 _FEWEST_HISTORIES = 100
 _QUANTILES = (10, 50, 90)
 _MOST_QUANTILES = 100
-_KEPT_DIGITS = 12  # of a measure, so that a count which was divided by the horizon and multiplied again is whole
 
 
 def forecast(
@@ -118,7 +119,7 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
         for name, column in values.items()
     }
     chances = {
-        text: chance_of(np.broadcast_to(np.ravel(as_truth(single(node, scope))), found.size), found.blocks)
+        text: chance_of(np.broadcast_to(np.ravel(as_truth(in_each_history(node, scope))), found.size), found.blocks)
         for text, node in conditions.items()
     }
     _note_doubts(request, values)
@@ -138,8 +139,13 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
         warnings=request.caveats.take(),
         _histograms={name: Histogram.of(column) for name, column in values.items()},
         _labels={name: label(system, name) for name in names},
+        _policy=_policy_in_words(request),
         _period=amount(request.settings.horizon, system.time_unit),
     )
+
+
+def _policy_in_words(request: Request) -> str:
+    return "the recommended policy" if request.decided else "the model's present policy"
 
 
 def _over_the_sections_horizon(options: Options) -> Request:
@@ -206,14 +212,9 @@ def _scope(evaluator: Evaluator, found: Histories) -> dict[str, Value]:
     scope = system.values(found.inputs) | {term.key: column for term, column in found.terms.items()}
     for name in system.measures_behind(evaluator.measures):
         with located(system.where("measures", name)):
-            column = np.ravel(as_number(single(system.measures[name], scope)))
-        scope[name] = np.broadcast_to(_without_rounding(column), found.size)
+            column = np.ravel(as_number(in_each_history(system.measures[name], scope)))
+        scope[name] = np.broadcast_to(without_rounding(column), found.size)
     return scope
-
-
-def _without_rounding(values: Floats) -> Floats:
-    scale = 10 ** (_KEPT_DIGITS - np.ceil(np.log10(np.abs(values) + TINY)).clip(-100, _KEPT_DIGITS))
-    return np.where(np.isfinite(values), np.rint(values * scale) / scale, values)
 
 
 def _errors_of_levels(evaluator: Evaluator, inputs: Inputs, count: int, means: dict[str, float]) -> dict[str, float]:
@@ -225,6 +226,11 @@ def _errors_of_levels(evaluator: Evaluator, inputs: Inputs, count: int, means: d
 
 
 def _note_doubts(request: Request, values: dict[str, Floats]) -> None:
+    if request.settings.discount and (totals := list(filter(request.system.reads_horizon, values))):
+        request.caveats.add(
+            f"{listing(totals)}: under a discount, terms are weighted means, so horizon times one is neither the "
+            "total nor the present value."
+        )
     for name, column in values.items():
         if undefined := np.count_nonzero(~np.isfinite(column)):
             request.caveats.add(

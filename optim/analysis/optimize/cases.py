@@ -8,7 +8,7 @@ from optim.analysis.caveats import Caveats
 from optim.analysis.optimize.choices import as_written, under
 from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.judging import judged
-from optim.analysis.optimize.results import OPTIMUM, Optimum, WhatIf
+from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Optimum, WhatIf
 from optim.analysis.options import Options, Settled
 from optim.analysis.policy.words import policy_in_words
 from optim.analysis.request import Request
@@ -61,10 +61,19 @@ def in_each_case(request: Request, optimum: Optimum, inputs: Columns) -> list[Wh
             kept_is_feasible=bool(is_met),
             regret=_regret(problem, own, kept | values) if is_met else np.nan,
         )
+        if is_optimum and is_met and not own._chosen and _is_better(problem, kept | values, own):
+            case["best"] = kept
+            case["measures"] = values
         if own._chosen:
             case["choices"] = policy_in_words(own._chosen)
         found.append(case)
     return found
+
+
+def _is_better(problem: Problem, kept: dict[str, float], own: Optimum) -> bool:
+    """A search of many rows is coarser, and may stop on the next ripple."""
+    goal, sign = problem.goals[0]
+    return own.status == OPTIMAL and sign * kept[goal] < sign * own._level(goal)
 
 
 def _regret(problem: Problem, own: Optimum, kept: dict[str, float]) -> float:

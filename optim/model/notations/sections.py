@@ -176,6 +176,8 @@ class SectionReader:
         if "mtsf" in entries:
             entries["mtsf"] = {"value": entries["mtsf"], "about": FIRST_STOP}
         for name, entry in self.document.table("measures").items():
+            if (name, entry) == ("mtsf", BUILT_IN_MEASURES["mtsf"]):
+                entry = {"value": entry, "about": FIRST_STOP}
             only_adds_words = (
                 isinstance(entry, dict) and "value" not in entry and isinstance(entries.get(name), str | dict)
             )

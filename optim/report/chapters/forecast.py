@@ -12,7 +12,8 @@ _DIGITS = 4
 
 def chapter(result: Forecast, stem: str) -> Chapter:
     words = [
-        f"Each measure is taken over the next {result._period}, in each of {result.histories:,} simulated histories."
+        f"Each measure is taken over the next {result._period} under {result._policy}, "
+        f"in each of {result.histories:,} simulated histories."
     ]
     if result.uncertain:
         words.append(f"The histories differ in {listing(result.uncertain)} too.")

@@ -8,7 +8,7 @@ from optim.expressions.syntax import parse, parse_assignments
 from optim.expressions.tree import Assignment, Node, substituted
 from optim.model.clocks import Clock
 from optim.model.deferred import Writer
-from optim.model.spec import DeferredRules, Definition, Part, Requirement, Rule, Variable
+from optim.model.spec import Capacity, DeferredRules, Definition, Part, Requirement, Rule, Variable
 
 _parsed = lru_cache(maxsize=256)(parse_assignments)
 
@@ -27,6 +27,7 @@ class Fragment:
     measure_writers: dict[str, Writer[Definition]] = field(default_factory=dict)  # of those that are deferred
     clock_writers: dict[str, Writer[Clock]] = field(default_factory=dict)
     requirements: list[Requirement] = field(default_factory=list)
+    capacities: list[Capacity] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     costs: list[Node] = field(default_factory=list)  # of all copies, for each unit of time
     at_work: dict[str, list[Node]] = field(default_factory=dict)  # by crew: how many of its members this takes
@@ -48,6 +49,7 @@ class Fragment:
         self.measure_writers |= other.measure_writers
         self.clock_writers |= other.clock_writers
         self.requirements += other.requirements
+        self.capacities += other.capacities
         self.parts += other.parts
         self.costs += other.costs
         for crew, counts in other.at_work.items():

@@ -19,7 +19,7 @@ from optim.model.notations.components.fragment import Fragment
 from optim.model.notations.components.submodel import compile_model
 from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn, compile_unit, crew_is_free
 from optim.model.notations.sections import Given, SectionReader
-from optim.model.spec import Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import Capacity, Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
 
 MAINTENANCE_COST = "maintenance_cost"
 OUTAGES = "outages"
@@ -67,6 +67,7 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
         measures=Deferred(spec.measures, writers),
         parts=tuple(whole.parts),
         requirements=tuple(whole.requirements),
+        capacities=tuple(whole.capacities),
         unlisted=unlisted,
     )
 
@@ -136,6 +137,8 @@ def _add_crews(whole: Fragment, document: Document) -> None:
         if name in whole.at_work:
             is_free = binary("compare", added_up(whole.at_work[name]), "<", named(name))
             whole.labels[crew_is_free(name)] = Definition(is_free, where, name)
+            problem = f"more jobs are under way than the crew {name} has members. Give the others as 'waiting'."
+            whole.capacities.append(Capacity(is_free._replace(signs=("<=",)), problem))
 
 
 def _add_tracing(whole: Fragment, where: str) -> None:

@@ -19,7 +19,7 @@ from optim.model.deferred import DEFERRED_CLOCK, DEFERRED_MEASURE
 from optim.model.notations.components.fields import Fields
 from optim.model.notations.components.fragment import Fragment, Phrasebook
 from optim.model.notations.components.unit_measures import CLOCKS_OF_JOBS, MEASURES, unit_measures
-from optim.model.spec import Calendar, DeferredRules, Definition, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import Calendar, Capacity, DeferredRules, Definition, Outcome, Part, Requirement, Rule, Variable
 
 STOPPED_LAST = "#stopped_last"  # these two are the plant's variables, where its outages are traced to a component
 WAS_UP = "#was_up"
@@ -290,6 +290,8 @@ class _Unit:
 
     def _add_standby(self) -> None:
         self._require("active", "1 <= active <= count and active % 1 == 0", "a whole number from 1 to count")
+        problem = f"more copies of {self.fields.name} run than its active allows. Give the others as 'standby'."
+        self.fragment.capacities.append(Capacity(self.book.node("count(state == 'running') <= active"), problem))
         self._clock("start", None, Turn.START_STANDBY)
         self._rule("start", f"state[i] == 'standby' and {self._has_room}", "state[i] = 'running'")
 
