@@ -4,6 +4,7 @@ from typing import NamedTuple
 import matplotlib
 import pytest
 
+from optim.analysis import levers
 from optim.cli.main import main
 
 matplotlib.use("Agg")
@@ -22,6 +23,11 @@ class Outcome(NamedTuple):
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def few_slider_points_for_slow_models():
+    levers._SECONDS = 0.5
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from optim.uncertainty.joint import JointLaw
 
 CORRELATE = Option("correlate", "P,Q=R", "the correlation of two uncertain inputs, such as a,b=0.9", Takes.PAIRS)
 
+_LIKE_AN_INTERVAL = 100  # so many listed values. Tuned
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
 
 
@@ -36,6 +37,15 @@ def with_correlations(options: Options, key: str, law: JointLaw) -> JointLaw:
             fix = "A pair that is not named has 0. Weaken some, or name the pairs that they imply."
             raise InputError(f"the correlations {pairs} cannot hold together. {fix}")
     return joined
+
+
+def check_can_be_conditioned(options: Options, law: JointLaw) -> None:
+    """Shapley's paths hold an input's normal score, which says more than one of a few values does."""
+    for name in (name for pair, correlation in law.correlations.items() if correlation for name in pair):
+        values = law.ranges[name].values
+        if values is not None and len(set(values.tolist())) < _LIKE_AN_INTERVAL:
+            problem = f"{name} takes listed values and is correlated, and Shapley effects cannot be found for that."
+            raise InputError(f"{problem} Give it an interval or a distribution.", options.where("correlate"))
 
 
 def _read_pair(written: str) -> tuple[str, str]:

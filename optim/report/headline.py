@@ -23,7 +23,7 @@ from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.report.chapters.sensitivity import worth_finding_out
 from optim.report.schedule import has_a_schedule
-from optim.uncertainty.information import Worth
+from optim.uncertainty.learning_rules import Worth
 from optim.uncertainty.shapley import ShapleyIndex
 
 _MOST_DECISIONS = 8
@@ -170,7 +170,7 @@ def _yearly_cards(request: Request, best: Optimum) -> list[Card]:
     error = best.errors.get(goal, 0)
     yearly = _in_a_year(request, goal, level, error)
     return (
-        [Card(f"{titled(system, goal)}, with this policy", yearly, amount(level, unit_of(system, goal), error))]
+        [Card(f"With this policy: {titled(system, goal)}", yearly, amount(level, unit_of(system, goal), error))]
         if yearly
         else []
     )

@@ -4,30 +4,26 @@ For a loss L(d, X) of the decision d and the inputs X, the value of learning X_i
 
     min_d E L(d, X) - E min_d E[L(d, X) | X_i],        min_d E L(d, X) - E min_d L(d, X).
 
-A menu of policies is solved at each draw of one sample. E[L | X_i] is a regression on X_i, which holds for dependent
-inputs too (Strong, Oakley and Brennan 2014, Medical Decision Making 34, 311-326). It gives a rule: the best policy for
-each X_i. Each half of the sample gives its own rule. On that half the rule seems too good, since it fits the noise; on
-the other it does worse than the true rule, by about as much. The value is the mean of the two, and its interval
-spans both.
+A menu of policies is solved at each draw of one sample. `learning_rules` tells from that what one input is worth.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Columns, Floats, Ints, pick_rows, row_count
+from optim.arrays import Columns, Floats, pick_rows, row_count
 from optim.errors import NoAnswer
 from optim.search.choose import find_best
 from optim.search.effort import Effort
 from optim.search.problem import Problem
 from optim.solver.evaluate import Evaluation
 from optim.uncertainty.joint import JointLaw
+from optim.uncertainty.learning_rules import Worth, worth_of
 from optim.uncertainty.menu import Menu, can_list_all, menu_around, menu_size, whole_menu
 from optim.uncertainty.outputs import SurrogateSummary, outputs_at
 from optim.uncertainty.replicates import jackknifed, replicated_points
-from optim.uncertainty.sampling import normal_scores
 from optim.uncertainty.subject import Subject
 
 # All are tuned.
@@ -37,23 +33,15 @@ _FINE_MENU_SECONDS = 0.3  # a table that takes less gets a finer menu
 _FINENESS = 3
 _STANDARD_ERRORS = 2  # added to the mean miss of a menu, which few searches may have measured
 _ROUGH_MENU = 0.1  # of the value of learning everything: the miss past which there is a warning
-_SCORE_STEP = 0.05  # a rule tells an input's normal score to this
-_KNOT_REACH = 2.0  # the normal score of the outermost knots, but for those at the ends
-_DRAWS_PER_SQUARED_KNOT = 32
+_UNSEEN_DRAWS = 3  # by which the replicates may all miscount a step in the same way
 _CASES_AT_ONCE = 250_000
 _ROUNDING = 1e-12  # of a loss
-
-
-class Worth(TypedDict):
-    """Of learning one input, in the unit of the goal, with a 95% interval."""
-
-    value: float
-    value_ci: list[float]
 
 
 class Information(NamedTuple):
     by_input: dict[str, Worth]
     perfect: float
+    perfect_ci: list[float]
     surrogate: SurrogateSummary | None  # the worst among the menu's; None if every point was solved
 
 
@@ -83,8 +71,10 @@ def value_of_information(
     miss = float(np.abs(misses).mean() + _STANDARD_ERRORS * np.abs(misses).std() / np.sqrt(len(misses)))
 
     mean_losses = table.losses.mean(axis=0, keepdims=True)
-    uninformed = (table.menu.best(mean_losses) * mean_losses).sum()
-    perfect = max(float(uninformed - least.mean() + misses.mean()), 0.0)
+    uninformed = table.losses @ table.menu.best(mean_losses)[0]
+    gain, half_width = jackknifed(lambda mean: mean, uninformed - least)
+    half_width += _UNSEEN_DRAWS * np.ptp(uninformed - least) / samples
+    perfect = max(float(gain + misses.mean()), 0.0)
     if perfect <= table.error and not problem.is_noisy:
         perfect = 0.0
     if miss > _ROUGH_MENU * perfect + table.error:
@@ -92,8 +82,13 @@ def value_of_information(
             f"the {row_count(table.menu.policies)} policies that were solved tell the best {problem.goals[0].name} "
             f"only to within {miss:.2g}, so the values are rough. Their intervals allow for that."
         )
-    by_input = {name: _worth(table, column, miss + table.error) for name, column in draws.items()}
-    return Information(by_input, perfect, table.surrogate)
+    slack = miss + table.error
+    ceiling = perfect + float(half_width) + slack
+    by_input = {name: worth_of(table.menu, table.losses, column, slack) for name, column in draws.items()}
+    for worth in by_input.values():  # no input is worth more than all
+        worth["value"] = min(worth["value"], perfect)
+        worth["value_ci"] = np.minimum(worth["value_ci"], [perfect, ceiling]).tolist()
+    return Information(by_input, perfect, [max(2 * perfect - ceiling, 0.0), ceiling], table.surrogate)
 
 
 def solves_needed(problem: Problem, inputs: int, samples: int) -> int:
@@ -168,41 +163,3 @@ def _least_losses(problem: Problem, draws: Columns, reference: Columns) -> Float
     """By a full search at each draw."""
     best = find_best(problem, draws, row_count(draws)).best
     return problem.score(draws | best).loss - _losses(problem, reference, draws)[0][:, 0]
-
-
-def _worth(table: _Table, learnt: Floats, slack: float) -> Worth:
-    """`slack` is how far the table may be off."""
-    scores, level_of = _levels(learnt)
-    hats = _hat_functions(scores, level_of)
-    seen = np.empty(len(learnt))
-    unseen = np.empty(len(learnt))
-    halves = np.split(np.arange(len(learnt)), 2)
-    for own, other in (halves, halves[::-1]):
-        basis = hats[level_of[own]]
-        mean = table.losses[own].mean(axis=0)
-        regression = np.linalg.pinv(basis.T @ basis) @ (basis.T @ (table.losses[own] - mean))
-        choices = table.menu.best(np.vstack([mean, mean + hats @ regression]))
-        gains = ((choices[0] - choices[1:])[level_of] * table.losses).sum(axis=1)
-        seen[own] = gains[own]
-        unseen[other] = gains[other]
-    means, half_widths = jackknifed(lambda mean: mean, np.array([seen, unseen]))
-    low = (means - half_widths).min() - slack
-    high = (means + half_widths).max() + slack
-    low, value, high = np.maximum([low, means.mean(), high], 0).tolist()  # knowledge can be ignored, so it does no harm
-    return Worth(value=value, value_ci=[low, high])
-
-
-def _levels(values: Floats) -> tuple[Floats, Ints]:
-    """The rounded normal scores that occur, and which each value has. Equal values share one."""
-    steps, level_of = np.unique(np.round(normal_scores(values) / _SCORE_STEP), return_inverse=True)
-    return _SCORE_STEP * steps, level_of
-
-
-def _hat_functions(scores: Floats, level_of: Ints) -> Floats:
-    """(levels, knots): the basis of a regression that is linear between knots. Few levels each get their own."""
-    count = max(int(np.sqrt(len(level_of) / _DRAWS_PER_SQUARED_KNOT)), 3)
-    knots = scores
-    if len(scores) > 2 * count:
-        inner = np.linspace(-_KNOT_REACH, _KNOT_REACH, count).clip(scores[0], scores[-1])
-        knots = np.unique([scores[0], *inner, scores[-1]])
-    return np.column_stack([np.interp(scores, knots, peak) for peak in np.eye(len(knots))])

@@ -101,3 +101,28 @@ def test_it_needs_a_decision_and_options_that_are_settled():
         learning("a", None, "a")
     with pytest.raises(optim.InputError, match="would assume that the inputs are known"):
         optim.sensitivity("repair-or-run", method="value")
+
+
+def test_a_step_in_the_goal_is_not_smoothed_away():
+    """An interval longer than the P-F interval misses the fault."""
+    model = {"parameters": {"T": 5, "pf": 50, "b": 0}, "measures": {"c": "100 / T + (20 if T > pf else 0) + b"}}
+    vary = {"pf": (10, 100), "b": (0, 1)}
+    found = optim.sensitivity(model, method="value", minimize="c", vary=vary, decide={"T": "5..100"})
+    T = np.arange(5, 101)
+    exact = (100 / T + 20 * ((T - 10) / 90).clip(0)).min() - (100 / np.arange(10, 100)).mean()
+    low, high = found.indices["c"]["pf"]["value_ci"]
+    assert low <= exact <= high < low + 0.15
+    assert found.perfect_ci["c"][0] <= exact <= found.perfect_ci["c"][1]
+
+
+def test_the_uncertain_inputs_of_optimize_are_the_default():
+    doubts = {"uncertain": {"a": "0:1", "b": "0:1"}, "correlate": {"a,b": 0.5}}
+    model = {"parameters": {"a": 1, "b": 1, "x": 0}, "measures": {"y": "(x - a)^2 + b"}}
+    found = optim.sensitivity(model | {"optimize": {"minimize": "y", "vary": {"x": "0:1"}, **doubts}}, samples=256)
+    assert (found.method, list(found.vary), found.correlate) == ("shapley", ["a", "b"], {"a,b": 0.5})
+
+
+def test_shapley_refuses_a_correlated_list():
+    with pytest.raises(optim.InputError, match="listed values"):
+        vary = {"shape": [2, 3], "scale": "20%"}
+        optim.sensitivity("pump", method="shapley", vary=vary, correlate={"shape,scale": 0.9})

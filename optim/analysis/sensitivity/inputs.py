@@ -7,6 +7,7 @@ import numpy as np
 from optim.analysis.correlation import with_correlations
 from optim.analysis.fitted import fitted_law
 from optim.analysis.goals import main_measure
+from optim.analysis.optimize.posing import optimize_options
 from optim.analysis.options import Options
 from optim.analysis.request import Request
 from optim.analysis.sensitivity.plant_inputs import candidates_among, most_telling
@@ -28,20 +29,34 @@ def read_inputs(options: Options, decided: Collection[str], measures: list[str])
     request = options.request
     ranges = options.ranges("vary")
     correlations = {}
+    if "vary" in options.given and request.model._fits:
+        request.caveats.add("only the inputs that were named vary; a fit's other parameters stay at their estimates.")
     if "vary" not in options.given:
         fitted = fitted_law(request)
         ranges = {name: span for name, span in ranges.items() if name not in decided}
+        if not ranges:
+            doubted = _uncertain_in_optimize(request, decided)
+            ranges = doubted.ranges
+            correlations = {} if options.get("correlate") else dict(doubted.correlations)
         ranges = ranges or _assumed(request, {*decided, *fitted.ranges}, measures)
         with options.at("vary"):
             named = by_name(options.get("vary", {}))
-        ranges |= {name: span for name, span in fitted.ranges.items() if name not in named}
-        correlations = {pair: value for pair, value in fitted.correlations.items() if not named.keys() & set(pair)}
+        ranges = ranges | {name: span for name, span in fitted.ranges.items() if name not in named}
+        correlations |= {pair: value for pair, value in fitted.correlations.items() if not named.keys() & set(pair)}
     with options.at("vary"):
         if both := sorted(ranges.keys() & set(decided)):
             raise InputError(f"{both[0]} is also to be decided. It can be only one of the two.")
         if not ranges:
             raise InputError(f"there is nothing to vary. Give inputs, such as {example(vary={'scale': '20%'})}.")
     return with_correlations(options, "vary", JointLaw(ranges, correlations))
+
+
+def _uncertain_in_optimize(request: Request, decided: Collection[str]) -> JointLaw:
+    options = optimize_options(request, {})
+    ranges = options.ranges("uncertain")
+    if not ranges or ranges.keys() & {*decided, *fitted_law(request).ranges}:
+        return JointLaw({})
+    return with_correlations(options, "uncertain", JointLaw(ranges))
 
 
 def _assumed(request: Request, left_out: set[str], measures: list[str]) -> dict[str, Range]:

@@ -27,6 +27,8 @@ def posed(request: Request, goal: Values, decisions: dict[str, Range]) -> Proble
         options.given[key] = name
         request.caveats.add(f"no goal was named, so the optimum is taken to {key} {name}.")
     problem = pose(options, decisions).without_uncertainty()
+    if len(problem.goals) > 1:
+        request.caveats.add(f"of the goals, only {problem.goals[0].name} is taken here.")
     return replace(problem, goals=problem.goals[:1])
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 from optim.analysis.result import Result
 from optim.errors import unknown
 from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
-from optim.uncertainty.information import Worth
+from optim.uncertainty.learning_rules import Worth
 from optim.uncertainty.outputs import Quantiles, SurrogateSummary
 from optim.uncertainty.shapley import ShapleyIndex
 from optim.uncertainty.tornado import Swing
@@ -36,7 +36,7 @@ class Sensitivity(Result):
     base : with the tornado, each output at the present values.
     surrogate : where one stood in for the model, its `points` and its `error`.
     pairs : if asked for, by output and then by "a,b": the second-order index `second`, and `second_ci`.
-    perfect : with the value of information, that of learning all inputs, by goal.
+    perfect, perfect_ci : with the value of information, that of learning all inputs, by goal; its 95% interval.
     correlate : by "a,b", the correlations that were allowed for, whether stated or from a fit.
     """
 
@@ -49,11 +49,13 @@ class Sensitivity(Result):
     surrogate: dict[str, SurrogateSummary] | None = None
     pairs: dict[str, dict[str, PairIndex]] | None = None
     perfect: dict[str, float] | None = None
+    perfect_ci: dict[str, list[float]] | None = None
     correlate: dict[str, float] | None = None
     _ends: dict[str, tuple[float, float]]  # of each input
     _labels: dict[str, str]
     _words: dict[str, str]  # for each input
     _units: dict[str, str]  # of each output
+    _yearly: dict[str, tuple[float, str]]  # of those that are money: the factor to a year, and its unit
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """For one output, by default the first: ranked bars, the Morris plane or the tornado."""

@@ -12,10 +12,11 @@ import numpy as np
 
 from optim import limits
 from optim.analysis.arguments import ModelLike, Names, Ranges, SettingKeywords
-from optim.analysis.correlation import CORRELATE
+from optim.analysis.correlation import CORRELATE, check_can_be_conditioned
 from optim.analysis.declaration import Analysis
 from optim.analysis.goals import main_measure
 from optim.analysis.labels import label, unit_of, words_for
+from optim.analysis.money import per_year
 from optim.analysis.optimize.choices import is_choosing
 from optim.analysis.optimize.results import OPTIMAL, Optimum
 from optim.analysis.options import MAXIMIZE, MINIMIZE, OF, VARY, Options, Values
@@ -155,6 +156,7 @@ def run_sensitivity(request: Request, given: Values, goal: Values, is_in_a_run: 
         samples = _samples(options, _SOBOL_SAMPLES, _FEWEST_SAMPLES, len(ranges), mixed_points + 2)
         indices, quantiles, surrogate, pairs = sobol(subject, samples, with_pairs)
     elif method == "shapley":
+        check_can_be_conditioned(options, law)
         usual = _usual_shapley_samples(len(ranges), outputs.effort)
         samples = _samples(options, usual, _FEWEST_REPLICATED_SAMPLES, len(ranges), len(ranges) + 1)
         indices, quantiles, surrogate = shapley(subject, samples)
@@ -189,6 +191,7 @@ def _value(options: Options, goal: Values, decisions: dict[str, Range]) -> Sensi
         _result(request, "value", law, {name: found.by_input}),
         samples=samples,
         perfect={name: found.perfect},
+        perfect_ci={name: found.perfect_ci},
         surrogate={name: found.surrogate} if found.surrogate else None,
     )
 
@@ -205,6 +208,11 @@ def _result(request: Request, method: str, law: JointLaw, indices: Indices) -> S
         _labels={name: _label(request.system, name) for name in indices},
         _words={name: words_for(request.system, name) for name in law.ranges},
         _units={name: unit_of(request.system, name) for name in indices},
+        _yearly={
+            name: (factor, f"{request.system.spec.currency} a year")
+            for name in indices
+            if (factor := per_year(request.system, name, request.settings.horizon))
+        },
     )
 
 

@@ -8,7 +8,7 @@ from optim.analysis.sensitivity.result import Index, Sensitivity
 from optim.digits import figure, listing
 from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
 from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
-from optim.uncertainty.information import Worth
+from optim.uncertainty.learning_rules import Worth
 from optim.uncertainty.shapley import ShapleyIndex
 from optim.uncertainty.tornado import Swing
 
@@ -31,7 +31,7 @@ _WORDING = {
     "value": _Wording(
         "What to find out next",
         "By how much the expected {} improves if an input is learnt before deciding, with 95% intervals.",
-        ["value", "from", "to"],
+        ["value", "95% low", "95% high"],
     ),
     "tornado": _Wording(
         "One input at a time", "Tornado: {} with each input at either end of its range.", ["low", "high", "elasticity"]
@@ -46,7 +46,7 @@ def chapter(result: Sensitivity, stem: str) -> Chapter:
     pictures = []
     for of, indices in result.indices.items():
         rows: list[Row] = [[name, result.vary[name], *_cells(result.method, each)] for name, each in indices.items()]
-        title = f"{result.method.capitalize()}: {of}"
+        title = f"{result.method.capitalize()}: {result._labels[of] if result.method == 'value' else of}"
         tables.append(Table(f"{stem}-{of}", title, ["input", "range", *wording.header], rows))
         pictures.append(Picture(f"{stem}-{of}", wording.caption.format(of), partial(result.plot, of)))
     tables += [_pair_table(stem, of, pairs) for of, pairs in (result.pairs or {}).items() if pairs]
@@ -70,16 +70,16 @@ def worth_finding_out(result: Sensitivity, goal: str) -> str | None:
 def _on_learning(result: Sensitivity, goal: str, perfect: float) -> str:
     if not perfect:
         return "No input would change the decision, so none is worth finding out."
-    unit = result._units[goal]
-    of_all = amount(perfect, unit, most=2)
+    factor, unit = result._yearly.get(goal, (1, result._units[goal]))
+    of_all = amount(factor * perfect, unit, most=2)
     name = worth_finding_out(result, goal)
     if name is None:
         return f"No one input is clearly worth finding out. Learning all would improve the expected {goal} by {of_all}."
     value = cast(Worth, result.indices[goal][name])["value"]
-    of_one = amount(value, unit, most=2)
+    of_one = amount(factor * value, unit, most=2)
     return (
         f"Find out {result._words[name]} first: deciding with it known improves the expected {goal} by {of_one}. "
-        f"Learning all inputs would improve it by {of_all}, so no study of them is worth more."
+        f"Learning all inputs would improve it by {of_all}, which is the most that a study of them can bring."
     )
 
 
