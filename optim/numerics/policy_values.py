@@ -78,7 +78,11 @@ def _values(jumps: csr_array, cost: Floats, sojourn: Floats, near: Values, is_ro
 
 
 def _anchors(src: Ints, dst: Ints, sojourn: Floats) -> Ints:
-    """By node: the last one of its closed class in which time passes."""
+    """By node: one of its closed class in which time passes. A node to which all lead serves them all."""
+    leading_to = np.bincount(dst, minlength=len(sojourn))
+    hub = int(leading_to.argmax())
+    if leading_to[hub] == len(sojourn) and sojourn[hub] > 0:  # as the start is, under a discount
+        return np.full(len(sojourn), hub)
     label = components(len(sojourn), src, dst)
     left = label[src]
     is_closed = np.bincount(label) > 0

@@ -73,7 +73,7 @@ def test_a_run_has_shapley_effects_and_what_to_find_out(cli):
     assert results["sensitivity"]["method"] == "shapley"
     assert results["value"]["correlate"] == {"cf,cp": 0.8}
     page = Path("out/report.html").read_text()
-    assert "Find out Weibull scale of the life first" in page and "Shapley effects on cost" in page and "Inputs that matter most" in page
+    assert all(words in page for words in ("Find out next", "Shapley effects on cost", "The input that matters most"))
 
 
 def test_a_fit_gets_shapley_effects_beside_the_keys_of_sobol():

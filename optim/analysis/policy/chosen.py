@@ -82,13 +82,15 @@ class ChosenPolicy:
     def _rows(self, chosen: Chosen) -> list[PolicyRow]:
         options = chosen.choices.options
         on = str(chosen.occasion)
-        rows = [
-            PolicyRow(state=state, on=on, choice=options[option])
+        rows: list[PolicyRow] = [
+            {"state": state, "on": on, "choice": options[option]}
             for state, option in zip(self._states(chosen), chosen.option.tolist())
         ]
         if chosen.regret is not None:
-            for row, regrets, applies in zip(rows, chosen.regret.tolist(), chosen.applies.tolist()):
-                row["regret"] = {option: x for option, x, counts in zip(options, regrets, applies) if counts}
+            for row, regrets in zip(rows, chosen.regret.tolist()):
+                row["regret"] = dict(zip(options, regrets))
+            for number, option in np.argwhere(~chosen.applies).tolist():
+                del rows[number]["regret"][options[option]]
         for mixing in np.flatnonzero(chosen.mixes):
             rows[mixing]["chances"] = {
                 option: p for option, p in zip(options, chosen.choices.chances[mixing].tolist()) if p

@@ -32,6 +32,7 @@ _ROUGH = -2.0
 CACHE_LINE = 16  # numbers by which a scratch array is padded, so that threads share no cache line
 SHARED_STREAMS = 2  # after those of the timers: one for the exponential clocks, and one for outcomes
 _TASKS = 32  # for the threads
+_MOST_HASHED_GROUPS = 1024  # past which hashing their seeds takes as long as a short run does
 
 # SplitMix64 (Steele, Lea and Flood 2014).
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -54,7 +55,10 @@ def in_threads(
 ) -> list[Returned]:
     """Call `simulate` with some groups at a time."""
     groups = len(marks)
-    seeds = np.random.SeedSequence(seed).generate_state(groups * (timers + SHARED_STREAMS), np.uint64)
+    count = groups * (timers + SHARED_STREAMS)
+    sequence = np.random.SeedSequence(seed)
+    is_many = groups > _MOST_HASHED_GROUPS
+    seeds = np.random.PCG64(sequence).random_raw(count) if is_many else sequence.generate_state(count, np.uint64)
     arrays = (seeds.reshape(groups, -1), marks, tally.total, tally.at, tally.counts)
     tasks = map(Groups._make, zip(*(np.array_split(array, min(_TASKS, groups)) for array in arrays)))
     pool = ThreadPoolExecutor(threads())
