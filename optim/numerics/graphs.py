@@ -59,10 +59,10 @@ def add_up(index: Ints, values: Floats, size: int) -> Floats:
 def matches(owner: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     """All pairs (i, j) with wanted[i] == owner[j], such as the edges that leave some nodes."""
     order = np.argsort(owner, kind="stable")
-    sorted_owner = owner[order]
-    first = np.searchsorted(sorted_owner, wanted)
-    end = np.searchsorted(sorted_owner, wanted, side="right")
-    which, position = expand(end - first)
+    lowest = min(owner.min(initial=0), wanted.min(initial=0))
+    counts = np.bincount(owner - lowest, minlength=wanted.max(initial=0) - lowest + 1)
+    first = (np.cumsum(counts) - counts)[wanted - lowest]
+    which, position = expand(counts[wanted - lowest])
     return which, order[first[which] + position]
 
 

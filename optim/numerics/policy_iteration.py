@@ -89,7 +89,7 @@ def best_policy(process: DecisionProcess, cost: Floats, policy: Ints) -> Best:
     changes = process.size + 1
     for rounds in range(1, _MOST_ROUNDS + 1):
         values = policy_values(process.jumps[policy], cost[policy], process.sojourn[policy], values, is_rough)
-        regret, better = _improvement(process, cost, policy, values)
+        regret, better = _improvement(process, cost, policy, values, is_rough)
         changes_before = changes
         changes = int((better != policy).sum())
         is_proven = not changes and not is_rough
@@ -100,13 +100,18 @@ def best_policy(process: DecisionProcess, cost: Floats, policy: Ints) -> Best:
     return Best(policy, float(values.gain[process.start]), regret, is_proven)
 
 
-def _improvement(process: DecisionProcess, cost: Floats, policy: Ints, values: Values) -> tuple[Floats, Ints]:
+def _improvement(
+    process: DecisionProcess, cost: Floats, policy: Ints, values: Values, is_rough: bool
+) -> tuple[Floats, Ints]:
     """Each action's regret, and the next policy."""
     owner = process.owner
     gain, bias = values
     value = cost - gain[owner] * process.sojourn + process.jumps @ bias
-    size = np.abs(cost) + np.abs(gain[owner]) * process.sojourn + process.jumps @ np.abs(bias)
-    margin = -_CLEARLY_BETTER * process.least(-size)
+    if is_rough:  # then one margin for all will do, since an exact round follows
+        margin = np.full(process.size, _CLEARLY_BETTER * (np.abs(value).max() + np.abs(bias).max()))
+    else:
+        size = np.abs(cost) + np.abs(gain[owner]) * process.sojourn + process.jumps @ np.abs(bias)
+        margin = -_CLEARLY_BETTER * process.least(-size)
     if gain.min() < gain.max():
         next_gain = process.jumps @ gain
         raises_gain = next_gain > process.least(next_gain)[owner] + _CLEARLY_BETTER * np.abs(gain).max()
