@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import connected_components
 
 from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError
-from optim.numerics.graphs import components
 from optim.numerics.sparse_systems import solved
 
 _NO_TIME = "some policy can go round for ever in zero time. Let each option of an instant clock end its condition."
@@ -55,7 +55,7 @@ def _onward(jumps: csr_array, is_stepped_over: Bools) -> csr_array:
 
 def _values(jumps: csr_array, cost: Floats, sojourn: Floats, near: Values, is_rough: bool) -> Values:
     src = np.repeat(np.arange(len(cost), dtype=jumps.indices.dtype), np.diff(jumps.indptr))
-    anchor = _anchors(src, jumps.indices, sojourn)
+    anchor = _anchors(jumps, src, sojourn)
     balance = _balance(jumps, src)
     is_recurrent = anchor != _TRANSIENT
     if anchor[is_recurrent].min() == anchor.max():  # then all nodes have its gain
@@ -77,13 +77,14 @@ def _values(jumps: csr_array, cost: Floats, sojourn: Floats, near: Values, is_ro
     return Values(gain, bias)
 
 
-def _anchors(src: Ints, dst: Ints, sojourn: Floats) -> Ints:
+def _anchors(jumps: csr_array, src: Ints, sojourn: Floats) -> Ints:
     """By node: one of its closed class in which time passes. A node to which all lead serves them all."""
+    dst = jumps.indices
     leading_to = np.bincount(dst, minlength=len(sojourn))
     hub = int(leading_to.argmax())
     if leading_to[hub] == len(sojourn) and sojourn[hub] > 0:  # as the start is, under a discount
         return np.full(len(sojourn), hub)
-    label = components(len(sojourn), src, dst)
+    label = connected_components(jumps, connection="strong")[1]
     left = label[src]
     is_closed = np.bincount(label) > 0
     is_closed[left[left != label[dst]]] = False
