@@ -68,10 +68,10 @@ def brief(value: object, width: int = 80) -> str:
     return shortened(repr(value), width)
 
 
-def shortened(text: str, width: int) -> str:
+def shortened(text: str, width: int, ending: str = "...") -> str:
     if len(text) <= width:
         return text
-    return text[: width - 3] + "..."
+    return text[: width - len(ending)] + ending
 
 
 def nearest(name: object, known: list[str]) -> str | None:

@@ -35,10 +35,10 @@ def remark_on(system: System, measure: str) -> str:
 def words_for(system: System, name: str) -> str:
     """For a reader who does not know the model's names."""
     about = system.about(name)
-    others = [each for each in system.parameters if each != name and system.about(each) == about]
     if not about or len(about) > _LONGEST_ABOUT:
         return name
-    return f"{name} ({about})" if others else about
+    is_shared = any(each != name and system.about(each) == about for each in system.parameters)
+    return f"{name} ({about})" if is_shared else about
 
 
 def own_words(system: System, name: str) -> str:

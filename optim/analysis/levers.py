@@ -48,17 +48,22 @@ def add_levers(run: Run) -> None:
     if not isinstance(optimum, Optimum) or optimum.status != OPTIMAL or not isinstance(tornado, Sensitivity):
         return
     names = _that_matter(tornado, optimum._problem)
-    searches = _SECONDS / _seconds_per_search(optimum._problem)
     if not names:
         return
-    if 3 * _SECONDS / searches > _SECONDS_FOR_THE_FEWEST:
+    seconds = _seconds_per_search(optimum._problem)
+    if _point_count(_STEPS[-1]) * seconds > _SECONDS_FOR_THE_FEWEST:
         run.notes.append("the sliders were left out, since each optimum takes long. `optimize --what-if` gives one.")
         return
-    steps = next((each for each in _STEPS if len(names) * (2 * each + 1) <= searches), _STEPS[-1])
-    names = names[: max(1, int(searches / (2 * steps + 1)))]
-    run.attempt(
-        LEVERS, "the sliders", lambda: _levers(run, optimum, {name: tornado._ends[name] for name in names}, steps)
-    )
+    searches = _SECONDS / seconds
+    steps = next((each for each in _STEPS if len(names) * _point_count(each) <= searches), _STEPS[-1])
+    affordable = max(1, int(searches / _point_count(steps)))
+    ends = {name: tornado._ends[name] for name in names[:affordable]}
+    run.attempt(LEVERS, "the sliders", lambda: _levers(run, optimum, ends, steps))
+
+
+def _point_count(steps: int) -> int:
+    """On both sides of the present value, and at it."""
+    return 2 * steps + 1
 
 
 def _that_matter(tornado: Sensitivity, problem: Problem) -> list[str]:

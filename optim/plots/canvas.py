@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from optim.digits import figure
-from optim.errors import InputError, brief
+from optim.errors import InputError, brief, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +24,8 @@ _GRID = "#e4e7eb"
 _COLOURS = (MAIN, ACCENT, "#2a7f62", "#7b4ea3", INK, "#a08000", "#b03060")
 _DASHES: "tuple[LineStyleType, ...]" = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>Ph"
+
+ELLIPSIS = "…"
 
 # In characters.
 _LONGEST_LABEL = 70
@@ -77,13 +79,10 @@ def _axis_text(label: str, longest: int = _LONGEST_LABEL) -> str:
     return f"${label.symbol}$" + literal(label.removeprefix(label.name), longest)
 
 
-def shortened(words: str, longest: int) -> str:
-    return words if len(words) <= longest else words[: longest - 1] + "…"
-
-
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of the legend."""
-    words = shortened("".join(char if char.isprintable() else " " for char in str(text)), longest)
+    printable = "".join(char if char.isprintable() else " " for char in str(text))
+    words = shortened(printable, longest, ELLIPSIS)
     if words.startswith("_"):
         words = " " + words
     return words.replace("$", r"\$")

@@ -7,7 +7,8 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.digits import figure
-from optim.plots.canvas import INK, LIGHT, MAIN, SIZE, legend_below, literal, prepared, say, shortened
+from optim.errors import shortened
+from optim.plots.canvas import ELLIPSIS, INK, LIGHT, MAIN, SIZE, legend_below, literal, prepared, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,7 +115,7 @@ def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: flo
 
 def _with_range(bar: TornadoBar) -> str:
     span = f" ({figure(bar.input_low, most=3)} to {figure(bar.input_high, most=3)})"
-    return shortened(bar.name, _LONGEST_ROW_LABEL - len(span)) + span
+    return shortened(bar.name, _LONGEST_ROW_LABEL - len(span), ELLIPSIS) + span
 
 
 def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":

@@ -21,7 +21,7 @@ from optim.inputs.checks import as_table, by_name
 from optim.model.document import NOW
 from optim.model.spec import owner_of
 from optim.model.system import System
-from optim.report.chapters.sensitivity import worth_finding_out
+from optim.report.chapters.sensitivity import worth_finding_out, worth_in_words
 from optim.report.schedule import has_a_schedule
 from optim.uncertainty.learning_rules import Worth
 from optim.uncertainty.shapley import ShapleyIndex
@@ -59,7 +59,7 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
     elif decision is None and isinstance(solution, Solution):
         cards += _measure_cards(request, solution)
     if isinstance(learning := results.get("value"), Sensitivity):
-        cards += _learning_cards(request, learning)
+        cards += _learning_cards(learning)
     if isinstance(ranking, Sensitivity) and ranking.method in ("sobol", "shapley"):
         cards += _input_cards(ranking)
     return Headline(_advice(decision) if isinstance(decision, Optimum | Front | Fleet) else "", cards)
@@ -109,16 +109,13 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
     return cards
 
 
-def _learning_cards(request: Request, learning: Sensitivity) -> list[Card]:
-    system = request.system
+def _learning_cards(learning: Sensitivity) -> list[Card]:
     goal = next(iter(learning.indices))
     name = worth_finding_out(learning, goal)
     if name is None:
         return [Card("Find out next", "nothing", "no one input would clearly change the decision")]
     value = cast(Worth, learning.indices[goal][name])["value"]
-    factor = per_year(system, goal, request.settings.horizon)
-    unit = f"{system.spec.currency} a year" if factor else unit_of(system, goal)
-    worth = amount(value * (factor or 1), unit, most=2)
+    worth = worth_in_words(learning, goal, value)
     return [Card("Find out next", learning._words[name], f"knowing it before deciding improves {goal} by {worth}")]
 
 
@@ -129,9 +126,11 @@ def _input_cards(ranking: Sensitivity) -> list[Card]:
     top = [(share, name) for share, name in sorted(totals, reverse=True)[:_MOST_INPUTS] if share > _LEAST_SHARE]
     if not top:
         return []
-    (share, name), *others = ((f"{min(share, 1):.0%}", ranking._words[name]) for share, name in top)
-    then = f"; then come {listing([f'{words} ({own})' for own, words in others])}" if others else ""
-    return [Card("The input that matters most", name, f"it drives {share} of the variation in {of}{then}")]
+    names = [ranking._words[name] for _, name in top]
+    shares = [f"{min(share, 1):.0%}" for share, _ in top]
+    others = [f"{name} ({share})" for name, share in zip(names[1:], shares[1:])]
+    then = f"; then come {listing(others)}" if others else ""
+    return [Card("The input that matters most", names[0], f"it drives {shares[0]} of the variation in {of}{then}")]
 
 
 def _policy_cards(system: System, best: Optimum) -> list[Card]:
@@ -169,11 +168,9 @@ def _yearly_cards(request: Request, best: Optimum) -> list[Card]:
     level = best.compare.get(str(best.recommended), best.measures).get(goal, math.nan)
     error = best.errors.get(goal, 0)
     yearly = _in_a_year(request, goal, level, error)
-    return (
-        [Card(f"With this policy: {titled(system, goal)}", yearly, amount(level, unit_of(system, goal), error))]
-        if yearly
-        else []
-    )
+    if not yearly:
+        return []
+    return [Card(f"With this policy: {titled(system, goal)}", yearly, amount(level, unit_of(system, goal), error))]
 
 
 def _gain_cards(request: Request, best: Optimum) -> list[Card]:

@@ -34,11 +34,12 @@ def read_inputs(options: Options, decided: Collection[str], measures: list[str])
     if "vary" not in options.given:
         fitted = fitted_law(request)
         ranges = {name: span for name, span in ranges.items() if name not in decided}
+        taken = {*decided, *fitted.ranges}
         if not ranges:
-            doubted = _uncertain_in_optimize(request, decided)
+            doubted = _uncertain_in_optimize(request, taken)
             ranges = doubted.ranges
             correlations = {} if options.get("correlate") else dict(doubted.correlations)
-        ranges = ranges or _assumed(request, {*decided, *fitted.ranges}, measures)
+        ranges = ranges or _assumed(request, taken, measures)
         with options.at("vary"):
             named = by_name(options.get("vary", {}))
         ranges = ranges | {name: span for name, span in fitted.ranges.items() if name not in named}
@@ -51,10 +52,10 @@ def read_inputs(options: Options, decided: Collection[str], measures: list[str])
     return with_correlations(options, "vary", JointLaw(ranges, correlations))
 
 
-def _uncertain_in_optimize(request: Request, decided: Collection[str]) -> JointLaw:
+def _uncertain_in_optimize(request: Request, taken: set[str]) -> JointLaw:
     options = optimize_options(request, {})
     ranges = options.ranges("uncertain")
-    if not ranges or ranges.keys() & {*decided, *fitted_law(request).ranges}:
+    if not ranges or ranges.keys() & taken:
         return JointLaw({})
     return with_correlations(options, "uncertain", JointLaw(ranges))
 

@@ -67,16 +67,21 @@ def worth_finding_out(result: Sensitivity, goal: str) -> str | None:
     return name if is_clear else None
 
 
+def worth_in_words(result: Sensitivity, goal: str, value: float) -> str:
+    """For a year, if the goal is money."""
+    factor, unit = result._yearly.get(goal, (1, result._units[goal]))
+    return amount(factor * value, unit, most=2)
+
+
 def _on_learning(result: Sensitivity, goal: str, perfect: float) -> str:
     if not perfect:
         return "No input would change the decision, so none is worth finding out."
-    factor, unit = result._yearly.get(goal, (1, result._units[goal]))
-    of_all = amount(factor * perfect, unit, most=2)
+    of_all = worth_in_words(result, goal, perfect)
     name = worth_finding_out(result, goal)
     if name is None:
         return f"No one input is clearly worth finding out. Learning all would improve the expected {goal} by {of_all}."
     value = cast(Worth, result.indices[goal][name])["value"]
-    of_one = amount(factor * value, unit, most=2)
+    of_one = worth_in_words(result, goal, value)
     return (
         f"Find out {result._words[name]} first: deciding with it known improves the expected {goal} by {of_one}. "
         f"Learning all inputs would improve it by {of_all}, which is the most that a study of them can bring."

@@ -89,9 +89,14 @@ class _LevelsPlan:
             return _TOO_MANY
         return self._outlook(self._ladder, HALVINGS_NEEDED).why_statistical
 
-    def _outlook(self, ladder: Ladder, halvings: int) -> Outlook:
+    def _rung(self, ladder: Ladder, halvings: int) -> tuple[Instance, list[Term]]:
+        """With the terms as that grid has them."""
         rung, terms, _ = ladder.rung(halvings)
-        outlook = self._solver.foresee(rung, [terms[term] for term in self._terms], self._question.over_time)
+        return rung, [terms[term] for term in self._terms]
+
+    def _outlook(self, ladder: Ladder, halvings: int) -> Outlook:
+        rung, terms = self._rung(ladder, halvings)
+        outlook = self._solver.foresee(rung, terms, self._question.over_time)
         self._instance.notes.n_states = outlook.n_states
         if not outlook.why_statistical:
             self._instance.notes.methods |= rung.notes.methods
@@ -101,8 +106,8 @@ class _LevelsPlan:
         notes = self._instance.notes
 
         def on(ladder: Ladder, halvings: int) -> Estimate:
-            rung, terms, _ = ladder.rung(halvings)
-            found = ask(rung, [terms[term] for term in self._terms])
+            rung, terms = self._rung(ladder, halvings)
+            found = ask(rung, terms)
             notes.methods |= rung.notes.methods | notes.methods
             notes.add_caveats(rung.notes)
             notes.n_states = rung.notes.n_states
@@ -132,8 +137,8 @@ class _LevelsPlan:
         height = np.nanmax(np.abs(found.value), axis=1, keepdims=True, initial=0)
         if not (found.error > settings.tolerance * height).any():
             return False
-        rung, terms, _ = self._ladder.rung(len(results))
-        outlook = self._solver.foresee(rung, [terms[term] for term in self._terms], self._question.over_time)
+        rung, terms = self._rung(self._ladder, len(results))
+        outlook = self._solver.foresee(rung, terms, self._question.over_time)
         return outlook.seconds <= _MOST_SECONDS_FOR_A_FINER_GRID
 
 
