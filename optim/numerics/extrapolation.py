@@ -16,6 +16,8 @@ from optim.numerics.estimate import Estimate
 _SAFETY = 1.25
 _LEAST_SHARE_OF_A_STEP = 0.02  # for where two estimates agree by chance
 _SLOWEST_RATIO = 1.1
+_QUICKEST_RATIO = 20  # a gap that shrinks by more may be small by chance
+_MOST_EXTRAPOLATED = 4
 
 
 @np.errstate(all="ignore")
@@ -34,6 +36,29 @@ def extrapolated(results: Sequence[Estimate]) -> Estimate:
         error = np.abs(value - fine.value) + np.hypot(4 * fine.error, coarse.error) / 3
     is_infinite = np.isinf(fine.value) & (fine.value == coarse.value)
     return Estimate(np.where(is_infinite, fine.value, value), np.where(is_infinite, fine.error, error))
+
+
+@np.errstate(all="ignore")
+def in_even_powers(steps: Sequence[float], results: Sequence[Floats]) -> Estimate:
+    """From four or more results whose error is in even powers of their falling `steps`, by Neville's scheme."""
+    before_last, last, value = (
+        _at_step_zero(steps[:end], results[:end]) for end in range(len(steps) - 2, len(steps) + 1)
+    )
+    gap = np.abs(value - last)
+    earlier_gap = np.abs(last - before_last)
+    ratio = np.fmax(earlier_gap / gap, _SLOWEST_RATIO)
+    if_slower = _SAFETY * gap / (ratio - 1)
+    return Estimate(value, np.maximum(np.maximum(_SAFETY * gap, if_slower), earlier_gap / _QUICKEST_RATIO))
+
+
+def _at_step_zero(steps: Sequence[float], results: Sequence[Floats]) -> Floats:
+    """The polynomial in the square of the step, through the last few results."""
+    squares = np.square(steps[-_MOST_EXTRAPOLATED:])
+    values = list(results[-_MOST_EXTRAPOLATED:])
+    for distance in range(1, len(squares)):
+        ratios = squares[:-distance] / squares[distance:]
+        values = [fine + (fine - coarse) / (ratio - 1) for coarse, fine, ratio in zip(values, values[1:], ratios)]
+    return values[0]
 
 
 def _richardson(values: Floats) -> Floats:

@@ -180,10 +180,10 @@ def _answer(question: Question, ask: Callable[[Plan], Answer]) -> Answer:
 
 
 def _is_only_far(instance: Instance, terms: Asked) -> bool:
-    """Whether no exact method can follow the model in time, but the horizon is so far that none needs to."""
+    """Whether no exact method follows the model far in time, but the horizon is so far that none needs to."""
     if instance.system.spec.parts or instance.system.wear:  # their states are not listed as a whole
         return False
     if instance.space is None or not is_far(instance.rates.laws, instance.settings.horizon):
         return False
     method, _ = next(_plans(Question(instance, terms, over_time=True)))
-    return method.is_statistical
+    return method.is_statistical or not method.follows_far

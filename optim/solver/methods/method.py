@@ -38,4 +38,5 @@ class Method:
     # Best first; none for a question of another kind. It raises NotApplicable with a reason that users should see.
     plans: Callable[[Question], Iterable[Plan]]
     is_statistical: bool = False  # its errors are confidence intervals, and its answers depend on the seed
+    follows_far: bool = True  # whether it is the best way to a horizon of very many periods too
     hands_on: bool = False  # it only prepares questions for the others, and so is needed for a simulation too

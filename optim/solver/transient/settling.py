@@ -1,4 +1,4 @@
-"""The rewards of a regenerative process at, and up to, given times.
+"""The rewards of a process with general clocks at, and up to, given times.
 
 Early times come from the renewal equation, on one grid for each range of them; at a rough tolerance, one grid may do
 for all. Once the process has settled, its total is  g t + b  (the key renewal theorem), so later times follow from its
@@ -12,9 +12,10 @@ import numpy as np
 
 from optim.arrays import Floats
 from optim.numerics.estimate import Estimate, Transient, discounted_time
-from optim.solver.process.process import Process
+from optim.solver.process.process import Kind, Process
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.embedded import LongRun
+from optim.solver.transient.aged.lattice import LatticeRenewal
 from optim.solver.transient.kernels import profiles
 from optim.solver.transient.renewal import MOST_CELLS, PROFILE_TOLERANCE, USUAL_ORDER, Accuracy, Renewal, Renewed
 from optim.statespace.rewards import RateReward
@@ -79,6 +80,16 @@ def over_time(
     return Transient(Estimate(at, at_error), Estimate(total / elapsed, total_error / elapsed))
 
 
+def longest_span(process: Process, horizon: float) -> float:
+    """How far it will be followed, if it settles."""
+    span = _PERIODS * _longest_period(process)
+    return horizon if horizon < _SPANS_SAVED * span else span
+
+
+def _longest_period(process: Process) -> float:
+    return float(max((law.typical_time for law in process.laws if not law.never_rings), default=0)) or 1.0
+
+
 def _curves(renewed: Renewed) -> _Curves:
     return _Curves(renewed.at.value, renewed.at.error, renewed.total.value, renewed.total.error)
 
@@ -89,9 +100,8 @@ class _Grids:
         self._discount = discount
         self._tolerance = tolerance
         self._pointwise = pointwise
-        laws = process.laws
-        self.period = float(max((law.typical_time for law in laws if not law.never_rings), default=0)) or 1.0
-        parts = [part for law in laws for _, part in law.parts()]
+        self.period = _longest_period(process)
+        parts = [part for law in process.laws for _, part in law.parts()]
         self._ripples = [float(law.typical_time) for law in parts if law.is_sharp and 0 < law.typical_time < np.inf]
         rates = np.delete(process.exponential_rate, process.graph.origin, axis=0)
         stays = [*1 / rates[rates > 0], *(float(law.typical_time) for law in parts)]
@@ -119,12 +129,14 @@ class _Grids:
             judged.append(Estimate(curves.at[:, self._is_rate], curves.at_error[:, self._is_rate]))
         return all((each.error[:early] <= self._tolerance * np.abs(each.value).max(axis=0)).all() for each in judged)
 
-    def _renewal(self, span: float) -> Renewal:
+    def _renewal(self, span: float) -> Renewal | LatticeRenewal:
+        if self._process.kind is Kind.ONE_AGE:
+            return LatticeRenewal(self._process, span, self._discount)
         precision = min(self._tolerance, PROFILE_TOLERANCE) / _INTEGRALS_PER_TOLERANCE
         periods = profiles(self._process, _PROFILE_REACH * span, precision)
         return Renewal(periods, self._process.graph.origin, span, self._discount)
 
-    def _solved(self, renewal: Renewal, span: float, times: Floats, early: int = 0) -> Renewed:
+    def _solved(self, renewal: Renewal | LatticeRenewal, span: float, times: Floats, early: int = 0) -> Renewed:
         fewest_cells = max(self._cells_to_see_ripples(span), self._likely_cells(span)) if self._pointwise else 0
         return renewal.solve(times, Accuracy(self._tolerance, self._pointwise, early, fewest_cells))
 

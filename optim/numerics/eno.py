@@ -1,0 +1,51 @@
+"""Interpolation that does not reach across a jump or a corner: the essentially non-oscillatory scheme.
+
+Of all the runs of neighbouring cells that include the own, Newton's polynomial goes through the one that promises the
+least error (after Harten, Engquist, Osher and Chakravarthy 1987, Journal of Computational Physics 71, 231-303). Runs
+are compared whole, since one that is grown point by point may step over a corner.
+Between close corners, a short run wins.
+"""
+
+import numpy as np
+
+from optim.arrays import Floats, Ints
+
+POINTS = 8  # tuned: in the longest run
+_FEWEST_POINTS = 3
+
+
+def interpolated(values: Floats, cell: Ints, place: Floats) -> Floats:
+    """From (rows, cells), known at the middle of each cell, to (rows, places). Jumps may lie on the cells' edges.
+
+    Each `place` is counted in cells from the first edge, and belongs to its `cell`. POINTS more cells follow the last.
+    """
+    neighbours = np.arange(1 - POINTS, POINTS)[:, None]
+    distance = (place - cell - 0.5 - neighbours)[:, None]  # from the middle of each
+    # The first axis runs over the first cell of a run.
+    differences = _around(values, cell + neighbours).swapaxes(0, 1)
+    polynomial = differences
+    product = distance
+    best = differences[POINTS - 1]
+    least_error = np.full(best.shape, np.inf)
+    for points in range(2, POINTS + 1):
+        roughness = np.abs(differences[:-1]) + np.abs(differences[1:])  # the highest difference can be 0 by symmetry
+        differences = np.diff(differences, axis=0) / (points - 1)
+        polynomial = polynomial[:-1] + differences * product[:-1]
+        product = product[:-1] * distance[points - 1 :]
+        if points >= _FEWEST_POINTS:
+            for first in range(POINTS - points, POINTS):
+                error = roughness[first] * np.abs(product[first]) / (points * (points - 1))
+                best = np.where(error < least_error, polynomial[first], best)
+                least_error = np.fmin(error, least_error)
+    return best
+
+
+def largest_jump(values: Floats, cell: Ints, reach: int) -> Floats:
+    """(rows, cells asked for): about the largest jump within `reach` cells. A smooth curve gives next to nothing."""
+    near = _around(values, cell + np.arange(-reach, reach + 1)[:, None])
+    return np.nanmax(np.abs(np.diff(near, n=4, axis=1)), axis=1)
+
+
+def _around(values: Floats, cells: Ints) -> Floats:
+    """nan before the first."""
+    return np.where(cells < 0, np.nan, values[:, cells.clip(min=0)])
