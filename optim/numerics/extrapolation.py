@@ -16,7 +16,7 @@ from optim.numerics.estimate import Estimate
 _SAFETY = 1.25
 _LEAST_SHARE_OF_A_STEP = 0.02  # for where two estimates agree by chance
 _SLOWEST_RATIO = 1.1
-_QUICKEST_RATIO = 20  # a gap that shrinks by more may be small by chance
+_QUICKEST_RATIO = 10  # a gap that shrinks by more may be small by chance
 _MOST_EXTRAPOLATED = 4
 
 

@@ -12,7 +12,7 @@ from optim.solver.steady.embedded import LongRun
 
 # Seconds, tuned on the library's models.
 _PER_AGED_NODE = 0.015
-_PER_WORK_OF_A_LATTICE = 1e-7
+_PER_WORK_OF_A_LATTICE = 3e-8
 
 
 class _AgesPlan(NumericalPlan):

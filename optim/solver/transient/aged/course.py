@@ -29,30 +29,32 @@ class Course(NamedTuple):
     rate_steps: Floats
     sharp_impulses: Floats
     lost: Floats  # (cells,): the chance that has been cut off by then
+    later: Floats  # (2, rewards, cells): the rates and impulses after the last cell, a little of which wraps round
 
 
 def renewed(source: Periods, cells: int) -> Course:
     periods = source.all()
     length = fft.next_fast_len(2 * cells, real=True)
-    damping = DAMPING ** (np.arange(cells) / length)
+    damping = DAMPING ** (np.arange(2 * cells) / length)
 
     def transformed(masses: Floats) -> Spectra:
         if not masses[1:].any():
             return np.full(length // 2 + 1, masses[0], complex)
         source.spend(length)
-        return fft.rfft(masses * damping, length)
+        return fft.rfft(masses * damping[:cells], length)
 
     def inverted(spectra: Spectra) -> Floats:
-        return fft.irfft(spectra, length)[..., :cells] / damping
+        return fft.irfft(spectra, length)[..., : 2 * cells] / damping
 
     whole = {node: period.whole for node, period in periods.items()}
     sharp = {node: period.sharp for node, period in periods.items()}
     following = {node: list(outcomes.moves) for node, outcomes in whole.items()}
     starts = _starts(whole, following, transformed)
-    rates, impulses = inverted(_earned(whole, starts, transformed))
-    rate_steps, sharp_impulses = inverted(_earned(sharp, _starts(sharp, following, transformed), transformed))
-    lost = inverted(np.array([period.lost for period in periods.values()]) @ starts)
-    return Course(rates, impulses, rate_steps, sharp_impulses, np.cumsum(lost))
+    (rates, impulses), later = np.split(inverted(_earned(whole, starts, transformed)), 2, axis=-1)
+    sharp_starts = _starts(sharp, following, transformed)
+    rate_steps, sharp_impulses = inverted(_earned(sharp, sharp_starts, transformed))[..., :cells]
+    lost = inverted(np.array([period.lost for period in periods.values()]) @ starts)[:cells]
+    return Course(rates, impulses, rate_steps, sharp_impulses, np.cumsum(lost), later)
 
 
 def _starts(periods: dict[int, Outcomes], following: dict[int, list[int]], transformed: _Transform) -> Spectra:

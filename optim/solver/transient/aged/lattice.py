@@ -31,9 +31,10 @@ _REACH = 1.3  # in spans: the coarsest lattice goes so far, for the points that 
 _MOST_NODES = 300  # that are entered with an age
 _TOO_FINE = "an age is carried, and the shortest stays are too short beside the longest, or the time asked for"
 
-# Tuned. Work is counted in entries of arrays, of which about 20 million take a second.
+# Tuned. Work is counted in entries of arrays, of which about 60 million take a second.
 _QUICK_WORK = 3e6  # of one lattice; a finer one is used only for what it takes to reach _ENOUGH
-_MOST_WORK = 1.2e8
+_MOST_WORK = 2.5e8
+_MOST_NEEDED_WORK = 1.2e8  # of one of the fewest lattices
 _LEAST_WORK_OF_A_CELL = 20
 _ENOUGH = 1e-6
 _LEAST_GAIN = 3  # of two finer lattices; less, as beside a density without bound, does not repay their work
@@ -96,7 +97,7 @@ class LatticeRenewal:
         needed = list(islice(steps, _FEWEST_LATTICES))
         lattices = [self._first(needed, times)]
         try:
-            lattices += [self._on_a_lattice(step, times, _MOST_WORK) for step in needed[1:]]
+            lattices += [self._on_a_lattice(step, times, _MOST_NEEDED_WORK) for step in needed[1:]]
             while self._is_worth_refining(lattices, times, accuracy):
                 lattices.append(self._on_a_lattice(next(steps), times, _MOST_WORK))
         except TooMuchWork:
@@ -107,7 +108,7 @@ class LatticeRenewal:
     def _first(self, needed: list[float], times: Floats) -> _OnALattice:
         """It gives up early, if the last that is needed would be too much."""
         try:
-            return self._on_a_lattice(needed[0], times, _MOST_WORK * (needed[-1] / needed[0]) ** 2)
+            return self._on_a_lattice(needed[0], times, _MOST_NEEDED_WORK * (needed[-1] / needed[0]) ** 2)
         except TooMuchWork:
             raise NotApplicable(_TOO_FINE) from None
 
@@ -117,10 +118,11 @@ class LatticeRenewal:
 
         worst = worst_error(len(lattices))
         next_work = lattices[-1].work ** 2 / lattices[-2].work
-        if worst <= accuracy.tolerance or next_work < _QUICK_WORK:
-            return worst > accuracy.tolerance
+        is_quick = next_work < _QUICK_WORK
         has_stalled = len(lattices) >= _FEWEST_LATTICES + 2 and worst * _LEAST_GAIN > worst_error(len(lattices) - 2)
-        return worst > _ENOUGH and next_work < _MOST_WORK and not has_stalled
+        if worst <= max(accuracy.tolerance, _ENOUGH):
+            return worst > accuracy.tolerance and is_quick and not has_stalled
+        return is_quick or (next_work < _MOST_WORK and not has_stalled)
 
     def _typical_error(self, found: Estimate, times: Floats, accuracy: Accuracy) -> float:
         errors = self._relative_errors(found, times, accuracy)
@@ -141,26 +143,37 @@ class LatticeRenewal:
         if cells > most_work / _LEAST_WORK_OF_A_CELL:
             raise TooMuchWork
         periods = Periods(self._process, self._race_in, step, cells, most_work)
-        continuous, steps, lost = self._curves(renewed(periods, cells), step)
+        course = renewed(periods, cells)
+        continuous, steps = self._curves(course, step)
         place = times / step
         point = (place * (1 + ON_THE_LATTICE)).astype(int)  # the last by then
         # A time on a point is reached from before it, since what starts there need not be smooth.
         cell = np.maximum(np.ceil(place * (1 - ON_THE_LATTICE)).astype(int) - 1, 0)
-        value = eno.interpolated(continuous, cell, place) * (times > 0) + steps[:, point]
+        between = eno.interpolated(continuous, cell, place)
+        value = between.value * (times > 0) + steps[:, point]
         heights = np.abs(continuous + steps).max(axis=1, keepdims=True)
-        error = (_NOISE + lost[point]) * heights
+        error = (_NOISE + course.lost[point]) * heights + _wrapped(course, times, step)
+        error = error + between.error * (times > 0)
         if self._spacing.blurs_jumps:
             error = error + eno.largest_jump(continuous, cell, _BLUR) * (times > 0)
         shape = (2, -1, len(times))
         return _OnALattice(Estimate(value.reshape(shape), error.reshape(shape)), step, periods.work)
 
-    def _curves(self, course: Course, step: float) -> tuple[Floats, Floats, Floats]:
+    def _curves(self, course: Course, step: float) -> tuple[Floats, Floats]:
         """(2 * rewards, cells) twice: the reward rates and then the totals, in a continuous part and one of steps."""
         discount_factor = np.exp(-self._discount * step * np.arange(len(course.lost)))
         in_cells = course.rates * discount_factor * discounted_time(step, self._discount)
         totals = np.cumsum(in_cells + course.impulses * discount_factor, axis=1) - in_cells / 2
         steps = np.cumsum(np.vstack([course.rate_steps, course.sharp_impulses * discount_factor]), axis=1)
-        return np.vstack([course.rates, totals]) - steps, steps, course.lost
+        return np.vstack([course.rates, totals]) - steps, steps
+
+
+def _wrapped(course: Course, times: Floats, step: float) -> Floats:
+    """(2 * rewards, times). A curve that is still rising can be far higher past the span than within it."""
+    rates, impulses = np.abs(course.later)
+    highest = rates.max(axis=1, keepdims=True)
+    totals = highest * (times + step) + impulses.sum(axis=1, keepdims=True)
+    return _NOISE * np.vstack([highest * np.ones_like(times), totals])
 
 
 def _limit(lattices: list[_OnALattice]) -> Estimate:
