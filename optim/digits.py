@@ -34,10 +34,14 @@ def _significant_digits(value: float, magnitude: int, error: float, most: int) -
     if _NEARLY_ONE[0] < value < _NEARLY_ONE[1]:
         nines = -1 - math.floor(math.log10(1 - value))
         digits = max(most, nines + min(most, _DIGITS_OF_A_SHORTFALL))
-    if error > 0:
-        error_magnitude = math.floor(math.log10(min(error, _LARGEST_ERROR)))
-        digits = min(digits, magnitude - error_magnitude + _DIGITS_OF_AN_ERROR)
-    return max(digits, 1)
+    return int(max(1, min(digits, magnitude + 1 + decimals_allowed(error))))
+
+
+def decimals_allowed(error: float) -> float:
+    """Negative where the error reaches the hundreds, and infinite where there is none."""
+    if not error > 0:
+        return math.inf
+    return _DIGITS_OF_AN_ERROR - 1 - math.floor(math.log10(min(error, _LARGEST_ERROR)))
 
 
 def listing(items: list[str]) -> str:

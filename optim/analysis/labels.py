@@ -1,29 +1,43 @@
 """Parameters and measures in words, with their units where the model shows them."""
 
+from collections.abc import Iterable
+
 from optim.analysis.intervals import intervals_of, source_of
 from optim.analysis.money import has_a_period, money_unit
 from optim.digits import figure
 from optim.distributions.family import Unit
 from optim.expressions.tree import named
+from optim.model.spec import owner_of
 from optim.model.system import System
-from optim.plots.canvas import WithSymbol
+from optim.typeset import Typeset, joined, symbol, with_symbols
 
 _LONGEST_ABOUT = 49  # characters that fit an axis
 
 
+def symbol_of(system: System, name: str) -> str:
+    """A parameter or a measure, as readers see it. Any other text stays as it is."""
+    if owner_of(name) not in system.parameters and name not in system.measures:
+        return name
+    definition = system.definition(name)
+    return symbol(name, definition.symbol if definition else "")
+
+
+def scenario_title(system: System, title: str, changed: Iterable[str]) -> str:
+    """With symbols where it names what it changes, as "lambda1 = 0.2" does."""
+    return with_symbols(title, {name: symbol_of(system, name) for name in changed})
+
+
 def label(system: System, name: str) -> str:
     about = own_words(system, name)
-    words = f"{name}: {about}" if 0 < len(about) <= _LONGEST_ABOUT else name
+    words = f": {about}" if 0 < len(about) <= _LONGEST_ABOUT else ""
     unit = unit_of(system, name)
-    text = f"{words} ({unit})" if unit else words
-    symbol = system.symbols().get(name)
-    return WithSymbol.of(text, name, symbol) if symbol else text
+    return joined(symbol_of(system, name), words, f" ({unit})" if unit else "")
 
 
 def titled(system: System, name: str) -> str:
     """For a row of a table."""
     about = own_words(system, name)
-    return f"{name} ({about})" if about and name in system.measures else name
+    return joined(symbol_of(system, name), f" ({about})" if about and name in system.measures else "")
 
 
 def remark_on(system: System, measure: str) -> str:
@@ -35,10 +49,12 @@ def remark_on(system: System, measure: str) -> str:
 def words_for(system: System, name: str) -> str:
     """For a reader who does not know the model's names."""
     about = system.about(name)
+    shown = symbol_of(system, name)
     if not about or len(about) > _LONGEST_ABOUT:
-        return name
-    is_shared = any(each != name and system.about(each) == about for each in system.parameters)
-    return f"{name} ({about})" if is_shared else about
+        return shown
+    if any(each != name and system.about(each) == about for each in system.parameters):
+        return joined(shown, f" ({about})")
+    return Typeset.of(about, shown, ": ", about) if isinstance(shown, Typeset) else about
 
 
 def own_words(system: System, name: str) -> str:

@@ -10,6 +10,7 @@ from optim import limits
 from optim.analysis.arguments import ModelLike, SettingKeywords
 from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
+from optim.analysis.labels import symbol_of
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.structure import structure_of
@@ -53,6 +54,7 @@ class Description(Result):
     analyses: list[str]
     components: dict[str, dict[str, object]] | None = None
     crews: dict[str, Plain] | None = None
+    _symbols: dict[str, str]  # of the parameters
     _diagram: Diagram | None
     _structure: "Block | None" = None
     _why_not_drawn: str = ""  # of a plant
@@ -97,6 +99,7 @@ def run_show(request: Request) -> Description:
         methods=survey.notes.methods,
         analyses=[name for name in document.analyses if name in document.tables],
         warnings=request.caveats.take(),
+        _symbols={name: symbol_of(system, name) for name in request.model.parameters},
         _diagram=_diagram(request) if system.terms else None,
     )
     return _as_a_plant(description, request) if system.spec.parts else description

@@ -1,14 +1,19 @@
 """What every picture shares: its axes, its colours, and text that stays text."""
 
+import math
+import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import cycle
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 from optim.digits import figure
 from optim.errors import InputError, brief, shortened
+from optim.typeset import Typeset, parts_of, printed_length, with_dollars
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.typing import LineStyleType
 
 SIZE = (7.0, 4.2)  # inches
@@ -29,14 +34,19 @@ ELLIPSIS = "…"
 
 # In characters.
 _LONGEST_LABEL = 70
-LONGEST_UPRIGHT_LABEL = 50
+_LONGEST_UPRIGHT_LINE = 36
+_SHORTEST_CUT = 4
 _LONGEST_MESSAGE = 100
 _LEGEND_WIDTH = 80
 _LEGEND_HANDLE_WIDTH = 7
 
-_MOST_LEGEND_ENTRIES = 24
+MOST_LINES = 24  # that a legend can tell apart
+_REMEMBERED_LABELS = 1000
 _PLAIN_MAGNITUDES = (-4, 7)  # the powers of ten between which a tick has no exponent
 _WIDEST_WITH_FINE_TICKS = 2000  # the ratio of a logarithmic axis's ends, up to which 2 and 5 are marked too
+_USUAL_LEGEND_ROWS = 3
+_LEGEND_ROW = 0.2  # inches
+_MARKUP = re.compile(r"(?<=\\[A-Za-z])[A-Za-z]+|[\\${}]")  # what takes no room in mathematics
 _BY_KEYWORD = "Give one or leave it out; an optimum takes its parameter by keyword, as in along='T'."
 
 Direction = Literal["x", "y"]
@@ -53,39 +63,57 @@ def styles() -> Iterator[Style]:
     return map(Style, cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
 
 
-class WithSymbol(str):
-    """A label that starts with a name, for which an axis shows a symbol."""
-
-    name: str
-    symbol: str  # in LaTeX
-
-    @classmethod
-    def of(cls, text: str, name: str, symbol: str) -> "WithSymbol":
-        label = cls(text)
-        label.name = name
-        label.symbol = symbol
-        return label
+def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of the legend."""
+    if any(not isinstance(part, str) for part in parts_of(text)):
+        typeset = with_dollars(cut_to(text, longest), _escaped, _subscript)
+        if _can_be_typeset(typeset):
+            return typeset
+    words = _escaped(shortened(str(text), longest, ELLIPSIS))
+    return " " + words if words.startswith("_") else words
 
 
-def _axis_text(label: str, longest: int = _LONGEST_LABEL) -> str:
+def cut_to(text: str, longest: int) -> str:
+    """Its longest stretch of words gives way."""
+    excess = printed_length(text) - longest
+    parts = list(parts_of(text))
+    words = max((part for part in parts if isinstance(part, str)), key=len, default="")
+    if excess > 0 and words:
+        parts[parts.index(words)] = shortened(words, max(len(words) - excess, _SHORTEST_CUT), ELLIPSIS)
+    return Typeset.of(shortened(str(text), longest, ELLIPSIS), *parts)
+
+
+def _escaped(words: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in words).replace("$", r"\$")
+
+
+def _subscript(words: str) -> str:
+    return r"\mathrm{" + re.sub(r"[^\w.]", "-", words).replace("_", r"\_") + "}"
+
+
+@lru_cache(maxsize=_REMEMBERED_LABELS)
+def _can_be_typeset(source: str) -> bool:
+    """Matplotlib knows less than LaTeX does."""
     from matplotlib.mathtext import MathTextParser
 
-    if not isinstance(label, WithSymbol):
-        return literal(label, longest)
     try:
-        MathTextParser("path").parse(f"${label.symbol}$")
-    except ValueError:  # Matplotlib knows less than LaTeX does
-        return literal(label, longest)
-    return f"${label.symbol}$" + literal(label.removeprefix(label.name), longest)
+        MathTextParser("path").parse(source)
+    except ValueError:
+        return False
+    return True
 
 
-def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
-    """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of the legend."""
-    printable = "".join(char if char.isprintable() else " " for char in str(text))
-    words = shortened(printable, longest, ELLIPSIS)
-    if words.startswith("_"):
-        words = " " + words
-    return words.replace("$", r"\$")
+def upright(label: str) -> str:
+    """For the side of a picture, which is short: a long label takes two lines."""
+    text = literal(label)
+    if printed_length(label) <= _LONGEST_UPRIGHT_LINE:
+        return text
+    after_symbols = text.rfind("$") + 1
+    spaces = [index for index in range(after_symbols, len(text)) if text[index] == " "]
+    if not spaces:
+        return literal(label, _LONGEST_UPRIGHT_LINE)
+    middle = min(spaces, key=lambda index: abs(len(text) - index - printed_length(label) / 2))
+    return f"{text[:middle]}\n{text[middle + 1 :]}"
 
 
 def prepared(ax: "Axes | None", x_label: str = "", y_label: str = "") -> "Axes":
@@ -98,8 +126,8 @@ def prepared(ax: "Axes | None", x_label: str = "", y_label: str = "") -> "Axes":
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=SIZE, layout="constrained")
-    ax.set_xlabel(_axis_text(x_label))
-    ax.set_ylabel(_axis_text(y_label, LONGEST_UPRIGHT_LABEL))
+    ax.set_xlabel(literal(x_label))
+    ax.set_ylabel(upright(y_label))
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color=_GRID, linewidth=0.6)
     ax.set_axisbelow(True)
@@ -130,13 +158,26 @@ def _tick_text(value: float, _position: int) -> str:
     return figure(value)
 
 
-def legend_below(ax: "Axes") -> None:
+def legend_below(ax: "Axes", title: str | None = None) -> None:
     _, labels = ax.get_legend_handles_labels()
-    if not 0 < len(labels) <= _MOST_LEGEND_ENTRIES:
+    if not labels:
         return
-    entry_width = max(map(len, labels)) + _LEGEND_HANDLE_WIDTH
+    entry_width = max(len(_MARKUP.sub("", label)) for label in labels) + _LEGEND_HANDLE_WIDTH
     columns = max(1, min(len(labels), _LEGEND_WIDTH // entry_width))
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=columns, frameon=False, fontsize=9)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4,
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        title=title,
+    )
+    # A tall legend must not squeeze the picture.
+    further_rows = math.ceil(len(labels) / columns) - _USUAL_LEGEND_ROWS
+    page = cast("Figure", ax.figure)
+    if further_rows > 0 and page.axes == [ax] and tuple(page.get_size_inches()) == SIZE:
+        page.set_size_inches(SIZE[0], SIZE[1] + _LEGEND_ROW * further_rows)
 
 
 def say(ax: "Axes", message: str) -> "Axes":

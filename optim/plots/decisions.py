@@ -14,7 +14,6 @@ from optim.plots.canvas import (
     GREY,
     INK,
     LIGHT,
-    LONGEST_UPRIGHT_LABEL,
     MAIN,
     legend_below,
     literal,
@@ -22,6 +21,7 @@ from optim.plots.canvas import (
     prepared,
     say,
     styles,
+    upright,
 )
 
 if TYPE_CHECKING:
@@ -190,7 +190,7 @@ def _fill_levels(ax: "Axes", x: DecisionAxis, y: DecisionAxis, outcome: Outcome,
     levels = np.unique(np.quantile(known, shares))
     shades = np.linspace(*_SHADES, len(levels) - 1)[:: outcome.sign]
     filled = ax.contourf(x.points, y.points, outcome.values, levels=levels, colors=colormaps["Blues"](shades))
-    bar = ax.figure.colorbar(filled, ax=ax, label=literal(outcome.label, LONGEST_UPRIGHT_LABEL), ticks=levels)
+    bar = ax.figure.colorbar(filled, ax=ax, label=upright(outcome.label), ticks=levels)
     parts_resolved = np.abs(levels).max() / np.ptp(levels) * _LEVEL_RESOLUTION
     digits = int(np.clip(2 + np.log10(parts_resolved), *_LEVEL_DIGITS))
     bar.set_ticklabels([figure(level, most=digits) for level in levels])

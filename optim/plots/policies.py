@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from optim.arrays import Floats, Ints
-from optim.plots.canvas import LONGEST_UPRIGHT_LABEL, legend_below, literal, prepared, styles
+from optim.plots.canvas import legend_below, literal, prepared, styles, upright
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +63,7 @@ def choice_map(ax: "Axes | None", axes: list[StateAxis], option: Ints, names: li
 def regret_map(ax: "Axes | None", axes: list[StateAxis], regret: Floats, label: str) -> "Axes":
     ax = _prepared_for_a_map(ax, axes)
     mesh = ax.pcolormesh(*_laid_out(axes, regret), cmap="viridis_r", vmin=0, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=literal(label, LONGEST_UPRIGHT_LABEL))
+    ax.figure.colorbar(mesh, ax=ax, label=upright(label))
     _mark(ax, axes)
     return ax
 

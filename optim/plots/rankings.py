@@ -7,8 +7,9 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.digits import figure
-from optim.errors import shortened
-from optim.plots.canvas import ELLIPSIS, INK, LIGHT, MAIN, SIZE, legend_below, literal, prepared, say
+from optim.plots.canvas import INK, LIGHT, MAIN, SIZE, cut_to, legend_below, literal, prepared, say
+from optim.plots.notes import Note, annotate_apart
+from optim.typeset import joined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,11 +116,11 @@ def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: flo
 
 def _with_range(bar: TornadoBar) -> str:
     span = f" ({figure(bar.input_low, most=3)} to {figure(bar.input_high, most=3)})"
-    return shortened(bar.name, _LONGEST_ROW_LABEL - len(span), ELLIPSIS) + span
+    return joined(cut_to(bar.name, _LONGEST_ROW_LABEL - len(span)), span)
 
 
 def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":
-    ax = prepared(ax, f"share of the variance of {of}")
+    ax = prepared(ax, joined("share of the variance of ", of))
     if not bars:
         return _say_no_indices(ax, of)
     shown = sorted(bars, key=lambda bar: -bar.total)[:MOST_ROWS]
@@ -139,7 +140,7 @@ def _draw_indices(ax: "Axes", places: Floats, with_upper_ends: Floats, color: st
 
 
 def shapley_bars(ax: "Axes | None", of: str, bars: Sequence[IntervalBar]) -> "Axes":
-    ax = prepared(ax, f"share of the variance of {of} (Shapley effect)")
+    ax = prepared(ax, joined("share of the variance of ", of, " (Shapley effect)"))
     if not bars:
         return _say_no_indices(ax, of)
     _draw_ranked(ax, bars)
@@ -148,7 +149,7 @@ def shapley_bars(ax: "Axes | None", of: str, bars: Sequence[IntervalBar]) -> "Ax
 
 def value_bars(ax: "Axes | None", label: str, bars: Sequence[IntervalBar], perfect: float) -> "Axes":
     """`perfect` is the value of learning all inputs."""
-    ax = prepared(ax, f"expected gain in {label}")
+    ax = prepared(ax, joined("expected gain in ", label))
     if not perfect:
         return say(ax, "no input would change the decision")
     ax.axvline(perfect, color=INK, linewidth=1, linestyle="--", label="if all are learnt")
@@ -168,14 +169,13 @@ def _draw_ranked(ax: "Axes", bars: Sequence[IntervalBar], label: str = "") -> No
 
 
 def morris_plane(ax: "Axes | None", of: str, dots: Sequence[MorrisDot]) -> "Axes":
-    ax = prepared(ax, f"μ*: mean size of the effect on {of}", "σ: spread of the effect")
+    ax = prepared(ax, joined("μ*: mean size of the effect on ", of), "σ: spread of the effect")
     if not dots:
         return _say_no_indices(ax, of)
-    for dot in dots:
-        place = (dot.mu_star, dot.sigma)
-        ax.plot(*place, "o", color=MAIN)
-        ax.annotate(literal(dot.name, _LONGEST_DOT_LABEL), place, xytext=(5, 4), textcoords="offset points", fontsize=9)
+    ranked = sorted(dots, key=lambda dot: -dot.mu_star)
+    ax.plot([dot.mu_star for dot in ranked], [dot.sigma for dot in ranked], "o", color=MAIN)
     ax.margins(0.12)
+    annotate_apart(ax, [Note(literal(dot.name, _LONGEST_DOT_LABEL), dot.mu_star, dot.sigma) for dot in ranked])
     return ax
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from optim.plots.canvas import INK, LONGEST_UPRIGHT_LABEL, MAIN, literal, make_logarithmic, prepared, say
+from optim.plots.canvas import INK, MAIN, literal, make_logarithmic, prepared, say, upright
+from optim.plots.notes import Note, annotate_apart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ def trade_off(ax: "Axes | None", x: Series, y: Series, shade: Series) -> "Axes":
     if not x.values:
         return say(ax, "no policy is feasible")
     dots = ax.scatter(x.values, y.values, c=shade.values, cmap="viridis", edgecolors=INK, linewidths=0.4, zorder=3)
-    ax.figure.colorbar(dots, ax=ax, label=literal(shade.label, LONGEST_UPRIGHT_LABEL))
+    ax.figure.colorbar(dots, ax=ax, label=upright(shade.label))
     return ax
 
 
@@ -37,13 +38,13 @@ def fleet_scatter(ax: "Axes | None", names: Sequence[str], x: Series, y: Series)
         ax.scatter(x.values, y.values, s=6, color=MAIN, alpha=0.4, rasterized=True)
     else:
         ax.scatter(x.values, y.values, s=28, color=MAIN, alpha=1)
-    if len(names) <= _MOST_NAMED:
-        for name, place in zip(names, zip(x.values, y.values)):
-            ax.annotate(literal(name, _LONGEST_NAME), place, xytext=(4, 4), textcoords="offset points", fontsize=8)
     if _is_wide(x):
         make_logarithmic(ax, "x")
     if _is_wide(y):
         make_logarithmic(ax, "y")
+    if len(names) <= _MOST_NAMED:
+        texts = [literal(name, _LONGEST_NAME) for name in names]
+        annotate_apart(ax, list(map(Note, texts, x.values, y.values)))
     return ax
 
 

@@ -7,6 +7,7 @@ from optim.analysis.money import per_year
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Optimum, WhatIf
 from optim.digits import figure, listing
 from optim.report.exhibits import Row
+from optim.typeset import joined
 
 _MOST_SETTINGS = 6
 _DIGITS = 4
@@ -16,7 +17,7 @@ _NO_LOSS = 1e-6  # of the goal: less is rounding
 def case_header(optimum: Optimum) -> list[str]:
     system = optimum._problem.evaluator.system
     goal = titled(system, optimum._problem.goals[0].name)
-    return ["best policy", f"{goal} then", "if the recommended policy stays", "which loses"]
+    return ["best policy", joined(goal, " then"), "if the recommended policy stays", "which loses"]
 
 
 def case_cells(optimum: Optimum, case: WhatIf) -> Row:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FOR_PAPERS = ("svg", "pdf", "png")
+AS_VECTORS = ("svg", "pdf")
 ALL_TABLE_FORMATS = ("csv", "md", "tex", "xlsx")
 NO_FILES = ()
 _DIGITS = 7
@@ -42,6 +43,8 @@ def shown(cell: Cell) -> str:
         return figure(cell.value, cell.error, cell.most) if cell.places is None else f"{cell.value:z.{cell.places}f}"
     if isinstance(cell, float):
         return figure(cell, most=_DIGITS)
+    if isinstance(cell, str):  # which may have symbols
+        return cell
     return "" if cell is None else str(cell)
 
 
@@ -53,6 +56,7 @@ class Table:
     rows: list[Row]
     formats: tuple[str, ...] = ("csv",)
     displayed: bool = True
+    is_mixed: bool = False  # whether each row is another quantity, so that a column has no common decimals
 
     @property
     def numeric(self) -> list[bool]:

@@ -7,15 +7,19 @@ import json
 import warnings
 from collections import Counter
 from dataclasses import replace
+from functools import cache, partial
 from importlib import resources
 from typing import NamedTuple
 
+from optim.analysis.labels import symbol_of
 from optim.analysis.optimize.results import Front, Optimum
 from optim.analysis.result import Json, Result
+from optim.model.system import System
 from optim.report.chapters import chapter_of
 from optim.report.exhibits import Chapter, Picture, Slider, Table, shown
 from optim.report.file_names import FileNames
 from optim.report.headline import basis, headline
+from optim.report.reading import as_html, shown_rows, with_names_as
 from optim.report.record import Filed, Findings
 from optim.report.table_files import table_bytes
 
@@ -37,7 +41,8 @@ class _Section(NamedTuple):
 
 
 class _Files:
-    def __init__(self) -> None:
+    def __init__(self, system: System) -> None:
+        self._symbol_of = cache(partial(symbol_of, system))
         self.content: dict[str, bytes] = {}
         self._names = FileNames()
 
@@ -64,6 +69,8 @@ class _Files:
 
     def _add_table(self, table: Table) -> tuple[Table, str]:
         stem = self._names.new_stem("tables", table.name)
+        if table.formats:  # the others quote the model's file
+            table = with_names_as(self._symbol_of, table)
         self.content |= {f"{stem}.{kind}": table_bytes(table, kind) for kind in table.formats}
         if len(table.rows) <= _ROWS_ON_THE_PAGE:
             return table, ""
@@ -82,7 +89,7 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
     """By path. `content` is that of results.json."""
     import jinja2
 
-    files = _Files()
+    files = _Files(findings.request.system)
     decision = findings.results.get("optimize")
     is_a_plan = "plan" in findings.results
     title = findings.request.model.title
@@ -103,6 +110,8 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         settings=None if is_a_plan else findings.request.settings,  # no model was solved
         optimizer=decision.optimizer if isinstance(decision, Optimum | Front) else "",
         shown=shown,
+        shown_rows=shown_rows,
+        as_html=as_html,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -39,7 +39,7 @@ def schedule(result: Optimum) -> Table:
         before = _cell(today[name], _TODAYS_DIGITS, is_an_interval)
         after = _cell(best[name], ALL_DIGITS if name in decisions else _TODAYS_DIGITS, is_an_interval)
         rows.append([*_titles(system, name), before, after, _nearly_as_good(result, name)])
-    return Table("schedule", "The plan", ["component", "setting", "today", "best", "within 1%"], rows)
+    return Table("schedule", "The plan", ["component", "setting", "today", "best", "within 1%"], rows, is_mixed=True)
 
 
 def _decisions(result: Optimum) -> list[str]:

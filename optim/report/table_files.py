@@ -4,11 +4,12 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from optim import latex
 from optim.report.exhibits import Cell, Measured, Row, Table, is_number, shown
+from optim.report.reading import shown_rows
+from optim.typeset import as_latex, as_markup
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
@@ -43,36 +44,37 @@ def _csv(table: Table) -> bytes:
 
 
 def _markdown(table: Table) -> bytes:
-    def line(row: Row) -> str:
-        texts = (_MARKDOWN_SIGNS.sub(r"\\\1", " ".join(shown(cell).split())) for cell in row)
-        return f"| {' | '.join(texts)} |\n"
+    def escaped(words: str) -> str:
+        return _MARKDOWN_SIGNS.sub(r"\\\1", re.sub(r"\s+", " ", words))
+
+    def line(texts: Sequence[str]) -> str:
+        return f"| {' | '.join(as_markup(text, escaped).strip() for text in texts)} |\n"
 
     rule = "|" + "".join("--:|" if right else ":--|" for right in table.numeric) + "\n"
-    return "".join([line(table.header), rule, *map(line, table.rows)]).encode()
+    return "".join([line(table.header), rule, *map(line, shown_rows(table))]).encode()
 
 
 def _latex(table: Table) -> bytes:
-    def line(row: Row) -> str:
-        return " & ".join(map(_latex_cell, row)) + r" \\"
+    def line(row: Row, texts: Sequence[str]) -> str:
+        return " & ".join(map(_latex_cell, row, texts)) + r" \\"
 
     columns = "".join("r" if right else "l" for right in table.numeric)
     lines = [
         r"% needs \usepackage{booktabs}",
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
-        line(table.header),
+        line(table.header, table.header),
         r"\midrule",
-        *map(line, table.rows),
+        *map(line, table.rows, shown_rows(table)),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "".join(f"{each}\n" for each in lines).encode()
 
 
-def _latex_cell(cell: Cell) -> str:
-    text = shown(cell)
+def _latex_cell(cell: Cell, text: str) -> str:
     if not is_number(cell) or text == "undefined":
-        return latex.text(text)
+        return as_latex(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
     return "$" + text.replace("inf", r"\infty") + "$"
 

@@ -1,6 +1,7 @@
 """Chapters as plain text, for a terminal."""
 
-from optim.report.exhibits import Chapter, Table, shown
+from optim.report.exhibits import Chapter, Table
+from optim.report.reading import shown_rows
 
 _MOST_ROWS = 250
 _WIDEST_COLUMN = 70  # a longer cell is not cut, but no other is padded to it
@@ -12,8 +13,9 @@ def printable(text: str) -> str:
 
 
 def table_text(table: Table) -> str:
-    rows = [table.header] if table.header else []
-    rows += [[shown(cell) for cell in row] for row in table.rows[:_MOST_ROWS]]
+    rows = shown_rows(table, _MOST_ROWS)
+    if table.header:
+        rows.insert(0, table.header)
     widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows)]
     numeric = table.numeric or [False] * len(widths)
     lines = [table.title] if table.title else []

@@ -12,6 +12,7 @@ from optim.arrays import Columns
 from optim.errors import InputError, NoAnswer
 from optim.search.line_search import Line
 from optim.search.problem import Point, Problem
+from optim.typeset import joined
 from optim.uncertainty.joint import JointLaw
 
 if TYPE_CHECKING:
@@ -180,7 +181,7 @@ class Fleet(Result):
         decision = next(iter(problem.space))
         goal = problem.goals[0].name
         solved = [asset for asset in self.assets if asset.status == OPTIMAL]
-        x = Series(f"best {label(system, decision)}", [asset.best[decision] for asset in solved])
+        x = Series(joined("best ", label(system, decision)), [asset.best[decision] for asset in solved])
         y = Series(label(system, goal), [asset._level(goal) for asset in solved])
         return fleet_scatter(ax, [str(asset.asset) for asset in solved], x, y)
 

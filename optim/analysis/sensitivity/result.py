@@ -53,6 +53,7 @@ class Sensitivity(Result):
     correlate: dict[str, float] | None = None
     _ends: dict[str, tuple[float, float]]  # of each input
     _labels: dict[str, str]
+    _symbols: dict[str, str]  # of the outputs and the inputs
     _words: dict[str, str]  # for each input
     _units: dict[str, str]  # of each output
     _yearly: dict[str, tuple[float, str]]  # of those that are money: the factor to a year, and its unit
@@ -78,7 +79,7 @@ class Sensitivity(Result):
         for name, index in cast(dict[str, ShapleyIndex], self.indices[of]).items():
             if index["effect"] is not None and index["effect_ci"]:
                 bars.append(IntervalBar(self._words[name], index["effect"], *index["effect_ci"]))
-        return shapley_bars(ax, of, bars)
+        return shapley_bars(ax, self._symbols[of], bars)
 
     def _values(self, of: str, ax: "Axes | None") -> "Axes":
         from optim.plots.rankings import IntervalBar, value_bars
@@ -99,7 +100,7 @@ class Sensitivity(Result):
                         self._words[name], index["first"], index["first_ci"][1], index["total"], index["total_ci"][1]
                     )
                 )
-        return sobol_bars(ax, of, bars)
+        return sobol_bars(ax, self._symbols[of], bars)
 
     def _plane(self, of: str, ax: "Axes | None") -> "Axes":
         from optim.plots.rankings import MorrisDot, morris_plane
@@ -108,7 +109,7 @@ class Sensitivity(Result):
         for name, index in cast(dict[str, MorrisIndex], self.indices[of]).items():
             if index["mu_star"] is not None and index["sigma"] is not None:
                 dots.append(MorrisDot(self._words[name], index["mu_star"], index["sigma"]))
-        return morris_plane(ax, of, dots)
+        return morris_plane(ax, self._symbols[of], dots)
 
     def _tornado(self, of: str, ax: "Axes | None") -> "Axes":
         from optim.plots.rankings import TornadoBar, tornado

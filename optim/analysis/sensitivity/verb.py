@@ -15,7 +15,7 @@ from optim.analysis.arguments import ModelLike, Names, Ranges, SettingKeywords
 from optim.analysis.correlation import CORRELATE, check_can_be_conditioned
 from optim.analysis.declaration import Analysis
 from optim.analysis.goals import main_measure
-from optim.analysis.labels import label, unit_of, words_for
+from optim.analysis.labels import label, symbol_of, unit_of, words_for
 from optim.analysis.money import per_year
 from optim.analysis.optimize.choices import is_choosing
 from optim.analysis.optimize.results import OPTIMAL, Optimum
@@ -44,6 +44,7 @@ from optim.search import problem as problems
 from optim.search.effort import Effort
 from optim.solver.evaluate import PLAIN_SECONDS, Evaluation, Evaluator
 from optim.spelling import example
+from optim.typeset import joined
 from optim.uncertainty.indices import morris, sobol
 from optim.uncertainty.information import value_of_information
 from optim.uncertainty.joint import JointLaw
@@ -206,6 +207,7 @@ def _result(request: Request, method: str, law: JointLaw, indices: Indices) -> S
         warnings=request.caveats.take(),
         _ends={name: (span.low, span.high) for name, span in law.ranges.items()},
         _labels={name: _label(request.system, name) for name in indices},
+        _symbols={name: symbol_of(request.system, name) for name in (*indices, *law.ranges)},
         _words={name: words_for(request.system, name) for name in law.ranges},
         _units={name: unit_of(request.system, name) for name in indices},
         _yearly={
@@ -319,7 +321,7 @@ def _check_size(samples: int, inputs: int, points_for_each: int) -> None:
 
 def _label(system: System, name: str) -> str:
     is_an_optimum = name.startswith(BEST) and name not in system.measures
-    return f"best {label(system, name.removeprefix(BEST))}" if is_an_optimum else label(system, name)
+    return joined("best ", label(system, name.removeprefix(BEST))) if is_an_optimum else label(system, name)
 
 
 def _in_a_run(run: Run) -> None:

@@ -14,5 +14,5 @@ def chapter(result: Check, stem: str) -> Chapter:
     if rows:
         verdict = f"{len(rows)} of {result.checked} cells differ"
     words = [f"{verdict} by more than one unit of the last printed digit."]
-    tables = [Table(stem, "", _HEADER, rows)] if rows else []
+    tables = [Table(stem, "", _HEADER, rows, is_mixed=True)] if rows else []
     return Chapter(result.title or "Check of a printed table", words, tables=tables)

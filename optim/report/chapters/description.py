@@ -6,6 +6,8 @@ from optim.analysis.show import Description
 from optim.digits import figure
 from optim.report.chapters.solution import on_methods
 from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, Row, Table
+from optim.report.reading import as_html
+from optim.typeset import Typeset
 
 _CAPTION = "State diagram. Down states are grey and square; the start has a thick edge."
 _BLOCKS_CAPTION = "Block diagram. The plant is up while working blocks join its ends. A name that recurs is one unit."
@@ -43,20 +45,32 @@ def _components(components: Mapping[str, Mapping[str, object]]) -> Table:
         count, life, repair = (_as_cell(fields.get(key, 1 if key == "count" else "")) for key in _OWN_COLUMNS)
         others = [f"{key} = {_as_cell(value)}" for key, value in fields.items() if key not in _OWN_COLUMNS]
         rows.append([name, count, life, repair, "; ".join(others)])
-    return Table("components", "Components, as written", ["component", *_OWN_COLUMNS, "besides"], rows, NO_FILES)
+    return Table(
+        "components", "Components, as written", ["component", *_OWN_COLUMNS, "besides"], rows, NO_FILES, is_mixed=True
+    )
 
 
 def _parameters(result: Description) -> Table:
     rows: list[Row] = [
-        [name, _as_cell(each["value"]), each["about"] if each["used"] else f"{each['about']} (not in use)"]
+        [
+            _with_symbol(result, name),
+            _as_cell(each["value"]),
+            each["about"] if each["used"] else f"{each['about']} (not in use)",
+        ]
         for name, each in result.parameters.items()
     ]
-    return Table("parameters", "Parameters", ["parameter", "value", "about"], rows)
+    return Table("parameters", "Parameters", ["parameter", "value", "about"], rows, is_mixed=True)
+
+
+def _with_symbol(result: Description, name: str) -> str:
+    """The key to the symbols in other tables. The name stays, since files and flags need it."""
+    shown = result._symbols[name]
+    return Typeset.of(name, name) if as_html(shown) == name else Typeset.of(name, shown, f" ({name})")
 
 
 def _definitions(kind: str, heading: str, written: Mapping[str, object]) -> Table:
     rows: list[Row] = [[name, _as_cell(value)] for name, value in written.items()]
-    return Table(f"{kind}s", f"{kind.capitalize()}s", [kind, heading], rows, NO_FILES)
+    return Table(f"{kind}s", f"{kind.capitalize()}s", [kind, heading], rows, NO_FILES, is_mixed=True)
 
 
 def _transitions(result: Description) -> Table:

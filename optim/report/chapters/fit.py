@@ -26,7 +26,7 @@ def chapter(result: Fit, stem: str) -> Chapter:
         words.append(f"No estimate: {result.reason}")
     if result.trend:
         words.append(f"Test for a trend: Laplace's u = {result.trend['u']:.3g}, p = {result.trend['p_value']:.2g}.")
-    table = Table(stem, "", _HEADER, _rows(result))
+    table = Table(stem, "", _HEADER, _rows(result), is_mixed=True)
     return Chapter("Field data", words + _on_effects(result), _pictures(result, stem), [table])
 
 
@@ -75,6 +75,6 @@ def _of_groups(groups: list[Fit], words: list[str], stem: str) -> Chapter:
         words.append(f"A report draws the first {_GROUPS_DRAWN} groups.")
     tables = [
         Table(f"{stem}-groups", "", [*columns, "failures", "suspensions", "trend u", "best"], summary),
-        Table(stem, "The best family of each group", [*columns, *_HEADER], estimates),
+        Table(stem, "The best family of each group", [*columns, *_HEADER], estimates, is_mixed=True),
     ]
     return Chapter("Field data", words, pictures, tables)

@@ -1,16 +1,19 @@
 """The chapter on a fleet."""
 
+from optim.analysis.labels import symbol_of
 from optim.analysis.optimize.results import Fleet, Optimum
 from optim.analysis.result import by_row
 from optim.report.chapters.optimum import best_cell, near_optimal_cells
 from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
+from optim.typeset import joined
 
 
 def chapter(result: Fleet, stem: str) -> Chapter:
     first = result.assets[0]
     header = ["asset", *result._inputs, "status", "recommended"]
-    for name in first.best:
-        header += [f"best {name}", f"{name} position", f"{name} from", f"{name} to"]
+    for decision in first.best:
+        name = symbol_of(first._problem.evaluator.system, decision)
+        header += [joined("best ", name), *(joined(name, words) for words in (" position", " from", " to"))]
     header += [*first.measures, *(f"saving against {title}" for title in first.compare)]
     rows = list(map(_row, result.assets, by_row(result._inputs, len(result.assets))))
     return Chapter(

@@ -39,7 +39,7 @@ def _overview(result: Forecast, stem: str) -> Table:
         for name, mean in result.mean.items()
     ]
     keys = [f"{key[1:]}% up to" for key in next(iter(result.quantiles.values()))]
-    return Table(stem, "", ["measure", "mean", "its error", "sd", *keys], rows)
+    return Table(stem, "", ["measure", "mean", "its error", "sd", *keys], rows, is_mixed=True)
 
 
 def _intervals(result: Forecast, stem: str) -> Table:
@@ -53,4 +53,5 @@ def _intervals(result: Forecast, stem: str) -> Table:
         "How well the quantiles are known",
         ["measure", "quantile", "value", "95% low", "95% high"],
         rows,
+        is_mixed=True,
     )

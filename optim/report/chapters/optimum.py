@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from optim.analysis.labels import titled
+from optim.analysis.labels import symbol_of, titled
 from optim.analysis.optimize.advice import yes_or_no_lists
 from optim.analysis.optimize.results import NOMINAL, OPTIMAL, OPTIMUM, Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
@@ -13,6 +13,7 @@ from optim.report.cases import case_cells, case_header
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
 from optim.report.policy import policy_pictures, policy_tables, policy_words
 from optim.report.schedule import has_a_schedule, schedule
+from optim.typeset import joined
 
 _MOST_CURVES = 8
 _SETTING_DIGITS = 7
@@ -85,7 +86,7 @@ def _decisions(result: Optimum, stem: str) -> Table:
         rows.append(
             [_titled(result, name), best, result.position.get(name), *near_optimal_cells(result, name), *interval]
         )
-    return Table(stem, "", header, rows)
+    return Table(stem, "", header, rows, is_mixed=True)
 
 
 def _choices(result: Optimum, stem: str) -> list[Table]:
@@ -115,7 +116,7 @@ def _side_by_side(result: Optimum) -> Table:
     ]
     for name, error in result.errors.items():
         rows.append([titled(system, name), *(Measured(each[name], error, most=6) for each in measures.values())])
-    return Table("policies", "Policies side by side", ["", *measures], rows + _gains(result))
+    return Table("policies", "Policies side by side", ["", *measures], rows + _gains(result), is_mixed=True)
 
 
 def _what_if(result: Optimum) -> Table:
@@ -146,6 +147,7 @@ def _pictures(result: Optimum) -> list[Picture]:
     others = ", the other decisions held at their best" if len(problem.space) > 1 else ""
     lists = yes_or_no_lists(problem)
     for name in [name for name in problem.space if owner_of(name) not in lists][:_MOST_CURVES]:
-        caption = f"{'The constraint' if goal == name else goal} against {name}{others}."
+        subject = "The constraint" if goal == name else goal
+        caption = joined(subject, " against ", symbol_of(problem.evaluator.system, name), f"{others}.")
         pictures.append(Picture(f"response-{name}", caption, partial(result.plot, along=name), FOR_PAPERS))
     return pictures

@@ -6,7 +6,8 @@ from typing import NamedTuple, cast
 from optim.analysis.labels import amount
 from optim.analysis.sensitivity.result import Index, Sensitivity
 from optim.digits import figure, listing
-from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table, to_digits
+from optim.report.exhibits import AS_VECTORS, Cell, Chapter, Measured, Picture, Row, Table, to_digits
+from optim.typeset import Typeset, joined, symbol, with_symbols
 from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
 from optim.uncertainty.learning_rules import Worth
 from optim.uncertainty.shapley import ShapleyIndex
@@ -36,7 +37,7 @@ _WORDING = {
     "tornado": _Wording(
         "One input at a time", "Tornado: {} with each input at either end of its range.", ["low", "high", "elasticity"]
     ),
-    "morris": _Wording("Screening the inputs", "Morris effects on {}.", ["mu_star", "sigma"]),
+    "morris": _Wording("Screening the inputs", "Morris effects on {}.", [Typeset.of("mu_star", "μ*"), symbol("sigma")]),
 }
 
 
@@ -46,15 +47,20 @@ def chapter(result: Sensitivity, stem: str) -> Chapter:
     pictures = []
     for of, indices in result.indices.items():
         rows: list[Row] = [[name, result.vary[name], *_cells(result.method, each)] for name, each in indices.items()]
-        title = f"{result.method.capitalize()}: {result._labels[of] if result.method == 'value' else of}"
+        title = joined(
+            f"{result.method.capitalize()}: ", (result._labels if result.method == "value" else result._symbols)[of]
+        )
         tables.append(Table(f"{stem}-{of}", title, ["input", "range", *wording.header], rows))
-        pictures.append(Picture(f"{stem}-{of}", wording.caption.format(of), partial(result.plot, of)))
-    tables += [_pair_table(stem, of, pairs) for of, pairs in (result.pairs or {}).items() if pairs]
+        pictures.append(Picture(f"{stem}-{of}", wording.caption.format(of), partial(result.plot, of), AS_VECTORS))
+    tables += [_pair_table(result, stem, of, pairs) for of, pairs in (result.pairs or {}).items() if pairs]
     return Chapter(wording.title, _words(result), pictures, tables)
 
 
-def _pair_table(stem: str, of: str, pairs: dict[str, PairIndex]) -> Table:
-    rows: list[Row] = [[pair, *_with_half_width(each["second"], each["second_ci"])] for pair, each in pairs.items()]
+def _pair_table(result: Sensitivity, stem: str, of: str, pairs: dict[str, PairIndex]) -> Table:
+    rows: list[Row] = [
+        [with_symbols(pair, result._symbols), *_with_half_width(each["second"], each["second_ci"])]
+        for pair, each in pairs.items()
+    ]
     return Table(f"{stem}-pairs-{of}", f"Pairs of inputs: {of}", ["inputs", "second", "±"], rows)
 
 

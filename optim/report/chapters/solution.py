@@ -14,7 +14,7 @@ def chapter(result: Solution[float], stem: str) -> Chapter:
     if result._remarks:
         header.append("which is")
         rows = [[*row, result._remarks.get(name, "")] for name, row in zip(result.measures, rows)]
-    tables = [Table(stem, "", header, rows), *_life_tables(result), *_state_tables(result)]
+    tables = [Table(stem, "", header, rows, is_mixed=True), *_life_tables(result), *_state_tables(result)]
     lead = None
     if result.importance and result.importance_errors:
         lead = bad_actors(result.importance, result.importance_errors)

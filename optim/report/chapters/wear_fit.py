@@ -20,7 +20,7 @@ def chapter(result: WearFit, stem: str) -> Chapter:
         f'grows = "{result.best}"',
     ]
     picture = Picture(f"{stem}-paths", _CAPTION, result.plot, FOR_PAPERS)
-    return Chapter("Wear readings", words, [picture], [Table(stem, "", _HEADER, _rows(result))])
+    return Chapter("Wear readings", words, [picture], [Table(stem, "", _HEADER, _rows(result), is_mixed=True)])
 
 
 def _verdict(result: WearFit) -> str:
