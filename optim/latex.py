@@ -33,6 +33,8 @@ _SPECIAL = {
     "Æ": r"\AE{}",
     "ł": r"\l{}",
     "Ł": r"\L{}",
+    "·": r"\ensuremath{\cdot}",
+    "…": r"\ldots{}",
     "°": r"\textdegree{}",
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc"))

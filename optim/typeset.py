@@ -87,7 +87,13 @@ def with_dollars(text: str, escape: Escape, subscript: Escape) -> str:
 
 
 def as_latex(text: str) -> str:
-    return with_dollars(text, latex.text, latex.math_name)
+    return with_dollars(text, latex.text, _latex_subscript)
+
+
+def _latex_subscript(words: str) -> str:
+    """Without amsmath, a word in an index would keep its full size."""
+    written = latex.math_name(words)
+    return written if isinstance(symbol(words), Typeset) else rf"\mbox{{\fontsize{{6}}{{6}}\selectfont${written}$}}"
 
 
 def as_markup(text: str, escape: Escape) -> str:

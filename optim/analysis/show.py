@@ -4,27 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
-import numpy as np
-
 from optim import limits
 from optim.analysis.arguments import ModelLike, SettingKeywords
 from optim.analysis.caveats import Caveats
 from optim.analysis.declaration import Analysis
+from optim.analysis.diagram.listing import diagram_of
 from optim.analysis.labels import symbol_of
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.structure import structure_of
 from optim.analysis.study import Run
 from optim.errors import NoAnswer
-from optim.expressions.evaluate import as_truth, single
 from optim.expressions.tree import named
 from optim.inputs.checks import as_table
 from optim.model.clocks import Clock
 from optim.model.system import Plain
 from optim.plots.blocks import Block, block_diagram
-from optim.plots.diagram import Diagram, DrawnState, state_diagram
-from optim.solver.instance import Instance
-from optim.statespace.build import has_more_states, state_space
+from optim.plots.diagram.content import Diagram
+from optim.plots.diagram.drawing import state_diagram
+from optim.plots.diagram.geometry import geometry_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +64,7 @@ class Description(Result):
             raise NoAnswer(f"the structure is not drawn: {self._why_not_drawn}.")
         if self._diagram is None:
             raise NoAnswer(f"a diagram is drawn for up to {limits.DRAWN_STATES} states.")
-        return state_diagram(ax, self._diagram)
+        return state_diagram(ax, geometry_of(self._diagram))
 
 
 def show(model: ModelLike, **settings: Unpack[SettingKeywords]) -> Description:
@@ -100,7 +98,7 @@ def run_show(request: Request) -> Description:
         analyses=[name for name in document.analyses if name in document.tables],
         warnings=request.caveats.take(),
         _symbols={name: symbol_of(system, name) for name in request.model.parameters},
-        _diagram=_diagram(request) if system.terms else None,
+        _diagram=diagram_of(request) if system.terms else None,
     )
     return _as_a_plant(description, request) if system.spec.parts else description
 
@@ -143,34 +141,6 @@ def _in_words(clock: Clock) -> str:
     if clock.each:
         words.append(f"each {clock.each}")
     return ", ".join(words)
-
-
-def _diagram(request: Request) -> Diagram | None:
-    system = request.system
-    if system.spec.parts or system.wear:  # its states are never listed together
-        return None
-    space = Instance(system, system.constants, request.settings).space
-    if space is None or space.graph.size > limits.DRAWN_STATES:
-        return None
-    if system.has_choices and not request.settings.policy:
-        if has_more_states(system, system.constants, limits.DRAWN_STATES, all_options=True):
-            return None
-        space = state_space(system, system.constants, all_options=True)
-    graph = space.graph
-    arrows: dict[tuple[int, int], list[str]] = {}
-    for ring, branch in space.branches():
-        for move in zip(graph.src[branch.edges].tolist(), graph.dst[branch.edges].tolist()):
-            name = ring.rule.option or ring.rule.clock
-            if name not in arrows.setdefault(move, []):
-                arrows[move].append(name)
-    is_up = np.ones(graph.size, bool)
-    if "up" in (*system.labels, *system.states, *system.variables):
-        is_up &= np.ravel(as_truth(single(named("up"), space.scope(system, system.constants))))
-    states = [
-        DrawnState(space.name(system, state), bool(is_up[state]), bool(graph.vanishing[state]))
-        for state in range(graph.size)
-    ]
-    return Diagram(states, arrows)
 
 
 def _in_a_run(run: Run) -> None:

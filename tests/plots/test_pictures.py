@@ -11,8 +11,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from optim.plots import curves, decisions, fits, rankings
-from optim.plots.diagram import Diagram, DrawnState, state_diagram
-from optim.plots.graph_layout import layout
+from optim.plots.diagram.layout import layout
 
 
 @pytest.fixture
@@ -75,13 +74,6 @@ def test_a_weibull_sample_is_straight_on_weibull_paper(ax):
     assert np.diff(np.log(y)) / np.diff(np.log(x)) == pytest.approx(2.5)
 
 
-def test_a_diagram_has_every_state_and_arrow(ax):
-    states = [DrawnState("up", True, False), DrawnState("down", False, False)]
-    state_diagram(ax, Diagram(states, {(0, 1): ["life", "shock"], (1, 0): ["repair"], (0, 0): ["test"]}))
-    assert {text.get_text() for text in ax.texts} == {"up", "down", "life, shock", "repair", "test"}
-    assert len(ax.patches) == 3
-
-
 def test_a_cycle_is_laid_out_without_crossings():
     links = [(0, 2), (2, 4), (4, 1), (1, 3), (3, 0)]  # a pentagram, if the nodes were put on a circle in order
     size = np.array([5.0, 3.0])
@@ -97,5 +89,5 @@ def test_a_cycle_is_laid_out_without_crossings():
 
 
 def test_the_records_can_be_had_without_loading_matplotlib():
-    code = "import sys; from optim.plots import curves, decisions, diagram, fits, rankings, scatters; sys.exit('matplotlib' in sys.modules or 'networkx' in sys.modules)"
+    code = "import sys; from optim.plots import curves, decisions, fits, rankings, scatters; from optim.plots.diagram import dot, drawing, tikz; sys.exit('matplotlib' in sys.modules or 'networkx' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

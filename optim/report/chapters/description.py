@@ -1,15 +1,25 @@
 """The chapter on the model itself."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
 
 from optim.analysis.show import Description
 from optim.digits import figure
+from optim.plots.diagram.content import Diagram
+from optim.plots.diagram.dot import as_dot
+from optim.plots.diagram.drawing import state_diagram
+from optim.plots.diagram.geometry import geometry_of
+from optim.plots.diagram.tikz import as_tikz
 from optim.report.chapters.solution import on_methods
 from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, Row, Table
 from optim.report.reading import as_html
 from optim.typeset import Typeset
 
-_CAPTION = "State diagram. Down states are grey and square; the start has a thick edge."
+_CAPTION = (
+    "State diagram. An arrow shows the rate of an exponential clock, the density f(t) of a general one, or the time "
+    "after which a fixed one rings, with the chance of its branch. At a regeneration point, no clock has an age."
+)
 _BLOCKS_CAPTION = "Block diagram. The plant is up while working blocks join its ends. A name that recurs is one unit."
 _OWN_COLUMNS = ("count", "life", "repair")
 
@@ -33,10 +43,21 @@ def chapter(result: Description, stem: str) -> Chapter:
         _definitions("label", "holds in", result.labels),
         _definitions("measure", "definition", result.measures),
     ]
-    pictures = [Picture("diagram", _CAPTION, result.plot, FOR_PAPERS)] if result._diagram else []
+    tables = [table for table in tables if table.rows]
     if result._structure:
-        pictures.append(Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS))
-    return Chapter("The model", words, pictures, [table for table in tables if table.rows])
+        return Chapter("The model", words, [Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS)], tables)
+    described = Chapter("The model", words, tables=tables)
+    return _with_diagram(described, result._diagram) if result._diagram else described
+
+
+def _with_diagram(described: Chapter, diagram: Diagram) -> Chapter:
+    geometry = cache(partial(geometry_of, diagram))  # laid out once, and only if files are written
+
+    def sources() -> dict[str, bytes]:
+        return {"figures/diagram.tex": as_tikz(geometry()).encode(), "figures/diagram.dot": as_dot(diagram).encode()}
+
+    picture = Picture("diagram", _CAPTION, lambda ax: state_diagram(ax, geometry()), FOR_PAPERS)
+    return replace(described, pictures=[picture], files=sources)
 
 
 def _components(components: Mapping[str, Mapping[str, object]]) -> Table:

@@ -1,7 +1,7 @@
 """Places for the nodes of a small graph, in a box whose size is given in inches.
 
 A circle competes with spring layouts (Kamada and Kawai 1989, Information Processing Letters 31, 7-15), each turned
-and stretched to fill the box. The least tangled is then improved by random moves. The seed is fixed.
+and stretched to fill the box. The least tangled are then improved by random moves. The seed is fixed.
 """
 
 from collections.abc import Iterator
@@ -14,12 +14,16 @@ from optim.arrays import Floats, Ints
 _SPRING_STARTS = 12
 _TURNS = 8  # within half a circle
 _FEWEST_NUDGED = 5  # nodes
-_NUDGES_PER_NODE = 100
+_NUDGED_STARTS = 2
+_ROUNDS = 5
+_NEAR_MOVES = 16  # of each node in a round
+_FAR_MOVES = 16
 _NUDGE = 0.6  # the standard deviation of a move
 _LEAST_GAIN = 0.03  # of a move that is kept; smaller gains would only spoil a symmetry
 _NEARLY_ZERO = 1e-9  # stands in for a length of 0 in a division
 
-# What tangles a layout, in crossings of two edges. All are tuned by eye.
+# What tangles a layout. All are tuned by eye.
+_COST_OF_A_CROSSING = 3
 _COST_OF_A_NODE_ON_AN_EDGE = 20
 _COST_OF_LENGTH = 0.03  # for each edge, times its square
 _COST_OF_CROWDING = 0.2  # for each pair of nodes or labels, over the square of their gap
@@ -46,10 +50,11 @@ def layout(count: int, links: list[tuple[int, int]], size: Floats) -> Floats:
         points = np.array([complex(*found[node]) for node in range(count)])
         candidates.extend(_turned_to_fill(points, size))
     edges = np.array(graph.edges)
-    places = min(candidates, key=lambda candidate: _tangle(candidate, edges))
+    best = np.array(candidates)[np.argsort(_tangle(np.array(candidates), edges), kind="stable")[:_NUDGED_STARTS]]
     if count < _FEWEST_NUDGED:
-        return places
-    return _nudged(places, edges, size, rng)
+        return best[0]
+    nudged = np.array([_nudged(places, edges, size, rng) for places in best])
+    return nudged[_tangle(nudged, edges).argmin()]
 
 
 def _circle(count: int) -> Floats:
@@ -70,39 +75,44 @@ def _turned_to_fill(points: NDArray[np.complexfloating], size: Floats) -> Iterat
 
 
 def _nudged(places: Floats, edges: Ints, size: Floats, rng: np.random.Generator) -> Floats:
-    """Move one node at a time, and keep the moves that help."""
+    """Try many moves of one node at once, and take the best if it helps. The far ones undo crossings."""
+    count = len(places)
     least = _tangle(places, edges)
-    for _ in range(_NUDGES_PER_NODE * len(places)):
-        node = rng.integers(len(places))
-        moved = places.copy()
-        moved[node] += rng.normal(0, _NUDGE, 2)
-        moved = moved.clip(0, size)
-        tangle = _tangle(moved, edges)
-        if tangle < least - _LEAST_GAIN:
-            least = tangle
-            places = moved
+    for node in np.tile(np.arange(count), _ROUNDS):
+        near = places[node] + rng.normal(0, _NUDGE, (_NEAR_MOVES, 2))
+        far = rng.random((_FAR_MOVES, 2)) * size
+        moved = np.repeat(places[None], _NEAR_MOVES + _FAR_MOVES, axis=0)
+        moved[:, node] = np.vstack([near, far]).clip(0, size)
+        tangles = _tangle(moved, edges)
+        if tangles.min() < least - _LEAST_GAIN:
+            least = tangles.min()
+            places = moved[tangles.argmin()]
     return places
 
 
-def _tangle(places: Floats, edges: Ints) -> float:
-    """The cost of crossings, of nodes that sit on other nodes' edges, of long edges and of crowding."""
-    points = places[:, 0] + 1j * places[:, 1]
-    start = points[edges[:, 0], None]
-    step = np.diff(points[edges], axis=1)
-    relative = (points - start) / np.where(step == 0, _NEARLY_ZERO, step)  # (edges, nodes): each edge runs from 0 to 1
+def _tangle(places: Floats, edges: Ints) -> Floats:
+    """The cost of crossings, of nodes that sit on other nodes' edges, of long edges and of crowding.
 
-    straddles = relative.imag[:, edges[:, 0]] * relative.imag[:, edges[:, 1]] < -_COLLINEAR
-    crossings = (straddles & straddles.T).sum() / 2
+    `places` is (..., nodes, 2), for any number of layouts.
+    """
+    points = places[..., 0] + 1j * places[..., 1]
+    start = points[..., edges[:, 0], None]
+    step = points[..., edges[:, 1], None] - start
+    # (..., edges, nodes): each edge runs from 0 to 1
+    relative = (points[..., None, :] - start) / np.where(step == 0, _NEARLY_ZERO, step)
+
+    straddles = relative.imag[..., edges[:, 0]] * relative.imag[..., edges[:, 1]] < -_COLLINEAR
+    crossings = (straddles & straddles.swapaxes(-1, -2)).sum(axis=(-1, -2)) / 2
 
     is_alongside = (relative.real > _EDGE_INTERIOR[0]) & (relative.real < _EDGE_INTERIOR[1])
-    is_on_edge = is_alongside & (np.abs(relative.imag * step) < _ON_AN_EDGE)
+    is_on_edge = is_alongside & (np.abs(relative.imag) * np.abs(step) < _ON_AN_EDGE)
 
-    nodes_and_labels = np.append(points, start + step / 2)
-    distances = np.abs(nodes_and_labels[:, None] - nodes_and_labels)
-    gaps = distances[np.triu_indices(len(nodes_and_labels), 1)]
+    nodes_and_labels = np.concatenate([points, (start + step / 2)[..., 0]], axis=-1)
+    first, second = np.triu_indices(nodes_and_labels.shape[-1], 1)
+    gaps = np.abs(nodes_and_labels[..., first] - nodes_and_labels[..., second])
     return (
-        crossings
-        + _COST_OF_A_NODE_ON_AN_EDGE * is_on_edge.sum()
-        + _COST_OF_LENGTH * (np.abs(step) ** 2).sum()
-        + (_COST_OF_CROWDING / (gaps + _GAP_SOFTENING) ** 2).sum()
+        _COST_OF_A_CROSSING * crossings
+        + _COST_OF_A_NODE_ON_AN_EDGE * is_on_edge.sum(axis=(-1, -2))
+        + _COST_OF_LENGTH * (np.abs(step) ** 2).sum(axis=(-1, -2))
+        + (_COST_OF_CROWDING / (gaps + _GAP_SOFTENING) ** 2).sum(axis=-1)
     )

@@ -1,0 +1,1 @@
+"""What the state diagram of a model shows."""
