@@ -11,7 +11,8 @@ from optim.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from optim.analysis.breakeven import Breakeven, breakeven
-    from optim.analysis.curve import Curve, curve
+    from optim.analysis.curve.result import Curve
+    from optim.analysis.curve.verb import curve
     from optim.analysis.fit import Fit, fit
     from optim.analysis.forecast.result import Forecast
     from optim.analysis.forecast.verb import forecast
@@ -70,7 +71,8 @@ __all__ = [
 ]
 _NAMES_BY_MODULE = {
     "analysis.breakeven": ("Breakeven", "breakeven"),
-    "analysis.curve": ("Curve", "curve"),
+    "analysis.curve.result": ("Curve",),
+    "analysis.curve.verb": ("curve",),
     "analysis.forecast.result": ("Forecast",),
     "analysis.forecast.verb": ("forecast",),
     "analysis.fit": ("Fit", "fit"),

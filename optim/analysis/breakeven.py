@@ -11,18 +11,20 @@ import numpy as np
 from optim.analysis.arguments import ModelLike, Names, Number, Policies, Ranges, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.goals import main_measure
-from optim.analysis.labels import label
+from optim.analysis.labels import label, scenario_title, symbol_of
 from optim.analysis.options import OF, SCENARIOS, TITLE, VARY, Options, Values, first_section
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
-from optim.arrays import Columns, Floats, repeated
+from optim.analysis.traces import unseen_jumps
+from optim.arrays import Floats, repeated
 from optim.digits import figure
 from optim.errors import InputError
 from optim.inputs.checks import as_items
 from optim.inputs.option import Option
 from optim.model.ranges import read_number
 from optim.numerics.estimate import Estimate
+from optim.plots.curves import Trace, crossings
 from optim.search import roots
 from optim.search.effort import Effort
 from optim.search.jumps import counters_behind, find_jumps
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OPTIONS = (TITLE, OF, VARY, Option("level", "X", "the level to cross (0)"), SCENARIOS)
+_POLE = 10  # times the largest value elsewhere
 _LARGEST_GAP = 1e300  # stands for an infinite one
 
 
@@ -60,17 +63,15 @@ class Breakeven(Result):
     roots: list[float]
     errors: list[float]
     scenarios: dict[str, Crossings] | None = None
-    _points: Floats
-    _curves: Columns
+    _curves: dict[str, Trace]  # by the title of each scenario
     _labels: dict[str, str]
+    _symbols: dict[str, str]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The measure against the parameter, with the crossings marked."""
-        from optim.plots.curves import crossings
-
         marked = [root for each in (self.scenarios or {}).values() for root in each["roots"]] or self.roots
         x_label = self._labels[self.parameter]
-        return crossings(ax, x_label, self._points, self._labels[self.of], self._curves, self.level, marked)
+        return crossings(ax, x_label, self._labels[self.of], self._curves, self.level, marked)
 
 
 def breakeven(
@@ -125,15 +126,18 @@ def run_breakeven(request: Request, given: Values, section: object) -> Breakeven
     points = span.points() if is_whole else roots.scan_points(span, Effort(evaluator.seconds()))
 
     found: dict[str, Crossings] = {}
-    curves: Columns = {}
+    curves: dict[str, Trace] = {}
     for title, changes in options.scenarios(ranges).items():
         gap = partial(_gap, evaluator, changes, parameter, level)
         with options.at("vary"):
             scanned = points if is_whole else _with_jumps(request, evaluator, changes, parameter, points)
             scan = roots.Scan(scanned, gap(scanned))
-            crossings = roots.find_roots(gap, scan, evaluator.settings.tolerance, evaluator.is_statistical, is_whole)
-        found[title] = Crossings(roots=crossings.value.tolist(), errors=crossings.error.tolist())
-        curves[title or of] = scan.gap.value[np.searchsorted(scanned, points)] + level
+            own = roots.find_roots(gap, scan, evaluator.settings.tolerance, evaluator.is_statistical, is_whole)
+        found[title] = Crossings(roots=own.value.tolist(), errors=own.error.tolist())
+        trace = Trace(scanned, scan.gap.value + level)
+        if not is_whole:
+            trace = _parted(trace, evaluator, changes, parameter, points)
+        curves[scenario_title(request.system, title, changes)] = trace
     request.caveats.note_accuracy(evaluator)
     first = next(iter(found.values()))
     return Breakeven(
@@ -145,7 +149,7 @@ def run_breakeven(request: Request, given: Values, section: object) -> Breakeven
         errors=first["errors"],
         scenarios=None if list(found) == [""] else found,
         warnings=request.caveats.take(),
-        _points=points,
+        _symbols={name: symbol_of(request.system, name) for name in (parameter, of)},
         _curves=curves,
         _labels={name: label(request.system, name) for name in (parameter, of)},
     )
@@ -166,6 +170,15 @@ def _with_jumps(
             "beside each, so crossings there may be missed. To find them, narrow the range."
         )
     return np.unique(np.concatenate([points, jumps.before, jumps.after]))
+
+
+def _parted(trace: Trace, evaluator: Evaluator, changes: dict[str, float], parameter: str, even: Floats) -> Trace:
+    """With gaps at poles, whose sides would dwarf the `even` points, and at the jumps that were not looked at."""
+    usual = np.abs(trace.values[np.isin(trace.points, even)])
+    is_at_a_pole = np.abs(trace.values) > _POLE * usual[np.isfinite(usual)].max(initial=0)
+    counters = counters_behind(evaluator, parameter, [parameter, *changes])
+    gaps = unseen_jumps(evaluator.system, counters, changes, parameter, trace.points)
+    return Trace(trace.points, np.where(is_at_a_pole, np.nan, trace.values), gaps=gaps)
 
 
 def _gap(evaluator: Evaluator, changes: dict[str, float], parameter: str, level: float, values: Floats) -> Estimate:

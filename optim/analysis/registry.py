@@ -28,7 +28,7 @@ LISTINGS = [
     Listing("sensitivity", "sensitivity.verb", "which inputs matter"),
     Listing("sweep", "sweep.verb", "measures over a grid, or a check of a printed table"),
     Listing("breakeven", "breakeven", "where a measure crosses a level"),
-    Listing("curve", "curve", "reliability and the measures over time"),
+    Listing("curve", "curve.verb", "reliability and the measures over time"),
     Listing("forecast", "forecast.verb", "what may happen over a horizon: means, quantiles and chances"),
     Listing("simulate", "simulate", "the measures, by simulation", has_section=False),
     Listing("formula", "formula", "closed forms of the measures"),

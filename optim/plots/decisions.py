@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from optim.arrays import Bools, Floats
+from optim.arrays import Bools, Floats, Ints
 from optim.digits import figure
 from optim.plots.canvas import (
     ACCENT,
@@ -21,8 +21,9 @@ from optim.plots.canvas import (
     prepared,
     say,
     styles,
-    upright,
 )
+from optim.plots.contours import GridAxis, Outcome, fill_levels, surface_of
+from optim.plots.curves import Trace, draw_lone_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,27 +44,6 @@ _FLAT_RESPONSE = 1e-9  # likewise
 _MARGIN_ON_BEST_SIDE = 0.07  # as a share of the view
 _MARGIN_ON_WORST_SIDE = 0.03
 
-_FLAT_MAP = 1e-12  # a spread that is only rounding, as a share of the values
-_LEVEL_SHARES = np.linspace(0, 1, 11) ** 1.6  # the quantiles at which colours change: finer towards the best
-_LEVEL_RESOLUTION = 30  # a level's label resolves about one part in this many of their spread
-_LEVEL_DIGITS = (3, 9)
-_SHADES = (0.85, 0.12)  # in the colour map, from best to worst
-
-
-class DecisionAxis(NamedTuple):
-    label: str
-    points: Floats  # rising
-    is_logarithmic: bool = False
-    is_discrete: bool = False
-
-
-class Outcome(NamedTuple):
-    """What is drawn against the decisions; usually the goal."""
-
-    label: str
-    values: Floats
-    sign: int  # 1 if less is better, -1 if more is, 0 if neither
-
 
 class Point(NamedTuple):
     x: float
@@ -72,7 +52,7 @@ class Point(NamedTuple):
 
 def response(
     ax: "Axes | None",
-    axis: DecisionAxis,
+    axis: GridAxis,
     outcome: Outcome,
     *,
     errors: Floats,
@@ -80,8 +60,12 @@ def response(
     best: Point,
     near_optimal: Sequence[float] | None,
     compared: Mapping[str, Point],
+    gaps: Bools | None = None,
 ) -> "Axes":
-    """`near_optimal` is an interval of the decision. A compared policy that lies off the axis is drawn as a level."""
+    """`near_optimal` is an interval of the decision. A compared policy that lies off the axis is drawn as a level.
+
+    `gaps` are the steps from one point to the next that hide a jump.
+    """
     ax = prepared(ax, axis.label, outcome.label)
     is_finite = np.isfinite(axis.points)
     points = axis.points[is_finite]
@@ -90,7 +74,8 @@ def response(
         low, high = np.clip(near_optimal, points[0], points[-1])
         ax.axvspan(low, high, color=GOOD, label=_NEAR_OPTIMAL)
     marker = "o" if axis.is_discrete and len(points) < _FEW_TO_MARK else None
-    _draw_line(ax, points, values, errors[is_finite], feasible[is_finite], marker)
+    trace = Trace(points, values, gaps=None if gaps is None else gaps[is_finite[:-1] & is_finite[1:]])
+    _draw_line(ax, trace, errors[is_finite], feasible[is_finite], marker)
     _draw_compared(ax, points, compared)
     if np.isfinite(best).all():
         label = f"best: {figure(best.x, most=4)}"
@@ -105,11 +90,17 @@ def response(
     return ax
 
 
-def _draw_line(ax: "Axes", points: Floats, values: Floats, errors: Floats, feasible: Bools, marker: str | None) -> None:
+def _draw_line(ax: "Axes", trace: Trace, errors: Floats, feasible: Bools, marker: str | None) -> None:
+    allowed = trace._replace(values=np.where(feasible, trace.values, np.nan))
+    points = trace.opened(trace.points)
+    values = trace.opened(trace.values)
+    errors = trace.opened(errors)
     if not feasible.all():
         label = "breaks a constraint"
         ax.plot(points, values, color=GREY, linestyle=":", marker=marker, markerfacecolor="white", label=label)
-    ax.plot(points, np.where(feasible, values, np.nan), color=MAIN, linewidth=2, marker=marker)
+        draw_lone_points(ax, trace, GREY)
+    ax.plot(points, trace.opened(allowed.values), color=MAIN, linewidth=2, marker=marker)
+    draw_lone_points(ax, allowed, MAIN)
     with np.errstate(invalid="ignore"):
         ax.fill_between(points, values - errors, values + errors, color=LIGHT, alpha=0.5, linewidth=0)
 
@@ -145,52 +136,35 @@ def _close_up(ax: "Axes", values: Floats, sign: int, best: float, levels: list[f
         ax.set_ylim(best - reach, best + reach)
 
 
-def contour_map(
+def decision_map(
     ax: "Axes | None",
-    x: DecisionAxis,
-    y: DecisionAxis,
+    x: GridAxis,
+    y: GridAxis,
     outcome: Outcome,
     *,
+    pieces: Ints,
+    gaps: Floats,
     best: Point,
     near_optimal: float,
     compared: Mapping[str, Point],
 ) -> "Axes":
-    """The outcome's values are (y, x), and nan where a constraint is broken. `near_optimal` is a level of them."""
+    """`near_optimal` is a level of the outcome. Its values, `pieces` and `gaps` are as `surface_of` takes them."""
     ax = prepared(ax, x.label, y.label)
-    values = np.ma.masked_invalid(outcome.values)
-    known = values.compressed()
-    if not len(known):
-        return say(ax, "no policy is feasible")
-    if np.ptp(known) <= _FLAT_MAP * np.abs(known).max():
-        return say(ax, f"{outcome.label} does not vary here")
-    _fill_levels(ax, x, y, outcome._replace(values=values), known)
-    if known.min() < near_optimal < known.max():
-        ax.contour(x.points, y.points, values, levels=[near_optimal], colors=[ACCENT], linestyles="--")
+    surface = surface_of(x, y, outcome.values, pieces, gaps)
+    if np.isnan(surface.values).all():
+        return say(ax, "no policy on the grid of this map is feasible")
+    if not fill_levels(ax, x, y, surface, outcome):
+        return ax
+    if np.nanmin(surface.values) < near_optimal < np.nanmax(surface.values):
+        ax.contour(*surface, levels=[near_optimal], colors=[ACCENT], linestyles="--")
         ax.plot([], [], "--", color=ACCENT, label=_NEAR_OPTIMAL)  # a contour has no entry in the legend
+    if len(gaps) and np.isnan(surface.values).any():
+        ax.fill([], [], facecolor="white", edgecolor=GREY, label="breaks a constraint")
     for (title, policy), style in zip(compared.items(), styles()):
         if x.points[0] <= policy.x <= x.points[-1] and y.points[0] <= policy.y <= y.points[-1]:
             label = literal(title)
             ax.plot(*policy, style.marker, color="white", markeredgecolor=INK, markersize=8, label=label, clip_on=False)
     label = f"best: {figure(best.x, most=4)}, {figure(best.y, most=4)}"
     ax.plot(*best, "*", color=ACCENT, markeredgecolor="white", markersize=17, label=label, clip_on=False, zorder=5)
-    if x.is_logarithmic:
-        make_logarithmic(ax, "x")
-    if y.is_logarithmic:
-        make_logarithmic(ax, "y")
-    ax.grid(False)
     legend_below(ax)
     return ax
-
-
-def _fill_levels(ax: "Axes", x: DecisionAxis, y: DecisionAxis, outcome: Outcome, known: Floats) -> None:
-    """Darkest where it is best, with a colour bar."""
-    from matplotlib import colormaps
-
-    shares = _LEVEL_SHARES if outcome.sign > 0 else 1 - _LEVEL_SHARES
-    levels = np.unique(np.quantile(known, shares))
-    shades = np.linspace(*_SHADES, len(levels) - 1)[:: outcome.sign]
-    filled = ax.contourf(x.points, y.points, outcome.values, levels=levels, colors=colormaps["Blues"](shades))
-    bar = ax.figure.colorbar(filled, ax=ax, label=upright(outcome.label), ticks=levels)
-    parts_resolved = np.abs(levels).max() / np.ptp(levels) * _LEVEL_RESOLUTION
-    digits = int(np.clip(2 + np.log10(parts_resolved), *_LEVEL_DIGITS))
-    bar.set_ticklabels([figure(level, most=digits) for level in levels])

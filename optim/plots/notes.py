@@ -15,13 +15,15 @@ if TYPE_CHECKING:
 _MOST_NOTES = 40
 _FONT = 8
 _LINE_SAMPLES = 300
+_LEADER_SHARES = np.linspace(0, 1, 16)
 
 # In inches. All are tuned by eye.
 _DISTANCES = np.array(
     [0.05, 0.18, 0.32, 0.46, 0.6, 0.74]
 )  # from a point to its note; past the first, a line joins them
 _CLEARANCE = 0.025
-_COST_OF_A_LINE = 0.3  # a note goes this much further to keep off one
+_DOUBT = 0.04  # a note must be this much nearer to its own point than to another, or be joined to it
+_COST_OF_A_FLAW = 0.4  # a note goes this much further to avoid one
 _DIRECTIONS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1], [0, 1], [0, -1], [1, 0], [-1, 0]])  # best first
 
 
@@ -52,9 +54,17 @@ def annotate_apart(ax: "Axes", notes: Sequence[Note]) -> None:
         is_free &= ((spots - half > frame[0]) & (spots + half < frame[1])).all(axis=1)
         if not is_free.any():
             continue
-        is_on_a_line = (gap_between(spots[:, None], half, on_lines) < _CLEARANCE).any(axis=1)
-        best = np.argmin(np.where(is_free, distances + _COST_OF_A_LINE * is_on_a_line, np.inf))
-        _write(ax, note, spots[best] - point, is_far=distances[best] > _DISTANCES[0])
+        is_far = distances > _DISTANCES[0]
+        leaders = point + _LEADER_SHARES[:, None, None] * (spots - point)  # (samples, spots, 2)
+        written = slice(len(points), None)
+        hides_a_line = (gap_between(spots[:, None], half, on_lines) < _CLEARANCE).any(axis=1)
+        crosses_a_note = (gap_between(leaders[:, :, None], 0.0, middles[written], halves[written]) < 0).any(axis=(0, 2))
+        neighbours = (gap_between(spots[:, None], half, points) < _DISTANCES[0] + _DOUBT).sum(axis=1)
+        is_doubtful = ~is_far & (neighbours > 1)
+        costs = distances + _COST_OF_A_FLAW * np.sum([hides_a_line, is_far & crosses_a_note, is_doubtful], axis=0)
+        best = np.argmin(np.where(is_free, costs, np.inf))
+        _write(ax, note, spots[best] - point, is_far[best])
+        on_lines = np.vstack([on_lines, leaders[:, best]])
         middles = np.vstack([middles, spots[best]])
         halves = np.vstack([halves, half])
 

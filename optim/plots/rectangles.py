@@ -18,7 +18,7 @@ def text_size(line: str, font: float) -> Floats:
     return np.array([width, max(height, LINE_SPACING * font)]) / POINTS_PER_INCH
 
 
-def gap_between(middle: Floats, half: Floats, other_middle: Floats, other_half: Floats | float = 0.0) -> Floats:
+def gap_between(middle: Floats, half: Floats | float, other_middle: Floats, other_half: Floats | float = 0.0) -> Floats:
     """Along x or y, whichever is wider, and negative if they overlap. A point has no size."""
     gaps = np.abs(middle - other_middle) - half - other_half
     return np.maximum(gaps[..., 0], gaps[..., 1])

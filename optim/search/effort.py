@@ -246,5 +246,9 @@ class Effort:
         """Of the grid behind a contour map."""
         return _count(np.sqrt(1.5 / self.seconds), 11, 80)
 
+    def jumps_drawn(self, lines: int) -> int:
+        """On each line of a picture, with both sides solved."""
+        return _count(1.5 / (self.seconds * lines), 2, 200)
+
     def is_long_sweep(self, points: int) -> bool:
         return self.seconds * points > 2

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Columns, Floats, Ints, pick_rows, ranks_within
+from optim.arrays import Columns, Floats, Ints, pick_rows, ranks_within, row_count
 from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, binary, named, names_in, number, terms_in, walk
 from optim.model.spec import owner_of
@@ -107,6 +107,13 @@ def find_jumps(
             break
     step = _BESIDE * np.maximum(np.abs(grid[:, 0]), _NEAR_ZERO * np.ptp(points))
     return Jumps(row, np.maximum(grid[:, 0] - step, points[0]), np.minimum(grid[:, -1] + step, points[-1]), are_all)
+
+
+def pieces_of(system: System, counters: list[Node], points: Columns) -> Ints:
+    """A number for each point, which those share that no jump parts."""
+    if not counters:
+        return np.zeros(row_count(points), int)
+    return np.unique(_counts(system, counters, points), axis=1, return_inverse=True)[1].ravel()
 
 
 def _counters_in(part: Node, with_poles: bool) -> list[Node]:

@@ -11,6 +11,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from optim.plots import curves, decisions, fits, rankings
+from optim.plots.contours import GridAxis, Outcome
+from optim.plots.curves import Trace
 from optim.plots.diagram.layout import layout
 
 
@@ -21,7 +23,9 @@ def ax():
 
 def test_dollars_and_a_leading_underscore_stay_text(ax):
     points = np.arange(3.0)
-    curves.family(ax, r"from $5 to $\nonsense", points, "y", {"_old": points, "new": -points})
+    curves.family(
+        ax, r"from $5 to $\nonsense", points, "y", {"_old": Trace(points, points), "new": Trace(points, -points)}
+    )
     with rc_context({"svg.fonttype": "none"}):
         ax.figure.savefig(svg := io.StringIO(), format="svg")
     assert r">from $5 to $\nonsense<" in svg.getvalue()
@@ -30,7 +34,7 @@ def test_dollars_and_a_leading_underscore_stay_text(ax):
 
 @pytest.mark.parametrize(("points", "scale"), [(np.geomspace(1, 1000, 7), "log"), (np.linspace(1, 1000, 7), "linear")])
 def test_the_axis_follows_the_grid(ax, points, scale):
-    assert curves.family(ax, "x", points, "y", {"y": points}).get_xscale() == scale
+    assert curves.family(ax, "x", points, "y", {"y": Trace(points, points)}).get_xscale() == scale
 
 
 def test_a_response_that_runs_off_is_cut_to_the_part_that_matters(ax):
@@ -38,8 +42,8 @@ def test_a_response_that_runs_off_is_cut_to_the_part_that_matters(ax):
     values = points + 1 / points  # least at 1, where it is 2
     decisions.response(
         ax,
-        decisions.DecisionAxis("T", points),
-        decisions.Outcome("cost", values, sign=1),
+        GridAxis("T", points),
+        Outcome("cost", values, sign=1),
         errors=np.zeros_like(points),
         feasible=np.ones(len(points), bool),
         best=decisions.Point(1, 2),

@@ -7,12 +7,16 @@ import numpy as np
 from optim.analysis.labels import label
 from optim.analysis.optimize.judging import judged
 from optim.analysis.optimize.results import NOMINAL, Optimum
-from optim.arrays import repeated
+from optim.analysis.traces import unseen_jumps
+from optim.arrays import Floats, repeated
 from optim.errors import unknown
+from optim.expressions.tree import Node
 from optim.plots import decisions
+from optim.plots.contours import GridAxis, Outcome
 from optim.search.flatness import NEARLY
+from optim.search.jumps import counters_of, find_jumps, pieces_of
 from optim.search.line_search import Line
-from optim.search.problem import Point, is_feasible
+from optim.search.problem import Point, Problem, Score, is_feasible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,19 +54,20 @@ def _map(result: Optimum, ax: "Axes | None") -> "Axes":
     goal = problem.goals[0]
     shares = np.linspace(0, 1, problem.effort.map_side)
     x_name, y_name = problem.space
-    x, y = (
-        decisions.DecisionAxis(label(system, name), span.from_unit(shares), span.is_wide)
-        for name, span in problem.space.items()
-    )
+    x, y = (GridAxis(label(system, name), span.from_unit(shares), span.is_wide) for name, span in problem.space.items())
     x_grid, y_grid = np.meshgrid(x.points, y.points)
-    score = problem.score({x_name: x_grid.ravel(), y_name: y_grid.ravel()})
-    values = np.where(score.violation > 0, np.nan, goal.sign * score.loss).reshape(x_grid.shape)
+    grid = {x_name: x_grid.ravel(), y_name: y_grid.ravel()}
+    score = problem.score(grid)
+    values = (goal.sign * score.loss).reshape(x_grid.shape)
+    counters = [counter for name in problem.space for counter in counters_of(problem, name)]
     best = result._level(goal.name)
-    return decisions.contour_map(
+    return decisions.decision_map(
         ax,
         x,
         y,
-        decisions.Outcome(label(system, goal.name), values, goal.sign),
+        Outcome(label(system, goal.name), values, goal.sign),
+        pieces=pieces_of(system, counters, grid).reshape(x_grid.shape),
+        gaps=_gaps(problem, score).reshape(-1, *x_grid.shape),
         best=decisions.Point(result.best[x_name], result.best[y_name]),
         near_optimal=best + goal.sign * NEARLY * abs(best),
         compared={
@@ -72,9 +77,38 @@ def _map(result: Optimum, ax: "Axes | None") -> "Axes":
     )
 
 
+def _gaps(problem: Problem, score: Score) -> Floats:
+    """(constraints, policies): positive where one is broken, and as smooth as can be had."""
+    is_equality = np.array([each.is_equality for each in problem.constraints], bool)
+    agrees = (score.gap > 0) == (score.excess > 0)  # not so within rounding
+    gaps = np.where(agrees, score.gap, score.excess)
+    return np.where(is_equality[:, None], np.where(score.excess > 0, np.nan, 0), gaps)
+
+
+def _with_wide_teeth(result: Optimum, name: str, line: Line, counters: list[Node]) -> Line:
+    """The search has tried the jumps near its best. The last ones are mostly the furthest apart, and show most."""
+    problem = result._problem
+    system = problem.evaluator.system
+    most = problem.effort.jumps_drawn(1)
+    jumps = find_jumps(system, counters, repeated(result.best), name, line.points, line.points[-1:], most)
+    is_unseen = unseen_jumps(system, counters, result.best, name, line.points)
+    steps = np.searchsorted(line.points, (jumps.before + jumps.after) / 2) - 1
+    beside = np.array([jumps.before, jumps.after])[:, is_unseen[steps]].ravel()
+    if not len(beside):
+        return line
+    score = problem.score(repeated(result.best, len(beside)) | {name: beside})
+    points, order = np.unique(np.append(line.points, beside), return_index=True)
+    pairs = ((line.merit, score.merit), (line.loss, score.loss), (line.error, score.error))
+    merit, loss, error = (np.append(scanned[0], added)[None, order] for scanned, added in pairs)
+    return line._replace(points=points, merit=merit, loss=loss, error=error)
+
+
 def _along(result: Optimum, name: str, line: Line, ax: "Axes | None") -> "Axes":
     problem = result._problem
     evaluator = problem.evaluator
+    counters = [] if name in problem.discrete else counters_of(problem, name)
+    if counters:
+        line = _with_wide_teeth(result, name, line, counters)
     shown, sign = problem.goals[0]
     values = sign * line.loss[0]
     errors = line.error[0]
@@ -94,11 +128,12 @@ def _along(result: Optimum, name: str, line: Line, ax: "Axes | None") -> "Axes":
     is_logarithmic = problem.space[name].is_wide and not is_discrete
     return decisions.response(
         ax,
-        decisions.DecisionAxis(label(evaluator.system, name), line.points, is_logarithmic, is_discrete),
-        decisions.Outcome(label(evaluator.system, shown), values, sign),
+        GridAxis(label(evaluator.system, name), line.points, is_logarithmic, is_discrete),
+        Outcome(label(evaluator.system, shown), values, sign),
         errors=errors,
         feasible=is_feasible(line.merit[0]),
         best=decisions.Point(result.best[name], result._level(shown)),
         near_optimal=result.near_optimal.get(name),
         compared=compared,
+        gaps=unseen_jumps(evaluator.system, counters, result.best, name, line.points) if counters else None,
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, cast
 
 from optim.analysis.result import Result
 from optim.errors import unknown
+from optim.typeset import Typeset
 from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
 from optim.uncertainty.learning_rules import Worth
 from optim.uncertainty.outputs import Quantiles, SurrogateSummary
@@ -108,7 +109,8 @@ class Sensitivity(Result):
         dots = []
         for name, index in cast(dict[str, MorrisIndex], self.indices[of]).items():
             if index["mu_star"] is not None and index["sigma"] is not None:
-                dots.append(MorrisDot(self._words[name], index["mu_star"], index["sigma"]))
+                text = self._symbols[name] if isinstance(self._symbols[name], Typeset) else self._words[name]
+                dots.append(MorrisDot(text, index["mu_star"], index["sigma"]))
         return morris_plane(ax, self._symbols[of], dots)
 
     def _tornado(self, of: str, ax: "Axes | None") -> "Axes":

@@ -8,29 +8,31 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim import limits, progress
-from optim.analysis.labels import label
+from optim.analysis.labels import label, symbol_of
 from optim.analysis.options import Options
 from optim.analysis.request import EXPLORING_TOLERANCE_OVER_TIME, Request
 from optim.analysis.result import Result, by_row
 from optim.analysis.sensitivity.optimum import BEST
 from optim.analysis.settings import read_horizon
 from optim.analysis.sweep.optima import at_each_optimum
+from optim.analysis.sweep.pictures import Grid, Solved
 from optim.arrays import Columns, Floats, full_grid, repeated, row_count
-from optim.digits import figure
 from optim.errors import InputError, located, unknown
 from optim.inputs.checks import as_items
 from optim.model.ranges import Range
+from optim.model.spec import owner_of
 from optim.numerics.estimate import Estimate
 from optim.search.choose import EXACT, HEURISTIC, SCAN
 from optim.search.effort import Effort
-from optim.solver.evaluate import Evaluation, Evaluator
+from optim.solver.evaluate import Evaluator
 from optim.spelling import example
+from optim.statespace.structural_zeros import structural_parameters
+from optim.typeset import Typeset, joined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_SHARES = 20  # into which the points divide the simulator's budget
-_TITLE_DIGITS = 9
 
 
 class Layout(NamedTuple):
@@ -59,42 +61,42 @@ class Sweep(Result):
     errors: list[dict[str, float]]
     method: str
     evidence: str | None = None
-    _axes: Columns
-    _by_scenario: dict[str, Evaluation]
+    _grid: Grid
     _measures: list[str]
     _labels: dict[str, str]
+    _symbols: dict[str, str]
 
-    def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """One measure against the first parameter, with a line for each scenario and value of the others."""
-        from optim.plots.curves import family
+    def plot(self, of: str | None = None, ax: "Axes | None" = None, *, part: int = 0) -> "Axes":
+        """One measure: a contour map if two parameters have many values, else a line for each value of all but one.
 
-        of = of or self._measures[0]
-        side, points, columns = self._layout(of)
-        lines = {title: column.value for title, column in columns.items()}
-        return family(ax, self._labels[side], points, self._labels[of], lines)
+        What needs several maps, or more than 12 lines, comes in parts, which count from 0.
+        """
+        of = self._checked(of or self._measures[0])
+        views = self._grid.views()
+        if part not in range(len(views)):
+            raise InputError(f"there is no part {part}: they run from 0 to {len(views) - 1}.", "part")
+        return self._grid.draw(views[part], of, self._labels, ax)
 
     def _for_reading(self) -> dict[str, object]:
-        worst = {
-            name: max(float(each.errors[name].max()) for each in self._by_scenario.values()) for name in self._measures
-        }
+        errors = [each.found.errors for each in self._grid.scenarios.values()]
+        worst = {name: max(float(each[name].max()) for each in errors) for name in self._measures}
         fields = {name: value for name, value in super()._for_reading().items() if name != "errors"}
         return fields | {"largest error": worst}
 
-    def _layout(self, of: str) -> Layout:
+    def _checked(self, of: str) -> str:
         if of not in self._measures:
             raise unknown("measure", of, self._measures)
-        side, *others = self._axes
-        points = self._axes[side]
-        suffixes = [""]
-        for name in others:
-            values = [figure(value, most=_TITLE_DIGITS) for value in self._axes[name]]
-            suffixes = [f"{before}, {name} = {value}" for before in suffixes for value in values]
+        return of
+
+    def _layout(self, of: str) -> Layout:
+        grid = self._grid
+        side = next(iter(grid.axes))
         columns = {}
-        for scenario, found in self._by_scenario.items():
-            table = Estimate(found.values[of].reshape(len(points), -1), found.errors[of].reshape(len(points), -1))
-            for position, suffix in enumerate(suffixes):
-                columns[f"{scenario}{suffix}".removeprefix(", ") or of] = table.take((slice(None), position))
-        return Layout(side, points, columns)
+        for held in grid.slices((side,)):
+            found = grid.scenarios[held.scenario].found
+            column = Estimate(grid.pick(found.values[of], held), grid.pick(found.errors[of], held))
+            columns[grid.title(held) or self._symbols[of]] = column
+        return Layout(side, grid.axes[side], columns)
 
 
 class _Scenario(NamedTuple):
@@ -130,7 +132,7 @@ def run_grid(options: Options) -> Sweep:
                     evidence.append(own)
                 else:
                     found = evaluator(inputs)
-            by_scenario[title] = found
+            by_scenario[title] = Solved(scenario.changes, evaluator.in_this_process(), found)
             titles = {"scenario": np.full(size, title, object)} if title else {}
             rows += by_row(titles | inputs | found.values, size)
             errors += by_row(found.errors, size)
@@ -142,12 +144,24 @@ def run_grid(options: Options) -> Sweep:
         method=evaluator.method,
         evidence=max(evidence, key=(EXACT, SCAN, HEURISTIC).index, default=None),
         warnings=request.caveats.take(),
-        _axes=axes,
-        _by_scenario=by_scenario,
+        _grid=Grid(request.system, axes, by_scenario, _whole(request, ranges, decisions), bool(decisions)),
         _measures=[*optima, *measures],
         _labels={name: label(request.system, name) for name in (*axes, *measures)}
-        | {BEST + name: f"best {label(request.system, name)}" for name in decisions},
+        | {BEST + name: joined("best ", label(request.system, name)) for name in decisions},
+        _symbols={name: symbol_of(request.system, name) for name in (*axes, *measures)}
+        | {BEST + name: Typeset.of(BEST + name, "best ", symbol_of(request.system, name)) for name in decisions},
     )
+
+
+def _whole(request: Request, ranges: dict[str, Range], decisions: dict[str, Range]) -> set[str]:
+    """The parameters that count something, and the optima that are picked from a list."""
+    structural = structural_parameters(request.system)
+    counts = {
+        name
+        for name, span in ranges.items()
+        if ".." in span.text or (owner_of(name) in structural and not (span.points() % 1).any())
+    }
+    return counts | {BEST + name for name, span in decisions.items() if span.values is not None}
 
 
 def _scenarios(options: Options, varied: Collection[str]) -> dict[str, _Scenario]:

@@ -1,0 +1,1 @@
+"""Reliability, point availability and every measure, over time."""
