@@ -61,7 +61,8 @@ def _common_decimals(entries: list[Entry]) -> int:
     wanted = 0
     for entry in entries:
         for_its_size = min(_GOOD_DIGITS - 1 - entry.magnitude, for_the_largest + _SPARE_DECIMALS)
-        enough = max(for_the_largest, for_its_size)
+        is_helped = entry.magnitude + 1 + for_its_size >= _FEWEST_DIGITS
+        enough = max(for_the_largest, for_its_size) if is_helped else for_the_largest
         if 0 < entry.value < 1:
             enough = max(enough, _GOOD_DIGITS - 1 - _magnitude(1 - entry.value))
         wanted = max(wanted, min(entry.decimals, enough))
@@ -83,8 +84,8 @@ def _common_digits(entries: list[Entry]) -> int:
 def _fixed(entry: Entry, decimals: int) -> str:
     if not math.isfinite(entry.value):
         return figure(entry.value)
-    if not decimals:  # an error may reach into the tens
-        return f"{round(entry.value, min(0, entry.decimals)):z.0f}"
+    if not decimals and entry.value:  # an error may reach into the tens
+        return f"{round(entry.value, int(min(0, entry.digits_allowed - 1 - entry.magnitude))):z.0f}"
     return f"{entry.value:z.{decimals}f}"
 
 

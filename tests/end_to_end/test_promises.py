@@ -108,6 +108,12 @@ def test_dependent_inputs_and_the_value_of_information(cli):
     assert "correlate" in {option.name for option in command_named("optimize").options}
 
 
+def test_scenarios_and_totals_of_a_curve():
+    found = optim.curve("single-unit-pm", times=[1], scenarios={"base": {}}).to_dict()
+    for own in (found, found["scenarios"]["base"]):
+        assert {"at", "up_to", "totals"} <= own.keys() & own["errors"].keys()
+
+
 def test_the_fit_of_wear(cli):
     Path("wear.csv").write_text("unit,hours,crack\nA,0,0\nA,10,1\nA,20,3\nA,30,4\n")
     found = cli("fit", "wear.csv", "--asset", "unit", "--age", "hours", "--wear", "crack", "--json").json

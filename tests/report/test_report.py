@@ -45,6 +45,10 @@ def test_the_files(written):
     assert (out / "tables/sweep-1-profit.md").read_text().startswith("| T | \\_base | =\\$1\\|\\$x^ |")
     assert all(name in (out / "figures/sweep-1-profit.svg").read_text() for name in ("_base", "=$1|$x^"))
     assert (out / "figures/diagram.pdf").read_bytes().startswith(b"%PDF")
+    assert all(
+        (out / "figures" / name).exists()
+        for name in ("diagram.tex", "diagram.dot", "tornado-profit.pdf", "sensitivity-profit.pdf")
+    )
 
 
 def test_the_results_are_enough_to_repeat_the_run(written):
@@ -141,7 +145,7 @@ def test_every_kind_of_result_plots():
         optim.sensitivity("pump", method="morris"),
         optim.breakeven("pump-service-interval"),
     ]
-    assert [result.plot().get_ylabel() for result in results] == ["b", "σ: spread of the effect", "profit (per h)"]
+    assert [result.plot().get_ylabel() for result in results] == ["$b$", "σ: spread of the effect", "profit (per h)"]
 
 
 def test_a_default_lapses_but_a_mistake_does_not():
