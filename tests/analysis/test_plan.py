@@ -165,7 +165,7 @@ def test_the_report_the_workbook_and_the_studies(cli):
     write(log | {"Class": np.where(log["Class"] == "MILL", hostile, log["Class"])})
     assert cli("plan", "log.csv", *FLAGS, "--out", "out").status == 0
     first_screen = Path("out/report.html").read_text().partition("</header>")[0]
-    assert re.findall(r"<tr><td>(.*?)</td>", first_screen)[:3] == ["=1+1&lt;/table&gt;&#34;$x/..", "PUMP", "CRUSHER"]
+    assert re.findall(r"<tr><td>(.*?)</td>", first_screen)[:3] == ["=1+1&lt;/table&gt;&quot;$x/..", "PUMP", "CRUSHER"]
     sheet = openpyxl.load_workbook("out/plan.xlsx")["Plan"]
     assert (sheet["A2"].value, sheet["A2"].data_type) == (hostile, "s")
     intervals = {row[0]: row[2] for row in sheet.iter_rows(min_row=2, values_only=True)}

@@ -31,6 +31,7 @@ _BASE_HEIGHT = 0.7
 _HEIGHT_PER_STATE = 0.42
 _HEIGHTS = (1.3, 7.1)
 _STRETCHES = (1, 1.12, 1.25, 1.4, 1.6, 1.8, 2.1, 2.5)
+_ROOM_FOR_ARROWS = 75  # without a stretch
 _PADDING = np.array([0.09, 0.07])  # within a state
 _LARGEST_ROUNDING = 0.16
 _MARK_ROOM = 0.11
@@ -136,7 +137,8 @@ def _arranged(diagram: Diagram, unplaced: list[Box], label_halves: Floats) -> tu
     height = np.clip(_BASE_HEIGHT + _HEIGHT_PER_STATE * len(unplaced), *_HEIGHTS)
     links = [(source, target) for source, target in diagram.arrows if source != target]
     places = layout(len(unplaced), links, np.array([_WIDTH, height]))
-    for stretch in _STRETCHES:
+    least = min(np.sqrt(len(links) / _ROOM_FOR_ARROWS), _STRETCHES[-1])  # less would be tried in vain
+    for stretch in (each for each in _STRETCHES if each >= least):
         boxes = [box._replace(middle=stretch * place) for box, place in zip(unplaced, places)]
         is_last = stretch == _STRETCHES[-1]
         if not is_last and not _are_apart(boxes):

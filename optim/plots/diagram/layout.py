@@ -15,6 +15,7 @@ _SPRING_STARTS = 12
 _TURNS = 8  # within half a circle
 _FEWEST_NUDGED = 5  # nodes
 _NUDGED_STARTS = 2
+_MANY_EDGES = 40  # past which one start must do
 _ROUNDS = 5
 _NEAR_MOVES = 16  # of each node in a round
 _FAR_MOVES = 16
@@ -50,7 +51,8 @@ def layout(count: int, links: list[tuple[int, int]], size: Floats) -> Floats:
         points = np.array([complex(*found[node]) for node in range(count)])
         candidates.extend(_turned_to_fill(points, size))
     edges = np.array(graph.edges)
-    best = np.array(candidates)[np.argsort(_tangle(np.array(candidates), edges), kind="stable")[:_NUDGED_STARTS]]
+    ranking = np.argsort(_tangle(np.array(candidates), edges), kind="stable")
+    best = [candidates[index] for index in ranking[: _NUDGED_STARTS if len(edges) <= _MANY_EDGES else 1]]
     if count < _FEWEST_NUDGED:
         return best[0]
     nudged = np.array([_nudged(places, edges, size, rng) for places in best])
