@@ -1,5 +1,7 @@
 """The room that text takes, in inches. A rectangle is its middle and its half size, with x and y on the last axis."""
 
+import warnings
+
 import numpy as np
 
 from optim.arrays import Floats
@@ -14,7 +16,9 @@ def text_size(line: str, font: float) -> Floats:
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    width, height, _ = text_to_path.get_text_width_height_descent(line, FontProperties(size=font), is_math_text(line))
+    properties = FontProperties(size=font)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a missing glyph; drawing warns again
+        width, height, _ = text_to_path.get_text_width_height_descent(line, properties, is_math_text(line))
     return np.array([width, max(height, LINE_SPACING * font)]) / POINTS_PER_INCH
 
 

@@ -49,6 +49,11 @@ def test_a_sweep_over_a_horizon_steps_where_another_test_fits_in(ax):
     assert len(intervals) == 6 and drawn == pytest.approx(10 // intervals / 10)
 
 
+def test_a_threshold_on_whole_numbers_gives_level_steps(ax):
+    _, drawn = optim.sweep("condition-based", vary={"limit": "0.6:2.6:5"}, of="cost").plot(ax=ax).lines[0].get_data()
+    assert np.isnan(drawn).sum() == 2 and np.nanmax(np.abs(np.diff(drawn))) == 0
+
+
 @pytest.mark.parametrize("verb", ["optimize", "breakeven"])
 def test_a_floor_is_a_step(ax, verb):
     goal = {"minimize" if verb == "optimize" else "of": "steps"}

@@ -72,7 +72,8 @@ class Curve(Result):
         if self.scenarios:
             lines = {title: self._trace(title, kinds[0], of) for title in self._solved}
             ax = over_time(ax, self._time_label, times, label, lines, None)
-            ax.set_title(KINDS[kinds[0]] if kinds[0] == UP_TO else "", fontsize=10)
+            if kinds[0] == UP_TO:  # the legend is taken by the scenarios
+                ax.set_title(KINDS[UP_TO], fontsize=10)
             return ax
         lines = {"" if total else KINDS[kind]: self._trace("", kind, of) for kind in kinds}
         long_run = None if total else (self.long_run or {}).get(of)

@@ -20,6 +20,7 @@ from optim.plots.curves import Trace, family, looks_geometric
 from optim.search.effort import Effort
 from optim.search.jumps import counters_behind, find_jumps, pieces_of
 from optim.solver.evaluate import Evaluation, Evaluator
+from optim.statespace.structural_zeros import structural_parameters
 from optim.typeset import Typeset, joined, separated
 
 if TYPE_CHECKING:
@@ -139,7 +140,7 @@ class Grid:
         values = self.pick(solved.found.values[of], held)[self._rising(side)]
         if side in self.whole or len(points) < 2:  # a line only guides the eye
             return Trace(points, values)
-        if of in self.whole:
+        if of in self.whole or self._is_a_staircase(side, values):
             return Trace(points, values, gaps=np.diff(values) != 0)
         counters = self._counters(side, held, of)
         if counters and not self.is_optimised:
@@ -149,6 +150,11 @@ class Grid:
             points, order = np.unique(np.append(points, beside), return_index=True)
             values = np.append(values, found.get(of, []))[order]
         return Trace(points, values, gaps=self._gaps(counters, held, side, points))
+
+    def _is_a_staircase(self, side: str, values: Floats) -> bool:
+        """As along a threshold on whole numbers, which acts only as it passes one."""
+        is_a_threshold = side in structural_parameters(self.system) and not self.system.wear
+        return is_a_threshold and bool((np.diff(values) == 0).any())
 
     def _gaps(self, counters: list[Node], held: Slice, side: str, points: Floats) -> Bools:
         system = self.scenarios[held.scenario].evaluator.system  # which knows its horizon
