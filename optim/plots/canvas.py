@@ -93,9 +93,13 @@ def _subscript(words: str) -> str:
 
 @lru_cache(maxsize=_REMEMBERED_LABELS)
 def _can_be_typeset(source: str) -> bool:
-    """Matplotlib knows less than LaTeX does."""
+    """Matplotlib knows less than LaTeX does, and beside mathematics it drops the letters that its font lacks."""
+    from matplotlib.font_manager import FontProperties, findfont, get_font
     from matplotlib.mathtext import MathTextParser
 
+    font = get_font(findfont(FontProperties()))
+    if not all(font.get_char_index(ord(char)) for char in source):
+        return False
     try:
         MathTextParser("path").parse(source)
     except ValueError:
