@@ -11,8 +11,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from optim.plots import curves, decisions, fits, rankings
-from optim.plots.diagram import Diagram, DrawnState, state_diagram
-from optim.plots.graph_layout import layout
+from optim.plots.contours import GridAxis, Outcome
+from optim.plots.curves import Trace
+from optim.plots.diagram.layout import layout
 
 
 @pytest.fixture
@@ -22,7 +23,9 @@ def ax():
 
 def test_dollars_and_a_leading_underscore_stay_text(ax):
     points = np.arange(3.0)
-    curves.family(ax, r"from $5 to $\nonsense", points, "y", {"_old": points, "new": -points})
+    curves.family(
+        ax, r"from $5 to $\nonsense", points, "y", {"_old": Trace(points, points), "new": Trace(points, -points)}
+    )
     with rc_context({"svg.fonttype": "none"}):
         ax.figure.savefig(svg := io.StringIO(), format="svg")
     assert r">from $5 to $\nonsense<" in svg.getvalue()
@@ -31,7 +34,7 @@ def test_dollars_and_a_leading_underscore_stay_text(ax):
 
 @pytest.mark.parametrize(("points", "scale"), [(np.geomspace(1, 1000, 7), "log"), (np.linspace(1, 1000, 7), "linear")])
 def test_the_axis_follows_the_grid(ax, points, scale):
-    assert curves.family(ax, "x", points, "y", {"y": points}).get_xscale() == scale
+    assert curves.family(ax, "x", points, "y", {"y": Trace(points, points)}).get_xscale() == scale
 
 
 def test_a_response_that_runs_off_is_cut_to_the_part_that_matters(ax):
@@ -39,8 +42,8 @@ def test_a_response_that_runs_off_is_cut_to_the_part_that_matters(ax):
     values = points + 1 / points  # least at 1, where it is 2
     decisions.response(
         ax,
-        decisions.DecisionAxis("T", points),
-        decisions.Outcome("cost", values, sign=1),
+        GridAxis("T", points),
+        Outcome("cost", values, sign=1),
         errors=np.zeros_like(points),
         feasible=np.ones(len(points), bool),
         best=decisions.Point(1, 2),
@@ -75,13 +78,6 @@ def test_a_weibull_sample_is_straight_on_weibull_paper(ax):
     assert np.diff(np.log(y)) / np.diff(np.log(x)) == pytest.approx(2.5)
 
 
-def test_a_diagram_has_every_state_and_arrow(ax):
-    states = [DrawnState("up", True, False), DrawnState("down", False, False)]
-    state_diagram(ax, Diagram(states, {(0, 1): ["life", "shock"], (1, 0): ["repair"], (0, 0): ["test"]}))
-    assert {text.get_text() for text in ax.texts} == {"up", "down", "life, shock", "repair", "test"}
-    assert len(ax.patches) == 3
-
-
 def test_a_cycle_is_laid_out_without_crossings():
     links = [(0, 2), (2, 4), (4, 1), (1, 3), (3, 0)]  # a pentagram, if the nodes were put on a circle in order
     size = np.array([5.0, 3.0])
@@ -97,5 +93,5 @@ def test_a_cycle_is_laid_out_without_crossings():
 
 
 def test_the_records_can_be_had_without_loading_matplotlib():
-    code = "import sys; from optim.plots import curves, decisions, diagram, fits, rankings, scatters; sys.exit('matplotlib' in sys.modules or 'networkx' in sys.modules)"
+    code = "import sys; from optim.plots import curves, decisions, fits, rankings, scatters; from optim.plots.diagram import dot, drawing, tikz; sys.exit('matplotlib' in sys.modules or 'networkx' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

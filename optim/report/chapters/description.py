@@ -1,13 +1,25 @@
 """The chapter on the model itself."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
 
 from optim.analysis.show import Description
 from optim.digits import figure
+from optim.plots.diagram.content import Diagram
+from optim.plots.diagram.dot import as_dot
+from optim.plots.diagram.drawing import state_diagram
+from optim.plots.diagram.geometry import geometry_of
+from optim.plots.diagram.tikz import as_tikz
 from optim.report.chapters.solution import on_methods
 from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, Row, Table
+from optim.report.reading import as_html
+from optim.typeset import Typeset
 
-_CAPTION = "State diagram. Down states are grey and square; the start has a thick edge."
+_CAPTION = (
+    "State diagram. An arrow shows the rate of an exponential clock, the density f(t) of a general one, or the time "
+    "after which a fixed one rings, with the chance of its branch. At a regeneration point, no clock has an age."
+)
 _BLOCKS_CAPTION = "Block diagram. The plant is up while working blocks join its ends. A name that recurs is one unit."
 _OWN_COLUMNS = ("count", "life", "repair")
 
@@ -31,10 +43,21 @@ def chapter(result: Description, stem: str) -> Chapter:
         _definitions("label", "holds in", result.labels),
         _definitions("measure", "definition", result.measures),
     ]
-    pictures = [Picture("diagram", _CAPTION, result.plot, FOR_PAPERS)] if result._diagram else []
+    tables = [table for table in tables if table.rows]
     if result._structure:
-        pictures.append(Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS))
-    return Chapter("The model", words, pictures, [table for table in tables if table.rows])
+        return Chapter("The model", words, [Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS)], tables)
+    described = Chapter("The model", words, tables=tables)
+    return _with_diagram(described, result._diagram) if result._diagram else described
+
+
+def _with_diagram(described: Chapter, diagram: Diagram) -> Chapter:
+    geometry = cache(partial(geometry_of, diagram))  # laid out once, and only if files are written
+
+    def sources() -> dict[str, bytes]:
+        return {"figures/diagram.tex": as_tikz(geometry()).encode(), "figures/diagram.dot": as_dot(diagram).encode()}
+
+    picture = Picture("diagram", _CAPTION, lambda ax: state_diagram(ax, geometry()), FOR_PAPERS)
+    return replace(described, pictures=[picture], files=sources)
 
 
 def _components(components: Mapping[str, Mapping[str, object]]) -> Table:
@@ -43,20 +66,32 @@ def _components(components: Mapping[str, Mapping[str, object]]) -> Table:
         count, life, repair = (_as_cell(fields.get(key, 1 if key == "count" else "")) for key in _OWN_COLUMNS)
         others = [f"{key} = {_as_cell(value)}" for key, value in fields.items() if key not in _OWN_COLUMNS]
         rows.append([name, count, life, repair, "; ".join(others)])
-    return Table("components", "Components, as written", ["component", *_OWN_COLUMNS, "besides"], rows, NO_FILES)
+    return Table(
+        "components", "Components, as written", ["component", *_OWN_COLUMNS, "besides"], rows, NO_FILES, is_mixed=True
+    )
 
 
 def _parameters(result: Description) -> Table:
     rows: list[Row] = [
-        [name, _as_cell(each["value"]), each["about"] if each["used"] else f"{each['about']} (not in use)"]
+        [
+            _with_symbol(result, name),
+            _as_cell(each["value"]),
+            each["about"] if each["used"] else f"{each['about']} (not in use)",
+        ]
         for name, each in result.parameters.items()
     ]
-    return Table("parameters", "Parameters", ["parameter", "value", "about"], rows)
+    return Table("parameters", "Parameters", ["parameter", "value", "about"], rows, is_mixed=True)
+
+
+def _with_symbol(result: Description, name: str) -> str:
+    """The key to the symbols in other tables. The name stays, since files and flags need it."""
+    shown = result._symbols[name]
+    return Typeset.of(name, name) if as_html(shown) == name else Typeset.of(name, shown, f" ({name})")
 
 
 def _definitions(kind: str, heading: str, written: Mapping[str, object]) -> Table:
     rows: list[Row] = [[name, _as_cell(value)] for name, value in written.items()]
-    return Table(f"{kind}s", f"{kind.capitalize()}s", [kind, heading], rows, NO_FILES)
+    return Table(f"{kind}s", f"{kind.capitalize()}s", [kind, heading], rows, NO_FILES, is_mixed=True)
 
 
 def _transitions(result: Description) -> Table:
