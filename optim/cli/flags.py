@@ -134,7 +134,8 @@ def _add_arguments(parser: argparse.ArgumentParser, command: Command) -> None:
         flag = flag_of(option.name)
         words = option.help.replace("%", "%%")
         if option.takes is Takes.NOTHING:
-            parser.add_argument(flag, help=words, action="store_true")
+            not_given = None if Given.FILE in option.given else False  # so that the file's value holds
+            parser.add_argument(flag, help=words, action="store_true", default=not_given)
         elif option.takes is Takes.INTEGER:
             parser.add_argument(flag, help=words, metavar=option.placeholder, type=int)
         elif option.takes in (Takes.TEXT, Takes.PATH):

@@ -11,14 +11,20 @@ from functools import cache, partial
 from importlib import resources
 from typing import NamedTuple
 
+from optim.analysis.breakeven import Breakeven
+from optim.analysis.curve.result import Curve
+from optim.analysis.formula import Formulas
 from optim.analysis.labels import symbol_of
 from optim.analysis.optimize.results import Front, Optimum
 from optim.analysis.result import Json, Result
+from optim.analysis.show import Description
+from optim.analysis.sweep.grid import Sweep
 from optim.model.system import System
 from optim.report.chapters import chapter_of
 from optim.report.exhibits import Chapter, Picture, Slider, Table, shown
 from optim.report.file_names import FileNames
 from optim.report.headline import basis, headline
+from optim.report.paper import Exhibited, paper
 from optim.report.reading import as_html, shown_rows, with_names_as
 from optim.report.record import Filed, Findings
 from optim.report.table_files import table_bytes
@@ -45,11 +51,26 @@ class _Files:
         self._symbol_of = cache(partial(symbol_of, system))
         self.content: dict[str, bytes] = {}
         self._names = FileNames()
+        self._stems: dict[Picture, str] = {}
+        self._exhibited: list[tuple[Result, Exhibited]] = []
 
     def add_chapters(self, findings: Findings) -> list[_Section]:
-        chapters = [(_chapter(filed), filed.result.warnings) for filed in findings.in_page_order()]
-        leads = [self._add_chapter(chapter.lead, []) for chapter, _ in chapters if chapter.lead]
-        return leads + [self._add_chapter(chapter, notes) for chapter, notes in chapters]
+        chapters = [(_chapter(filed), filed.result) for filed in findings.in_page_order()]
+        sections = [self._add_chapter(chapter.lead, []) for chapter, _ in chapters if chapter.lead]
+        for chapter, result in chapters:
+            sections.append(self._add_chapter(chapter, result.warnings))
+            pictures = [(picture, self._stems[picture]) for picture in chapter.pictures]
+            self._exhibited.append((result, Exhibited(chapter, pictures, [table for table, _ in sections[-1].tables])))
+        return sections
+
+    def add_paper(self, findings: Findings) -> None:
+        """Of a study with formulas, once its chapters are in."""
+        formulas = findings.results.get("formula")
+        if isinstance(formulas, Formulas):
+            model = next((each for result, each in self._exhibited if isinstance(result, Description)), None)
+            results = [each for result, each in self._exhibited if isinstance(result, Sweep | Breakeven | Curve)]
+            source = findings.request.document.text("source")
+            self.content["paper.tex"] = paper(findings.request.model.title, source, model, formulas.latex, results)
 
     def _add_chapter(self, chapter: Chapter, notes: list[str]) -> _Section:
         self.content |= chapter.files()
@@ -62,7 +83,7 @@ class _Files:
         return _Section(chapter.title, chapter.words, images, displayed, notes, opening, chapter.sliders)
 
     def _add_picture(self, picture: Picture) -> tuple[str, str]:
-        stem = self._names.new_stem("figures", picture.name)
+        stem = self._stems[picture] = self._names.new_stem("figures", picture.name)
         drawn = _drawn(picture)
         self.content |= {f"{stem}.{kind}": data for kind, data in drawn.items()}
         return picture.title, base64.b64encode(drawn["svg"]).decode()
@@ -115,6 +136,7 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+    files.add_paper(findings)
     return files.content | {"results.json": json.dumps(content, indent=1).encode(), "report.html": page.encode()}
 
 

@@ -21,6 +21,8 @@ from optim.solver.transient.far_horizon import from_discounts, is_far
 
 Answer = TypeVar("Answer")
 
+_NOTHING_LEFT = 25.0  # of a discount times the time: what comes later is below any tolerance
+
 
 class Solved(NamedTuple):
     estimates: list[Estimate]  # of each term: as long as the batch, or of length 1 if the sets do not differ in it
@@ -78,6 +80,15 @@ def survival(instance: Instance, target: Term, times: Floats) -> Estimate:
     """(times, sets): the chance of not having met the target."""
     question = Question(instance.for_terms([target]), target=target, over_time=True)
     return _answer(question, lambda plan: plan.over_time(times, pointwise=True)).at.take(0)
+
+
+def discounted_survival(instance: Instance, target: Term) -> Estimate:
+    """(sets,): that chance, on average under the discount r. It is r times its Laplace transform at r."""
+    discount = instance.settings.discount
+    question = Question(instance.for_terms([target]), target=target, over_time=True, discount=discount)
+    horizon = np.array([_NOTHING_LEFT / discount])
+    average = _answer(question, lambda plan: plan.over_time(horizon, pointwise=False)).up_to.take((0, 0))
+    return Estimate(average.value, average.error + np.exp(-_NOTHING_LEFT))
 
 
 def survey(instance: Instance, terms: list[Term]) -> float:

@@ -28,16 +28,16 @@ class Ratio(NamedTuple):
     denominator: Expr
 
 
-def reward_rates(chain: RenewalChain, sum_to_one: bool) -> list[Ratio]:
-    """One for each term. `sum_to_one` says that each period's ends are chances, and not scaled."""
-    polynomial = _PolynomialChain(chain, sum_to_one)
+def reward_rates(chain: RenewalChain) -> list[Ratio]:
+    """One for each term."""
+    polynomial = _PolynomialChain(chain)
     classes = polynomial.closed_classes()
     rates = polynomial.rates_within(classes[0]) if len(classes) == 1 else polynomial.mixed_rates(classes)
     return [polynomial.restored(rate) for rate in rates]
 
 
-def mean_time_to_target(chain: RenewalChain, sum_to_one: bool) -> Ratio:
-    polynomial = _PolynomialChain(chain, sum_to_one)
+def mean_time_to_target(chain: RenewalChain) -> Ratio:
+    polynomial = _PolynomialChain(chain)
     if not any(polynomial.origin in nodes for nodes in polynomial.closed_classes()):  # the target may never be met
         return Ratio(sympy.oo, ONE)
     return polynomial.restored(polynomial.time_between_restarts())
@@ -51,9 +51,8 @@ def shortest(*forms: Expr) -> Expr:
 class _PolynomialChain:
     """The periods and the origin as nodes. Whatever is no plain polynomial goes through the algebra as one symbol."""
 
-    def __init__(self, chain: RenewalChain, sum_to_one: bool) -> None:
+    def __init__(self, chain: RenewalChain) -> None:
         self._periods = chain.periods
-        self._sum_to_one = sum_to_one
         self._stand_ins: dict[Expr, sympy.Dummy] = {}
         self.origin = max(chain.periods, default=0) + 1
         self._links: Links = {}
@@ -69,7 +68,7 @@ class _PolynomialChain:
         return [np.flatnonzero(component == which).tolist() for which in sorted(closed)]
 
     def rates_within(self, nodes: list[int]) -> list[Ratio]:
-        visits = stationary_weights(nodes, self._links, self._sum_to_one)
+        visits = stationary_weights(nodes, self._links)
         cycle_time = self._cycle_time(visits, nodes)
         rates = []
         for rewards in zip(*(self._periods[node].rewards for node in nodes)):
@@ -88,7 +87,7 @@ class _PolynomialChain:
 
     def time_between_restarts(self) -> Ratio:
         nodes = list(self._periods)
-        visits = stationary_weights([self.origin, *nodes], self._links, self._sum_to_one)
+        visits = stationary_weights([self.origin, *nodes], self._links)
         return Ratio(self._cycle_time(visits, nodes), _weighted_sum(visits, {self.origin: ONE}))
 
     def restored(self, ratio: Ratio) -> Ratio:

@@ -1,6 +1,9 @@
-"""Each long-run measure in closed form, and in the papers' form."""
+"""The formulas of one system: closed, in the papers' symbols, and over time. Each is checked before it is returned."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -15,14 +18,23 @@ from optim.statespace.choices import under_policy
 from optim.statespace.policy import Policy
 from optim.statespace.space import Space
 from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
-from optim.symbolic.check import check_formula
-from optim.symbolic.convert import Converter
+from optim.symbolic.check import RELIABILITY, Checker, has_a_passage
+from optim.symbolic.convert import ZERO, Converter, exact
 from optim.symbolic.graph import SymbolicGraph
-from optim.symbolic.moments import Moment, as_transform
-from optim.symbolic.papers import PapersNotation
-from optim.symbolic.periods import RenewalChain, first_passage_chain, long_run_chain
-from optim.symbolic.printing import Written
+from optim.symbolic.integrals import ByIntegrals
+from optim.symbolic.inversion import Inversion
+from optim.symbolic.moments import as_transform
+from optim.symbolic.moves import Moves
+from optim.symbolic.occupancy import ByMoments
+from optim.symbolic.papers import state_numbers
+from optim.symbolic.paths import Visit, Weigher
+from optim.symbolic.periods import closed_chain
+from optim.symbolic.sheet import Sheet
 from optim.symbolic.stationary import TOO_LARGE
+from optim.symbolic.technique import Technique
+
+S = sympy.Symbol("s", positive=True)
+T = sympy.Symbol("t", positive=True)
 
 _MOST_WITH_VANISHING = 5 * limits.FORMULA_STATES
 _MOST_OPERATIONS = 40_000  # in one formula
@@ -32,85 +44,168 @@ _OPERATIONS_TO_FACTOR = 100
 _EXPONENT_TO_FACTOR = 5
 
 
+class Through(Enum):
+    """How the general clocks enter a formula."""
+
+    TRANSFORMS = auto()
+    INTEGRALS = auto()
+    CLOSED_FORMS = auto()  # and integrals, in the periods that have none
+
+
+class Symbolised(NamedTuple):
+    """Measures in the papers' symbols. Over time, they are those of an instant, or the rates of those that count."""
+
+    sheet: Sheet
+    why_not: dict[str, str]  # by measure
+    assumed: dict[Expr, bool]  # to be positive; and whether strictly
+    regenerative: set[int]  # states
+
+
 class Derivation:
     """Where there is no formula, it raises NoAnswer with the reason, worded to follow a colon.
 
-    Every formula is checked against the `evaluator`, whose settings must be those of the long run.
+    Formulas are checked against the `evaluator`, which has their measures, and the settings of the long run.
     """
 
     def __init__(self, system: System, evaluator: Evaluator) -> None:
-        self._system = system
-        self._evaluator = evaluator
-        self._convert = Converter(system)
-        self._ratios: dict[tuple[Term, bool], Ratio] = {}  # by term, and by whether in the papers' form
-        self._graph: SymbolicGraph | None = None
-        self._papers: PapersNotation | None = None
+        self.system = system
+        self.convert = Converter(system)
+        self.graph: SymbolicGraph | None = None
         if system.terms:
-            space = _small_space(system, evaluator.settings.policy)
-            self._graph = SymbolicGraph(self._convert, space)
-            self._papers = PapersNotation(system, space)
+            self.graph = SymbolicGraph(self.convert, _small_space(system, evaluator.settings.policy))
+        self.checker = Checker(evaluator, self.convert, self.graph)
+        self._ratios: dict[Term, Ratio | NoAnswer] = {}
 
-    @property
-    def fixed(self) -> set[str]:
-        """The parameters that decide the structure. The formulas hold at their present values only."""
-        return self._convert.fixed
+    def closed_form(self, measure: str) -> Expr:
+        """In the model's own parameters."""
+        formula = self._combined(measure, self._closed_ratio)
+        closed = self.with_closed_forms(formula)
+        if closed is None:
+            raise NoAnswer("a clock's Laplace transform has no closed form")
+        if closed != formula:
+            closed = tidied(closed)
+        self.checker.check(self.alone(measure, closed), measure, has_stand_ins=False)
+        return closed
 
-    @property
-    def has_papers_form(self) -> bool:
-        """False if the measures are only expressions in the parameters."""
-        return self._papers is not None
+    def alone(self, measure: str, formula: Expr, s: sympy.Symbol | None = None) -> Sheet:
+        sheet = Sheet(self.system, s)
+        sheet.measures[measure] = formula
+        return sheet
 
-    def closed_form(self, measure: str) -> Expr | None:
-        """In the model's own parameters. None if that takes a clock's transform or mean, and its family has none."""
-        formula = self._formula(measure, in_papers_form=False)
-        self._check(measure, formula)
-        closed = {symbol: self._moments[symbol].closed_form for symbol in formula.free_symbols & self._moments.keys()}
-        if None in closed.values():
-            return None
-        formula = formula.xreplace(closed)
-        if closed and _is_quick_to_factor(formula):
-            return shortest(formula, sympy.factor(formula))
-        return formula
+    def with_closed_forms(self, formula: Expr) -> Expr | None:
+        """For its clocks' transforms and means. None if one has none."""
+        moments = self.graph.moments if self.graph else {}
+        closed = {symbol: moments[symbol].closed_form for symbol in formula.free_symbols & moments.keys()}
+        return None if None in closed.values() else formula.xreplace(closed)
 
-    def papers_form(self, measure: str) -> Expr:
-        """In the symbols p, mu and w of the periods; see `definitions`."""
-        assert self._papers
-        formula = self._formula(measure, in_papers_form=True)
-        self._check(measure, formula.xreplace(self._papers.definitions))
-        return formula
-
-    def definitions(self, formulas: Iterable[Expr]) -> dict[Written, Expr]:
-        """Of the symbols behind these papers' forms, through each general clock's Laplace transform g*."""
-        assert self._papers
-        transforms = {symbol: as_transform(moment, self._system.symbols()) for symbol, moment in self._moments.items()}
-        symbols = self._papers.symbols_to_define(formulas)
-        return {symbol: self._papers.definitions[symbol].xreplace(transforms) for symbol in symbols}
+    def named(self, formula: Expr) -> Expr:
+        """With its clocks' transforms and means as the papers write them."""
+        moments = self.graph.moments if self.graph else {}
+        used = formula.free_symbols & moments.keys()
+        return formula.xreplace({symbol: as_transform(moments[symbol], self.system.symbols()) for symbol in used})
 
     def state_names(self) -> dict[int, str]:
-        """By their numbers in the papers' form, rising."""
-        assert self._papers
-        return self._papers.state_names()
+        """By the numbers that symbols use, rising."""
+        graph = self.graph
+        return (
+            dict(sorted((number, graph.state_name(state)) for state, number in state_numbers(graph).items()))
+            if graph
+            else {}
+        )
 
-    @property
-    def _moments(self) -> dict[sympy.Dummy, Moment]:
-        return self._graph.moments if self._graph else {}
+    def in_symbols(self, measures: list[str], through: Through, over_time: bool = False) -> Symbolised:
+        """Over time, the `measures` may include the reliability, and each of the others must be linear."""
+        sheet = Sheet(self.system, S if over_time else None)
+        if self.graph is None:
+            sheet.measures = {name: self.closed_form(name) for name in measures}
+            return Symbolised(sheet, {}, {}, set())
+        by_integrals = ByIntegrals(self.graph, sheet.variables, sheet.s or ZERO)
+        technique = Technique(self.graph, sheet, self._weigher_for(through, by_integrals, sheet.s or ZERO))
+        why_not = {}
+        for name in sorted(measures, key=self._has_a_passage):
+            try:
+                self.graph.check_clocks_ring()
+                sheet.measures[name] = (self._transform if over_time else self._combined)(name, technique.ratio)
+            except NoAnswer as error:
+                why_not[name] = str(error)
+        sheet.measures = {name: sheet.measures[name] for name in measures if name in sheet.measures}
+        has_stand_ins = through is not Through.CLOSED_FORMS or sheet.has_integrals
+        for name in list(sheet.measures):
+            try:
+                target = self.target if over_time and name not in self.system.measures else None
+                self.checker.check(sheet, name, has_stand_ins, by_integrals.assumed, target)
+            except NoAnswer as error:
+                why_not[name] = str(error)
+                del sheet.measures[name]
+        if through is Through.CLOSED_FORMS:
+            for symbol, each in sheet.definitions.items():
+                sheet.definitions[symbol] = each._replace(value=self.with_closed_forms(each.value))
+        return Symbolised(sheet, why_not, by_integrals.assumed, technique.regenerative)
 
-    def _check(self, measure: str, formula: Expr) -> None:
-        check_formula(formula, self._evaluator.with_measures([measure]), self._convert, self._graph)
+    def inversion(self, sheet: Sheet) -> Inversion:
+        """At the present values."""
+        numbers = {symbol: exact(self.system.present(name)) for name, symbol in self.convert.symbols.items()}
+        return Inversion(sheet, numbers)
 
-    def _formula(self, measure: str, in_papers_form: bool) -> Expr:
-        system = self._system
+    @cached_property
+    def target(self) -> Term | None:
+        """Of the reliability: that of mtsf, if it has just one."""
+        terms = self.system.terms_of(["mtsf"]) if "mtsf" in self.system.measures else []
+        return terms[0] if len(terms) == 1 and terms[0].is_passage else None
+
+    def is_linear(self, measure: str) -> bool:
+        """In terms per unit of time, of which it has some."""
+        terms = self.system.terms_of([measure])
+        if not terms or any(term.is_passage for term in terms) or self.system.reads_horizon(measure):
+            return False
+        try:
+            formula, symbols = self._in_terms(measure)
+        except NoAnswer:
+            return False
+        return not any(formula.diff(symbol).has(*symbols.values()) for symbol in symbols.values())
+
+    def _has_a_passage(self, name: str) -> bool:
+        return name not in self.system.measures or has_a_passage(self.system, name)
+
+    def _weigher_for(self, through: Through, by_integrals: ByIntegrals, s: Expr) -> Callable[[list[Visit]], Weigher]:
+        assert self.graph
+        by_moments = ByMoments(self.graph, s)
+
+        def is_closed(visit: Visit) -> bool:
+            try:
+                stay = [by_moments.time(visit), *(by_moments.ring_chance(visit, timer) for timer in visit.timers)]
+            except NoAnswer:
+                return False
+            return all(self.with_closed_forms(each) is not None for each in stay)
+
+        def weigher_for(visits: list[Visit]) -> Weigher:
+            if through is Through.TRANSFORMS or (through is Through.CLOSED_FORMS and all(map(is_closed, visits))):
+                return by_moments
+            return by_integrals
+
+        return weigher_for
+
+    def _in_terms(self, measure: str) -> tuple[Expr, dict[Term, sympy.Dummy]]:
+        symbols = {term: sympy.Dummy() for term in self.system.terms_of([measure])}
+        return self._measure(measure, {term.key: symbol for term, symbol in symbols.items()}), symbols
+
+    def _measure(self, measure: str, terms: Mapping[str, Expr]) -> Expr:
+        system = self.system
+        known = dict(terms)
+        for name in system.measures_behind([measure]):
+            known[name] = self.convert(system.measures[name], system.constants, known)
+        return known[measure]
+
+    def _combined(self, measure: str, ratio_of: Callable[[Term], Ratio]) -> Expr:
         known: dict[str, Expr] = {}
         reciprocals: dict[Expr, sympy.Dummy] = {}  # of denominators, so that terms that share one are added over it
-        for term in system.terms_of([measure]):
-            numerator, denominator = self._ratio(term, in_papers_form)
-            if system.measures[measure].kind == "term":
+        for term in self.system.terms_of([measure]):
+            numerator, denominator = ratio_of(term)
+            if self.system.measures[measure].kind == "term":
                 known[term.key] = numerator / denominator
             else:
                 known[term.key] = numerator * reciprocals.setdefault(denominator, sympy.Dummy())
-        for name in system.measures_behind([measure]):
-            known[name] = self._convert(system.measures[name], system.constants, known)
-        formula = known[measure]
+        formula = self._measure(measure, known)
         if reciprocals:
             formula = sympy.collect(formula, list(reciprocals.values()))
             formula = formula.xreplace({symbol: 1 / denominator for denominator, symbol in reciprocals.items()})
@@ -118,25 +213,42 @@ class Derivation:
             raise NoAnswer(TOO_LARGE)
         return formula
 
-    def _ratio(self, term: Term, in_papers_form: bool) -> Ratio:
-        if (term, in_papers_form) not in self._ratios:
-            for solved, ratio in self._solve(term, in_papers_form).items():
-                self._ratios[solved, in_papers_form] = ratio
-        return self._ratios[term, in_papers_form]
+    def _transform(self, name: str, ratio_of: Callable[[Term], Ratio]) -> Expr:
+        if name == RELIABILITY and name not in self.system.measures:
+            assert self.target
+            numerator, denominator = ratio_of(self.target)
+            return numerator / denominator
+        formula, symbols = self._in_terms(name)
+        constant = formula.xreplace(dict.fromkeys(symbols.values(), ZERO))
+        ratios = {term: ratio_of(term) for term in symbols}
+        (denominator,) = {ratio.denominator for ratio in ratios.values()}
+        numerator = sympy.Add(*(formula.diff(symbols[term]) * ratio.numerator for term, ratio in ratios.items()))
+        return numerator / denominator + constant / S
 
-    def _solve(self, term: Term, in_papers_form: bool) -> dict[Term, Ratio]:
+    def _closed_ratio(self, term: Term) -> Ratio:
         """A first passage has a chain of its own. All other terms share one, and are solved together."""
-        assert self._graph
-        if term.is_passage:
-            chain = self._in_notation(first_passage_chain(self._graph, term), in_papers_form)
-            return {term: mean_time_to_target(chain, sum_to_one=in_papers_form)}
-        terms = [each for each in self._system.terms if not each.is_passage]
-        chain = self._in_notation(long_run_chain(self._graph, terms), in_papers_form)
-        return dict(zip(terms, reward_rates(chain, sum_to_one=in_papers_form)))
+        assert self.graph
+        if term not in self._ratios:
+            terms = [term] if term.is_passage else [each for each in self.system.terms if not each.is_passage]
+            try:
+                if term.is_passage:
+                    self._ratios[term] = mean_time_to_target(closed_chain(Moves(self.graph, [], term)))
+                else:
+                    self._ratios |= zip(terms, reward_rates(closed_chain(Moves(self.graph, terms))))
+            except NoAnswer as error:
+                self._ratios |= dict.fromkeys(terms, error)
+        ratio = self._ratios[term]
+        if isinstance(ratio, NoAnswer):
+            raise ratio
+        return ratio
 
-    def _in_notation(self, chain: RenewalChain, in_papers_form: bool) -> RenewalChain:
-        assert self._papers
-        return self._papers.in_symbols(chain) if in_papers_form else chain
+
+def tidied(formula: Expr) -> Expr:
+    """Factored, if that is quick and makes it shorter."""
+    exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
+    if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR or any(abs(each) >= _EXPONENT_TO_FACTOR for each in exponents):
+        return formula
+    return shortest(formula, sympy.factor(formula))
 
 
 def _small_space(system: System, policy: Policy | None) -> Space:
@@ -162,10 +274,3 @@ def _is_a_large_plant(system: System) -> bool:
     return len(system.spec.parts) > _MOST_WITH_VANISHING or has_more_states(
         system, system.constants, _MOST_WITH_VANISHING
     )
-
-
-def _is_quick_to_factor(formula: Expr) -> bool:
-    if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR:
-        return False
-    exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
-    return all(abs(exponent) < _EXPONENT_TO_FACTOR for exponent in exponents)

@@ -5,8 +5,10 @@ import sympy
 from sympy import Expr
 
 from optim.distributions.family import families
+from optim.distributions.frozen import Law
 from optim.errors import NoAnswer
 from optim.expressions.tree import Node, number
+from optim.statespace.graph import NO_TIMER
 from optim.statespace.rates import NO_LAW, read_rates
 from optim.statespace.scope import StateScope
 from optim.statespace.space import Branch, Ring, Space
@@ -35,17 +37,61 @@ class SymbolicGraph:
     def clock_name(self, timer: int) -> str:
         return self.space.timers[timer].clock.name
 
-    def timer_in(self, state: int) -> int | None:
-        """The one general clock that counts down there, if any."""
-        timers = [
-            timer
-            for timer, law in enumerate(self._rates.law_of[state])
-            if law != NO_LAW and not self._rates.laws[law].never_rings
-        ]
-        if len(timers) > 1:
-            names = " and ".join(map(self.clock_name, timers[:2]))
-            raise NoAnswer(f"the general clocks {names} race in the state {self.space.name(self.system, state)}")
-        return timers[0] if timers else None
+    def clock_symbol(self, timer: int) -> Expr:
+        """For `sf` and `pdf`, which know a clock by its name alone."""
+        name = self.clock_name(timer)
+        laws = self.laws_of(name)
+        if len(laws) > 1:
+            raise NoAnswer(f"the distribution of {name} differs between states or copies, so it has no one density")
+        if laws[0].has_atoms:
+            raise NoAnswer(f"{name} has times with a chance of their own, so it has no density")
+        return sympy.Symbol(name)
+
+    def check_clocks_ring(self) -> None:
+        """The papers' notation takes it that each does, sooner or later."""
+        for name in self._general_clocks():
+            if any(law.may_never_ring.any() for law in self.laws_of(name)):
+                raise NoAnswer(f"the clock {name} may never ring")
+
+    def unnamed_clocks(self) -> dict[str, float]:
+        """Those that are neither exponential nor deterministic, and that can ring; with a typical time of each."""
+        laws = {name: [law for law in self.laws_of(name) if not law.never_rings] for name in self._general_clocks()}
+        return {name: float(own[0].typical_time) for name, own in laws.items() if own and not own[0].is_deterministic}
+
+    def typical_times(self) -> list[float]:
+        """Of the general clocks, and of the exponential ones in each state."""
+        graph = self.space.graph
+        is_a_rate = (graph.timer == NO_TIMER) & ~graph.vanishing[graph.src]
+        rates = np.unique(self._rates.weight[is_a_rate])
+        times = [*(float(law.typical_time) for law in self._rates.laws), *(1 / rates[rates > 0]).tolist()]
+        return [time for time in times if 0 < time < np.inf]
+
+    def _general_clocks(self) -> list[str]:
+        return list(dict.fromkeys(timer.clock.name for timer in self.space.timers))
+
+    def state_name(self, state: int) -> str:
+        return self.space.name(self.system, state)
+
+    def law(self, state: int, timer: int) -> Law:
+        return self._rates.laws[self._rates.law_of[state, timer]]
+
+    def laws_of(self, clock: str) -> list[Law]:
+        """The distinct ones, in all states and copies."""
+        timers = [timer for timer in range(len(self.space.timers)) if self.clock_name(timer) == clock]
+        laws = [self._rates.laws[law] for law in np.unique(self._rates.law_of[:, timers]) if law != NO_LAW]
+        return list({tuple(np.asarray(array).tobytes() for array in law.arrays): law for law in laws}.values())
+
+    def timers_in(self, state: int) -> tuple[int, ...]:
+        """The general clocks that count down there."""
+        laws = enumerate(self._rates.law_of[state])
+        return tuple(timer for timer, law in laws if law != NO_LAW and not self._rates.laws[law].never_rings)
+
+    def fixed_time(self, state: int, timer: int) -> Expr:
+        """Of a deterministic clock."""
+        owner = self.space.timers[timer]
+        assert owner.clock.distribution
+        (time,) = owner.clock.distribution.atoms
+        return self._convert(time, self._scope(state).for_copy(owner.copy_in(state)))
 
     def moment(self, state: int, timer: int, order: int, rate: Expr) -> Expr:
         """A symbol for E[X^order exp(-rate X)], where X has the timer's law in this state."""

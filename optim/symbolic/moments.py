@@ -9,16 +9,10 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from optim.arrays import scalar
 from optim.distributions.family import AGE, SHIFT, Family, Symbols
-from optim.distributions.frozen import Law
 from optim.latex import math_name
-from optim.numerics.competing_risks import CompetingRisks
-from optim.numerics.quadrature import KRONROD
 from optim.symbolic.convert import ZERO
 from optim.symbolic.printing import Written, as_latex, as_text
-
-_QUADRATURE_TOLERANCE = 1e-13  # tuned: about the best that floats allow
 
 
 class Moment(NamedTuple):
@@ -45,25 +39,13 @@ def closed_moment(family: Family, arguments: Symbols, order: int, rate: Expr) ->
     return ((-1) ** order * shifted.diff(s, order)).subs(s, rate)
 
 
-def numerical_moment(law: Law, order: int, rate: float) -> float:
-    """By quadrature: exp(-s X) is the chance that the clock wins against an exponential one of rate s."""
-    race = CompetingRisks([law], scalar(rate), rows=1)
-    (instants,), (wins_then,) = race.all_instants()
-    at_instants = float(wins_then[:, 0] @ instants**order)
-    if law.is_deterministic:
-        return at_instants
-    samples = race.refined(race.panels(), _QUADRATURE_TOLERANCE)
-    wins = samples.mass[1:]
-    return at_instants + float(((wins * samples.time**order) @ KRONROD).sum())
-
-
 def as_transform(moment: Moment, symbols: Mapping[str, str]) -> Expr:
-    """As the papers write it: through g* and its derivatives, or as a mean."""
+    """As the papers write it: through the transform of the density and its derivatives, or as a mean."""
     clock_tex = math_name(moment.clock)
     if moment.rate == 0:
-        return Written.named(f"mean({moment.clock})", f"m_{{{clock_tex}}}")
+        return Written.named(f"mean({moment.clock})", rf"\mathrm{{E}}[X_{{{clock_tex}}}]")
     primes = "'" * moment.order
     primes_tex = r"\prime" * moment.order
     text = f"g*{primes}({moment.clock}, {as_text(moment.rate)})"
-    tex = f"g^{{*{primes_tex}}}_{{{clock_tex}}}({as_latex(moment.rate, symbols)})"
-    return (-1) ** moment.order * Written.named(text, "{" + tex + "}")  # the braces let it take a power
+    tex = f"f^{{*{primes_tex}}}_{{{clock_tex}}}({as_latex(moment.rate, symbols)})"
+    return (-1) ** moment.order * Written.named(text, tex)

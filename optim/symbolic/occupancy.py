@@ -1,8 +1,8 @@
 """The exponential steps that are taken while a general clock runs: the subordinated Markov chain.
 
-It has no cycles here. So the chance P_j(t) of being in state j, which is left at the rate q_j, follows state by state:
+Along a path, the chance P_j(t) of being in state j, which is left at the rate q_j, follows from that of i before it:
 
-    P_j(t) = sum_i q_ij integral from 0 to t of P_i(u) exp(-q_j (t - u)) du.
+    P_j(t) = q_ij integral from 0 to t of P_i(u) exp(-q_j (t - u)) du.
 
 Each P_j is a sum of terms c t^k exp(-s t). If the general clock rings at X, then
 
@@ -13,13 +13,18 @@ and both are sums of the moments E[X^k exp(-s X)].
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from math import factorial
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
+from optim.errors import NoAnswer
+from optim.statespace.graph import NO_TIMER
 from optim.symbolic.convert import ONE, ZERO
+from optim.symbolic.graph import SymbolicGraph
+from optim.symbolic.paths import Visit
 
 
 class Mode(NamedTuple):
@@ -42,6 +47,55 @@ class Stay(NamedTuple):
 
     time: Expr
     ring_chance: Expr
+
+
+class ByMoments:
+    """A `Weigher` for periods with one general clock at most. A discount `s` adds to every rate of leaving."""
+
+    def __init__(self, graph: SymbolicGraph, s: Expr = ZERO) -> None:
+        self._graph = graph
+        self._s = s
+        self._occupancies: dict[Visit, Occupancy] = {}
+        self._stays: dict[Visit, Stay] = {}
+
+    def time(self, visit: Visit) -> Expr:
+        return self._stay(visit).time
+
+    def ring_chance(self, visit: Visit, timer: int) -> Expr:
+        return self._stay(visit).ring_chance
+
+    def occupancy(self, visit: Visit) -> Occupancy:
+        if visit not in self._occupancies:
+            inflow = (
+                Inflow(visit.came_by.weight, self.occupancy(visit.before)) if visit.before and visit.came_by else None
+            )
+            self._occupancies[visit] = occupancy(visit.exit_rate + self._s, [inflow] if inflow else [])
+        return self._occupancies[visit]
+
+    def _stay(self, visit: Visit) -> Stay:
+        if not visit.timers and not visit.before:
+            return Stay(
+                1 / (visit.exit_rate + self._s or ONE), ZERO
+            )  # any length will do for a state that is never left
+        if not has_one_clock(visit):
+            raise NoAnswer(self._why_not(visit))
+        if visit not in self._stays:
+            moment = partial(self._graph.moment, visit.path[0].state, visit.timers[0])
+            self._stays[visit] = stay_until_ring(self.occupancy(visit), moment)
+        return self._stays[visit]
+
+    def _why_not(self, visit: Visit) -> str:
+        graph = self._graph
+        if len(visit.timers) > 1:
+            names = " and ".join(map(graph.clock_name, visit.timers[:2]))
+            return f"the general clocks {names} race in the state {graph.state_name(visit.state)}"
+        return f"the clock {graph.clock_name(min(visit.aged))} keeps its age past a ring or a pause"
+
+
+def has_one_clock(visit: Visit) -> bool:
+    """Whether the same general clock, and no other, has run since the period began, through exponential steps."""
+    same_clock = len(visit.timers) == 1 and all(each.timers == visit.timers for each in visit.path)
+    return same_clock and all(each.came_by.timer == NO_TIMER for each in visit.path if each.came_by)
 
 
 def occupancy(exit_rate: Expr, inflows: list[Inflow]) -> Occupancy:

@@ -1,6 +1,6 @@
 """Formulas as text in our expression language, and as LaTeX."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy
 from sympy import Expr
@@ -9,8 +9,9 @@ from sympy.printing.str import StrPrinter
 
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.latex import math_name
+from optim.symbolic.functions import Integrated
 
-_LONGEST_LINE = 260  # characters of LaTeX that still fit across a page
+_SIGNS = {True: "<", False: "<="}  # by whether it is strict
 
 
 class Written(sympy.Dummy):
@@ -36,25 +37,25 @@ def as_latex(formula: Expr, symbols: Mapping[str, str]) -> str:
     return _LatexPrinter(symbols).doprint(formula)
 
 
-def equation(left: str, formula: Expr, symbols: Mapping[str, str]) -> str:
-    """A display, or for a long formula running text, which LaTeX can break into lines."""
-    right = as_latex(formula, symbols)
-    if len(right) <= _LONGEST_LINE:
-        return _display(left, right)
-    numerator, denominator = sympy.fraction(formula)
-    if denominator == 1:
-        return _running_text({left: formula}, symbols)
-    return _display(left, r"\frac{N}{D}") + "\n" + _running_text({"N": numerator, "D": denominator}, symbols)
+def as_inequality(positive: Expr, is_strict: bool, write: Callable[[Expr], str]) -> str:
+    """With each term on the side where it is added."""
+    terms = sympy.Add.make_args(positive)
+    lower = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return f"{write(lower)} {_SIGNS[is_strict]} {write(positive + lower)}"
 
 
-def _display(left: str, right: str) -> str:
-    return rf"\[ {left} = {right} \]"
+def terms_of(total: Expr) -> list[Expr]:
+    """In the order of printing, in which one that is added comes first: v - u, and not -u + v."""
+    terms = total.as_ordered_terms()
+    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+    return [first, *(term for term in terms if term is not first)]
 
 
-def _running_text(equations: dict[str, Expr], symbols: Mapping[str, str]) -> str:
-    lines = "\\\\[1ex]\n".join(f"${left} = {as_latex(right, symbols)}$" for left, right in equations.items())
-    breakable = lines.replace(r"\left(", "(").replace(r"\right)", ")")  # no line can end between these two
-    return "\\begin{flushleft}\n" + breakable + "\n\\end{flushleft}"
+def integrals_last(product: Expr) -> tuple[Expr, list[Expr]]:
+    """Its other factors together, and its integrals."""
+    factors = sympy.Mul.make_args(product)
+    integrals = [factor for factor in factors if isinstance(factor, Integrated)]
+    return sympy.Mul(*(factor for factor in factors if factor not in integrals)), integrals
 
 
 def _our_name(in_sympy: str) -> str:
@@ -62,11 +63,14 @@ def _our_name(in_sympy: str) -> str:
         for name in table:
             if table[name].in_sympy == in_sympy:
                 return name
-    return in_sympy.lower()  # one that SymPy brought in by simplifying
+    return "integral" if in_sympy == Integrated.__name__ else in_sympy.lower()  # sf, pdf, or what SymPy brought in
 
 
 class _TextPrinter(StrPrinter):
     """SymPy finds each method by the name of the class that it prints."""
+
+    def _as_ordered_terms(self, total: Expr, order: str | None = None) -> list[Expr]:
+        return terms_of(total)
 
     def _print_Dummy(self, symbol: Written) -> str:
         return symbol.text
@@ -75,6 +79,9 @@ class _TextPrinter(StrPrinter):
         return f"{_our_name(call.func.__name__)}({self.stringify(call.args, ', ')})"
 
     _print_LatticeOp = _print_Function  # Min and Max
+
+    def _print_Float(self, value: Expr) -> str:
+        return repr(float(value))
 
     def _print_Mod(self, remainder: Expr) -> str:
         dividend, divisor = map(self._print, remainder.args)
@@ -92,8 +99,12 @@ class _TextPrinter(StrPrinter):
 
 class _LatexPrinter(LatexPrinter):
     def __init__(self, symbols: Mapping[str, str]) -> None:
-        super().__init__()
+        super().__init__({"mul_symbol": r"\,", "min": -4, "max": 7})
+        self._settings["mul_symbol_latex_numbers"] = r" \times "
         self._own = symbols
+
+    def _as_ordered_terms(self, total: Expr, order: str | None = None) -> list[Expr]:
+        return terms_of(total)
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         if isinstance(symbol, Written):
@@ -101,3 +112,28 @@ class _LatexPrinter(LatexPrinter):
         if symbol.name in self._own:
             return "{" + self._own[symbol.name] + "}"  # the braces let it take a power
         return math_name(symbol.name)
+
+    def _print_Mul(self, product: Expr) -> str:
+        others, integrals = integrals_last(product)
+        if not integrals:
+            return super()._print_Mul(product)
+        if others == -1:
+            return "- " + self._print(-product)
+        before = [] if others == 1 else [self.parenthesize(others, sympy.printing.precedence.PRECEDENCE["Add"])]
+        return " ".join([*before, *map(self._print, integrals)])
+
+    def _print_Integrated(self, integral: Expr) -> str:
+        body, variable, low, high = integral.args
+        inner = self._add_parens(self._print(body)) if body.is_Add else self._print(body)
+        return rf"\int_{{{self._print(low)}}}^{{{self._print(high)}}} {inner} \,d{self._print(variable)}"
+
+    def _print_Sf(self, call: Expr, exp: str | None = None) -> str:
+        return self._of_an_age(r"\bar{F}", call, exp)
+
+    def _print_Pdf(self, call: Expr, exp: str | None = None) -> str:
+        return self._of_an_age("f", call, exp)
+
+    def _of_an_age(self, letter: str, call: Expr, power: str | None) -> str:
+        clock, age = call.args
+        raised = f"^{{{power}}}" if power else ""
+        return f"{letter}_{{{math_name(clock.name)}}}({self._print(age)}){raised}"

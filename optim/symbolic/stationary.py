@@ -24,11 +24,8 @@ Links = dict[tuple[int, int], Expr]  # the weight from one node to another
 _Polynomials = dict[tuple[int, int], PolyElement]  # likewise, by the nodes' positions
 
 
-def stationary_weights(nodes: list[int], links: Links, sum_to_one: bool = False) -> dict[int, Expr]:
-    """Of an irreducible chain, as polynomials without a common factor. Links from other nodes are ignored.
-
-    If each node's links are known to `sum_to_one`, that is used, as in the papers.
-    """
+def stationary_weights(nodes: list[int], links: Links) -> dict[int, Expr]:
+    """Of an irreducible chain, as polynomials without a common factor. Links from other nodes are ignored."""
     if len(nodes) == 1:
         return {nodes[0]: ONE}
     size = len(nodes)
@@ -43,10 +40,6 @@ def stationary_weights(nodes: list[int], links: Links, sum_to_one: bool = False)
     for (src, _), weight in weights.items():
         outflows[src] = outflows[src] + weight
     solution = _balanced(ring, weights, outflows)
-    if sum_to_one:
-        cancelled = _without_factors(solution, outflows)
-        with_unit_outflows = _balanced(ring, weights, [ring.one] * size)
-        solution = min(cancelled, with_unit_outflows, key=_term_count)
     return {node: weight.as_expr() for node, weight in zip(nodes, solution)}
 
 
@@ -77,15 +70,3 @@ def _balanced(ring: PolyRing, weights: _Polynomials, outflows: list[PolyElement]
     solution = [weight.exquo(common_factor) for weight in solution]
     unit = solution[0].coeff(1) or solution[0].LC  # its constant term, or else its leading coefficient, becomes 1
     return [weight / unit for weight in solution]
-
-
-def _without_factors(solution: list[PolyElement], ones: list[PolyElement]) -> list[PolyElement]:
-    """Cancel the polynomials that are known to be 1, wherever they divide a weight."""
-    for one in ones:
-        if not one.is_ground:
-            solution = [weight if weight % one else weight.exquo(one) for weight in solution]
-    return solution
-
-
-def _term_count(solution: list[PolyElement]) -> int:
-    return sum(map(len, solution))

@@ -5,11 +5,22 @@ from optim.digits import listing
 from optim.report.exhibits import NO_FILES, Chapter, Table
 
 _PREAMBLE = "\\documentclass{article}\n\\usepackage{amsmath}\n\\begin{document}\n"
+_LONGEST_SHOWN = 3_000  # characters
 
 
 def chapter(result: Formulas, stem: str) -> Chapter:
     parts = {"": result.formulas}
-    parts |= {f"In the papers' form: {key}": equations for key, equations in (result.papers_form or {}).items()}
+    in_symbols = (
+        {"For any distributions": result.general} if result.general else {"In the papers' form": result.papers_form}
+    )
+    if result.general and result.papers_form:
+        in_symbols["In the papers' form"] = result.papers_form
+    for title, form in (in_symbols | {"Transforms for any distributions": result.general_transforms}).items():
+        parts |= {f"{title}: {key}": equations for key, equations in (form or {}).items()}
+    totals = result.totals or {}
+    parts["Laplace transforms, in s"] = _short_ones(result.transforms)
+    parts["As functions of t, at the present values"] = _short_ones(result.in_time)
+    parts["Totals over (0, t], at the present values"] = _short_ones(totals.get("in_time"))
     tables = [
         Table(stem, title, [], [[f"{left} =", right] for left, right in equations.items()], NO_FILES)
         for title, equations in parts.items()
@@ -22,3 +33,8 @@ def chapter(result: Formulas, stem: str) -> Chapter:
     document = f"{_PREAMBLE}{result.latex}\n\\end{{document}}\n"
     files = {"formulas.tex": document.encode()}
     return Chapter("Formulas", words, tables=tables, latex=result.latex, files=files.copy)
+
+
+def _short_ones(formulas: dict[str, str] | None) -> dict[str, str]:
+    too_long = "too long to show here; it is in the JSON"
+    return {name: text if len(text) <= _LONGEST_SHOWN else too_long for name, text in (formulas or {}).items()}

@@ -1,0 +1,209 @@
+"""All the forms of a model's formulas that were asked for, and what must be said of those that are missing or weak."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+
+from optim.digits import listing
+from optim.errors import NoAnswer
+from optim.solver.evaluate import Evaluator
+from optim.symbolic.check import RELIABILITY
+from optim.symbolic.derive import Derivation, S, Symbolised, T, Through
+from optim.symbolic.functions import Integrated
+from optim.symbolic.inversion import NotRational
+from optim.symbolic.printing import as_inequality, as_text
+from optim.symbolic.sheet import Sheet
+from optim.symbolic.stand_ins import with_ages
+
+_MOST_ROUNDING = 1e-9  # of a formula in floats, past which that is said
+_LONGEST_WRITTEN_OUT = 20_000  # operations in a transform
+_OPERATIONS_TO_CANCEL = 120  # up to which a transform is tried as one fraction
+
+
+class Wanted(NamedTuple):
+    measures: list[str]
+    with_reliability: bool
+    is_general: bool
+    arbitrary: list[str]  # exponential or deterministic clocks that count as general
+    over_time: bool
+
+
+@dataclass
+class OverTime:
+    in_symbols: Symbolised
+    is_general: bool  # whether that leaves the distributions unnamed
+    at_an_instant: list[str]  # the names that have a value there
+    transforms: dict[str, Expr] = field(default_factory=dict)  # in the parameters alone
+    in_time: dict[str, Expr] = field(default_factory=dict)
+    total_transforms: dict[str, Expr] = field(default_factory=dict)
+    totals_in_time: dict[str, Expr] = field(default_factory=dict)
+
+
+class Findings:
+    def __init__(self, evaluator: Evaluator, wanted: Wanted) -> None:
+        self._wanted = wanted
+        self.caveats: list[str] = []
+        self.own = Derivation(evaluator.system, evaluator)
+        self.closed: dict[str, Expr] = {}
+        for name in wanted.measures:
+            try:
+                self.closed[name] = self.own.closed_form(name)
+            except NoAnswer as error:
+                if self.own.graph is None:
+                    self._say_missing("formula", {name: str(error)})
+        measures = wanted.measures if self.own.graph else list(self.closed)
+        self.papers = self.own.in_symbols(measures, Through.TRANSFORMS)
+        roundings = self._roundings()
+
+        self.unnamed = self._with_arbitrary_clocks(evaluator)
+        self.general: Symbolised | None = None
+        if wanted.is_general or roundings or len(self.closed) < len(measures):
+            self.general = self.unnamed.in_symbols(measures, Through.INTEGRALS)
+            self._say_what_general_lacks(self.general)
+        self._say_rounding(roundings)
+        self.over_time = self._over_time() if wanted.over_time and self.own.graph else None
+        self._say_assumed()
+
+    @property
+    def is_empty(self) -> bool:
+        sheets = [
+            each.sheet for each in (self.papers, self.general, self.over_time and self.over_time.in_symbols) if each
+        ]
+        return not self.closed and not any(sheet.measures for sheet in sheets)
+
+    @property
+    def assumed(self) -> dict[Expr, bool]:
+        over_time = self.over_time.in_symbols if self.over_time else None
+        return {
+            each: strictly for found in (self.general, over_time) if found for each, strictly in found.assumed.items()
+        }
+
+    def through_transforms(self) -> Symbolised:
+        """The `general` formulas again, as far as the clocks' transforms can write them."""
+        if self.unnamed is self.own:
+            return self.papers
+        return self.unnamed.in_symbols(self._wanted.measures, Through.TRANSFORMS)
+
+    def _with_arbitrary_clocks(self, evaluator: Evaluator) -> Derivation:
+        system = with_ages(evaluator.system, self._wanted.arbitrary, self.own.checker.middle_time)
+        if system is evaluator.system:
+            return self.own
+        return Derivation(system, Evaluator(system, evaluator.measures, evaluator.settings))
+
+    def _roundings(self) -> dict[str, float]:
+        """By measure, where floats spoil its closed form or its papers' form."""
+        sheets = [self.own.alone(name, formula) for name, formula in self.closed.items()]
+        found: dict[str, float] = defaultdict(float)
+        for sheet in (*sheets, self.papers.sheet):
+            for name in sheet.measures:
+                found[name] = max(found[name], self.own.checker.rounding(sheet, name))
+        return {name: rounding for name, rounding in found.items() if rounding > _MOST_ROUNDING}
+
+    def _say_what_general_lacks(self, general: Symbolised) -> None:
+        has_another = {*self.closed, *self.papers.sheet.measures}
+        self._say_missing("formula", {name: why for name, why in general.why_not.items() if name not in has_another})
+        self._say_missing(
+            "general formula", {name: why for name, why in general.why_not.items() if name in has_another}
+        )
+
+    def _say_missing(self, what: str, reasons: dict[str, str]) -> None:
+        for reason in dict.fromkeys(reasons.values()):
+            names = ", ".join(name for name, why in reasons.items() if why == reason)
+            self.caveats.append(f"no {what} is given for {names}: {reason.rstrip('.')}.")
+
+    def _say_rounding(self, roundings: dict[str, float], what: str = "formulas") -> None:
+        if not roundings:
+            return
+        worst = max(roundings.values())
+        size = f"by about {worst:.0e}, relatively" if worst < 1 else "in every digit"
+        advice = "Use more digits"
+        if what == "formulas" and self.general and roundings.keys() <= self.general.sheet.measures.keys():
+            advice += ", or the general form, whose integrals need no such subtraction"
+        self.caveats.append(
+            f"worked out in floats at these values, the {what} of {listing(list(roundings))} can be off {size}, since "
+            f"nearly equal numbers cancel. {advice}."
+        )
+
+    def _say_assumed(self) -> None:
+        if self.assumed:
+            conditions = [as_inequality(each, strictly, as_text) for each, strictly in self.assumed.items()]
+            self.caveats.append(f"the limits of the integrals hold while {listing(conditions)}, as at present.")
+
+    def _over_time(self) -> OverTime:
+        system = self.own.system
+        linear = [name for name in self._wanted.measures if self.own.is_linear(name)]
+        of_averages = [name for name in self._wanted.measures if _is_of_averages(self.own, name)]
+        self._say_missing(
+            "transform", {name: "it is not linear in its averages" for name in of_averages if name not in linear}
+        )
+        has_reliability = self._wanted.with_reliability and self.own.target and RELIABILITY not in system.measures
+        reliability = [RELIABILITY] if has_reliability else []
+        names = reliability + linear
+        own = self.own.in_symbols(names, Through.CLOSED_FORMS, over_time=True)
+        is_general = self._wanted.is_general
+        shown = self.unnamed.in_symbols(names, Through.INTEGRALS, over_time=True) if is_general else own
+        found = OverTime(
+            shown, is_general or own.sheet.has_integrals, reliability + [name for name in of_averages if name in linear]
+        )
+        self._say_missing("transform", shown.why_not)
+        self._write_out(found, own.sheet if self._wanted.arbitrary else shown.sheet)
+        self._invert(found, own.sheet)
+        return found
+
+    def _write_out(self, found: OverTime, sheet: Sheet) -> None:
+        too_long = {}
+        for name, formula in sheet.measures.items():
+            if sheet.size_written_out(formula) > _LONGEST_WRITTEN_OUT:
+                too_long[name] = "without its symbols it is too long. general_transforms has it with them"
+                continue
+            transform = _as_one_fraction(sheet.written_out(formula))
+            if name in found.at_an_instant:
+                found.transforms[name] = transform
+            if name in self.own.system.measures:
+                found.total_transforms[name] = transform / S
+        self._say_missing("transform", too_long)
+
+    def _invert(self, found: OverTime, sheet: Sheet) -> None:
+        inversion = self.own.inversion(sheet)
+        why_not = {}
+        roundings: dict[str, float] = defaultdict(float)
+        for name, transform in sheet.measures.items():
+            forms = [(found.in_time, transform)] * (name in found.at_an_instant)
+            forms += [(found.totals_in_time, transform / S)] * (name in self.own.system.measures)
+            for table, form in forms:
+                try:
+                    table[name], rounding = inversion.in_time(form, T, self.own.checker.middle_time)
+                    roundings[name] = max(roundings[name], rounding)
+                except NotRational:
+                    break
+                except NoAnswer as error:
+                    why_not[name] = str(error)
+        self._say_missing("function of time", why_not)
+        self._say_rounding(
+            {name: each for name, each in roundings.items() if each > _MOST_ROUNDING}, "functions of time"
+        )
+
+
+def _is_of_averages(derivation: Derivation, measure: str) -> bool:
+    system = derivation.system
+    return {term.kind for term in system.terms_of([measure])} == {"average"} and not system.reads_horizon(measure)
+
+
+def _as_one_fraction(transform: Expr) -> Expr:
+    """Of polynomials in s, for a small Markov model."""
+    if transform.has(Integrated) or sympy.count_ops(transform) > _OPERATIONS_TO_CANCEL:
+        return transform
+    if not transform.is_rational_function():
+        return transform
+    field, *_ = sympy.field(sorted(transform.free_symbols, key=str), sympy.QQ)
+    fraction = field.from_expr(transform)
+    parts = (sympy.factor(part.as_expr()) for part in (fraction.numer, fraction.denom))
+    above, below = (sympy.Mul(*map(_by_powers_of_s, sympy.Mul.make_args(part))) for part in parts)
+    return above / below if sympy.count_ops(above / below) <= _OPERATIONS_TO_CANCEL else transform
+
+
+def _by_powers_of_s(factor: Expr) -> Expr:
+    return sympy.collect(factor, S) if factor.is_Add else factor
