@@ -1,10 +1,14 @@
 """paper.tex: the diagram, the formulas, and the tables and figures of a study, as the skeleton of an article."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from optim import latex
-from optim.report.exhibits import Chapter, Picture, Table
+from optim.report.exhibits import Chapter, Picture, Row, Table
 from optim.report.table_files import table_bytes
 from optim.typeset import as_latex
 
@@ -14,10 +18,12 @@ _PREAMBLE = r"""\documentclass{article}
 \newsavebox{\tablebox}
 \newcommand{\fitted}[1]{\sbox{\tablebox}{#1}%
   \ifdim\wd\tablebox>\linewidth\resizebox{\linewidth}{!}{\usebox{\tablebox}}\else\usebox{\tablebox}\fi}
+\setlength{\belowcaptionskip}{6pt}
 \renewcommand{\topfraction}{0.95}
 \renewcommand{\textfraction}{0.05}
 \renewcommand{\floatpagefraction}{0.75}"""
 _MOST_ROWS = 42  # that fit a page
+_MOST_COLUMNS = 5  # besides the first
 
 
 class Exhibited(NamedTuple):
@@ -41,7 +47,8 @@ def paper(title: str, source: str, model: Exhibited | None, formulas: str, resul
     blocks += _figures(model) if model else []
     blocks += [r"\section{Formulas}", formulas]
     for each in results:
-        exhibits = [*map(_table, filter(_is_for_print, each.tables)), *_figures(each)]
+        exhibits = [_table(part) for table in each.tables if _is_for_print(table) for part in _narrow(table)]
+        exhibits += _figures(each)
         blocks.append(r"\clearpage" * bool(exhibits) + rf"\section{{{as_latex(each.chapter.title)}}}")
         blocks += [*map(as_latex, each.chapter.words), *exhibits, r"\clearpage" * bool(exhibits)]
     return "\n\n".join([*filter(None, blocks), "\\end{document}\n"]).encode()
@@ -49,6 +56,17 @@ def paper(title: str, source: str, model: Exhibited | None, formulas: str, resul
 
 def _is_for_print(table: Table) -> bool:
     return "tex" in table.formats and table.displayed and len(table.rows) <= _MOST_ROWS
+
+
+def _narrow(table: Table) -> list[Table]:
+    """In parts, each of which has the first column again."""
+    columns = np.arange(1, len(table.header))
+    parts = []
+    for some in np.array_split(columns, max(math.ceil(len(columns) / _MOST_COLUMNS), 1)):
+        kept = [0, *some.tolist()]
+        rows: list[Row] = [[row[column] for column in kept] for row in table.rows]
+        parts.append(replace(table, header=[table.header[column] for column in kept], rows=rows))
+    return parts
 
 
 def _table(table: Table) -> str:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 
-import sympy
 from sympy import Expr
 
 from optim import latex
 from optim.digits import figure, listing
 from optim.expressions.tree import Term
 from optim.symbolic.check import RELIABILITY
+from optim.symbolic.exponentials import typeset_functions
 from optim.symbolic.findings import Findings, OverTime
 from optim.symbolic.functions import Integrated, Pdf, Sf
 from optim.symbolic.lines import LINE, Equation, Typesetter
@@ -16,7 +16,7 @@ from optim.symbolic.papers import state_numbers
 from optim.symbolic.printing import Written, as_inequality
 from optim.symbolic.sheet import Definition, Name, Sheet, Topic
 
-_PRINTED_DIGITS = 6  # of a number in a function of time
+_CUSTOMARY = {"availability": "A", "unavailability": r"\bar{A}", RELIABILITY: "R", "mtsf": r"\mathrm{MTSF}"}
 _LONGEST_CLOSED = 40 * LINE  # past which a closed form teaches nothing
 
 
@@ -30,6 +30,13 @@ class _Article:
         self._findings = findings
         self._system = findings.own.system
         self._symbols = self._system.symbols()
+        names = (*self._system.parameters, *self._system.measures)
+        taken = {self._symbols.get(name) or latex.math_name(name) for name in names}
+        self._customary = {
+            name: letter
+            for name, letter in _CUSTOMARY.items()
+            if letter not in taken and name not in (*self._symbols, *self._system.parameters)
+        }
         self._type = Typesetter(self._symbols)
         self._parts = Sheet(self._system)  # the common parts of closed forms
         self._parts_shown: set[Written] = set()
@@ -41,18 +48,18 @@ class _Article:
         findings = self._findings
         if findings.own.graph is None:
             return [self._closed_forms({self._left(name): each for name, each in findings.closed.items()})]
-        blocks = self._notation()
+        blocks = []
         if self._main.sheet.measures:
             blocks += self._long_run()
         blocks += self._particular_case()
         if findings.over_time:
             blocks += self._over_time(findings.over_time)
-        return blocks
+        return self._notation() + blocks
 
     def _left(self, name: str) -> str:
         if name in self._symbols:
             return f"{{{self._symbols[name]}}}"
-        return r"\mathrm{MTSF}" if name == "mtsf" else latex.math_name(name)
+        return self._customary.get(name) or latex.math_name(name)
 
     def _notation(self) -> list[str]:
         graph = self._derivation.graph
@@ -67,12 +74,24 @@ class _Article:
         words = ["States go by their numbers." if is_plain else f"States go by number: {states}."]
         if starts:
             words.append(f"The periods below start at the regeneration points {listing(starts)}.")
-        used = {*self._findings.own.convert.symbols, *self._derivation.convert.symbols}
-        about = {name: self._system.about(name) for name in self._system.scalar_names() if name in used}
+        about = {name: self._system.about(name) for name in self._parameters_shown()}
         meanings = [f"${self._left(name)}$, {latex.text(text)}" for name, text in about.items() if text]
         if meanings:
             words.append(f"The parameters are {'; '.join(meanings)}.")
+        over_time_names = self._findings.over_time.at_an_instant if self._findings.over_time else []
+        shown = {*self._main.sheet.measures, *self._findings.closed, *over_time_names}
+        letters = [
+            f"${self._left(name)}$ for the {latex.text(name)}"
+            for name in (*self._customary, *self._symbols)
+            if name in shown and name != "mtsf"
+        ]
+        if letters:
+            words.append(f"We write {listing(letters)}.")
         return [r"\subsection*{Notation}", _paragraph(words + self._on_clocks() + self._on_conditions())]
+
+    def _parameters_shown(self) -> list[str]:
+        symbols = self._findings.own.convert.symbols | self._derivation.convert.symbols
+        return [name for name in self._system.scalar_names() if symbols.get(name) in self._type.shown]
 
     def _on_clocks(self) -> list[str]:
         graph = self._derivation.graph
@@ -97,31 +116,35 @@ class _Article:
         sheet = self._main.sheet
         definitions = sheet.behind(sheet.measures.values(), with_listed=True)
         others = self._other_forms()
-        mu, m, nu, c = (latex.math_name(sheet.letter(letter)) for letter in ("mu", "m", "nu", "c"))
-        said = _Said(definitions, sheet)
+        mu, m, nu, c, n = map(sheet.letter, ("mu", "m", "nu", "c", "N"))
+        texts = [symbol.text for symbol in definitions]
         on_chances = [
             "$p_{ij}$ is the chance that a stay in $i$, begun at a regeneration point, ends in $j$.",
-            said.of(
-                "p",
+            _if_used(
+                texts,
+                "p_",
                 r"$p_{ij}^{(k,l)}$ is that of reaching $j$ through the non-regenerative states $k$ and $l$.",
                 via=True,
             ),
-            said.of("P", "$P_{ij}$ is that of all paths after which the next regeneration is in $j$."),
+            _if_used(texts, "P_", "$P_{ij}$ is that of all paths after which the next regeneration is in $j$."),
             "$F$ stands for the event that ends a first passage."
             if any("_F" in each.text for each in definitions)
             else "",
         ]
         on_times = [
             f"${mu}_i$ is the mean sojourn in $i$ from a regeneration point.",
-            said.of("mu", f"${mu}_i^{{(k,l)}}$ is the mean time then spent in $l$, reached through $k$.", via=True),
-            said.of("mu_prime", rf"${mu}^{{\prime}}_i$ is the mean time to the next regeneration."),
-            said.of("m", f"${m}_i$ is that time, if the end of a first passage cuts it short."),
+            _if_used(
+                texts, "mu_", f"${mu}_i^{{(k,l)}}$ is the mean time then spent in $l$, reached through $k$.", via=True
+            ),
+            _if_used(texts, "mu_prime_", rf"${mu}^{{\prime}}_i$ is the mean time to the next regeneration."),
+            _if_used(texts, "m_", f"${m}_i$ is that time, if the end of a first passage cuts it short."),
         ]
         on_measures = [
-            f"Each measure is built from {self._terms(sheet.measures)}",
-            said.of("w", "$w_{i,k}$ is what a period from $i$ adds to the $k$-th."),
-            said.of("nu", f"${nu}_i$ counts the regenerations in $i$ for each one in a state of reference."),
-            said.of("c", f"The ${c}_k$ are common parts."),
+            f"The index $k$ of ${n}_k$ numbers the terms of the measures: {self._terms(sheet.measures)}.",
+            _if_used(texts, "w_", "$w_{i,k}$ is what a period from $i$ adds to the $k$-th."),
+            _if_used(texts, "nu_", f"${nu}_i$ counts the regenerations in $i$ for each one in a state of reference."),
+            _if_used(texts, "nu_prime_", rf"${nu}^{{\prime}}_i$ does so until a first passage ends."),
+            _if_used(texts, "c_", f"The ${c}_k$ are common parts."),
         ]
         measures = [Equation(self._left(name), [formula]) for name, formula in sheet.measures.items()]
         return [
@@ -145,9 +168,9 @@ class _Article:
     def _terms(self, measures: Iterable[str]) -> str:
         asked = self._system.terms_of(name for name in measures if name in self._system.measures)
         numbered = [
-            f"({number})~{self._term(term)}" for number, term in enumerate(self._system.terms, 1) if term in asked
+            f"$k = {number}$, {self._term(term)}" for number, term in enumerate(self._system.terms, 1) if term in asked
         ]
-        return f"the terms {listing(numbered)}." if numbered else "no term."
+        return "; ".join(numbered)
 
     def _term(self, term: Term) -> str:
         for name in self._system.listed_measures:
@@ -182,13 +205,13 @@ class _Article:
         measures = {self._left(name): each for name, each in findings.closed.items()}
         if not particular and not measures:
             return []
-        clocks = [
-            f"{latex.text(name)} is {latex.text(clock.distribution.family.name)}"
-            for name, clock in self._system.clocks.items()
-            if clock.distribution and self._derivation.system.clocks[name].is_general
-        ]
-        title = "The particular case" if clocks else "Closed forms"
-        words = [f"Here {listing(clocks)}."] if clocks else []
+        by_family: dict[str, list[str]] = {}
+        for name, clock in self._system.clocks.items():
+            if clock.distribution and self._derivation.system.clocks[name].is_general:
+                by_family.setdefault(clock.distribution.family.name, []).append(f"${latex.math_name(name)}$")
+        families = [f"{latex.text(family)} for {listing(names)}" for family, names in by_family.items()]
+        title = "The particular case" if families else "Closed forms"
+        words = [f"The model's own distributions are {'; '.join(families)}."] if families else []
         return [
             rf"\subsection*{{{title}}}",
             _paragraph(words),
@@ -234,21 +257,19 @@ class _Article:
         short = {self._starred(name): each for name, each in rational.items() if self._type.width(each) < 3 * LINE}
         if short:
             blocks.append("With the model's own distributions,\n" + self._closed_forms(short))
-        functions = [Equation(f"{self._at(name)}(t)", [_rounded(each)]) for name, each in found.in_time.items()]
-        totals = [
-            Equation(rf"\int_0^t {self._at(name)}", [_rounded(each)]) for name, each in found.totals_in_time.items()
-        ]
+        functions = {f"{self._left(name)}(t)": each for name, each in found.in_time.items()}
+        totals = {f"{self._left(name)}(0, t]": each for name, each in found.totals_in_time.items()}
         if functions or totals:
             blocks += [r"\subsection*{Functions of time}", _paragraph([self._at_these_values()])]
-            blocks[-1] += "\n" + self._type.aligned(functions) if functions else ""
+            blocks += typeset_functions(functions, self._type)
         if totals:
-            blocks.append("The expected totals over $(0, t]$ are\n" + self._type.aligned(totals))
+            blocks += ["The expected totals over $(0, t]$ follow.", *typeset_functions(totals, self._type)]
         return blocks
 
     def _transforms(self, found: OverTime) -> list[str]:
         sheet = found.in_symbols.sheet
         definitions = sheet.behind(sheet.measures.values(), with_listed=True)
-        z = latex.math_name(sheet.letter("Z"))
+        z = sheet.letter("Z")
         words = [
             "A star marks a Laplace transform, at $s$.",
             f"$q^{{*}}$ is that of the density of a transition, and ${z}^{{*}}$ that of the chance of a stay.",
@@ -263,35 +284,24 @@ class _Article:
             "Then\n" + self._type.aligned(results) + "\n" + remark,
         ]
 
-    def _at(self, name: str) -> str:
-        is_free = "R" not in (*self._system.parameters, *self._symbols.values())
-        return "R" if name == RELIABILITY and name not in self._system.measures and is_free else self._left(name)
-
     def _starred(self, name: str) -> str:
-        return f"{self._at(name)}^{{*}}(s)"
+        return f"{{{self._left(name)}}}^{{*}}(s)"
 
     def _at_these_values(self) -> str:
         names = [name for name in self._system.scalar_names() if name in self._findings.own.convert.symbols]
         values = [f"${self._left(name)} = {_number(self._system.present(name))}$" for name in names]
-        return f"At {listing(values)}," if values else "They are"
+        return f"These hold for {listing(values)}." if values else ""
 
 
-class _Said:
-    """A sentence on a kind of symbol is left out if there is none."""
-
-    def __init__(self, symbols: Iterable[Written], sheet: Sheet) -> None:
-        self._texts = [symbol.text for symbol in symbols]
-        self._sheet = sheet
-
-    def of(self, stem: str, sentence: str, via: bool = False) -> str:
-        letter, _, rest = stem.partition("_")
-        start = "_".join(filter(None, [self._sheet.letter(letter), rest])) + "_"
-        return sentence if any(text.startswith(start) and ("via" in text or not via) for text in self._texts) else ""
+def _if_used(symbols: list[str], start: str, sentence: str, via: bool = False) -> str:
+    """A sentence on a kind of symbol, if there is one."""
+    return sentence if any(text.startswith(start) and ("via" in text or not via) for text in symbols) else ""
 
 
 def _paragraph(sentences: list[str]) -> str:
     """A line of source for each clause, however many there are."""
-    return "\n".join(filter(None, sentences)).replace("; ", ";\n").replace("$, $", "$,\n$").replace(", (", ",\n(")
+    text = "\n".join(filter(None, sentences)).replace("; ", ";\n").replace("$, $", "$,\n$")
+    return f"\\begin{{sloppypar}}\\noindent\n{text}\n\\end{{sloppypar}}" if text else ""
 
 
 def _number(value: object) -> str:
@@ -300,7 +310,3 @@ def _number(value: object) -> str:
     assert isinstance(value, int | float)
     mantissa, _, exponent = figure(value, most=9).replace("inf", r"\infty").partition("e")
     return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
-
-
-def _rounded(formula: Expr) -> Expr:
-    return formula.xreplace({each: sympy.Float(each, _PRINTED_DIGITS) for each in formula.atoms(sympy.Float)})

@@ -79,9 +79,9 @@ class Checker:
                 expected
             ):  # 0 / 0, where two rates happen to be equal
                 continue
-            relative_gap = QUADRATURE_ERROR if has_integrals else _RELATIVE_GAP
-            size = max(abs(expected), self._largest_part(sheet, formula, numbers) * (discount or 1) * has_integrals)
-            allowed = _SOLVER_ERRORS * float(solved.error) + relative_gap * size + _ABSOLUTE_GAP
+            allowed = _SOLVER_ERRORS * float(solved.error) + _RELATIVE_GAP * abs(expected) + _ABSOLUTE_GAP
+            if has_integrals:
+                allowed += QUADRATURE_ERROR * max(abs(expected), _largest_part(formula, numbers) * (discount or 1))
             if not (derived == expected or abs(derived - expected) <= allowed):
                 raise NoAnswer(
                     f"the formula gives {derived:.10g} where the solver gives {expected:.10g}, so it is withheld"
@@ -181,10 +181,11 @@ class Checker:
             numbers[symbol] = form.xreplace(numbers).evalf(digits)
         return _integrated(formula.xreplace(numbers), means).evalf(digits)
 
-    def _largest_part(self, sheet: Sheet, formula: Expr, numbers: Numbers) -> float:
-        """A profit near 0 has the errors of its revenue and its costs."""
-        parts = [abs(part.xreplace(numbers)) for part in sympy.Add.make_args(sympy.expand_mul(formula))]
-        return max((float(part) for part in parts if part.is_finite and part.is_number), default=0.0)
+
+def _largest_part(formula: Expr, numbers: Numbers) -> float:
+    """A profit near 0 has the errors of its revenue and its costs."""
+    parts = [abs(part.xreplace(numbers)) for part in sympy.Add.make_args(sympy.expand_mul(formula))]
+    return max((float(part) for part in parts if part.is_finite and part.is_number), default=0.0)
 
 
 def _integrated(formula: Expr, means: Mapping[str, float]) -> Expr:

@@ -20,6 +20,7 @@ from optim.statespace.space import Space
 from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
 from optim.symbolic.check import RELIABILITY, Checker, has_a_passage
 from optim.symbolic.convert import ZERO, Converter, exact
+from optim.symbolic.functions import S
 from optim.symbolic.graph import SymbolicGraph
 from optim.symbolic.integrals import ByIntegrals
 from optim.symbolic.inversion import Inversion
@@ -32,9 +33,6 @@ from optim.symbolic.periods import closed_chain
 from optim.symbolic.sheet import Sheet
 from optim.symbolic.stationary import TOO_LARGE
 from optim.symbolic.technique import Technique
-
-S = sympy.Symbol("s", positive=True)
-T = sympy.Symbol("t", positive=True)
 
 _MOST_WITH_VANISHING = 5 * limits.FORMULA_STATES
 _MOST_OPERATIONS = 40_000  # in one formula

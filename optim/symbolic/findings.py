@@ -11,8 +11,8 @@ from optim.digits import listing
 from optim.errors import NoAnswer
 from optim.solver.evaluate import Evaluator
 from optim.symbolic.check import RELIABILITY
-from optim.symbolic.derive import Derivation, S, Symbolised, T, Through
-from optim.symbolic.functions import Integrated
+from optim.symbolic.derive import Derivation, Symbolised, Through
+from optim.symbolic.functions import Integrated, S, T
 from optim.symbolic.inversion import NotRational
 from optim.symbolic.printing import as_inequality, as_text
 from optim.symbolic.sheet import Sheet

@@ -1,9 +1,12 @@
-"""The three functions of general formulas. A clock is a symbol of its own name."""
+"""The functions and the variables of general formulas. A clock is a symbol of its own name."""
 
 import sympy
 from sympy import Expr
 
 from optim.symbolic.convert import ONE
+
+S = sympy.Symbol("s", positive=True)  # of a Laplace transform
+T = sympy.Symbol("t", positive=True)
 
 
 class Sf(sympy.Function):

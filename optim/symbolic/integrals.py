@@ -80,6 +80,9 @@ class ByIntegrals:
             history = replace(history, factors=(*history.factors, move.weight))
         history = self._after(history, last, timer, frozenset())
         factors = (*history.factors, _decay(self._s, history.now))
+        if not last.before:  # its two exponentials read better as one
+            others = [factor for factor in factors if not isinstance(factor, sympy.exp)]
+            factors = (*others, _decay(last.exit_rate + self._s, history.now))
         parts = self._regions.parts(history.variables, list(history.inequalities))
         total = sympy.Add(*(_integrated(factors, limits) for limits in parts))
         return self._with_plain_variables(self._written_out(total))

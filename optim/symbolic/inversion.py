@@ -153,6 +153,5 @@ def _in_time(mode: _Mode, t: sympy.Symbol) -> Expr:
     if root.imag < 0:
         return sympy.Integer(0)
     angle = number(root.imag) * t
-    return envelope * (
-        number(2 * coefficient.real) * sympy.cos(angle) - number(2 * coefficient.imag) * sympy.sin(angle)
-    )
+    cosine = number(2 * coefficient.real) * envelope * sympy.cos(angle)
+    return cosine - number(2 * coefficient.imag) * envelope * sympy.sin(angle)

@@ -18,8 +18,9 @@ from optim.symbolic.printing import as_latex, integrals_last, terms_of
 LINE = 305.0  # with room for the number
 _INDENT = 22.0
 _LEAST_ROOM = 170.0
-_WIDEST_ALIGNED = 75.0  # a wider left side stands on a line of its own
+_WIDEST_ALIGNED = 100.0  # a wider left side stands on a line of its own
 _WORTH_A_NAME = 45.0
+_LINES_KEPT_TOGETHER = 5
 _SCRIPT = 0.78
 _WIDTHS = {"+": 12.3, "-": 12.3, "=": 13.4, ",": 4.5, "(": 4.6, ")": 4.6, ".": 2.8, "/": 5.0, " ": 0.0}
 _WIDTHS |= {r"\,": 1.7, r"\int": 9.0, r"\times": 12.3, r"\infty": 10.0, r"\prime": 3.0, r"\cos": 15.0, r"\sin": 14.0}
@@ -79,6 +80,7 @@ class Typesetter:
     def __init__(self, symbols: Mapping[str, str]) -> None:
         self._symbols = symbols
         self._printed: dict[Expr, str] = {}
+        self.shown: set[Expr] = set()  # the symbols in its equations so far
 
     def tex(self, formula: Expr) -> str:
         if formula not in self._printed:
@@ -92,6 +94,7 @@ class Typesetter:
         """A number for each."""
         if not equations:
             return ""
+        self.shown.update(*(right.free_symbols for each in equations for right in each.rights))
         widest = max(min(width(each.left), _WIDEST_ALIGNED) for each in equations)
         rows = [self._rows(each, LINE - widest) for each in equations]
         return "\\begin{align}\n" + " \\\\\n".join(rows) + "\n\\end{align}"
@@ -101,6 +104,7 @@ class Typesetter:
         room = LINE - _WIDEST_ALIGNED
         long_ones = [formula for formula in formulas.values() if self.width(formula) > room]
         uses = Counter(part for whole in set().union(*map(_parts, long_ones)) for part in whole.args)
+        uses.update(part.base for part, count in list(uses.items()) if part.is_Pow and count > 1)  # a shared divisor
         done: dict[Expr, Expr] = {}
 
         def shortened(formula: Expr) -> Expr:
@@ -119,7 +123,7 @@ class Typesetter:
         """Only sums and products can be broken."""
         if formula.is_Add or self.width(formula) <= _LEAST_ROOM:
             return formula
-        above, below = sympy.fraction(formula)
+        above, below = _as_fraction(formula)
         if below != 1:
             above, below = (name(part) if self.width(part) > _LEAST_ROOM else part for part in (above, below))
             return above / below
@@ -149,7 +153,8 @@ class Typesetter:
                     used = _INDENT + width(piece.if_first)
                 lines[-1] += f" {piece.tex}"
                 used += width(piece.tex)
-        return " \\notag \\\\\n".join(lines)
+        no_page_break = "*" if len(lines) <= _LINES_KEPT_TOGETHER else ""
+        return f" \\notag \\\\{no_page_break}\n".join(lines)
 
     def _pieces(self, formula: Expr, room: float) -> list[_Piece]:
         if self.width(formula) <= room:
@@ -173,14 +178,14 @@ class Typesetter:
 
     def _of_a_product(self, product: Expr, room: float) -> list[_Piece]:
         others, integrals = integrals_last(product)
-        above, below = sympy.fraction(others)
+        above, below = _as_fraction(others)
         factors = [others] if self.width(others) <= room else list(above.as_ordered_factors())
         pieces = []
         for factor in [*(each for each in factors if each != 1), *integrals]:
             first, *rest = self._bracketed(factor, room) if factor.is_Add else self._pieces(factor, room)
             pieces += [_Piece(first.tex, r"{}\times"), *rest]
         if factors != [others] and below != 1:
-            pieces += _opened(r"\big/", self._bracketed(below, room))
+            pieces += _opened(r"\big/", self._pieces(below, room) if below.is_Atom else self._bracketed(below, room))
         return pieces
 
     def _bracketed(self, formula: Expr, room: float) -> list[_Piece]:
@@ -199,3 +204,11 @@ def _closed(pieces: list[_Piece], tex: str) -> list[_Piece]:
 
 def _parts(formula: Expr) -> set[Expr]:
     return set(sympy.preorder_traversal(formula))
+
+
+def _as_fraction(product: Expr) -> tuple[Expr, Expr]:
+    """As it is printed: unlike SymPy's `fraction`, it leaves a falling exponential above."""
+    factors = sympy.Mul.make_args(product)
+    exponentials = [factor for factor in factors if isinstance(factor, sympy.exp)]
+    above, below = sympy.fraction(sympy.Mul(*(factor for factor in factors if factor not in exponentials)))
+    return sympy.Mul(above, *exponentials), below

@@ -9,7 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.latex import math_name
-from optim.symbolic.functions import Integrated
+from optim.symbolic.functions import Integrated, S
 
 _SIGNS = {True: "<", False: "<="}  # by whether it is strict
 
@@ -45,10 +45,15 @@ def as_inequality(positive: Expr, is_strict: bool, write: Callable[[Expr], str])
 
 
 def terms_of(total: Expr) -> list[Expr]:
-    """In the order of printing, in which one that is added comes first: v - u, and not -u + v."""
-    terms = total.as_ordered_terms()
+    """In the order of printing, by falling powers of s. One that is added comes first: v - u, and not -u + v."""
+    terms = sorted(total.as_ordered_terms(), key=lambda term: -_power_of_s(term))
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)]
+
+
+def _power_of_s(term: Expr) -> int:
+    powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(term))
+    return sum(int(power) for base, power in powers if base == S and power.is_Integer)
 
 
 def integrals_last(product: Expr) -> tuple[Expr, list[Expr]]:

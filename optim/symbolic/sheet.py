@@ -15,7 +15,7 @@ from optim.symbolic.printing import Written
 from optim.symbolic.stationary import TOO_LARGE
 
 _MOST_DEFINITIONS = 1_500
-_VARIABLES = ("u", "v", "w", "x", "y", "z", "tau", "xi")  # of integration
+_VARIABLES = ("u", "v", "y", "z", "tau", "zeta")  # of integration
 _IF_TAKEN = {
     "mu": "psi",
     "nu": "kappa",
@@ -63,7 +63,7 @@ class Sheet:
         self._by_key: dict[Hashable, Written] = {}
         own = system.symbols()
         typeset = [own.get(name) or math_name(name) for name in (*system.parameters, *system.measures)]
-        self._letters_taken = {tex.partition("_")[0] for tex in typeset if "_" in tex}
+        self._letters_taken = {tex.partition("_")[0] for tex in typeset if "_" in tex or tex == r"\mu"}
         free = [name for name in _VARIABLES if name not in self._taken and math_name(name) not in typeset]
         self.variables = [sympy.Symbol(name) for name in (*free, *(self._unused(f"u{k}") for k in range(1, 5)))]
 
@@ -85,8 +85,8 @@ class Sheet:
         return any(each.value.has(Integrated, Sf, Pdf) for each in self.definitions.values())
 
     def letter(self, wanted: str) -> str:
-        """Another, if that with an index is a parameter."""
-        return _IF_TAKEN.get(wanted, wanted) if math_name(wanted) in self._letters_taken else wanted
+        """In LaTeX. It is another, if it could be taken for a parameter."""
+        return math_name(_IF_TAKEN.get(wanted, wanted) if math_name(wanted) in self._letters_taken else wanted)
 
     def behind(self, formulas: Iterable[Expr], with_listed: bool = False) -> dict[Written, Definition]:
         """The definitions that these need, in the order of reading."""
@@ -116,7 +116,7 @@ class Sheet:
         return size(formula)
 
     def _text(self, name: Name) -> str:
-        words = [self.letter(name.letter), *["star"] * bool(self.s), *["prime"] * name.primes, *name.indices]
+        words = [name.letter, *["star"] * bool(self.s), *["prime"] * name.primes, *name.indices]
         if name.via:
             words += ["via", *name.via]
         return self._unused("_".join(map(str, words)))
@@ -133,5 +133,5 @@ class Sheet:
         indices = list(map(str, name.indices))
         is_a_move = name.letter in ("p", "P", "q", "Q") and all(len(index) == 1 for index in indices)
         below = ("" if is_a_move else ",").join(indices)
-        tex = math_name(self.letter(name.letter)) + (f"_{{{below}}}" if below else "")
+        tex = self.letter(name.letter) + (f"_{{{below}}}" if below else "")
         return f"{tex}^{{{above}}}" if above else tex

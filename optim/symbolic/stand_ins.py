@@ -43,7 +43,7 @@ def with_stand_ins(system: System, means: Mapping[str, Node]) -> System:
 
 
 def with_ages(system: System, names: list[str], mean: float) -> System:
-    """Those of these clocks that are exponential or deterministic get a stand-in, whose `mean` only serves the check."""
+    """Those of these clocks that are exponential or deterministic get one, whose `mean` only serves the check."""
     distributions = {name: system.clocks[name].distribution for name in names}
     named = [name for name, each in distributions.items() if each and (each.is_memoryless or each.fixed_time)]
     for name in named:
