@@ -2,8 +2,8 @@
 
 A formula for any distribution must hold for Erlang's with two phases. That has an age, so a slip in who keeps one
 shows; it is smooth, so nested integrals are quick; and the solver takes it by phases, which shares nothing with the
-derivation. Each integral is taken by the double exponential rule (Takahasi and Mori 1974, Publications of the Research
-Institute for Mathematical Sciences 9, 721-741), on the scale of the quickest clock in it.
+derivation. An integrand that dies out before its limit is taken by the double exponential rule (Takahasi and Mori 1974,
+Publications of the Research Institute for Mathematical Sciences 9, 721-741), and any other by Gauss's.
 """
 
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from functools import reduce
 
 import numpy as np
 import sympy
+from scipy import special
 from sympy import Expr
 
 from optim.arrays import Floats, scalar
@@ -28,6 +29,7 @@ _STEP = 0.25  # tuned, as is the range
 _PLACES = np.arange(-2.75, 4.01, _STEP)
 _NODES = np.exp(_PLACES - np.exp(-_PLACES))  # over (0, inf), for what falls like exp(-x)
 _WEIGHTS = _STEP * _NODES * (1 + np.exp(-_PLACES))
+_GAUSS_NODES, _GAUSS_WEIGHTS = special.roots_sh_legendre(len(_NODES))
 
 
 def with_stand_ins(system: System, means: Mapping[str, Node]) -> System:
@@ -93,12 +95,10 @@ class Quadrature:
         body, variable, *limits = integral.args
         low, high = (self._value(limit, variables)[..., None] for limit in limits)
         length = high - low
-        scale = 1 / (self._rate_of_decay(body, variable) + 1 / length)
-        offsets = scale * _NODES
-        weights = scale * _WEIGHTS
-        if limits[1] != sympy.oo:
-            weights = weights * np.exp(-offsets / length)
-            offsets = -length * np.expm1(-offsets / length)
+        rate = max(self._rate_of_decay(body, variable), 0)
+        dies_out = rate * length > _NODES[-1]
+        offsets = np.where(dies_out, _NODES / (rate or 1), length * _GAUSS_NODES)
+        weights = np.where(dies_out, _WEIGHTS / (rate or 1), length * _GAUSS_WEIGHTS)
         inner = {symbol: value[..., None] for symbol, value in variables.items()} | {variable: low + offsets}
         return np.nan_to_num(self._value(body, inner) * weights, posinf=0).sum(axis=-1)
 

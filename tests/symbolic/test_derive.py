@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy
 
+import optim
 from optim.distributions.family import Argument, Family, families
 from optim.errors import NoAnswer
 from optim.expressions.functions import ELEMENTWISE
@@ -69,13 +70,11 @@ def test_a_new_family_without_formulas_keeps_its_transform(monkeypatch):
 
     monkeypatch.setitem(families(), "rayleigh", Rayleigh())
     with np.errstate(all="ignore"):
-        found = derivation(standby_pair("rayleigh(scale=r)"))
-        assert found.closed_form("availability") is None
-        formula = found.papers_form("availability")
-    definitions = {symbol.text: as_text(value) for symbol, value in found.definitions([formula]).items()}
-    assert found.state_names() == {0: "two", 1: "one", 2: "down"}
-    assert definitions["p_1_0"] == "g*(repair, lam)"
-    assert definitions["mu_1"] == "mean(repair)"
+        found = optim.formula(standby_pair("rayleigh(scale=r)"), of="availability")
+    assert not found.formulas
+    assert found.papers_form["states"] == {"0": "two", "1": "one", "2": "down"}
+    assert found.papers_form["definitions"]["p_1_0"] == "g*(repair, lam)"
+    assert found.papers_form["definitions"]["mu_prime_1"] == "mean(repair)"
 
 
 @pytest.mark.parametrize("name", ELEMENTWISE)
@@ -87,7 +86,7 @@ def test_every_function_is_written_as_it_is_read(name):
 def test_a_parameter_that_chooses_keeps_its_value():
     found = derivation({"parameters": {"n": 3, "r": 2}, "measures": {"y": "n * r if n > 2 else 0"}})
     assert found.closed_form("y") == 3 * r
-    assert found.fixed == {"n"}
+    assert found.convert.fixed == {"n"}
 
 
 def test_a_formula_that_the_solver_contradicts_is_withheld():
@@ -96,7 +95,7 @@ def test_a_formula_that_the_solver_contradicts_is_withheld():
         found.closed_form("mtsf")
 
 
-def test_two_general_clocks_at_once_have_no_formula():
+def test_two_general_clocks_at_once_have_no_closed_form():
     with pytest.raises(NoAnswer, match="life and repair race in the state one"):
         derivation(standby_pair("deterministic(r)", life="weibull(shape=2, scale=1 / lam)")).closed_form("mtsf")
 

@@ -38,6 +38,7 @@ _MOST_NEEDED_WORK = 1.2e8  # of one of the fewest lattices
 _LEAST_WORK_OF_A_CELL = 20
 _ENOUGH = 1e-6
 _LEAST_GAIN = 3  # of two finer lattices; less, as beside a density without bound, does not repay their work
+_LEAST_HEIGHT = 0.01  # of a curve at the times that are asked for, against that between them
 _USELESS_ERROR = 1e-3  # simulation would beat it
 _NOISE = 5 * DAMPING  # of the FFT, against the height of a curve
 _BLUR = 6  # cells, over which a jump is spread if its time lies off the lattice
@@ -45,6 +46,7 @@ _BLUR = 6  # cells, over which a jump is spread if its time lies off the lattice
 
 class _OnALattice(NamedTuple):
     curves: Estimate  # (2, rewards, times): at each time, and up to it. The error is what no extrapolation shows
+    heights: Floats  # (rewards,): of the reward rates, over the whole span
     step: float
     work: float
 
@@ -87,7 +89,7 @@ class LatticeRenewal:
     def solve(self, times: Floats, accuracy: Accuracy) -> Renewed:
         lattices = self._lattices(times, accuracy)
         found = _limit(lattices)
-        if self._typical_error(found, times, accuracy) > _USELESS_ERROR:
+        if self._typical_error(lattices, times, accuracy) > _USELESS_ERROR:
             raise NotApplicable("an age is carried, and lattices of time do not settle")
         at = Estimate(found.value[0].T, found.error[0].T)
         return Renewed(at, Estimate(found.value[1].T, found.error[1].T), lattices[-1].step)
@@ -114,7 +116,7 @@ class LatticeRenewal:
 
     def _is_worth_refining(self, lattices: list[_OnALattice], times: Floats, accuracy: Accuracy) -> bool:
         def worst_error(count: int) -> float:
-            return float(self._relative_errors(_limit(lattices[:count]), times, accuracy).max(initial=0))
+            return float(self._relative_errors(lattices[:count], times, accuracy).max(initial=0))
 
         worst = worst_error(len(lattices))
         next_work = lattices[-1].work ** 2 / lattices[-2].work
@@ -124,19 +126,20 @@ class LatticeRenewal:
             return worst > accuracy.tolerance and is_quick and not has_stalled
         return is_quick or (next_work < _MOST_WORK and not has_stalled)
 
-    def _typical_error(self, found: Estimate, times: Floats, accuracy: Accuracy) -> float:
-        errors = self._relative_errors(found, times, accuracy)
+    def _typical_error(self, lattices: list[_OnALattice], times: Floats, accuracy: Accuracy) -> float:
+        errors = self._relative_errors(lattices, times, accuracy)
         return float(np.median(errors)) if len(errors) else 0.0
 
-    def _relative_errors(self, found: Estimate, times: Floats, accuracy: Accuracy) -> Floats:
+    def _relative_errors(self, lattices: list[_OnALattice], times: Floats, accuracy: Accuracy) -> Floats:
         """By time that is judged, the worst against the height of its curve. Totals are judged as averages."""
-        is_judged = (np.arange(len(times)) >= accuracy.early) & (times > 0)
-        scale = np.array([np.ones(len(times)), discounted_time(times, self._discount)])[:, None]
+        judged = np.flatnonzero((np.arange(len(times)) >= accuracy.early) & (times > 0))
+        found = _limit(lattices).take((slice(None), slice(None), judged))
+        elapsed = discounted_time(times[judged], self._discount)
+        errors = np.array([found.error[0], found.error[1] / elapsed])
+        heights = np.abs([found.value[0], found.value[1] / elapsed]).max(axis=2, initial=0)
+        heights = np.maximum(heights, _LEAST_HEIGHT * lattices[-1].heights)
         is_needed = np.array([self._is_rate & accuracy.pointwise, np.ones_like(self._is_rate)])
-        sizes = (np.abs(found.value) / scale)[is_needed][:, is_judged]
-        errors = (found.error / scale)[is_needed][:, is_judged]
-        relative = errors / (sizes + errors).max(axis=1, keepdims=True, initial=0)
-        return np.nan_to_num(relative).max(axis=0)
+        return np.nan_to_num(errors / (heights[..., None] + errors))[is_needed].max(axis=0)
 
     def _on_a_lattice(self, step: float, times: Floats, most_work: float) -> _OnALattice:
         cells = math.floor(self._span / step) + eno.POINTS + 2
@@ -157,7 +160,9 @@ class LatticeRenewal:
         if self._spacing.blurs_jumps:
             error = error + eno.largest_jump(continuous, cell, _BLUR) * (times > 0)
         shape = (2, -1, len(times))
-        return _OnALattice(Estimate(value.reshape(shape), error.reshape(shape)), step, periods.work)
+        return _OnALattice(
+            Estimate(value.reshape(shape), error.reshape(shape)), heights[: len(course.rates), 0], step, periods.work
+        )
 
     def _curves(self, course: Course, step: float) -> tuple[Floats, Floats]:
         """(2 * rewards, cells) twice: the reward rates and then the totals, in a continuous part and one of steps."""
