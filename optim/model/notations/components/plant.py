@@ -1,6 +1,6 @@
 """A whole plant: its components' fragments, its crews, and the measures that every plant has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 
 from optim import limits
@@ -16,8 +16,18 @@ from optim.model.deferred import DEFERRED_MEASURE, Deferred
 from optim.model.document import Document
 from optim.model.notations.components.fields import FieldReader, Fields
 from optim.model.notations.components.fragment import Fragment
+from optim.model.notations.components.pattern import Pattern
 from optim.model.notations.components.submodel import compile_model
-from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn, compile_unit, crew_is_free
+from optim.model.notations.components.unit import (
+    NO_PROBE,
+    STOPPED_LAST,
+    WAS_UP,
+    Probe,
+    Turn,
+    are_apart,
+    compile_unit,
+    crew_is_free,
+)
 from optim.model.notations.sections import Given, SectionReader
 from optim.model.spec import Capacity, Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
 
@@ -101,23 +111,38 @@ def _check_sections(document: Document) -> None:
 def _components(
     document: Document, read_spec: Callable[[Document], ModelSpec], probes: Mapping[str, Probe]
 ) -> tuple[Fragment, list[Fields]]:
+    """Also the fields that were compiled. Any others differ from one of these only in their numbers."""
     whole = Fragment()
-    units = []
+    compiled = []
+    patterns: dict[Hashable, Pattern] = {}
     reader = FieldReader(document.table("crews"), document.origins)
     for name, entry in document.table("components").items():
-        with located(document.origins.where("components", name)):
-            _check_plain(name)
-            fields = as_table(entry)
-            is_bare = not fields.keys() & {"model", "life", "repair"}
-            if is_bare and (meant := nearest(name, sorted(document.table("components").keys() - {name}))):
-                raise InputError(f"life and repair are missing. Add them; or did you mean the component {meant!r}?")
-        probe = probes.get(name, Probe())
-        if "model" in fields:
-            whole.add(compile_model(name, fields, document, read_spec, probe))
-        else:
-            units.append(reader.read(name, fields))
-            whole.add(compile_unit(units[-1], probe))
-    return whole, units
+        written = _checked_table(name, entry, document)
+        probe = probes.get(name, NO_PROBE)
+        if "model" in written:
+            whole.add(compile_model(name, written, document, read_spec, probe))
+            continue
+        fields = reader.read(name, written)
+        if not are_apart(fields, probe):
+            whole.add(compile_unit(fields, probe))
+            compiled.append(fields)
+            continue
+        kind = fields.kind()
+        if kind not in patterns:
+            patterns[kind] = Pattern(fields)
+            compiled.append(fields)
+        patterns[kind].add_to(whole, fields)
+    return whole, compiled
+
+
+def _checked_table(name: str, entry: object, document: Document) -> Table:
+    with located(document.origins.where("components", name)):
+        _check_plain(name)
+        written = as_table(entry)
+        is_bare = written.keys().isdisjoint(("model", "life", "repair"))
+        if is_bare and (meant := nearest(name, sorted(document.table("components").keys() - {name}))):
+            raise InputError(f"life and repair are missing. Add them; or did you mean the component {meant!r}?")
+    return written
 
 
 def _check_plain(name: str) -> None:

@@ -8,18 +8,16 @@ A component has only those that its keys call for.
 """
 
 from enum import IntEnum, auto
-from functools import partial
 from typing import NamedTuple
 
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
-from optim.expressions.tree import FALSE, TRUE, Node, binary, named, substituted
+from optim.expressions.tree import FALSE, TRUE, named
 from optim.model.clocks import Clock
-from optim.model.deferred import DEFERRED_CLOCK, DEFERRED_MEASURE
 from optim.model.notations.components.fields import Fields
 from optim.model.notations.components.fragment import Fragment, Phrasebook
-from optim.model.notations.components.unit_measures import CLOCKS_OF_JOBS, MEASURES, unit_measures
-from optim.model.spec import Calendar, Capacity, DeferredRules, Definition, Outcome, Part, Requirement, Rule, Variable
+from optim.model.notations.components.unit_measures import CLOCKS_OF_JOBS, add_measures
+from optim.model.spec import Calendar, Capacity, Definition, Outcome, Part, Requirement, Rule, Variable
 
 STOPPED_LAST = "#stopped_last"  # these two are the plant's variables, where its outages are traced to a component
 WAS_UP = "#was_up"
@@ -58,7 +56,7 @@ class Probe(NamedTuple):
     number: int | None = None  # that its stops leave in STOPPED_LAST
 
 
-_NO_PROBE = Probe()
+NO_PROBE = Probe()
 
 
 def crew_is_free(crew: str) -> str:
@@ -66,34 +64,19 @@ def crew_is_free(crew: str) -> str:
     return f"{crew}.has_a_free_member"
 
 
-def compile_unit(fields: Fields, probe: Probe) -> Fragment:
-    """If its copies meet nothing else, its clocks and rules are deferred: another of its kind may stand for it."""
-    if not _are_apart(fields, probe):
-        return _Unit(fields, probe).fragment
-    fragment = _Unit(fields, probe, is_outline=True).fragment
-    fragment.clock_writers = dict.fromkeys(fragment.clocks, partial(_clocks_of, fields))
-    fragment.deferred_rules = [DeferredRules(fragment.parts[0].clocks, partial(_rules_of, fields))]
-    return fragment
+def compile_unit(fields: Fields, probe: Probe = NO_PROBE) -> Fragment:
+    return _Unit(fields, probe).fragment
 
 
-def _are_apart(fields: Fields, probe: Probe) -> bool:
-    return fields.written.keys().isdisjoint(("active", "crew", "lead_time", "idle_when")) and probe == _NO_PROBE
-
-
-def _clocks_of(fields: Fields) -> dict[str, Clock]:
-    return _Unit(fields, _NO_PROBE).fragment.clocks
-
-
-def _rules_of(fields: Fields) -> list[Rule]:
-    return _Unit(fields, _NO_PROBE).fragment.rules
+def are_apart(fields: Fields, probe: Probe) -> bool:
+    """Whether its copies meet nothing else, so that another of its kind may stand for it."""
+    return fields.written.keys().isdisjoint(("active", "crew", "lead_time", "idle_when")) and probe == NO_PROBE
 
 
 class _Unit:
-    def __init__(self, fields: Fields, probe: Probe, is_outline: bool = False) -> None:
-        """An outline has no rules, and only the places of its clocks."""
+    def __init__(self, fields: Fields, probe: Probe) -> None:
         self.fields = fields
         self.probe = probe
-        self._is_outline = is_outline
         self._own = fields.own
         self.fragment = Fragment(parameters=dict(fields.parameters), readable=[fields.name])
         self.book = Phrasebook(_COMMON_MEANINGS | fields.numbers)
@@ -114,7 +97,7 @@ class _Unit:
         if "active" in fields:
             self._add_standby()
         self._require_costs()
-        self._add_measures()
+        add_measures(self.fragment, fields, self.book.meanings["count"])
         self._add_part()
 
     def _name_variables(self) -> None:
@@ -131,17 +114,11 @@ class _Unit:
     def _clock(
         self, word: str, after: DistributionSpec | None, turn: Turn, each: str = "state", resume: bool = False
     ) -> None:
-        name = self._own(word)
-        clock = DEFERRED_CLOCK
-        if not self._is_outline:
-            where = self.fields.where(word if word in self.fields else "")
-            clock = Clock(name, after, resume, False, self._own(each) if each else None, where)
-        self.fragment.clocks[name] = clock
-        self.fragment.turns[name] = turn
+        where = self.fields.where(word if word in self.fields else "")
+        clock = Clock(self._own(word), after, resume, False, self._own(each) if each else None, where)
+        self.fragment.add_clock(turn, clock)
 
     def _rule(self, word: str, when: str, then: str, restart: tuple[str, ...] = ()) -> None:
-        if self._is_outline:
-            return
         outcome = Outcome(assignments=self.book.assignments(then), restart=frozenset(map(self._own, restart)))
         where = self.fields.where("idle_when" if "idle" in when else "")
         self.fragment.rules.append(Rule(self._own(word), (outcome,), where, self.book.node(when)))
@@ -295,43 +272,19 @@ class _Unit:
         self._clock("start", None, Turn.START_STANDBY)
         self._rule("start", f"state[i] == 'standby' and {self._has_room}", "state[i] = 'running'")
 
-    def _add_measures(self) -> None:
-        names = map(self._own, MEASURES)
-        self.fragment.measure_writers = dict.fromkeys(names, partial(unit_measures, self.fields))
-        self.fragment.measures = dict.fromkeys(self.fragment.measure_writers, DEFERRED_MEASURE)
-        self.fragment.costs = [binary("product", self.book.meanings["count"], "*", named(self._own("cost")))]
-
     def _add_part(self) -> None:
         fields = self.fields
         fragment = self.fragment
         clocks = tuple(fragment.clocks)
         names = (fields.name, *fragment.parameters, *fragment.variables, *clocks)
-        are_apart = _are_apart(fields, self.probe)
+        is_apart = are_apart(fields, self.probe)
         part = Part(
             component=fields.name,
             names=names,
             variables=tuple(fragment.variables),
             clocks=clocks,
-            kind=self._kind() if are_apart else fields.name,
-            copies=self.book.meanings["count"] if are_apart else None,
+            kind=fields.kind() if is_apart else fields.name,
+            copies=self.book.meanings["count"] if is_apart else None,
             calendars=tuple(self.calendars),
         )
         fragment.parts = [part]
-
-    def _kind(self) -> tuple[object, ...]:
-        """All that is written, but for the component's name and its parameters' values."""
-        fields = self.fields
-
-        def unnamed(node: Node) -> Node | str:
-            if node.kind == "name" and node.name in fields.parameters:
-                return node.name.removeprefix(fields.name)
-            return substituted(node, {name: named(name.removeprefix(fields.name)) for name in fields.parameters})
-
-        kind: list[object] = [*fields.written]
-        for key, node in fields.numbers.items():
-            kind += (key, unnamed(node))
-        for key, each in fields.distributions.items():
-            kind += (key, each and each.family)
-            for name, node in each.arguments.items() if each else ():
-                kind += (name, unnamed(node))
-        return tuple(kind)

@@ -1,16 +1,29 @@
 """The measures of a component with a life and a repair."""
 
+from functools import partial
+
 from optim.expressions.tree import FALSE, Node, Term, added_up, binary, named, names_in
 from optim.model.clocks import COPY_INDEX
+from optim.model.deferred import DEFERRED_MEASURE
 from optim.model.notations.components.fields import Fields
+from optim.model.notations.components.fragment import Fragment
 from optim.model.spec import Definition
 
 CLOCKS_OF_JOBS = {"repair": ["repair"], "service": ["service"], "test": ["test_every", "test_first"]}
-MEASURES = ("availability", *(f"{job}s" for job in CLOCKS_OF_JOBS), "cost")
+_MEASURES = ("availability", *(f"{job}s" for job in CLOCKS_OF_JOBS), "cost")
 
 
-def unit_measures(fields: Fields) -> dict[str, Definition]:
-    """Each of MEASURES, by its full name."""
+def add_measures(fragment: Fragment, fields: Fields, count: Node) -> None:
+    """They are deferred."""
+    write = partial(_written_out, fields)
+    for name in map(fields.own, _MEASURES):
+        fragment.measures[name] = DEFERRED_MEASURE
+        fragment.measure_writers[name] = write
+    fragment.costs.append(binary("product", count, "*", named(fields.own("cost"))))
+
+
+def _written_out(fields: Fields) -> dict[str, Definition]:
+    """Each of _MEASURES, by its full name."""
     working = Node("call", (named(fields.name),), name="count")
     measures = {"availability": _for_one_copy(fields, _term(fields, "availability", working))}
     costs = []
