@@ -3,9 +3,10 @@
 A condition is one diagram. A number is a list of *cases*: each value that it can take, with the diagram of where.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial, reduce
-from itertools import islice, pairwise
+from itertools import chain, count, islice, pairwise
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -206,35 +207,27 @@ class Flattened:
     """Diagrams as arrays, which share their nodes."""
 
     def __init__(self, algebra: Algebra, roots: Sequence[Condition]) -> None:
-        number = {algebra.false: FALSE_NODE, algebra.true: TRUE_NODE}
-        self._functions = [algebra.false, algebra.true]
-        self._children: list[int] = []
-
-        for root in roots:
-            if root not in number:
-                number[root] = len(number)
-                self._functions.append(root)
+        ends = {algebra.false: FALSE_NODE, algebra.true: TRUE_NODE}
+        number = defaultdict(count(len(ends)).__next__, ends)  # each node gets the next when it is first met
+        self._functions = list(ends)
         self.roots = [number[root] for root in roots]
-        count = len(number)
-        for function in islice(self._functions, 2, None):  # which grows meanwhile
-            high, low = function.cofactors()  # type: ignore[misc]  # only the two ends have none
-            for child in (low, high):
-                node = number.setdefault(child, count)
-                self._children.append(node)
-                if node == count:
-                    self._functions.append(child)
-                    count += 1
-            if count > limits.DIAGRAM_NODES:
+        self._children: list[int] = []  # of each node, the high one and then the low one
+        while unvisited := len(number) - len(self._functions):  # a whole front at a time, with no step in Python
+            front = list(islice(reversed(number), unvisited))[::-1]
+            self._functions += front
+            cofactors = cast(Iterable[tuple[Condition, Condition]], map(BDDFunction.cofactors, front))
+            self._children += map(number.__getitem__, chain.from_iterable(cofactors))
+            if len(number) > limits.DIAGRAM_NODES:
                 raise OutOfNodes
         self._variables = cast(list[int], list(map(BDDFunction.node_var, self._functions[2:])))
 
     def diagram(self, watched: Sequence[int] = ()) -> Diagram:
-        low, high = np.array(self._children, int).reshape(-1, 2).T
+        high, low = np.array(self._children, int).reshape(-1, 2).T
         return Diagram(np.array(self._variables, int), low, high, np.array(self.roots, int), np.array(watched, int))
 
     def nodes_of(self, variables: Collection[int]) -> dict[int, list[Fork]]:
         found: dict[int, list[Fork]] = {variable: [] for variable in variables}
-        for node, (variable, low, high) in enumerate(
+        for node, (variable, high, low) in enumerate(
             zip(self._variables, self._children[::2], self._children[1::2]), 2
         ):
             if variable in found:
@@ -246,7 +239,7 @@ class Flattened:
         raising: set[int] = set()
         lowering: set[int] = set()
         functions = self._functions
-        for variable, low, high in zip(self._variables, self._children[::2], self._children[1::2]):
+        for variable, high, low in zip(self._variables, self._children[::2], self._children[1::2]):
             if variable not in raising and not functions[high].imp(functions[low]).valid():
                 raising.add(variable)
             if variable not in lowering and not functions[low].imp(functions[high]).valid():
