@@ -19,9 +19,9 @@ import numpy as np
 
 from optim.numerics.estimate import joined
 from optim.solver.decomposition import rhythm
+from optim.solver.decomposition.answers import Answers, Need
 from optim.solver.decomposition.courses import Cycle, Timing
 from optim.solver.decomposition.recipes import rows_for
-from optim.solver.decomposition.workshop import Answers, Need
 
 # All tuned.
 _HOPELESS_DRIFT = 1_000  # longer periods to pass through all offsets, from which the error covers the value in step

@@ -13,10 +13,11 @@ from optim.distributions.frozen import Law
 from optim.numerics.estimate import Estimate, discounted_time
 from optim.numerics.panels import Panels, distinct_edges
 from optim.solver.decomposition import rhythm
+from optim.solver.decomposition.answers import Answers, Need
 from optim.solver.decomposition.grouping import MustJoin
 from optim.solver.decomposition.in_time import Course, Integrals
 from optim.solver.decomposition.recipes import Combination, rows_for
-from optim.solver.decomposition.workshop import Answers, Need, Workshop
+from optim.solver.decomposition.workshop import Workshop
 
 # All tuned.
 ORDER = 9  # nodes in a panel
@@ -98,7 +99,7 @@ class Timing:
 
     def _over_time(self, units: list[int], times: Floats, discount: float, tolerance: float) -> tuple[Answers, Answers]:
         solve = partial(self.workshop.over_time, times=times, discount=discount, pointwise=True, tolerance=tolerance)
-        at, up_to = solve(self.needs(units))
+        at, up_to = map(dict, solve(self.needs(units)))
         too_small = []  # to keep their digits in a subtraction
         for works, is_down in self._opposites(units).items():
             at[works] = _complement(at[is_down])
@@ -106,7 +107,7 @@ class Timing:
             if (up_to[works].value[:, -1] < up_to[is_down].value[:, -1]).any():
                 too_small.append(works)
         own_at, own_up_to = solve(too_small)
-        return at | own_at, up_to | own_up_to
+        return {**at, **own_at}, {**up_to, **own_up_to}
 
     def _moves(self, units: list[int]) -> list[int]:
         own = set(units)

@@ -13,12 +13,13 @@ from optim.model.spec import Part
 from optim.numerics.estimate import Estimate, discounted_time, joined, product
 from optim.numerics.panels import Panels
 from optim.solver.decomposition import courses, rhythm
+from optim.solver.decomposition.answers import Answers, AnswersByKind, Need
 from optim.solver.decomposition.correlation import Correlation
 from optim.solver.decomposition.courses import Cycle, Timing
 from optim.solver.decomposition.grouping import Group, MustJoin, grouping_of
 from optim.solver.decomposition.in_time import Integrals, integrate
 from optim.solver.decomposition.recipes import Combination, Recipe, Recipes, Sum
-from optim.solver.decomposition.workshop import Answers, Need, Workshop
+from optim.solver.decomposition.workshop import Workshop
 from optim.solver.question import Outlook
 from optim.solver.signals import common_column
 
@@ -104,7 +105,7 @@ class Decomposer:
 
         return self._each(terms, start)
 
-    def means(self, recipes: Sequence[Recipe], discount: float = 0.0) -> Answers:
+    def means(self, recipes: Sequence[Recipe], discount: float = 0.0) -> AnswersByKind:
         """All that they need of the groups' long run."""
         needs = [need for each in recipes if isinstance(each, Sum) or not discount for need in each.needs]
         for recipe in recipes:
@@ -112,7 +113,7 @@ class Decomposer:
                 needs += [need for own in self._rings(recipe).values() for need in own]
         return self._workshop.long_run(needs, discount)
 
-    def in_the_long_run(self, recipe: Combination, answers: Answers, held: Sequence[Held] = ()) -> Traced:
+    def in_the_long_run(self, recipe: Combination, answers: AnswersByKind, held: Sequence[Held] = ()) -> Traced:
         """With `held`, there is one parameter set, and the value has a column for each of these."""
         self._refuse_hidden_rhythms(recipe, answers)
         if sum(bool(unit.group.calendars) for unit in recipe.formula.units) < 2:
@@ -200,12 +201,14 @@ class Decomposer:
 
         return _rings.get(recipe, rings)
 
-    def _refuse_hidden_rhythms(self, recipe: Combination, answers: Answers) -> None:
+    def _refuse_hidden_rhythms(self, recipe: Combination, answers: AnswersByKind) -> None:
         """Units that keep time without a calendar stay in step with each other, and with those that have one."""
         rings = self._rings(recipe)
+        never_zero = {term for term, table in answers.tables.items() if table.value.all()}
         rhythmic = set()
         for group, (fixed, by_chance) in rings.items():
-            if _keeps_time(answers[fixed].value, answers[by_chance].value) or (
+            may_keep_time = by_chance.term not in never_zero
+            if (may_keep_time and _keeps_time(answers[fixed].value, answers[by_chance].value)) or (
                 not group.is_split and rhythm.hands_on_the_time(self._workshop.instances(fixed)[0])
             ):
                 rhythmic.add(group)
@@ -259,6 +262,4 @@ class Decomposer:
 
 def _keeps_time(fixed: Floats, by_chance: Floats) -> bool:
     """From the rates (copies, sets) of a group's rings at fixed times, and of the others."""
-    if by_chance.all():
-        return False
     return bool(common_column(((fixed > 0) & (by_chance == 0)).any(axis=0, keepdims=True))[0])

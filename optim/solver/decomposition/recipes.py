@@ -13,11 +13,12 @@ from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import as_number, single
 from optim.expressions.tree import FALSE, Node, Term, binary, named, number
 from optim.numerics.estimate import Estimate
+from optim.solver.decomposition.answers import Answers, Need
 from optim.solver.decomposition.features import Features
 from optim.solver.decomposition.formula import Formula, build_formula
 from optim.solver.decomposition.grouping import Group, Grouping, MustJoin
 from optim.solver.decomposition.symbolic import TooLarge
-from optim.solver.decomposition.workshop import Answers, Need, Workshop
+from optim.solver.decomposition.workshop import Workshop
 from optim.solver.levels import with_listed_states
 from optim.solver.signals import common_column
 

@@ -13,9 +13,10 @@ from optim.distributions.written import DistributionSpec, EmpiricalSpec, Mixture
 from optim.expressions.evaluate import single
 from optim.expressions.tree import Term, names_in
 from optim.model.clocks import COPY_INDEX
+from optim.solver.decomposition.answers import Need
 from optim.solver.decomposition.formula import Unit
 from optim.solver.decomposition.grouping import Group
-from optim.solver.decomposition.workshop import Need, Workshop
+from optim.solver.decomposition.workshop import Workshop
 from optim.solver.instance import Instance
 from optim.solver.levels import with_listed_states
 from optim.statespace.graph import NO_TIMER

@@ -1,8 +1,9 @@
 """Solving the groups of a plant: all of one kind in one batch, equal ones once, and slow ones never twice."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from optim.arrays import Floats, Ints
 from optim.caching import Cache
 from optim.digits import listing
 from optim.expressions.evaluate import Value, shape_of, single
-from optim.expressions.tree import Term
+from optim.expressions.tree import TRUE, Term
 from optim.model.system import System
 from optim.numerics.estimate import Estimate
 from optim.numerics.graphs import equal_columns
+from optim.solver.decomposition.answers import AnswersByKind, Need
 from optim.solver.decomposition.grouping import Group
 from optim.solver.decomposition.template import COPY, Template, members_of
 from optim.solver.instance import Instance, Notes
@@ -32,12 +34,6 @@ _MOST_NAMED = 4  # components of a group, in a message
 _SETS_AT_ONCE = 16_384
 
 
-class Need(NamedTuple):
-    group: Group
-    term: Term  # in its template's names
-
-
-Answers = dict[Need, Estimate]  # (copies, sets) or (copies, times). Copies that are alike have one row
 Work = Callable[[Instance, list[Term]], Floats]  # gives (..., sets)
 
 
@@ -47,6 +43,14 @@ class _When(NamedTuple):
     times: bytes
     count_of_times: int
     pointwise: bool
+
+
+class _Solved(NamedTuple):
+    """One term, for all groups of one kind."""
+
+    term: Term
+    found: Floats  # (..., copies of each group in turn, sets)
+    rows: dict[Group, slice]
 
 
 class _Kept(NamedTuple):
@@ -111,7 +115,9 @@ class Workshop:
     def copies(self, group: Group) -> int:
         """That are solved by themselves."""
         count = group.parts[0].copies
-        return int(np.ravel(single(count, self.plant.parameters))[0]) if group.is_split and count else 1
+        if not group.is_split or count is None or count == TRUE:
+            return 1
+        return int(np.ravel(single(count, self.plant.parameters))[0])
 
     def instances(self, need: Need) -> list[Instance]:
         """Of its group alone, at the first parameter set: one for each copy, or one for all if they are alike."""
@@ -131,7 +137,7 @@ class Workshop:
             self._note_states(template, outlook.n_states)
         return Outlook(seconds, reason, self.plant.notes.n_states)
 
-    def long_run(self, needs: Iterable[Need], discount: float) -> Answers:
+    def long_run(self, needs: Iterable[Need], discount: float) -> AnswersByKind:
         """Also first-passage times."""
 
         def work(instance: Instance, terms: list[Term]) -> Floats:
@@ -141,11 +147,14 @@ class Workshop:
             )
 
         settings = replace(self.plant.settings, horizon=np.inf, discount=discount)
-        return {need: Estimate(found[0], found[1]) for need, found in self._solved(needs, work, settings, None)}
+        answers = AnswersByKind()
+        for term, found, rows in self._solved(needs, work, settings, None):
+            answers.add(term, Estimate(*found), rows)
+        return answers
 
     def over_time(
         self, needs: Iterable[Need], times: Floats, discount: float, pointwise: bool, tolerance: float
-    ) -> tuple[Answers, Answers]:
+    ) -> tuple[AnswersByKind, AnswersByKind]:
         """At each time, and on average up to it. For a first-passage time, both are the chance that it is to come."""
 
         def work(instance: Instance, terms: list[Term]) -> Floats:
@@ -161,13 +170,18 @@ class Workshop:
         settings = replace(self.plant.settings, horizon=float(times[-1]), discount=discount, tolerance=tolerance)
         with reusing():
             solved = self._solved(needs, work, settings, _When(times.tobytes(), len(times), pointwise))
-        found = [(need, each[..., 0].swapaxes(1, 2)) for need, each in solved]
-        return {need: Estimate(*each[:2]) for need, each in found}, {need: Estimate(*each[2:]) for need, each in found}
+        at = AnswersByKind()
+        up_to = AnswersByKind()
+        for term, found, rows in solved:
+            by_time = found[..., 0].swapaxes(1, 2)
+            at.add(term, Estimate(*by_time[:2]), rows)
+            up_to.add(term, Estimate(*by_time[2:]), rows)
+        return at, up_to
 
     def _by_template(self, needs: Iterable[Need]) -> list[tuple[Template, list[Group], list[Term]]]:
-        asked: dict[Template, tuple[dict[Group, None], dict[Term, None]]] = {}
+        asked: dict[Template, tuple[dict[Group, None], dict[Term, None]]] = defaultdict(lambda: ({}, {}))
         for group, term in needs:
-            groups, terms = asked.setdefault(self.members[group].template, ({}, {}))
+            groups, terms = asked[self.members[group].template]
             groups[group] = terms[term] = None
         return [(template, list(groups), list(terms)) for template, (groups, terms) in asked.items()]
 
@@ -199,10 +213,7 @@ class Workshop:
 
         return _outlooks.get(batch.system.structure, foresee, (self.plant.settings, over_time, self.structure))
 
-    def _solved(
-        self, needs: Iterable[Need], work: Work, settings: Settings, when: _When | None
-    ) -> list[tuple[Need, Floats]]:
-        """Each as (..., copies, sets)."""
+    def _solved(self, needs: Iterable[Need], work: Work, settings: Settings, when: _When | None) -> list[_Solved]:
         sets = self.plant.sets
         found = []
         for template, groups, terms in self._by_template(needs):
@@ -219,9 +230,9 @@ class Workshop:
             self._note(template, notes)
             spread = np.concatenate(solved, axis=-1)[..., batch.column_of]
             by_term = spread.reshape(*spread.shape[:-1], -1, sets)
-            for group, (first, end) in zip(groups, pairwise(accumulate(rows.tolist(), initial=0))):
-                for place, term in enumerate(terms):
-                    found.append((Need(group, term), by_term[place, ..., first:end, :]))
+            bounds = pairwise(accumulate(rows.tolist(), initial=0))
+            rows_of = dict(zip(groups, starmap(slice, bounds)))
+            found += [_Solved(term, table, rows_of) for term, table in zip(terms, by_term)]
         return found
 
     def _note(self, template: Template, notes: Notes) -> None:
