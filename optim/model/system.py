@@ -18,7 +18,7 @@ from optim.expressions.tree import CONDITIONS, Node, Term, names_in, parts_of, t
 from optim.inputs.units import unit_values
 from optim.model import lists
 from optim.model.clocks import Clock
-from optim.model.deferred import Expressions, outline_of
+from optim.model.deferred import DEFERRED_MEASURE, Expressions, outline_of
 from optim.model.spec import (
     HORIZON,
     Definition,
@@ -55,8 +55,9 @@ class System:
         defined = {*spec.parameters, *spec.states, *spec.variables, *spec.labels}
         self.units = {name: scalar(value) for name, value in unit_values(spec.time_unit).items() if name not in defined}
         outline = outline_of(spec.measures)
-        undefined = names_in(*(each.node for each in outline.values())) - defined - outline.keys()
-        self._horizon = {HORIZON: scalar(np.inf)} if HORIZON in undefined else {}
+        written = {name: each.node for name, each in outline.items() if each is not DEFERRED_MEASURE}
+        has_horizon = HORIZON not in defined and HORIZON not in outline and HORIZON in names_in(*written.values())
+        self._horizon = {HORIZON: scalar(np.inf)} if has_horizon else {}
         self._evaluate_parameters()
         counts = {part.copies for part in spec.parts}
         self._counts = {each.value: each.where for each in spec.requirements if each.value in counts}
@@ -66,7 +67,8 @@ class System:
         self.listed_measures = [name for name in outline if name not in spec.unlisted]
         self._measure_order = list(outline) if _is_in_order(outline) else _in_dependency_order(spec.measures)
         self.repeats = _repeats_in(spec.parts)
-        held = self._checked_words([term for name in self._measure_order for term in terms_in(outline[name].node)])
+        terms = [term for name in self._measure_order if name in written for term in terms_in(written[name])]
+        held = self._checked_words(terms)
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
         self.wear = self._read_wear()
@@ -340,19 +342,20 @@ class System:
         self.arguments = {name for name, each in self._definitions.items() if each.is_argument}
         self._sizes = [node for each in self._definitions.values() for node in each.listing.size]
         self._parameter_order = _in_dependency_order(self._definitions)
-        self._settled: dict[str, Value] = {}  # those that no other parameter moves
+        self._settled: dict[str, Value] = {  # those that no other parameter moves
+            name: scalar(each.node.number) for name, each in self._definitions.items() if each.is_a_number
+        }
+        worked_out = {name: each for name, each in self._definitions.items() if name not in self._settled}
         with naming_tables(self.tables()):
             self.constants = self.values()
-        self.parameters: dict[str, Node] = {}
-        for name, each in self._definitions.items():
+        self.parameters = {name: each.node for name, each in self._definitions.items()}
+        for name, each in worked_out.items():
             self.parameters[name] = lists.written_out(each, self.constants[name])
-            if each.is_a_number or not names_in(*each.nodes) & self._definitions.keys():
+            if not names_in(*each.nodes) & self._definitions.keys():
                 self._settled[name] = self.constants[name]
 
     def _value_of(self, name: str, scope: dict[str, Value]) -> Value:
         parameter = self._definitions[name]
-        if parameter.is_a_number:
-            return scalar(parameter.node.number)
         with located(parameter.where), np.errstate(all="ignore"):
             value = lists.value_of(name, parameter, scope)
             if np.isnan(value).any():

@@ -32,6 +32,8 @@ def read_parameters(
             about = parameter.about or (parameters[name].about if name in parameters else "")
             parameters[name] = parameter._replace(about=about)
     for parameter in parameters.values():
+        if parameter.is_a_number:  # as a plant has thousands
+            continue
         with located(parameter.where):
             for node in parameter.nodes:
                 _check(node, known)
