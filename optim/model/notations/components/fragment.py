@@ -29,7 +29,7 @@ class Fragment:
     requirements: list[Requirement] = field(default_factory=list)
     capacities: list[Capacity] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
-    costs: list[Node] = field(default_factory=list)  # of all copies, for each unit of time
+    counts: dict[str, Node] = field(default_factory=dict)  # of each component's copies
     at_work: dict[str, list[Node]] = field(default_factory=dict)  # by crew: how many of its members this takes
 
     def add_clock(self, turn: int, clock: Clock) -> None:
@@ -51,7 +51,7 @@ class Fragment:
         self.requirements += other.requirements
         self.capacities += other.capacities
         self.parts += other.parts
-        self.costs += other.costs
+        self.counts |= other.counts
         for crew, counts in other.at_work.items():
             self.at_work.setdefault(crew, []).extend(counts)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from optim import limits
 from optim.errors import InputError, located, nearest
@@ -58,7 +59,9 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     if any(probe.number is not None for probe in (probes or {}).values()):
         _add_tracing(whole, document.origins.where("components"))
     _check_clashes(whole, document)
-    given = Given(whole.parameters, whole.readable, whole.measures | _maintenance_cost(whole, document), _WITH_UP)
+    unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
+    _add_maintenance_cost(whole, document.origins.where("components"))
+    given = Given(whole.parameters, whole.readable, whole.measures, _WITH_UP)
     sections = SectionReader(document, given)
     known = sections.constant_names | {COPY_INDEX}
     for fields in units:
@@ -69,7 +72,6 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
         _check_is_single(labels["up"], whole.labels | labels, whole.variables)
     dynamics = Dynamics(whole.rules, _in_words(document), tuple(whole.deferred_rules))
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
-    unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
     writers = {name: whole.measure_writers[name] for name, each in spec.measures.items() if each is DEFERRED_MEASURE}
     return replace(
         spec,
@@ -180,9 +182,14 @@ def _add_tracing(whole: Fragment, where: str) -> None:
     whole.parts.append(Part(WAS_UP, (), (STOPPED_LAST, WAS_UP), (WAS_UP,), WAS_UP, None, ()))
 
 
-def _maintenance_cost(whole: Fragment, document: Document) -> dict[str, Definition]:
-    where = document.origins.where("components")
-    return {MAINTENANCE_COST: Definition(added_up(whole.costs), where, "the cost of all copies of all components")}
+def _add_maintenance_cost(whole: Fragment, where: str) -> None:
+    whole.measures[MAINTENANCE_COST] = DEFERRED_MEASURE
+    whole.measure_writers[MAINTENANCE_COST] = partial(_maintenance_cost, whole.counts, where)
+
+
+def _maintenance_cost(counts: Mapping[str, Node], where: str) -> dict[str, Definition]:
+    costs = [binary("product", count, "*", named(f"{name}.cost")) for name, count in counts.items()]
+    return {MAINTENANCE_COST: Definition(added_up(costs), where, "the cost of all copies of all components")}
 
 
 def _check_clashes(whole: Fragment, document: Document) -> None:

@@ -42,7 +42,7 @@ def compile_model(
         _add_trace(fragment, name, copies, probe.number, where)
     of_its_jobs = named(f"{name}.maintenance_cost") if spec.parts else number(0)
     fragment.measures.setdefault(f"{name}.cost", Definition(of_its_jobs, where, "cost"))
-    fragment.costs = [binary("product", number(len(copies)), "*", named(f"{name}.cost"))]
+    fragment.counts = {name: number(len(copies))}
     return fragment
 
 

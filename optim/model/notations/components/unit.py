@@ -97,7 +97,8 @@ class _Unit:
         if "active" in fields:
             self._add_standby()
         self._require_costs()
-        add_measures(self.fragment, fields, self.book.meanings["count"])
+        add_measures(self.fragment, fields)
+        self.fragment.counts[fields.name] = self.book.meanings["count"]
         self._add_part()
 
     def _name_variables(self) -> None:

@@ -13,13 +13,12 @@ CLOCKS_OF_JOBS = {"repair": ["repair"], "service": ["service"], "test": ["test_e
 _MEASURES = ("availability", *(f"{job}s" for job in CLOCKS_OF_JOBS), "cost")
 
 
-def add_measures(fragment: Fragment, fields: Fields, count: Node) -> None:
+def add_measures(fragment: Fragment, fields: Fields) -> None:
     """They are deferred."""
     write = partial(_written_out, fields)
     for name in map(fields.own, _MEASURES):
         fragment.measures[name] = DEFERRED_MEASURE
         fragment.measure_writers[name] = write
-    fragment.costs.append(binary("product", count, "*", named(fields.own("cost"))))
 
 
 def _written_out(fields: Fields) -> dict[str, Definition]:
