@@ -21,33 +21,46 @@ KEYWORDS = {"and", "or", "not", "if", "else"}
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _TOKEN = re.compile(
-    rf"""\s*(?:
-        (?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-        |(?P<name>{NAME})
-        |(?P<word>'[^']*'|"[^"]*")
-        |(?P<sign>\*\*|//|[=!<>+\-*]=|[-+*/%^<>=()\[\],;])
-    )""",
+    rf"""\s*(?:(
+        {NAME}
+        |(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?  # a number
+        |'[^']*'|"[^"]*"  # a word
+        |\*\*|//|[=!<>+\-*]=|[-+*/%^<>=()\[\],;]  # a sign
+    )|\S)""",  # any other character is a stray, and leaves the group empty
     re.VERBOSE,
 )
+_NAME = re.compile(NAME)
+_NUMBER_STARTS = tuple("0123456789.")
+_QUOTES = ("'", '"')
+_END = ""
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "‘": "'", "’": "'", "“": '"', "”": '"', "≤": "<=", "≥": ">="}
 )
 _HINTS = {",": " Write decimals with a point.", "=": " Compare with '=='."}
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
+class _Chain(NamedTuple):
+    """Operands with signs of one precedence between them."""
+
+    kind: Kind
+    precedence: int
 
 
-_END = _Token("end", "")
+_OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT = range(6)  # each binds more tightly than the one before
+_CHAINS = {
+    "or": _Chain("or", _OR),
+    "and": _Chain("and", _AND),
+    **dict.fromkeys(COMPARISONS, _Chain("compare", _COMPARE)),
+    **dict.fromkeys(("+", "-"), _Chain("sum", _SUM)),
+    **dict.fromkeys(("*", "/", "//", "%"), _Chain("product", _PRODUCT)),
+}
 
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Node:
     parser = _Parser(text)
     node = parser.expression()
-    parser.expect(_END.text)
+    parser.expect(_END)
     return node
 
 
@@ -88,24 +101,21 @@ def _as_float(value: object) -> float:
         return math.nan
 
 
-def _tokens(text: str) -> list[_Token]:
+def _tokens(text: str) -> list[str]:
     plain = (text if text.isascii() else text.translate(_TYPOGRAPHY)).rstrip()
-    tokens = []
-    position = 0
-    while position < len(plain):
-        match = _TOKEN.match(plain, position)
-        if not match:
-            stray = plain[position:].lstrip()[0]
-            raise InputError(f"cannot read {brief(text)}: {stray!r} has no meaning in an expression.")
-        kind = str(match.lastgroup)
-        found = match[kind]
-        tokens.append(_Token("sign" if found in KEYWORDS else kind, found))
-        position = match.end()
+    tokens = _TOKEN.findall(plain)
+    if not all(tokens):
+        stray = next(match[0][-1] for match in _TOKEN.finditer(plain) if not match[1])
+        raise InputError(f"cannot read {brief(text)}: {stray!r} has no meaning in an expression.")
     return [*tokens, _END, _END]  # twice, for the parser looks two ahead
 
 
+def _is_a_name(token: str) -> bool:
+    return token not in KEYWORDS and (token.isidentifier() or _NAME.match(token) is not None)
+
+
 class _Parser:
-    """Recursive descent, one method for each level of precedence."""
+    """Recursive descent, with precedence climbing for the signs of _CHAINS."""
 
     def __init__(self, text: str) -> None:
         if len(text) > limits.EXPRESSION_LENGTH:
@@ -113,12 +123,12 @@ class _Parser:
         self.text = text
         self.tokens = _tokens(text)
         self.position = 0
-        self.next = self.tokens[0].text
+        self.next = self.tokens[0]
         self.depth = 0
 
     def advance(self, steps: int = 1) -> None:
         self.position += steps
-        self.next = self.tokens[self.position].text
+        self.next = self.tokens[self.position]
 
     def accept(self, *signs: str) -> str:
         """Take the next token if it is one of these."""
@@ -146,16 +156,6 @@ class _Parser:
         self.depth -= 1
         return node
 
-    def chain(self, kind: Kind, signs: tuple[str, ...], level: Callable[[], Node]) -> Node:
-        operands = [level()]
-        if self.next not in signs:
-            return operands[0]
-        between = []
-        while sign := self.accept(*signs):
-            between.append(sign)
-            operands.append(level())
-        return Node(kind, tuple(operands), signs=tuple(between))
-
     def assignment(self) -> Assignment:
         target = self.atom()
         sign = self.accept("=", "+=", "-=", "*=")
@@ -174,58 +174,69 @@ class _Parser:
         return Assignment(target.name, None, value)
 
     def expression(self) -> Node:
-        yes = self.chain("or", ("or",), self.conjunction)
+        yes = self.operation(_OR)
         if not self.accept("if"):
             return yes
-        test = self.chain("or", ("or",), self.conjunction)
+        test = self.operation(_OR)
         self.expect("else")
         no = self.nested(self.expression)
         return Node("if", (test, yes, no))
 
-    def conjunction(self) -> Node:
-        return self.chain("and", ("and",), self.negation)
+    def operation(self, loosest: int) -> Node:
+        """As far as its signs have at least this precedence."""
+        node = self.negation() if self.next == "not" and loosest <= _NOT else self.signed()
+        while (chain := _CHAINS.get(self.next)) and chain.precedence >= loosest:
+            operands = [node]
+            signs = []
+            while _CHAINS.get(self.next) is chain:
+                signs.append(self.next)
+                self.advance()
+                operands.append(self.operation(chain.precedence + 1))
+            node = Node(chain.kind, tuple(operands), signs=tuple(signs))
+        return node
 
     def negation(self) -> Node:
-        if self.accept("not"):
-            return Node("not", (self.nested(self.negation),))
-        return self.chain("compare", COMPARISONS, self.sum)
-
-    def sum(self) -> Node:
-        return self.chain("sum", ("+", "-"), self.product)
-
-    def product(self) -> Node:
-        return self.chain("product", ("*", "/", "//", "%"), self.signed)
+        self.advance()
+        return Node("not", (self.nested(lambda: self.operation(_NOT)),))
 
     def signed(self) -> Node:
-        if self.accept("-"):
-            return Node("negate", (self.nested(self.signed),))
-        if self.accept("+"):
-            return self.nested(self.signed)
+        sign = self.next
+        if sign in ("-", "+"):
+            self.advance()
+            operand = self.nested(self.signed)
+            return Node("negate", (operand,)) if sign == "-" else operand
         base = self.atom()
-        if self.accept("**", "^"):
+        if self.next in ("**", "^"):
+            self.advance()
             return Node("power", (base, self.nested(self.signed)))
         return base
 
     def atom(self) -> Node:
-        kind, text = self.tokens[self.position]
+        token = self.next
+        if _is_a_name(token):
+            self.advance()
+            return self.after_name(token)
+        if token.startswith(_NUMBER_STARTS):
+            self.advance()
+            return number(float(token.replace("_", "")))
+        if token.startswith(_QUOTES):
+            self.advance()
+            return Node("word", name=token[1:-1])
         if self.accept("("):
             inner = self.nested(self.expression)
             self.expect(")")
             return inner
         if self.accept("["):
             return Node("list", self.items(self.expression, "]"))
-        if kind not in ("number", "word", "name"):
-            raise self.error("a number, a name or '('")
-        self.advance()
-        if kind == "number":
-            return number(float(text.replace("_", "")))
-        if kind == "word":
-            return Node("word", name=text[1:-1])
-        if text in CONSTANTS:
-            return number(CONSTANTS[text])
-        if self.accept("("):
-            return Node("call", self.items(self.argument, ")"), name=text)
-        return self.indices(named(text))
+        raise self.error("a number, a name or '('")
+
+    def after_name(self, name: str) -> Node:
+        if name in CONSTANTS:
+            return number(CONSTANTS[name])
+        if self.next == "(":
+            self.advance()
+            return Node("call", self.items(self.argument, ")"), name=name)
+        return self.indices(named(name)) if self.next == "[" else named(name)
 
     def indices(self, owner: Node) -> Node:
         if not self.accept("["):
@@ -239,9 +250,9 @@ class _Parser:
 
     def argument(self) -> Node:
         token, following = self.tokens[self.position : self.position + 2]
-        if token.kind == "name" and following.text == "=":
+        if following == "=" and _is_a_name(token):
             self.advance(2)
-            return Node("keyword", (self.expression(),), name=token.text)
+            return Node("keyword", (self.expression(),), name=token)
         return self.expression()
 
     def items(self, item: Callable[[], Node], close: str) -> tuple[Node, ...]:
