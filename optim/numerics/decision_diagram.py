@@ -9,7 +9,7 @@ digits. One pass back from the roots gives the derivative by each p, which is Bi
 Rauzy 1993, Reliability Engineering & System Safety 40, 203-211.
 """
 
-from itertools import pairwise, starmap
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from optim.arrays import Floats, Ints
 FALSE_NODE = 0
 TRUE_NODE = 1
 _CELLS_AT_ONCE = 4_000_000  # nodes times parameter sets
+_CELLS_IN_CACHE = 16_384  # tuned: the same, for work that needs no order among the nodes
 
 
 class _Level(NamedTuple):
@@ -26,41 +27,23 @@ class _Level(NamedTuple):
     nodes: slice
     low: Ints
     high: Ints
-    by_child: Ints  # sorts the low edges and then the high ones by where they lead
-    firsts: Ints  # of each child, among these
-    children: Ints
 
 
 def _levels(variable: Ints, low: Ints, high: Ints) -> list[_Level]:
-    """Of nodes that are sorted by their variables. The edges of all levels are sorted at once."""
-    is_first = np.diff(variable, prepend=-1) != 0
-    bounds = np.append(np.flatnonzero(is_first), len(variable))
-    level = np.cumsum(is_first) - 1
-    node = np.arange(len(variable))
-    edges = np.empty(2 * len(variable), int)  # level by level: the low ones, then the high ones
-    edges[node + bounds[level]] = low
-    edges[node + bounds[level + 1]] = high
-    keys = np.repeat(level, 2) * (len(variable) + 2) + edges
-    by_child = np.argsort(keys)
-    firsts = np.flatnonzero(np.diff(keys[by_child], prepend=-1))
-    children = edges[by_child[firsts]]
-    child_bounds = np.searchsorted(firsts, 2 * bounds)
+    """Of nodes that are sorted by their variables."""
+    firsts = np.flatnonzero(np.diff(variable, prepend=-1))
+    bounds = pairwise([*firsts.tolist(), len(variable)])
+    return [
+        _Level(own, slice(first + 2, end + 2), low[first:end], high[first:end])
+        for own, (first, end) in zip(variable[firsts].tolist(), bounds)
+    ]
 
-    levels = []
-    for (first, end), own in zip(pairwise(bounds.tolist()), starmap(slice, pairwise(child_bounds.tolist()))):
-        first_edge = 2 * first
-        levels.append(
-            _Level(
-                variable=int(variable[first]),
-                nodes=slice(first + 2, end + 2),
-                low=low[first:end],
-                high=high[first:end],
-                by_child=by_child[first_edge : 2 * end] - first_edge,
-                firsts=firsts[own] - first_edge,
-                children=children[own],
-            )
-        )
-    return levels
+
+def _add_rows(total: Floats, rows: Ints, addends: Floats) -> None:
+    """total[rows] += addends, where a row may repeat. `total` is contiguous, as NumPy is quick only along one axis."""
+    width = total.shape[1]
+    cells = rows if width == 1 else (width * rows[:, None] + np.arange(width)).ravel()
+    np.add.at(total.ravel(), cells, addends.ravel())
 
 
 class Weighed(NamedTuple):
@@ -81,7 +64,10 @@ class Diagram:
         self.size = len(place)
         self._roots = place[roots]
         self._watched = place[watched]
-        self._levels = _levels(variable[order], place[low[order]], place[high[order]])
+        self._variable = variable[order]
+        self._low = place[low[order]]
+        self._high = place[high[order]]
+        self._levels = _levels(self._variable, self._low, self._high)
 
     def weigh(self, p: Floats, q: Floats, weights: Floats | None = None) -> Weighed:
         """`p` and `q` are (variables, sets). Without `weights` (roots, sets), there is no pass back."""
@@ -95,7 +81,8 @@ class Diagram:
             found.true[:, part] = true[self._roots]
             found.false[:, part] = false[self._roots]
             if weights is not None:
-                reach = self._backward(p[:, part], q[:, part], chances, weights[:, part], found.gradient[:, part])
+                reach = self._backward(p[:, part], q[:, part], weights[:, part])
+                found.gradient[:, part] = self._gradient(len(p), chances, reach)
                 found.reach[:, part] = reach[self._watched]
         return found
 
@@ -103,19 +90,29 @@ class Diagram:
         """(2, nodes, sets): the chances of true and of false."""
         chances = np.empty((2, self.size, p.shape[1]))
         chances[:, :2] = np.array([[0, 1], [1, 0]])[:, :, None]
-        for variable, nodes, low, high, *_ in self._levels:
+        for variable, nodes, low, high in self._levels:
             chances[:, nodes] = p[variable] * chances.take(high, axis=1) + q[variable] * chances.take(low, axis=1)
         return chances
 
-    def _backward(self, p: Floats, q: Floats, chances: Floats, weights: Floats, gradient: Floats) -> Floats:
-        """The reach of each node. Fills in the `gradient`."""
-        reach = np.zeros(chances.shape[1:])
-        np.add.at(reach, self._roots, weights)
-        for variable, nodes, low, high, by_child, firsts, children in reversed(self._levels):
-            true_if, false_if = chances.take(high, axis=1)
-            true_unless, false_unless = chances.take(low, axis=1)
-            rise = np.where(true_if < false_unless, true_if - true_unless, false_unless - false_if)  # the smaller pair
-            gradient[variable] = (reach[nodes] * rise).sum(axis=0)
-            passed_on = np.concatenate([q[variable] * reach[nodes], p[variable] * reach[nodes]])
-            reach[children] += np.add.reduceat(passed_on.take(by_child, axis=0), firsts)
+    def _backward(self, p: Floats, q: Floats, weights: Floats) -> Floats:
+        """(nodes, sets): the reach of each."""
+        reach = np.zeros((self.size, p.shape[1]))
+        _add_rows(reach, self._roots, weights)
+        for variable, nodes, low, high in reversed(self._levels):
+            _add_rows(reach, low, q[variable] * reach[nodes])
+            _add_rows(reach, high, p[variable] * reach[nodes])
         return reach
+
+    def _gradient(self, variables: int, chances: Floats, reach: Floats) -> Floats:
+        """(variables, sets): the sum over a variable's nodes of reach * (P(high) - P(low))."""
+        sets = reach.shape[1]
+        gradient = np.zeros((variables, sets))
+        inner_reach = reach[2:]
+        step = max(1, _CELLS_IN_CACHE // sets)
+        for first in range(0, len(inner_reach), step):
+            nodes = slice(first, first + step)
+            true_if, false_if = chances.take(self._high[nodes], axis=1)
+            true_unless, false_unless = chances.take(self._low[nodes], axis=1)
+            rise = np.where(true_if < false_unless, true_if - true_unless, false_unless - false_if)  # the smaller pair
+            _add_rows(gradient, self._variable[nodes], inner_reach[nodes] * rise)
+        return gradient
