@@ -150,16 +150,16 @@ def _built(algebra: Algebra, features: Features, units: list[Unit], kind: str) -
         values = np.array(
             np.broadcast_arrays(*(np.atleast_1d(value) for value, _ in cases), [0.0])[:-1] or np.empty((0, 1))
         )
-        return Formula(units, Flattened(algebra, [where for _, where in cases]).diagram(), values, [], None)
+        return Formula(units, algebra.diagram([where for _, where in cases]), values, [], None)
     root = algebra.condition(algebra.symbol(features.root))
-    flat = Flattened(algebra, [root])
     if kind != "entries":
-        return Formula(units, flat.diagram(), np.ones((1, 1)), [], None)
+        return Formula(units, algebra.diagram([root]), np.ones((1, 1)), [], None)
+    flat = Flattened(algebra, [root])
     moves, turns = _moves(algebra, flat, root, units)
     watched = [node for own in turns for node, _ in own]
     crossings = None
     if turns:
-        diagram = Flattened(algebra, [where for own in turns for _, where in own]).diagram()
+        diagram = algebra.diagram([where for own in turns for _, where in own])
         crossings = Crossings(diagram, [0, *accumulate(map(len, turns[:-1]))])
     return Formula(units, flat.diagram(watched), np.ones((1, 1)), moves, crossings)
 

@@ -148,10 +148,7 @@ class Recipes:
     def _combination(self, term: Term, node: Node, key: tuple[object, ...] | None) -> Combination:
         counts_entries = term.kind == "entries"
         is_condition = counts_entries or self._system.is_condition(node)
-        is_negated = False
-        while node.kind == "not":
-            node = node.args[0]
-            is_negated = not is_negated
+        node, is_negated = self._without_negations(node)
         kind = ("entries" if self._wants_entries else "condition") if is_condition else "number"
         if key is None:
             formula, conditions = self._compile(term, node, kind)
@@ -178,6 +175,18 @@ class Recipes:
         return Combination(
             formula, is_negated, counts_entries, [by_group[unit.group] for unit in formula.units], *moves
         )
+
+    def _without_negations(self, node: Node) -> tuple[Node, bool]:
+        """Also whether they were odd in number. A diagram gives both chances, and its opposite would be a copy."""
+        is_negated = False
+        components = {group.component for group in self._grouping.groups}
+        while True:
+            is_a_label = node.kind == "name" and node.name not in components
+            meaning = self._system.labels.get(node.name, node) if is_a_label else node
+            if meaning.kind != "not":
+                return node, is_negated
+            node = meaning.args[0]
+            is_negated = not is_negated
 
     def _compile(self, term: Term, node: Node, kind: str) -> _Compiled:
         features = Features(self._system, self._grouping, self._parameters, node)

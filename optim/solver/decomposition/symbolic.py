@@ -5,13 +5,16 @@ A condition is one diagram. A number is a list of *cases*: each value that it ca
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial, reduce
 from itertools import chain, count, islice, pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from oxidd.bdd import BDDFunction, BDDManager
-from oxidd.util import BooleanOperator, DDMemoryError
+from oxidd.util import BooleanOperator, DDDMPVersion, DDMemoryError
 
 from optim import limits
 from optim.arrays import Floats
@@ -19,6 +22,7 @@ from optim.expressions.evaluate import OPERATORS, Scope, Value, evaluate, is_lis
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.expressions.tree import Node, names_in
 from optim.numerics.decision_diagram import FALSE_NODE, TRUE_NODE, Diagram
+from optim.solver.decomposition.dddmp import read_diagram
 from optim.solver.signals import common_column
 
 OutOfNodes = DDMemoryError
@@ -30,6 +34,7 @@ Symbol: TypeAlias = "Condition | Cases | Row"
 _MOST_CASES = 4_096
 _MOST_PAIRS = 200_000  # of cases, in one operation
 _NODES_PER_CACHE_ENTRY = 4
+_WORTH_A_FILE = 5_000  # tuned: nodes, with those of the steps on the way
 
 
 class Row(NamedTuple):
@@ -55,6 +60,23 @@ class Algebra:
         """Each after those that it reads."""
         for name, node in labels.items():
             self.known[name] = self.symbol(node)
+
+    def diagram(self, roots: Sequence[Condition]) -> Diagram:
+        """As arrays. OxiDD gives out nodes one by one, or in a file, which for many takes less than half the time."""
+        if roots and self._manager.num_inner_nodes() > _WORTH_A_FILE:
+            with suppress(OSError):  # there may be no room for it
+                return self._through_a_file(roots)
+        return Flattened(self, roots).diagram()
+
+    def _through_a_file(self, roots: Sequence[Condition]) -> Diagram:
+        if self._manager.num_inner_nodes() > limits.DIAGRAM_NODES:  # one that is too large need not be written
+            _check_size(roots[0].node_count())
+        with TemporaryDirectory(prefix="pm-optim-") as folder:
+            path = Path(folder, "diagram.dddmp")
+            self._manager.export_dddmp(path, roots, version=DDDMPVersion.V2_0, ascii=True)
+            diagram = read_diagram(path.read_bytes())
+        _check_size(diagram.size)
+        return diagram
 
     def choices(self, variables: range) -> list[Condition]:
         """One more than the variables: that each is the first to be true, and that none is."""
@@ -197,6 +219,11 @@ def _as_number(value: Floats) -> Number:
     return value.astype(float)
 
 
+def _check_size(nodes: int) -> None:
+    if nodes > limits.DIAGRAM_NODES:
+        raise OutOfNodes
+
+
 class Fork(NamedTuple):
     node: int
     if_true: Condition
@@ -204,7 +231,7 @@ class Fork(NamedTuple):
 
 
 class Flattened:
-    """Diagrams as arrays, which share their nodes."""
+    """Diagrams as arrays, which share their nodes, and whose nodes can still be asked about."""
 
     def __init__(self, algebra: Algebra, roots: Sequence[Condition]) -> None:
         ends = {algebra.false: FALSE_NODE, algebra.true: TRUE_NODE}
@@ -217,8 +244,7 @@ class Flattened:
             self._functions += front
             cofactors = cast(Iterable[tuple[Condition, Condition]], map(BDDFunction.cofactors, front))
             self._children += map(number.__getitem__, chain.from_iterable(cofactors))
-            if len(number) > limits.DIAGRAM_NODES:
-                raise OutOfNodes
+            _check_size(len(number))
         self._variables = cast(list[int], list(map(BDDFunction.node_var, self._functions[2:])))
 
     def diagram(self, watched: Sequence[int] = ()) -> Diagram:
