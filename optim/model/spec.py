@@ -13,6 +13,7 @@ from optim.inputs.checks import Table
 from optim.model.clocks import Clock
 
 HORIZON = "horizon"  # in a measure, the one in force, unless the model has its own use for the name
+REQUIRED = "#required"  # the value that a requirement is about
 GAMMA_PROCESS = "gamma_process"
 WEAR_PROCESSES = {GAMMA_PROCESS: ("shape", "rate"), "wiener_process": ("drift", "sd")}  # with their arguments
 _ELEMENT = re.compile(r"([^\[]+)((?:\[\d{1,9}\])+)")
@@ -180,7 +181,7 @@ class Dynamics(NamedTuple):
 class Requirement(NamedTuple):
     """What parameters must meet, whatever they are set to."""
 
-    holds: Node
+    holds: Node  # it reads the `value` as REQUIRED, so that many components have the same
     value: Node
     what: str  # that value must be
     where: str

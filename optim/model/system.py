@@ -21,11 +21,13 @@ from optim.model.clocks import Clock
 from optim.model.deferred import DEFERRED_MEASURE, Expressions, outline_of
 from optim.model.spec import (
     HORIZON,
+    REQUIRED,
     Definition,
     ModelSpec,
     Origins,
     Part,
     Position,
+    Requirement,
     Rule,
     element_name,
     owner_of,
@@ -103,11 +105,13 @@ class System:
         return any(rule.option for rule in self.spec.dynamics.rules)  # no deferred one has any
 
     def check_requirements(self, parameters: Scope) -> None:
+        met: set[tuple[Node, bytes]] = set()  # many components have the same numbers
         for each in self.spec.requirements:
-            holds = single(each.holds, parameters)
-            if not holds.all():
-                value = np.broadcast_to(single(each.value, parameters), holds.shape)[~holds].flat[0]
-                raise InputError(f"it is {value:g}, but must be {each.what}.", each.where)
+            value = single(each.value, parameters)
+            case = (each.holds, value.tobytes())
+            if case not in met:
+                _check_requirement(each, value, parameters)
+                met.add(case)
         for count, where in self._counts.items():
             most = single(count, parameters).max()
             if most > limits.INDEPENDENT_COPIES:
@@ -268,16 +272,19 @@ class System:
         return list(dict.fromkeys(terms))
 
     def reads(self, nodes: Iterable[Node], fixed: Collection[str] = ()) -> set[str]:
-        """The names that these expressions read, through labels, measures and parameters not `fixed`."""
+        """The names that these expressions read, through the labels, measures and parameters that are not `fixed`."""
         found: set[str] = set()
         waiting = list(nodes)
         while waiting:
             parts = parts_of(waiting)
             waiting = [node for part in parts if part.term for node in part.term.nodes]
-            for name in {part.name for part in parts if part.kind == "name"} - found:
-                found.add(name)
+            new = {part.name for part in parts if part.kind == "name"} - found
+            found |= new
+            for name in new:
+                if name in fixed:
+                    continue
                 waiting += [table[name] for table in (self.labels, self.measures) if name in table]
-                if name in self.parameters and name not in fixed:
+                if name in self.parameters:
                     waiting += self._definitions[name].nodes
         return found
 
@@ -340,12 +347,12 @@ class System:
     def _evaluate_parameters(self) -> None:
         self._definitions = self.spec.parameters | self.spec.arguments
         self.arguments = {name for name, each in self._definitions.items() if each.is_argument}
-        self._sizes = [node for each in self._definitions.values() for node in each.listing.size]
-        self._parameter_order = _in_dependency_order(self._definitions)
         self._settled: dict[str, Value] = {  # those that no other parameter moves
             name: scalar(each.node.number) for name, each in self._definitions.items() if each.is_a_number
         }
         worked_out = {name: each for name, each in self._definitions.items() if name not in self._settled}
+        self._sizes = [node for each in worked_out.values() for node in each.listing.size]
+        self._parameter_order = _in_dependency_order(self._definitions) if worked_out else list(self._definitions)
         with naming_tables(self.tables()):
             self.constants = self.values()
         self.parameters = {name: each.node for name, each in self._definitions.items()}
@@ -361,6 +368,14 @@ class System:
             if np.isnan(value).any():
                 raise InputError("the expression has no value here, as with 0 / 0 or sqrt(-1).")
         return value
+
+
+def _check_requirement(requirement: Requirement, value: Value, parameters: Scope) -> None:
+    others = {name: parameters[name] for name in names_in(requirement.holds) - {REQUIRED}}
+    holds = single(requirement.holds, others | {REQUIRED: value})
+    if not holds.all():
+        wrong = np.broadcast_to(value, holds.shape)[~holds].flat[0]
+        raise InputError(f"it is {wrong:g}, but must be {requirement.what}.", requirement.where)
 
 
 def _repeats_in(parts: Iterable[Part]) -> dict[str, str]:

@@ -52,8 +52,10 @@ class Grouping:
         self.joined = joined
         parts = system.spec.parts
         self._parts_read = {name: frozenset([number]) for number, part in enumerate(parts) for name in part.variables}
-        for name, node in system.labels.items():
-            self._parts_read[name] = self._read_by([node])
+        self._parts_read |= {part.component: frozenset([number]) for number, part in enumerate(parts) if part.copies}
+        for name in system.labels:
+            if name not in self._parts_read:
+                self._parts_read[name] = self._read_by([system.labels[name]])
         self._part_of_clock = {name: number for number, part in enumerate(parts) for name in part.clocks}
 
         forced = [number for number, part in enumerate(parts) if part in joined]

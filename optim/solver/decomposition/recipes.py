@@ -23,6 +23,7 @@ from optim.solver.levels import with_listed_states
 from optim.solver.signals import common_column
 
 _MOST_CONFIGURATIONS = 64  # of one group
+_TRUE_OR_FALSE = np.array([[1.0], [0.0]])  # the configurations of a group that shows one condition
 
 
 class Addend(NamedTuple):
@@ -86,7 +87,12 @@ Recipe = Sum | Combination
 
 class _Compiled(NamedTuple):
     formula: Formula
-    conditions: dict[Group, list[Node]]  # that a group is in each configuration
+    conditions: dict[Group, list[Node]]  # that a group is in each configuration. Split ones are left out
+
+    def conditions_of(self, group: Group) -> list[Node]:
+        if group.is_split:
+            return _true_or_false(Node("call", (named(group.component),), name="count"))
+        return self.conditions[group]
 
 
 _recipes: Cache[Recipe] = Cache(most=100_000)
@@ -117,7 +123,9 @@ class Recipes:
         return _recipes.get(self._system.structure, lambda: self._recipe(term, key), (term, key))
 
     def _read_by(self, term: Term) -> list[str]:
-        return sorted(self._system.reads(term.nodes, fixed=self._system.parameters) & self._system.constants.keys())
+        system = self._system
+        apart = [part.component for part in system.spec.parts if part.copies]  # their labels read only their state
+        return sorted(system.reads(term.nodes, fixed={*system.parameters, *apart}) & system.constants.keys())
 
     def _recipe(self, term: Term, key: tuple[object, ...] | None) -> Recipe:
         groups = self._grouping.behind(term)
@@ -151,23 +159,23 @@ class Recipes:
         node, is_negated = self._without_negations(node)
         kind = ("entries" if self._wants_entries else "condition") if is_condition else "number"
         if key is None:
-            formula, conditions = self._compile(term, node, kind)
+            compiled = self._compile(term, node, kind)
         else:
-            formula, conditions = _compiled.get(
-                self._system.structure, lambda: self._compile(term, node, kind), (node, kind, key)
-            )
+            compiled = _compiled.get(self._system.structure, lambda: self._compile(term, node, kind), (node, kind, key))
+        formula = compiled.formula
 
         def need(group: Group, kind: str, inside: int, outside: int | None = None) -> Need:
-            is_all_the_rest = outside is None or len(conditions[group]) == 2
-            when = None if is_all_the_rest else conditions[group][outside or 0]
-            return self._workshop.need(group, replace(term, kind=kind, of=conditions[group][inside], when=when))
+            conditions = compiled.conditions_of(group)
+            is_all_the_rest = outside is None or len(conditions) == 2
+            when = None if is_all_the_rest else conditions[outside or 0]
+            return self._workshop.need(group, replace(term, kind=kind, of=conditions[inside], when=when))
 
         def shares(group: Group) -> list[Need]:
-            return [need(group, "average", each) for each in range(len(conditions[group]))]
+            return [need(group, "average", each) for each in range(len(compiled.conditions_of(group)))]
 
-        split = [group for group in conditions if group.is_split]  # these show only whether they work
-        by_group = self._workshop.needs_by_kind(split, shares)
-        by_group |= {group: shares(group) for group in conditions if not group.is_split}
+        split = dict.fromkeys(unit.group for unit in formula.units if unit.group.is_split)
+        by_group = self._workshop.needs_by_kind(split, shares)  # these show only whether they work
+        by_group |= {group: shares(group) for group in compiled.conditions}
         moves: tuple[list[Need], list[Need]] = ([], [])
         for unit, source, target, _ in formula.moves if counts_entries else []:
             moves[is_negated].append(need(formula.units[unit].group, "entries", target, source))
@@ -190,17 +198,14 @@ class Recipes:
 
     def _compile(self, term: Term, node: Node, kind: str) -> _Compiled:
         features = Features(self._system, self._grouping, self._parameters, node)
-        tables = {}
+        tables = dict.fromkeys(features.atoms, _TRUE_OR_FALSE)
         conditions = {}
         for group, names in features.atoms.items():
-            nodes = (
-                [Node("call", (named(names[0]),), name="count")]
-                if group.is_split
-                else [features.definitions[name] for name in names]
-            )
-            if group.is_split or (len(nodes) == 1 and self._system.is_condition(nodes[0])):
-                tables[group] = np.array([[1.0], [0.0]])
-                conditions[group] = [binary("compare", nodes[0], sign, FALSE) for sign in ("!=", "==")]
+            if group.is_split:
+                continue
+            nodes = [features.definitions[name] for name in names]
+            if len(nodes) == 1 and self._system.is_condition(nodes[0]):
+                conditions[group] = _true_or_false(nodes[0])
             else:
                 tables[group] = self._configurations(term, group, nodes)
                 conditions[group] = [_all_equal(nodes, row) for row in tables[group].tolist()]
@@ -228,6 +233,10 @@ class Recipes:
                 f"it tells more than {_MOST_CONFIGURATIONS} conditions of the group of {group.component} apart"
             )
         return table
+
+
+def _true_or_false(node: Node) -> list[Node]:
+    return [binary("compare", node, sign, FALSE) for sign in ("!=", "==")]
 
 
 def _all_equal(nodes: list[Node], values: list[float]) -> Node:

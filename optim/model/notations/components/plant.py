@@ -30,7 +30,7 @@ from optim.model.notations.components.unit import (
     crew_is_free,
 )
 from optim.model.notations.sections import Given, SectionReader
-from optim.model.spec import Capacity, Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import REQUIRED, Capacity, Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
 
 MAINTENANCE_COST = "maintenance_cost"
 OUTAGES = "outages"
@@ -159,7 +159,7 @@ def _add_crews(whole: Fragment, document: Document) -> None:
         with located(where):
             _check_plain(name)
             whole.parameters[name] = Definition(expression(written), where, written, "members of the crew")
-        is_whole = substituted(parse("size >= 0 and size % 1 == 0"), {"size": named(name)})
+        is_whole = substituted(parse("size >= 0 and size % 1 == 0"), {"size": named(REQUIRED)})
         whole.requirements.append(Requirement(is_whole, named(name), "a whole number, 0 or more", where))
         if name in whole.at_work:
             is_free = binary("compare", added_up(whole.at_work[name]), "<", named(name))

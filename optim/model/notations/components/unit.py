@@ -17,7 +17,7 @@ from optim.model.clocks import Clock
 from optim.model.notations.components.fields import Fields
 from optim.model.notations.components.fragment import Fragment, Phrasebook
 from optim.model.notations.components.unit_measures import CLOCKS_OF_JOBS, add_measures
-from optim.model.spec import Calendar, Capacity, Definition, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import REQUIRED, Calendar, Capacity, Definition, Outcome, Part, Requirement, Rule, Variable
 
 STOPPED_LAST = "#stopped_last"  # these two are the plant's variables, where its outages are traced to a component
 WAS_UP = "#was_up"
@@ -125,8 +125,8 @@ class _Unit:
         self.fragment.rules.append(Rule(self._own(word), (outcome,), where, self.book.node(when)))
 
     def _require(self, key: str, condition: str, what: str) -> None:
-        requirement = Requirement(self.book.node(condition), self.fields.numbers[key], what, self.fields.where(key))
-        self.fragment.requirements.append(requirement)
+        holds = Phrasebook(self.book.meanings | {key: named(REQUIRED)}).node(condition)
+        self.fragment.requirements.append(Requirement(holds, self.fields.numbers[key], what, self.fields.where(key)))
 
     def _require_a_period(self, key: str) -> None:
         if not self.fields.differs_by_copy(key):
