@@ -1,9 +1,9 @@
 """Pieces of a plant that are written out only when they are first read.
 
-Most analyses read none of a component's own measures, and the clocks and rules of only one component of each kind.
+Most analyses read none of a component's own measures, and the state and the dynamics of only one of each kind.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from optim.expressions.tree import FALSE, Node
@@ -14,6 +14,7 @@ Value = TypeVar("Value")
 Writer = Callable[[], Mapping[str, Value]]  # gives the entry that it stands for, and perhaps others
 
 # These hold the places. A measure that is deferred must be valid, and read only those before it.
+# The place of a label or a variable is held by that of the first component of its kind, which has the same shape.
 DEFERRED_MEASURE = Definition(FALSE, "", None)
 DEFERRED_CLOCK = Clock("", None, False, False, None, "")
 
@@ -48,14 +49,16 @@ def outline_of(table: Mapping[str, Value]) -> Mapping[str, Value]:
 
 
 class Expressions(Mapping[str, Node]):
-    """Of these measures."""
+    """Of those measures or labels that are named, in that order."""
 
-    def __init__(self, measures: Mapping[str, Definition]) -> None:
-        self._measures = measures
-        self._names = outline_of(measures)
+    def __init__(self, definitions: Mapping[str, Definition], names: Iterable[str]) -> None:
+        self._definitions = definitions
+        self._names = dict.fromkeys(names)
 
     def __getitem__(self, name: str) -> Node:
-        return self._measures[name].node
+        if name not in self._names:
+            raise KeyError(name)
+        return self._definitions[name].node
 
     def __contains__(self, name: object) -> bool:
         return name in self._names

@@ -223,10 +223,10 @@ class ModelSpec:
     parameters: dict[str, Definition]
     states: list[str]
     start: str | None
-    variables: dict[str, Variable]
+    variables: Mapping[str, Variable]
     clocks: Mapping[str, Clock]
     dynamics: Dynamics
-    labels: dict[str, Definition]  # in the file's order. One that only repeats a state is that state's name
+    labels: Mapping[str, Definition]  # in the file's order. One that only repeats a state is that state's name
     measures: Mapping[str, Definition]
     origins: Origins
     other_sections: Table  # as written: all that defines the model, besides its parameters and clocks

@@ -63,9 +63,9 @@ class System:
         self._evaluate_parameters()
         counts = {part.copies for part in spec.parts}
         self._counts = {each.value: each.where for each in spec.requirements if each.value in counts}
-        labels = {name: label for name, label in spec.labels.items() if name not in spec.states}
-        self.labels = {name: labels[name].node for name in _in_dependency_order(labels)}
-        self.measures = Expressions(spec.measures)
+        labels = {name: label for name, label in outline_of(spec.labels).items() if name not in spec.states}
+        self.labels: Mapping[str, Node] = Expressions(spec.labels, _in_dependency_order(labels))
+        self.measures = Expressions(spec.measures, outline)
         self.listed_measures = [name for name in outline if name not in spec.unlisted]
         self._measure_order = list(outline) if _is_in_order(outline) else _in_dependency_order(spec.measures)
         self.repeats = _repeats_in(spec.parts)
@@ -90,8 +90,8 @@ class System:
             return self
         system = copy.copy(self)
         system.structure = Structure()
-        system.variables = {name: each for name, each in self.variables.items() if name not in self.repeats}
-        system.labels = {name: node for name, node in self.labels.items() if name not in self.repeats}
+        system.variables = {name: self.variables[name] for name in self.variables if name not in self.repeats}
+        system.labels = {name: self.labels[name] for name in self.labels if name not in self.repeats}
         system.clocks = {name: self.spec.clocks[name] for name in self.spec.clocks if name not in self.repeats}
         system.rules = self.spec.dynamics.rules_of(system.clocks.keys())
         return system

@@ -3,12 +3,13 @@
 Its chain of levels is built around what is found here.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from optim.errors import InputError, located
 from optim.expressions.tree import Assignment, Node, named, names_in, substituted, walk
+from optim.model.deferred import outline_of
 from optim.model.spec import Outcome, Rule, Variable
 
 PRESENT_WEAR = "#wear"  # in a repair, the name of the value that it starts from
@@ -34,8 +35,8 @@ class Uses:
 
 
 class WearReader:
-    def __init__(self, variables: dict[str, Variable], constants: Collection[str]) -> None:
-        self.uses = {name: Uses() for name, variable in variables.items() if variable.growth}
+    def __init__(self, variables: Mapping[str, Variable], constants: Collection[str]) -> None:
+        self.uses = {name: Uses() for name, variable in outline_of(variables).items() if variable.growth}
         self._variables = variables
         self._constants = constants
 

@@ -1,6 +1,6 @@
 """Which words each variable can hold, so that a misspelt one is caught before anything is solved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from optim.errors import InputError, located, unknown
 from optim.expressions.tree import Node, parts_of, walk
@@ -11,7 +11,7 @@ Words = dict[str, set[str]]
 _CHOICES = ("if", "index", "list")  # the kinds that hand on the value of one of their parts
 
 
-def words_held(variables: dict[str, Variable], rules: list[Rule]) -> Words:
+def words_held(variables: Mapping[str, Variable], rules: list[Rule]) -> Words:
     """By variable; empty for one that holds numbers."""
     assigned = [(variable.where, name, variable.start) for name, variable in variables.items()]
     assigned += [(rule.where, each.name, each.value) for rule in rules for each in rule.assignments]

@@ -1,13 +1,13 @@
 """Reading a binary decision diagram from the text form of DDDMP 2.0, the exchange format of CUDD and others.
 
-    .ids 3 7        the variables that occur
-    .rootids 4
-    .nodes
-    1 F 0 0         an end
-    2 T 0 0
-    3 1 2 1         a node: its number, its variable's place among the ids, its high child and its low one
-    4 0 3 1
-    .end
+.ids 3 7        the variables that occur
+.rootids 4
+.nodes
+1 F 0 0         an end
+2 T 0 0
+3 1 2 1         a node: its number, its variable's place among the ids, its high child and its low one
+4 0 3 1
+.end
 """
 
 import numpy as np

@@ -69,7 +69,7 @@ class Template:
             variables=variables,
             clocks=clocks,
             dynamics=Dynamics(rules, []),
-            labels={name: label for name, label in plant.spec.labels.items() if name in read},
+            labels={name: plant.spec.labels[name] for name in plant.spec.labels if name in read},
             measures={term.key: Definition(Node("term", name=term.key, term=term), term.where, None) for term in terms},
             arguments={},
             parts=inner,

@@ -26,6 +26,8 @@ class Fragment:
     measures: dict[str, Definition] = field(default_factory=dict)
     measure_writers: dict[str, Writer[Definition]] = field(default_factory=dict)  # of those that are deferred
     clock_writers: dict[str, Writer[Clock]] = field(default_factory=dict)
+    label_writers: dict[str, Writer[Definition]] = field(default_factory=dict)
+    variable_writers: dict[str, Writer[Variable]] = field(default_factory=dict)
     requirements: list[Requirement] = field(default_factory=list)
     capacities: list[Capacity] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
@@ -48,6 +50,8 @@ class Fragment:
         self.measures |= other.measures
         self.measure_writers |= other.measure_writers
         self.clock_writers |= other.clock_writers
+        self.label_writers |= other.label_writers
+        self.variable_writers |= other.variable_writers
         self.requirements += other.requirements
         self.capacities += other.capacities
         self.parts += other.parts

@@ -1,7 +1,7 @@
 """Components that meet nothing else, and are written alike but for their numbers, are compiled once."""
 
 from collections.abc import Mapping
-from functools import partial
+from typing import NamedTuple
 
 from optim.expressions.tree import named, names_in, substituted
 from optim.model.clocks import Clock
@@ -27,17 +27,38 @@ class Pattern:
 
     def add_to(self, whole: Fragment, fields: Fields) -> None:
         """Adds a component of this kind."""
-        own = {name: fields.name + suffix for name, suffix in self._suffixes.items()}
+        own = self._own_names(fields)
         meanings = {name: named(own[name]) for name in self._names_read}
         part = self._renamed_part(fields.name, own, meanings)
         whole.parts.append(part)
         whole.parameters |= fields.parameters
         whole.readable.append(fields.name)
         whole.counts[fields.name] = substituted(self._count, meanings)
-        self._add_state(whole, fields, own, meanings)
         self._add_requirements(whole, fields, meanings)
-        self._defer_dynamics(whole, fields, part.clocks)
+        self._defer_the_rest(whole, part, _Writers(self, fields))
         add_measures(whole, fields)
+
+    def labels_of(self, fields: Fields) -> dict[str, Definition]:
+        own = self._own_names(fields)
+        meanings = {name: named(each) for name, each in own.items()}
+        return {
+            own[name]: Definition(substituted(label.node, meanings), fields.where(), label.written)
+            for name, label in self._fragment.labels.items()
+        }
+
+    def variables_of(self, fields: Fields) -> dict[str, Variable]:
+        own = self._own_names(fields)
+        meanings = {name: named(each) for name, each in own.items()}
+        variables = {}
+        for name, variable in self._fragment.variables.items():
+            start = substituted(variable.start, meanings)
+            size = variable.size and substituted(variable.size, meanings)
+            variables[own[name]] = Variable(start, size, fields.where(self._key_at[variable.where]), variable.written)
+        return variables
+
+    def _own_names(self, fields: Fields) -> dict[str, str]:
+        """By those of the first."""
+        return {name: fields.name + suffix for name, suffix in self._suffixes.items()}
 
     def _renamed_part(self, component: str, own: Mapping[str, str], meanings: Meanings) -> Part:
         first = self._part
@@ -46,7 +67,7 @@ class Pattern:
         ]
         return Part(
             component=component,
-            names=tuple(map(own.__getitem__, first.names)),
+            names=tuple(own.values()),
             variables=tuple(map(own.__getitem__, first.variables)),
             clocks=tuple(map(own.__getitem__, first.clocks)),
             kind=first.kind,
@@ -54,43 +75,47 @@ class Pattern:
             calendars=tuple(calendars),
         )
 
-    def _add_state(self, whole: Fragment, fields: Fields, own: Mapping[str, str], meanings: Meanings) -> None:
-        for name, variable in self._fragment.variables.items():
-            start = substituted(variable.start, meanings)
-            size = variable.size and substituted(variable.size, meanings)
-            where = fields.where(self._key_at[variable.where])
-            whole.variables[own[name]] = Variable(start, size, where, variable.written)
-        for name, label in self._fragment.labels.items():
-            whole.labels[own[name]] = Definition(substituted(label.node, meanings), fields.where(), label.written)
-
     def _add_requirements(self, whole: Fragment, fields: Fields, meanings: Meanings) -> None:
-        for each in self._fragment.requirements:
-            holds = substituted(each.holds, meanings)
-            value = substituted(each.value, meanings)
-            whole.requirements.append(Requirement(holds, value, each.what, fields.where(self._key_at[each.where])))
+        """Without ties, each is on one number alone, and so its condition serves all."""
+        for holds, value, what, where in self._fragment.requirements:
+            own_where = fields.where(self._key_at[where])
+            whole.requirements.append(Requirement(holds, substituted(value, meanings), what, own_where))
 
-    def _defer_dynamics(self, whole: Fragment, fields: Fields, clocks: tuple[str, ...]) -> None:
-        """One of a kind is solved for all, so the clocks and rules of the others are seldom read."""
-        write = partial(_clocks_of, fields)
-        for name, turn in zip(clocks, self._fragment.turns.values()):
+    def _defer_the_rest(self, whole: Fragment, part: Part, writers: "_Writers") -> None:
+        """One of a kind is solved for all, so the state and the dynamics of the others are seldom read."""
+        first = self._fragment
+        whole.labels[part.component] = first.labels[self._part.component]
+        whole.label_writers[part.component] = writers.labels
+        for name, variable in zip(part.variables, first.variables.values()):
+            whole.variables[name] = variable
+            whole.variable_writers[name] = writers.variables
+        for name, turn in zip(part.clocks, first.turns.values()):
             whole.clocks[name] = DEFERRED_CLOCK
-            whole.clock_writers[name] = write
+            whole.clock_writers[name] = writers.clocks
             whole.turns[name] = turn
-        whole.deferred_rules.append(DeferredRules(clocks, partial(_rules_of, fields)))
+        whole.deferred_rules.append(DeferredRules(part.clocks, writers.rules))
 
     def _own_names_read(self) -> set[str]:
         """By all that is not deferred."""
-        first = self._fragment
-        nodes = [node for variable in first.variables.values() for node in variable.nodes]
-        nodes += [label.node for label in first.labels.values()]
-        nodes += [node for each in first.requirements for node in (each.holds, each.value)]
+        nodes = [self._count, *(each.value for each in self._fragment.requirements)]
         nodes += [node for calendar in self._part.calendars for node in calendar]
         return names_in(*nodes) & self._suffixes.keys()
 
 
-def _clocks_of(fields: Fields) -> dict[str, Clock]:
-    return compile_unit(fields).clocks
+class _Writers(NamedTuple):
+    """Of what is deferred of one component."""
 
+    pattern: Pattern
+    fields: Fields
 
-def _rules_of(fields: Fields) -> list[Rule]:
-    return compile_unit(fields).rules
+    def labels(self) -> dict[str, Definition]:
+        return self.pattern.labels_of(self.fields)
+
+    def variables(self) -> dict[str, Variable]:
+        return self.pattern.variables_of(self.fields)
+
+    def clocks(self) -> dict[str, Clock]:
+        return compile_unit(self.fields).clocks
+
+    def rules(self) -> list[Rule]:
+        return compile_unit(self.fields).rules

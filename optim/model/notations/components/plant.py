@@ -30,7 +30,18 @@ from optim.model.notations.components.unit import (
     crew_is_free,
 )
 from optim.model.notations.sections import Given, SectionReader
-from optim.model.spec import REQUIRED, Capacity, Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import (
+    REQUIRED,
+    Capacity,
+    Definition,
+    Dynamics,
+    ModelSpec,
+    Outcome,
+    Part,
+    Requirement,
+    Rule,
+    Variable,
+)
 
 MAINTENANCE_COST = "maintenance_cost"
 OUTAGES = "outages"
@@ -75,6 +86,8 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     writers = {name: whole.measure_writers[name] for name, each in spec.measures.items() if each is DEFERRED_MEASURE}
     return replace(
         spec,
+        variables=Deferred(spec.variables, whole.variable_writers),
+        labels=Deferred(spec.labels, whole.label_writers),
         clocks=Deferred(spec.clocks, whole.clock_writers),
         measures=Deferred(spec.measures, writers),
         parts=tuple(whole.parts),

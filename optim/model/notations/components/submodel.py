@@ -94,7 +94,7 @@ def _with_variables(spec: ModelSpec) -> ModelSpec:
         spec,
         states=[],
         variables={_STATE: Variable(place[str(spec.start)], None, where, spec.start)},
-        labels=spec.labels | {state: Definition(node, where, state) for state, node in is_in.items()},
+        labels=dict(spec.labels) | {state: Definition(node, where, state) for state, node in is_in.items()},
         dynamics=spec.dynamics._replace(rules=rules),
     )
 
