@@ -31,10 +31,13 @@ def words_held(variables: Mapping[str, Variable], rules: list[Rule]) -> Words:
 
 def check_words(expressions: Sequence[tuple[str, list[Node]]], held: Words) -> None:
     """The `expressions` come with their places."""
-    everything = parts_of(node for _, nodes in expressions for node in nodes)
-    if not any(_may_misuse_words(part, held) for part in everything if part.args):
-        return
+    holders = {name for name, words in held.items() if words}
     for where, nodes in expressions:
+        parts = parts_of(nodes)
+        if not any(part.kind == "word" or part.name in holders for part in parts):
+            continue
+        if not any(_may_misuse_words(part, held) for part in parts if part.args):
+            continue
         with located(where):
             for part in walk(*nodes):
                 if part.kind not in _CHOICES:

@@ -13,7 +13,7 @@ from optim.model.spec import Part
 from optim.numerics.estimate import Estimate, discounted_time, joined, product
 from optim.numerics.panels import Panels
 from optim.solver.decomposition import courses, rhythm
-from optim.solver.decomposition.answers import Answers, AnswersByKind, Need
+from optim.solver.decomposition.answers import AnswersByKind, Need
 from optim.solver.decomposition.correlation import Correlation
 from optim.solver.decomposition.courses import Cycle, Timing
 from optim.solver.decomposition.grouping import Group, MustJoin, grouping_of
@@ -131,7 +131,7 @@ class Decomposer:
         correlation.warn_of_drift(float(total.value[0]))
         return Traced(Estimate(total.value, total.error + correlation.neglected()), by_move)
 
-    def _from_means(self, recipe: Combination, answers: Answers, held: Sequence[Held]) -> Traced:
+    def _from_means(self, recipe: Combination, answers: AnswersByKind, held: Sequence[Held]) -> Traced:
         """Where no units keep in step."""
         shares = recipe.shares_in(answers, self._plant.sets)
         if held:
@@ -216,7 +216,7 @@ class Decomposer:
         if rhythmic and len(in_step) > 1:
             raise MustJoin(in_step)
 
-    def _over_periods(self, timing: Timing, cycles: list[Cycle], answers: Answers, held: Held) -> Integrals:
+    def _over_periods(self, timing: Timing, cycles: list[Cycle], answers: AnswersByKind, held: Held) -> Integrals:
         recipe = timing.recipe
         in_step = [unit for cycle in cycles for unit in cycle.units]
         if self._workshop.outlook(timing.needs(in_step), over_time=True).why_statistical:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import as_number, single
 from optim.expressions.tree import FALSE, Node, Term, binary, named, number
 from optim.numerics.estimate import Estimate
-from optim.solver.decomposition.answers import Answers, Need
+from optim.solver.decomposition.answers import Answers, AnswersByKind, Need
 from optim.solver.decomposition.features import Features
 from optim.solver.decomposition.formula import Formula, build_formula
 from optim.solver.decomposition.grouping import Group, Grouping, MustJoin
@@ -64,12 +65,12 @@ class Combination:
     def needs(self) -> list[Need]:
         return [*(need for own in self.shares for need in own), *self.moves]
 
-    def shares_in(self, answers: Answers, sets: int) -> Estimate:
+    def shares_in(self, answers: AnswersByKind, sets: int) -> Estimate:
         copies = [unit.copy for unit, own in zip(self.formula.units, self.shares) for _ in own]
-        return rows_for([need for own in self.shares for need in own], copies, answers, sets)
+        return answers.rows(chain.from_iterable(self.shares), copies, sets)
 
-    def rates_in(self, answers: Answers, sets: int) -> Estimate:
-        return rows_for(self.moves, [self.formula.units[move.unit].copy for move in self.formula.moves], answers, sets)
+    def rates_in(self, answers: AnswersByKind, sets: int) -> Estimate:
+        return answers.rows(self.moves, [self.formula.units[move.unit].copy for move in self.formula.moves], sets)
 
     def holding(self, shares: Estimate, held: Mapping[int, int]) -> Estimate:
         """With each of these units held in one configuration."""
@@ -243,10 +244,10 @@ def _all_equal(nodes: list[Node], values: list[float]) -> Node:
     return Node("and", tuple(binary("compare", node, "==", number(value)) for node, value in zip(nodes, values)))
 
 
-def rows_for(needs: list[Need], copies: list[int], answers: Answers, columns: int = 1) -> Estimate:
+def rows_for(needs: list[Need], copies: list[int], answers: Answers) -> Estimate:
     """(needs, columns), each of its copy."""
     if not needs:
-        return Estimate(*np.empty((2, 0, columns)))
+        return Estimate(*np.empty((2, 0, 1)))
     found = [(answers[need], copy) for need, copy in zip(needs, copies)]
     value = [each.value[min(copy, len(each.value) - 1)] for each, copy in found]
     error = [each.error[min(copy, len(each.error) - 1)] for each, copy in found]

@@ -134,7 +134,9 @@ class Algebra:
     def symbol(self, node: Node) -> Symbol:
         if node.kind == "name":
             return self.known[node.name] if node.name in self.known else self._constant(self._parameters[node.name])
-        if node.kind not in ("and", "or", "not") and not names_in(node) & self.known.keys():
+        if node.kind in ("and", "or", "not"):
+            return self._gate(node.kind, list(map(self.symbol, node.args)))
+        if not names_in(node) & self.known.keys():
             return self._constant(evaluate(node, self._parameters))
         if node.kind == "call" and node.name in REDUCTIONS:
             return self._folded(REDUCTIONS[node.name].combine, self._operands(node))
@@ -177,12 +179,15 @@ class Algebra:
         columns = [each.elements if isinstance(each, Row) else [each] * len(rows[0].elements) for each in operands]
         return Row([operate(list(each)) for each in zip(*columns)])
 
-    def _operation(self, node: Node, operands: list[Symbol]) -> Symbol:
-        if node.kind == "not":
+    def _gate(self, kind: str, operands: list[Symbol]) -> Symbol:
+        if Row in map(type, operands):
+            return self._elementwise(partial(self._gate, kind), operands)
+        if kind == "not":
             return ~self.condition(operands[0])
-        if node.kind in ("and", "or"):
-            connect = BDDFunction.__and__ if node.kind == "and" else BDDFunction.__or__
-            return reduce(connect, map(self.condition, reversed(operands)))
+        connect = BDDFunction.__and__ if kind == "and" else BDDFunction.__or__
+        return reduce(connect, map(self.condition, reversed(operands)))
+
+    def _operation(self, node: Node, operands: list[Symbol]) -> Symbol:
         if node.kind == "if":
             test = self.condition(operands[0])
             branches = zip((test, ~test), map(self.cases, operands[1:]))
