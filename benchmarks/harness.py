@@ -1,11 +1,12 @@
 """Timing, peak memory, and the rows of the printed table."""
 
+import gc
 import json
 import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +34,19 @@ def best_of(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
         result = work()
         shortest = min(shortest, time.perf_counter() - began)
     return shortest, result
+
+
+def best_in_turns(
+    works: Sequence[Callable[[], Any]], repeats: int, forget: Callable[[], None]
+) -> list[tuple[float, Any]]:
+    """`best_of` each. They take turns, to meet the same load, and none finds the caches or the garbage of another run."""
+    runs: list[list[tuple[float, Any]]] = [[] for _ in works]
+    for _ in range(repeats):
+        for work, own in zip(works, runs):
+            forget()
+            gc.collect()
+            own.append(best_of(work, 1))
+    return [min(own, key=lambda run: run[0]) for own in runs]
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -5,9 +5,10 @@ from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-from harness import Row, best_of, require
+from harness import Row, best_in_turns, best_of, require
 
 import optim
+from optim.expressions.syntax import parse
 
 REPAIR = (3.0, 0.5)  # of the logarithm
 SERVICE = (8.0, 3.0)  # a Weibull's scale and shape
@@ -118,10 +119,11 @@ def random_tree(events: int, reach: int) -> dict[str, tuple[str, list[str]]]:
 
 def fault_tree() -> Iterator[Row]:
     """The farther events are shared, the larger the diagram."""
-    yield from map(_fault_tree, (40, 80))
+    yield _fault_tree(reach=40, repeats=30)
+    yield _fault_tree(reach=80, repeats=3)
 
 
-def _fault_tree(reach: int) -> Row:
+def _fault_tree(reach: int, repeats: int) -> Row:
     from oxidd.bdd import BDDManager
 
     gates = random_tree(500, reach)
@@ -164,7 +166,7 @@ def _fault_tree(reach: int) -> Row:
 
         return weighed(built(top))
 
-    (our_time, found), (their_time, expected) = best_of(ours), best_of(theirs)
+    (our_time, found), (their_time, expected) = best_in_turns([ours, theirs], repeats, parse.cache_clear)
     require(abs(found / expected - 1) < 1e-9, "the top event of a fault tree")
     return Row(f"a fault tree of 500 events, reach {reach}", our_time, "OxiDD alone", their_time, 1 / 3)
 
