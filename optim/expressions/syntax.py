@@ -14,7 +14,7 @@ import numpy as np
 
 from optim import limits
 from optim.errors import InputError, brief
-from optim.expressions.tree import Assignment, Kind, Node, binary, named, number
+from optim.expressions.tree import Assignment, Kind, Node, binary, named, number, operation
 
 CONSTANTS = {"inf": math.inf, "pi": math.pi, "true": 1.0, "false": 0.0}
 KEYWORDS = {"and", "or", "not", "if", "else"}
@@ -174,16 +174,16 @@ class _Parser:
         return Assignment(target.name, None, value)
 
     def expression(self) -> Node:
-        yes = self.operation(_OR)
+        yes = self.chains(_OR)
         if not self.accept("if"):
             return yes
-        test = self.operation(_OR)
+        test = self.chains(_OR)
         self.expect("else")
         no = self.nested(self.expression)
         return Node("if", (test, yes, no))
 
-    def operation(self, loosest: int) -> Node:
-        """As far as its signs have at least this precedence."""
+    def chains(self, loosest: int) -> Node:
+        """As far as their signs have at least this precedence."""
         node = self.negation() if self.next == "not" and loosest <= _NOT else self.signed()
         while (chain := _CHAINS.get(self.next)) and chain.precedence >= loosest:
             operands = [node]
@@ -191,13 +191,13 @@ class _Parser:
             while _CHAINS.get(self.next) is chain:
                 signs.append(self.next)
                 self.advance()
-                operands.append(self.operation(chain.precedence + 1))
-            node = Node(chain.kind, tuple(operands), signs=tuple(signs))
+                operands.append(self.chains(chain.precedence + 1))
+            node = operation(chain.kind, operands, signs)
         return node
 
     def negation(self) -> Node:
         self.advance()
-        return Node("not", (self.nested(lambda: self.operation(_NOT)),))
+        return operation("not", [self.nested(lambda: self.chains(_NOT))])
 
     def signed(self) -> Node:
         sign = self.next

@@ -111,6 +111,10 @@ def named(name: str) -> Node:
     return _node(("name", (), name, 0.0, (), None, None))
 
 
+def operation(kind: Kind, args: Iterable[Node], signs: Iterable[str] = ()) -> Node:
+    return _node((kind, tuple(args), "", 0.0, tuple(signs), None, None))
+
+
 def binary(kind: Kind, left: Node, sign: str, right: Node) -> Node:
     return _node((kind, (left, right), "", 0.0, (sign,), None, None))
 

@@ -126,14 +126,15 @@ class Document:
         outdated = []
         for name, entry in entries.items():
             with located(name):
-                old = as_table(components.get(name, {}))
+                old = as_table(components[name]) if name in components else {}
                 new = as_table(entry)
-                own = by_name(new.get("parameters", {}))
+                own = by_name(new["parameters"]) if "parameters" in new else {}
                 if own:
                     new["parameters"] = by_name(old.get("parameters", {})) | own
             components[name] = old | new
             keys += [("components", name)] * (not old) + [("components", name, key) for key in new]
-            outdated += [f"{name}.{key}" for key in (*new, *own)]
+            if self.tables.get("parameters"):
+                outdated += [f"{name}.{key}" for key in (*new, *own)]
         tables["components"] = components
         if self.tables.get("parameters"):
             tables["parameters"] = _without(as_table(tables["parameters"]), outdated)

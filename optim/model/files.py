@@ -57,7 +57,7 @@ def detached(value: object, depth: int = 0) -> object:
     """A copy that shares nothing that the caller could change later."""
     if depth > limits.NESTING:
         raise InputError(_TOO_DEEP)
-    if isinstance(value, str | int | float):  # nearly all are
+    if isinstance(value, (str, int, float)):  # nearly all are
         return value
     if isinstance(value, Mapping):
         return {key: detached(item, depth + 1) for key, item in value.items()}

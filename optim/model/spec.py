@@ -62,6 +62,9 @@ class Listing(NamedTuple):
     source: str = ""  # that table
 
 
+_NO_LISTING = Listing()
+
+
 class Definition(NamedTuple):
     """A parameter, a label or a measure."""
 
@@ -69,21 +72,21 @@ class Definition(NamedTuple):
     where: str
     written: object  # its value, as the user gave it
     about: str = ""
-    listing: Listing = Listing()
+    listing: Listing = _NO_LISTING
     is_argument: bool = False  # of a distribution, where it was written as a plain number
     unit: str = ""
     symbol: str = ""  # in LaTeX
 
     @property
     def nodes(self) -> list[Node]:
-        if not any(self.listing):
+        if self.listing == _NO_LISTING:
             return [self.node]
         return [self.node, *self.listing.size, *(node for _, node in self.listing.elements)]
 
     @property
     def is_a_number(self) -> bool:
         """Whether it is a single one, with nothing to work out."""
-        return self.node.kind == "number" and not any(self.listing)
+        return self.node.kind == "number" and self.listing == _NO_LISTING
 
 
 class Growth(NamedTuple):

@@ -67,9 +67,12 @@ class System:
         self.labels: Mapping[str, Node] = Expressions(spec.labels, _in_dependency_order(labels))
         self.measures = Expressions(spec.measures, outline)
         self.listed_measures = [name for name in outline if name not in spec.unlisted]
-        self._measure_order = list(outline) if _is_in_order(outline) else _in_dependency_order(spec.measures)
+        order = outline if _is_in_order(outline) else _in_dependency_order(spec.measures)
+        self._measure_place = {name: place for place, name in enumerate(order)}
         self.repeats = _repeats_in(spec.parts)
-        terms = [term for name in self._measure_order if name in written for term in terms_in(written[name])]
+        terms = [
+            term for name in sorted(written, key=self._measure_place.__getitem__) for term in terms_in(written[name])
+        ]
         held = self._checked_words(terms)
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
@@ -262,10 +265,12 @@ class System:
     def measures_behind(self, names: Iterable[str]) -> list[str]:
         """These measures and those they are built from, each after its parts."""
         needed = set(names)
-        for name in reversed(self._measure_order):
-            if name in needed:
-                needed |= names_in(self.measures[name])
-        return [name for name in self._measure_order if name in needed]
+        waiting = [name for name in needed if name in self.measures]
+        for name in waiting:  # which grows meanwhile
+            parts = {part for part in names_in(self.measures[name]) - needed if part in self.measures}
+            needed |= parts
+            waiting += parts
+        return sorted(waiting, key=self._measure_place.__getitem__)
 
     def terms_of(self, names: Iterable[str]) -> list[Term]:
         terms = (term for name in self.measures_behind(names) for term in terms_in(self.measures[name]))

@@ -51,8 +51,10 @@ class Grouping:
         """The `joined` parts are in one group, whatever they share."""
         self.joined = joined
         parts = system.spec.parts
-        self._parts_read = {name: frozenset([number]) for number, part in enumerate(parts) for name in part.variables}
-        self._parts_read |= {part.component: frozenset([number]) for number, part in enumerate(parts) if part.copies}
+        self._parts_read: dict[str, frozenset[int]] = {}
+        for number, part in enumerate(parts):
+            own = (*part.variables, part.component) if part.copies else part.variables  # then its label reads no other
+            self._parts_read |= dict.fromkeys(own, frozenset([number]))
         for name in system.labels:
             if name not in self._parts_read:
                 self._parts_read[name] = self._read_by([system.labels[name]])

@@ -24,8 +24,16 @@ class Template:
 
     def __init__(self, group: Group) -> None:
         self.group = group
+        self.names = group.parts[0].names
         self._terms: dict[Hashable, Term] = {}
         self._systems: dict[Hashable, System] = {}
+
+    def own_names(self, name: str, groups: Sequence[Group]) -> list[str]:
+        """What each of these groups of its kind calls this."""
+        if name not in self.names:
+            return [name] * len(groups)
+        place = self.names.index(name)
+        return [group.parts[0].names[place] for group in groups]
 
     def term(self, asked: Term) -> Term:
         """The same one for all that are written alike."""
@@ -87,20 +95,20 @@ class Member:
     """A group, as one case of its template."""
 
     template: Template
-    own_name: dict[str, str]  # by that in the template
+    names: tuple[str, ...]  # its own, in the order of the template's
 
     def term(self, asked: Term) -> Term:
-        if not self.own_name:
+        if self.names == self.template.names:
             return self.template.term(asked)
         return self.template.term(renamed_term(asked, self._meanings, self._in_template))
 
     @cached_property
     def _in_template(self) -> dict[str, str]:
-        return {own: name for name, own in self.own_name.items()}
+        return dict(zip(self.names, self.template.names))
 
     @cached_property
     def _meanings(self) -> dict[str, Node]:
-        return {own: named(name) for name, own in self.own_name.items()}
+        return {own: named(name) for own, name in self._in_template.items()}
 
 
 class Members(dict[Group, Member]):
@@ -110,9 +118,7 @@ class Members(dict[Group, Member]):
     def __missing__(self, group: Group) -> Member:
         kind = (group.parts[0].kind, group.is_split) if len(group.parts) == 1 else group.parts
         template = self._templates.get(kind) or self._templates.setdefault(kind, Template(group))
-        pairs = zip(template.group.parts[0].names, group.parts[0].names)
-        own_name = {name: own for name, own in pairs if name != own}
-        self[group] = Member(template, own_name)
+        self[group] = Member(template, group.parts[0].names)
         return self[group]
 
 

@@ -191,10 +191,9 @@ class Workshop:
         system = template.system(self.plant.system, parameters, terms)
         rows = np.array([self.copies(group) if COPY in system.constants else 1 for group in groups])
         table = np.empty((sum(value.size for value in system.constants.values()), len(groups), sets))
-        own_names = [self.members[group].own_name for group in groups]
         first = copy_row = 0
         for name, constant in system.constants.items():
-            values = [parameters[own.get(name, name)] for own in own_names if name != COPY]
+            values = [parameters[own] for own in template.own_names(name, groups) if name != COPY]
             if values and not any(value.ndim for value in values):
                 table[first] = np.array(values)[:, None]
             else:

@@ -247,7 +247,7 @@ def _in_words(document: Document) -> list[dict[str, str]]:
     rows = []
     for name, entry in document.table("components").items():
         fields: Table = as_table(entry)
-        if isinstance(model := fields.get("model"), Mapping):
+        if "model" in fields and isinstance(model := fields["model"], Mapping):
             fields["model"] = model.get("title", "given here")
         rows.append({"component": name, "as written": "; ".join(f"{key} = {value}" for key, value in fields.items())})
     return rows
