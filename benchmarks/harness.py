@@ -39,7 +39,7 @@ def best_of(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 def best_in_turns(
     works: Sequence[Callable[[], Any]], repeats: int, forget: Callable[[], None]
 ) -> list[tuple[float, Any]]:
-    """`best_of` each. They take turns, to meet the same load, and none finds the caches or the garbage of another run."""
+    """`best_of` each. They take turns, to meet the same load, and no run finds the caches or garbage of another."""
     runs: list[list[tuple[float, Any]]] = [[] for _ in works]
     for _ in range(repeats):
         for work, own in zip(works, runs):

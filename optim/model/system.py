@@ -395,9 +395,11 @@ def _repeats_in(parts: Iterable[Part]) -> dict[str, str]:
 
 def _is_in_order(definitions: Mapping[str, Definition]) -> bool:
     later = set(definitions)
+    checked = None  # one definition may hold the places of many that are deferred
     for name, each in definitions.items():
-        if not each.is_a_number and not later.isdisjoint(names_in(*each.nodes)):
+        if each is not checked and not each.is_a_number and not later.isdisjoint(names_in(*each.nodes)):
             return False
+        checked = each
         later.remove(name)
     return True
 

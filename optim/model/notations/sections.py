@@ -170,7 +170,7 @@ class SectionReader:
 
     def _measures(self, clocks: Collection[str], dynamics: Dynamics, has_states: bool) -> dict[str, Definition]:
         entries: Table = {}
-        if "up" in self.state_names - self.constant_names:
+        if "up" in self.state_names and "up" not in self.constant_names:
             entries |= {name: text for name, text in self._given.with_up.items() if name not in self.constant_names}
         entries |= {name: each for name, each in self._given.measures.items() if name not in self.constant_names}
         if "mtsf" in entries:
@@ -184,7 +184,7 @@ class SectionReader:
             entries[name] = as_fields(entries[name], MEASURE_KEYS) | as_table(entry) if only_adds_words else entry
         if not entries:
             raise InputError("there is nothing to compute. Add [measures] or a label 'up'.", self.where("measures"))
-        known = self.constant_names | entries.keys() | ({HORIZON} - self.state_names)
+        known = self.constant_names.union(entries, {HORIZON} - self.state_names)
         terms = TermReader(self.state_names, clocks, dynamics.rules)
         measures = {}
         for name, entry in entries.items():

@@ -40,7 +40,7 @@ class AnswersByKind(Answers):
             rows.append(first_row[term] + min(own.start + copy, own.stop - 1))
         if not rows:
             return Estimate(*np.empty((2, 0, sets)))
-        return joined(list(self.tables.values()), np.concatenate).take((rows,))
+        return joined(list(self.tables.values()), np.concatenate).take(np.array(rows))
 
     def __getitem__(self, need: Need) -> Estimate:
         return self.tables[need.term].take(self._rows[need.term][need.group])

@@ -19,7 +19,7 @@ import numpy as np
 
 from optim.numerics.estimate import joined
 from optim.solver.decomposition import rhythm
-from optim.solver.decomposition.answers import Answers, Need
+from optim.solver.decomposition.answers import AnswersByKind, Need
 from optim.solver.decomposition.courses import Cycle, Timing
 from optim.solver.decomposition.recipes import rows_for
 
@@ -43,7 +43,7 @@ class _Pair(NamedTuple):
 class Correlation:
     """Between the units of different cycles."""
 
-    def __init__(self, timing: Timing, cycles: list[Cycle], means: Answers) -> None:
+    def __init__(self, timing: Timing, cycles: list[Cycle], means: AnswersByKind) -> None:
         self._timing = timing
         self._recipe = timing.recipe
         self._shares = timing.recipe.shares_in(means, 1)

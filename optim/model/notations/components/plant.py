@@ -230,15 +230,16 @@ def _check_names(fields: Fields, known: set[str], sections: SectionReader) -> No
 
 def _check_is_single(label: Definition, labels: Mapping[str, Definition], variables: Mapping[str, Variable]) -> None:
     """A list stays one through every operation, but for an index and a function that reduces it."""
-    seen = set()
+    seen = set()  # by identity, since one label holds the places of all components of a kind
     waiting = [label.node]
     for node in waiting:  # which grows meanwhile
         if node.kind == "list" or (node.kind == "name" and node.name in variables and variables[node.name].size):
             fix = "Pick a copy, as in pump[0], or count them, as in count(pump) >= 1."
             raise InputError(f"this gives a list, where one value is needed. {fix}", label.where)
-        if node.kind == "name" and node.name in labels and node.name not in seen:
-            seen.add(node.name)
-            waiting.append(labels[node.name].node)
+        if node.kind == "name":
+            if node.name in labels and id(labels[node.name]) not in seen:
+                seen.add(id(labels[node.name]))
+                waiting.append(labels[node.name].node)
         elif node.kind != "index" and not (node.kind == "call" and node.name in REDUCTIONS):
             waiting += node.args
 
