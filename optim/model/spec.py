@@ -204,7 +204,7 @@ class Calendar(NamedTuple):
     first: Node
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Part:
     """Variables and clocks that belong together. Parts whose rules do not read each other are independent."""
 

@@ -1,7 +1,7 @@
 """The terms of a plant, from those of its groups. Groups that a term cannot take apart are joined, for that term."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -39,7 +39,16 @@ _CROWDED = (
     "Take a shorter horizon, or the long run."
 )
 
-_rings: Cache[dict[Group, list[Need]]] = Cache()
+
+class _Rings(NamedTuple):
+    """The rates at which the clocks of one kind of group ring, as the first of these needs them."""
+
+    groups: list[Group]
+    fixed: Need
+    by_chance: Need
+
+
+_rings: Cache[list[_Rings]] = Cache()
 
 
 class Traced(NamedTuple):
@@ -110,7 +119,7 @@ class Decomposer:
         needs = [need for each in recipes if isinstance(each, Sum) or not discount for need in each.needs]
         for recipe in recipes:
             if isinstance(recipe, Combination) and not discount:
-                needs += [need for own in self._rings(recipe).values() for need in own]
+                needs += [need for each in self._rings(recipe) for need in (each.fixed, each.by_chance)]
         return self._workshop.long_run(needs, discount)
 
     def in_the_long_run(self, recipe: Combination, answers: AnswersByKind, held: Sequence[Held] = ()) -> Traced:
@@ -190,30 +199,35 @@ class Decomposer:
         on_panels = _SECONDS_FOR_PANELS + seconds * courses.MOST_PANELS
         return outlook._replace(seconds=_SOLVES_OF_A_COURSE * outlook.seconds + on_panels)
 
-    def _rings(self, recipe: Combination) -> dict[Group, list[Need]]:
+    def _rings(self, recipe: Combination) -> list[_Rings]:
         if len(recipe.formula.units) < 2:
-            return {}
-        groups = dict.fromkeys(unit.group for unit in recipe.formula.units)
+            return []
 
-        def rings() -> dict[Group, list[Need]]:
-            needs = self._workshop.needs_by_kind(groups, lambda group: rhythm.rings_by_kind(group, self._workshop))
-            return {group: own for group, own in needs.items() if own}
+        def rings() -> list[_Rings]:
+            kinds = self._workshop.by_kind(dict.fromkeys(unit.group for unit in recipe.formula.units))
+            return [_Rings(alike, *own) for alike in kinds if (own := rhythm.rings_by_kind(alike[0], self._workshop))]
 
         return _rings.get(recipe, rings)
 
-    def _refuse_hidden_rhythms(self, recipe: Combination, answers: AnswersByKind) -> None:
-        """Units that keep time without a calendar stay in step with each other, and with those that have one."""
-        rings = self._rings(recipe)
-        never_zero = {term for term, table in answers.tables.items() if table.value.all()}
-        rhythmic = set()
-        for group, (fixed, by_chance) in rings.items():
-            may_keep_time = by_chance.term not in never_zero
+    def _rhythmic(self, rings: _Rings, answers: AnswersByKind) -> Iterator[Group]:
+        may_keep_time = not answers.tables[rings.by_chance.term].value.all()
+        if rings.groups[0].is_split and not may_keep_time:
+            return
+        for group in rings.groups:
+            fixed = Need(group, rings.fixed.term)
+            by_chance = Need(group, rings.by_chance.term)
             if (may_keep_time and _keeps_time(answers[fixed].value, answers[by_chance].value)) or (
                 not group.is_split and rhythm.hands_on_the_time(self._workshop.instances(fixed)[0])
             ):
-                rhythmic.add(group)
+                yield group
+
+    def _refuse_hidden_rhythms(self, recipe: Combination, answers: AnswersByKind) -> None:
+        """Units that keep time without a calendar stay in step with each other, and with those that have one."""
+        rhythmic = {group for rings in self._rings(recipe) for group in self._rhythmic(rings, answers)}
+        if not rhythmic:
+            return
         in_step = [unit.group for unit in recipe.formula.units if unit.group in rhythmic or unit.group.calendars]
-        if rhythmic and len(in_step) > 1:
+        if len(in_step) > 1:
             raise MustJoin(in_step)
 
     def _over_periods(self, timing: Timing, cycles: list[Cycle], answers: AnswersByKind, held: Held) -> Integrals:

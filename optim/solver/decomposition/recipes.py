@@ -175,8 +175,10 @@ class Recipes:
             return [need(group, "average", each) for each in range(len(compiled.conditions_of(group)))]
 
         split = dict.fromkeys(unit.group for unit in formula.units if unit.group.is_split)
-        by_group = self._workshop.needs_by_kind(split, shares)  # these show only whether they work
-        by_group |= {group: shares(group) for group in compiled.conditions}
+        by_group = {group: shares(group) for group in compiled.conditions}
+        for alike in self._workshop.by_kind(split):  # these show only whether they work
+            (_, works), (_, is_down) = shares(alike[0])
+            by_group |= {group: [Need(group, works), Need(group, is_down)] for group in alike}
         moves: tuple[list[Need], list[Need]] = ([], [])
         for unit, source, target, _ in formula.moves if counts_entries else []:
             moves[is_negated].append(need(formula.units[unit].group, "entries", target, source))

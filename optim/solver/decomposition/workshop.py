@@ -99,18 +99,12 @@ class Workshop:
     def need(self, group: Group, term: Term) -> Need:
         return Need(group, self.members[group].term(term))
 
-    def needs_by_kind(
-        self, groups: Iterable[Group], needs_of: Callable[[Group], list[Need]]
-    ) -> dict[Group, list[Need]]:
-        """Where groups of one kind need the same, each in its own names. Only the first of a kind is asked."""
-        asked: dict[Template, list[Need]] = {}
-        needs = {}
+    def by_kind(self, groups: Iterable[Group]) -> list[list[Group]]:
+        """Those of one kind share a template, so a term in its names serves all of them."""
+        kinds: dict[Template, list[Group]] = defaultdict(list)
         for group in groups:
-            template = self.members[group].template
-            if template not in asked:
-                asked[template] = needs_of(group)
-            needs[group] = [Need(group, need.term) for need in asked[template]]
-        return needs
+            kinds[self.members[group].template].append(group)
+        return list(kinds.values())
 
     def copies(self, group: Group) -> int:
         """That are solved by themselves."""
@@ -138,7 +132,7 @@ class Workshop:
         return Outlook(seconds, reason, self.plant.notes.n_states)
 
     def long_run(self, needs: Iterable[Need], discount: float) -> AnswersByKind:
-        """Also first-passage times."""
+        """Also first-passage times. A term that one group needs is given for all of its kind that need any."""
 
         def work(instance: Instance, terms: list[Term]) -> Floats:
             estimates = self._solver.solve(instance, terms)

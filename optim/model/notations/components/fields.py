@@ -68,7 +68,7 @@ class Fields:
         self._entries = entries
         self.parameters: dict[str, Definition] = {}
         for key, entry in entries.items():
-            where = self.where(key)
+            where = origins.where("components", name, key)
             for suffix, node, value, about in entry.numbers:
                 self.parameters[f"{name}.{suffix}"] = Definition(node, where, value, f"{name}: {about}")
 
