@@ -13,6 +13,7 @@ from optim.inputs.checks import Table
 from optim.model.clocks import Clock
 
 HORIZON = "horizon"  # in a measure, the one in force, unless the model has its own use for the name
+REQUIRED = "#required"  # the value that a requirement is about
 GAMMA_PROCESS = "gamma_process"
 WEAR_PROCESSES = {GAMMA_PROCESS: ("shape", "rate"), "wiener_process": ("drift", "sd")}  # with their arguments
 _ELEMENT = re.compile(r"([^\[]+)((?:\[\d{1,9}\])+)")
@@ -61,6 +62,9 @@ class Listing(NamedTuple):
     source: str = ""  # that table
 
 
+_NO_LISTING = Listing()
+
+
 class Definition(NamedTuple):
     """A parameter, a label or a measure."""
 
@@ -68,21 +72,21 @@ class Definition(NamedTuple):
     where: str
     written: object  # its value, as the user gave it
     about: str = ""
-    listing: Listing = Listing()
+    listing: Listing = _NO_LISTING
     is_argument: bool = False  # of a distribution, where it was written as a plain number
     unit: str = ""
     symbol: str = ""  # in LaTeX
 
     @property
     def nodes(self) -> list[Node]:
-        if not any(self.listing):
+        if self.listing == _NO_LISTING:
             return [self.node]
         return [self.node, *self.listing.size, *(node for _, node in self.listing.elements)]
 
     @property
     def is_a_number(self) -> bool:
         """Whether it is a single one, with nothing to work out."""
-        return self.node.kind == "number" and not any(self.listing)
+        return self.node.kind == "number" and self.listing == _NO_LISTING
 
 
 class Growth(NamedTuple):
@@ -180,7 +184,7 @@ class Dynamics(NamedTuple):
 class Requirement(NamedTuple):
     """What parameters must meet, whatever they are set to."""
 
-    holds: Node
+    holds: Node  # it reads the `value` as REQUIRED, so that many components have the same
     value: Node
     what: str  # that value must be
     where: str
@@ -200,7 +204,7 @@ class Calendar(NamedTuple):
     first: Node
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Part:
     """Variables and clocks that belong together. Parts whose rules do not read each other are independent."""
 
@@ -222,10 +226,10 @@ class ModelSpec:
     parameters: dict[str, Definition]
     states: list[str]
     start: str | None
-    variables: dict[str, Variable]
+    variables: Mapping[str, Variable]
     clocks: Mapping[str, Clock]
     dynamics: Dynamics
-    labels: dict[str, Definition]  # in the file's order. One that only repeats a state is that state's name
+    labels: Mapping[str, Definition]  # in the file's order. One that only repeats a state is that state's name
     measures: Mapping[str, Definition]
     origins: Origins
     other_sections: Table  # as written: all that defines the model, besides its parameters and clocks

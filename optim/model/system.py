@@ -18,14 +18,16 @@ from optim.expressions.tree import CONDITIONS, Node, Term, names_in, parts_of, t
 from optim.inputs.units import unit_values
 from optim.model import lists
 from optim.model.clocks import Clock
-from optim.model.deferred import Expressions, outline_of
+from optim.model.deferred import DEFERRED_MEASURE, Expressions, outline_of
 from optim.model.spec import (
     HORIZON,
+    REQUIRED,
     Definition,
     ModelSpec,
     Origins,
     Part,
     Position,
+    Requirement,
     Rule,
     element_name,
     owner_of,
@@ -55,18 +57,23 @@ class System:
         defined = {*spec.parameters, *spec.states, *spec.variables, *spec.labels}
         self.units = {name: scalar(value) for name, value in unit_values(spec.time_unit).items() if name not in defined}
         outline = outline_of(spec.measures)
-        undefined = names_in(*(each.node for each in outline.values())) - defined - outline.keys()
-        self._horizon = {HORIZON: scalar(np.inf)} if HORIZON in undefined else {}
+        written = {name: each.node for name, each in outline.items() if each is not DEFERRED_MEASURE}
+        has_horizon = HORIZON not in defined and HORIZON not in outline and HORIZON in names_in(*written.values())
+        self._horizon = {HORIZON: scalar(np.inf)} if has_horizon else {}
         self._evaluate_parameters()
         counts = {part.copies for part in spec.parts}
         self._counts = {each.value: each.where for each in spec.requirements if each.value in counts}
-        labels = {name: label for name, label in spec.labels.items() if name not in spec.states}
-        self.labels = {name: labels[name].node for name in _in_dependency_order(labels)}
-        self.measures = Expressions(spec.measures)
+        labels = {name: label for name, label in outline_of(spec.labels).items() if name not in spec.states}
+        self.labels: Mapping[str, Node] = Expressions(spec.labels, _in_dependency_order(labels))
+        self.measures = Expressions(spec.measures, outline)
         self.listed_measures = [name for name in outline if name not in spec.unlisted]
-        self._measure_order = list(outline) if _is_in_order(outline) else _in_dependency_order(spec.measures)
+        order = outline if _is_in_order(outline) else _in_dependency_order(spec.measures)
+        self._measure_place = {name: place for place, name in enumerate(order)}
         self.repeats = _repeats_in(spec.parts)
-        held = self._checked_words([term for name in self._measure_order for term in terms_in(outline[name].node)])
+        terms = [
+            term for name in sorted(written, key=self._measure_place.__getitem__) for term in terms_in(written[name])
+        ]
+        held = self._checked_words(terms)
         self.word_variables = {name for name, words in held.items() if words}
         self.words = sorted(set().union(*held.values()))
         self.wear = self._read_wear()
@@ -86,8 +93,8 @@ class System:
             return self
         system = copy.copy(self)
         system.structure = Structure()
-        system.variables = {name: each for name, each in self.variables.items() if name not in self.repeats}
-        system.labels = {name: node for name, node in self.labels.items() if name not in self.repeats}
+        system.variables = {name: self.variables[name] for name in self.variables if name not in self.repeats}
+        system.labels = {name: self.labels[name] for name in self.labels if name not in self.repeats}
         system.clocks = {name: self.spec.clocks[name] for name in self.spec.clocks if name not in self.repeats}
         system.rules = self.spec.dynamics.rules_of(system.clocks.keys())
         return system
@@ -101,11 +108,13 @@ class System:
         return any(rule.option for rule in self.spec.dynamics.rules)  # no deferred one has any
 
     def check_requirements(self, parameters: Scope) -> None:
+        met: set[tuple[Node, bytes]] = set()  # many components have the same numbers
         for each in self.spec.requirements:
-            holds = single(each.holds, parameters)
-            if not holds.all():
-                value = np.broadcast_to(single(each.value, parameters), holds.shape)[~holds].flat[0]
-                raise InputError(f"it is {value:g}, but must be {each.what}.", each.where)
+            value = single(each.value, parameters)
+            case = (each.holds, value.tobytes())
+            if case not in met:
+                _check_requirement(each, value, parameters)
+                met.add(case)
         for count, where in self._counts.items():
             most = single(count, parameters).max()
             if most > limits.INDEPENDENT_COPIES:
@@ -256,26 +265,31 @@ class System:
     def measures_behind(self, names: Iterable[str]) -> list[str]:
         """These measures and those they are built from, each after its parts."""
         needed = set(names)
-        for name in reversed(self._measure_order):
-            if name in needed:
-                needed |= names_in(self.measures[name])
-        return [name for name in self._measure_order if name in needed]
+        waiting = [name for name in needed if name in self.measures]
+        for name in waiting:  # which grows meanwhile
+            parts = {part for part in names_in(self.measures[name]) - needed if part in self.measures}
+            needed |= parts
+            waiting += parts
+        return sorted(waiting, key=self._measure_place.__getitem__)
 
     def terms_of(self, names: Iterable[str]) -> list[Term]:
         terms = (term for name in self.measures_behind(names) for term in terms_in(self.measures[name]))
         return list(dict.fromkeys(terms))
 
     def reads(self, nodes: Iterable[Node], fixed: Collection[str] = ()) -> set[str]:
-        """The names that these expressions read, through labels, measures and parameters not `fixed`."""
+        """The names that these expressions read, through the labels, measures and parameters that are not `fixed`."""
         found: set[str] = set()
         waiting = list(nodes)
         while waiting:
             parts = parts_of(waiting)
             waiting = [node for part in parts if part.term for node in part.term.nodes]
-            for name in {part.name for part in parts if part.kind == "name"} - found:
-                found.add(name)
+            new = {part.name for part in parts if part.kind == "name"} - found
+            found |= new
+            for name in new:
+                if name in fixed:
+                    continue
                 waiting += [table[name] for table in (self.labels, self.measures) if name in table]
-                if name in self.parameters and name not in fixed:
+                if name in self.parameters:
                     waiting += self._definitions[name].nodes
         return found
 
@@ -338,26 +352,35 @@ class System:
     def _evaluate_parameters(self) -> None:
         self._definitions = self.spec.parameters | self.spec.arguments
         self.arguments = {name for name, each in self._definitions.items() if each.is_argument}
-        self._sizes = [node for each in self._definitions.values() for node in each.listing.size]
-        self._parameter_order = _in_dependency_order(self._definitions)
-        self._settled: dict[str, Value] = {}  # those that no other parameter moves
+        self._settled: dict[str, Value] = {  # those that no other parameter moves
+            name: scalar(each.node.number) for name, each in self._definitions.items() if each.is_a_number
+        }
+        worked_out = {name: each for name, each in self._definitions.items() if name not in self._settled}
+        self._sizes = [node for each in worked_out.values() for node in each.listing.size]
+        self._parameter_order = _in_dependency_order(self._definitions) if worked_out else list(self._definitions)
         with naming_tables(self.tables()):
             self.constants = self.values()
-        self.parameters: dict[str, Node] = {}
-        for name, each in self._definitions.items():
+        self.parameters = {name: each.node for name, each in self._definitions.items()}
+        for name, each in worked_out.items():
             self.parameters[name] = lists.written_out(each, self.constants[name])
-            if each.is_a_number or not names_in(*each.nodes) & self._definitions.keys():
+            if not names_in(*each.nodes) & self._definitions.keys():
                 self._settled[name] = self.constants[name]
 
     def _value_of(self, name: str, scope: dict[str, Value]) -> Value:
         parameter = self._definitions[name]
-        if parameter.is_a_number:
-            return scalar(parameter.node.number)
         with located(parameter.where), np.errstate(all="ignore"):
             value = lists.value_of(name, parameter, scope)
             if np.isnan(value).any():
                 raise InputError("the expression has no value here, as with 0 / 0 or sqrt(-1).")
         return value
+
+
+def _check_requirement(requirement: Requirement, value: Value, parameters: Scope) -> None:
+    others = {name: parameters[name] for name in names_in(requirement.holds) - {REQUIRED}}
+    holds = single(requirement.holds, others | {REQUIRED: value})
+    if not holds.all():
+        wrong = np.broadcast_to(value, holds.shape)[~holds].flat[0]
+        raise InputError(f"it is {wrong:g}, but must be {requirement.what}.", requirement.where)
 
 
 def _repeats_in(parts: Iterable[Part]) -> dict[str, str]:
@@ -372,9 +395,11 @@ def _repeats_in(parts: Iterable[Part]) -> dict[str, str]:
 
 def _is_in_order(definitions: Mapping[str, Definition]) -> bool:
     later = set(definitions)
+    checked = None  # one definition may hold the places of many that are deferred
     for name, each in definitions.items():
-        if not each.is_a_number and not later.isdisjoint(names_in(*each.nodes)):
+        if each is not checked and not each.is_a_number and not later.isdisjoint(names_in(*each.nodes)):
             return False
+        checked = each
         later.remove(name)
     return True
 

@@ -1,7 +1,7 @@
 """The terms of a plant, from those of its groups. Groups that a term cannot take apart are joined, for that term."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,12 +13,13 @@ from optim.model.spec import Part
 from optim.numerics.estimate import Estimate, discounted_time, joined, product
 from optim.numerics.panels import Panels
 from optim.solver.decomposition import courses, rhythm
+from optim.solver.decomposition.answers import AnswersByKind, Need
 from optim.solver.decomposition.correlation import Correlation
 from optim.solver.decomposition.courses import Cycle, Timing
 from optim.solver.decomposition.grouping import Group, MustJoin, grouping_of
 from optim.solver.decomposition.in_time import Integrals, integrate
 from optim.solver.decomposition.recipes import Combination, Recipe, Recipes, Sum
-from optim.solver.decomposition.workshop import Answers, Need, Workshop
+from optim.solver.decomposition.workshop import Workshop
 from optim.solver.question import Outlook
 from optim.solver.signals import common_column
 
@@ -38,7 +39,16 @@ _CROWDED = (
     "Take a shorter horizon, or the long run."
 )
 
-_rings: Cache[dict[Group, list[Need]]] = Cache()
+
+class _Rings(NamedTuple):
+    """The rates at which the clocks of one kind of group ring, as the first of these needs them."""
+
+    groups: list[Group]
+    fixed: Need
+    by_chance: Need
+
+
+_rings: Cache[list[_Rings]] = Cache()
 
 
 class Traced(NamedTuple):
@@ -104,15 +114,15 @@ class Decomposer:
 
         return self._each(terms, start)
 
-    def means(self, recipes: Sequence[Recipe], discount: float = 0.0) -> Answers:
+    def means(self, recipes: Sequence[Recipe], discount: float = 0.0) -> AnswersByKind:
         """All that they need of the groups' long run."""
         needs = [need for each in recipes if isinstance(each, Sum) or not discount for need in each.needs]
         for recipe in recipes:
             if isinstance(recipe, Combination) and not discount:
-                needs += [need for own in self._rings(recipe).values() for need in own]
+                needs += [need for each in self._rings(recipe) for need in (each.fixed, each.by_chance)]
         return self._workshop.long_run(needs, discount)
 
-    def in_the_long_run(self, recipe: Combination, answers: Answers, held: Sequence[Held] = ()) -> Traced:
+    def in_the_long_run(self, recipe: Combination, answers: AnswersByKind, held: Sequence[Held] = ()) -> Traced:
         """With `held`, there is one parameter set, and the value has a column for each of these."""
         self._refuse_hidden_rhythms(recipe, answers)
         if sum(bool(unit.group.calendars) for unit in recipe.formula.units) < 2:
@@ -130,7 +140,7 @@ class Decomposer:
         correlation.warn_of_drift(float(total.value[0]))
         return Traced(Estimate(total.value, total.error + correlation.neglected()), by_move)
 
-    def _from_means(self, recipe: Combination, answers: Answers, held: Sequence[Held]) -> Traced:
+    def _from_means(self, recipe: Combination, answers: AnswersByKind, held: Sequence[Held]) -> Traced:
         """Where no units keep in step."""
         shares = recipe.shares_in(answers, self._plant.sets)
         if held:
@@ -189,31 +199,38 @@ class Decomposer:
         on_panels = _SECONDS_FOR_PANELS + seconds * courses.MOST_PANELS
         return outlook._replace(seconds=_SOLVES_OF_A_COURSE * outlook.seconds + on_panels)
 
-    def _rings(self, recipe: Combination) -> dict[Group, list[Need]]:
+    def _rings(self, recipe: Combination) -> list[_Rings]:
         if len(recipe.formula.units) < 2:
-            return {}
-        groups = dict.fromkeys(unit.group for unit in recipe.formula.units)
+            return []
 
-        def rings() -> dict[Group, list[Need]]:
-            needs = self._workshop.needs_by_kind(groups, lambda group: rhythm.rings_by_kind(group, self._workshop))
-            return {group: own for group, own in needs.items() if own}
+        def rings() -> list[_Rings]:
+            kinds = self._workshop.by_kind(dict.fromkeys(unit.group for unit in recipe.formula.units))
+            return [_Rings(alike, *own) for alike in kinds if (own := rhythm.rings_by_kind(alike[0], self._workshop))]
 
         return _rings.get(recipe, rings)
 
-    def _refuse_hidden_rhythms(self, recipe: Combination, answers: Answers) -> None:
-        """Units that keep time without a calendar stay in step with each other, and with those that have one."""
-        rings = self._rings(recipe)
-        rhythmic = set()
-        for group, (fixed, by_chance) in rings.items():
-            if _keeps_time(answers[fixed].value, answers[by_chance].value) or (
+    def _rhythmic(self, rings: _Rings, answers: AnswersByKind) -> Iterator[Group]:
+        may_keep_time = not answers.tables[rings.by_chance.term].value.all()
+        if rings.groups[0].is_split and not may_keep_time:
+            return
+        for group in rings.groups:
+            fixed = Need(group, rings.fixed.term)
+            by_chance = Need(group, rings.by_chance.term)
+            if (may_keep_time and _keeps_time(answers[fixed].value, answers[by_chance].value)) or (
                 not group.is_split and rhythm.hands_on_the_time(self._workshop.instances(fixed)[0])
             ):
-                rhythmic.add(group)
+                yield group
+
+    def _refuse_hidden_rhythms(self, recipe: Combination, answers: AnswersByKind) -> None:
+        """Units that keep time without a calendar stay in step with each other, and with those that have one."""
+        rhythmic = {group for rings in self._rings(recipe) for group in self._rhythmic(rings, answers)}
+        if not rhythmic:
+            return
         in_step = [unit.group for unit in recipe.formula.units if unit.group in rhythmic or unit.group.calendars]
-        if rhythmic and len(in_step) > 1:
+        if len(in_step) > 1:
             raise MustJoin(in_step)
 
-    def _over_periods(self, timing: Timing, cycles: list[Cycle], answers: Answers, held: Held) -> Integrals:
+    def _over_periods(self, timing: Timing, cycles: list[Cycle], answers: AnswersByKind, held: Held) -> Integrals:
         recipe = timing.recipe
         in_step = [unit for cycle in cycles for unit in cycle.units]
         if self._workshop.outlook(timing.needs(in_step), over_time=True).why_statistical:
@@ -259,6 +276,4 @@ class Decomposer:
 
 def _keeps_time(fixed: Floats, by_chance: Floats) -> bool:
     """From the rates (copies, sets) of a group's rings at fixed times, and of the others."""
-    if by_chance.all():
-        return False
     return bool(common_column(((fixed > 0) & (by_chance == 0)).any(axis=0, keepdims=True))[0])

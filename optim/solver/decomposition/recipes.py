@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,17 @@ from optim.expressions.collector import collector_paused
 from optim.expressions.evaluate import as_number, single
 from optim.expressions.tree import FALSE, Node, Term, binary, named, number
 from optim.numerics.estimate import Estimate
+from optim.solver.decomposition.answers import Answers, AnswersByKind, Need
 from optim.solver.decomposition.features import Features
 from optim.solver.decomposition.formula import Formula, build_formula
 from optim.solver.decomposition.grouping import Group, Grouping, MustJoin
 from optim.solver.decomposition.symbolic import TooLarge
-from optim.solver.decomposition.workshop import Answers, Need, Workshop
+from optim.solver.decomposition.workshop import Workshop
 from optim.solver.levels import with_listed_states
 from optim.solver.signals import common_column
 
 _MOST_CONFIGURATIONS = 64  # of one group
+_TRUE_OR_FALSE = np.array([[1.0], [0.0]])  # the configurations of a group that shows one condition
 
 
 class Addend(NamedTuple):
@@ -62,12 +65,12 @@ class Combination:
     def needs(self) -> list[Need]:
         return [*(need for own in self.shares for need in own), *self.moves]
 
-    def shares_in(self, answers: Answers, sets: int) -> Estimate:
+    def shares_in(self, answers: AnswersByKind, sets: int) -> Estimate:
         copies = [unit.copy for unit, own in zip(self.formula.units, self.shares) for _ in own]
-        return rows_for([need for own in self.shares for need in own], copies, answers, sets)
+        return answers.rows(chain.from_iterable(self.shares), copies, sets)
 
-    def rates_in(self, answers: Answers, sets: int) -> Estimate:
-        return rows_for(self.moves, [self.formula.units[move.unit].copy for move in self.formula.moves], answers, sets)
+    def rates_in(self, answers: AnswersByKind, sets: int) -> Estimate:
+        return answers.rows(self.moves, [self.formula.units[move.unit].copy for move in self.formula.moves], sets)
 
     def holding(self, shares: Estimate, held: Mapping[int, int]) -> Estimate:
         """With each of these units held in one configuration."""
@@ -85,7 +88,12 @@ Recipe = Sum | Combination
 
 class _Compiled(NamedTuple):
     formula: Formula
-    conditions: dict[Group, list[Node]]  # that a group is in each configuration
+    conditions: dict[Group, list[Node]]  # that a group is in each configuration. Split ones are left out
+
+    def conditions_of(self, group: Group) -> list[Node]:
+        if group.is_split:
+            return _true_or_false(Node("call", (named(group.component),), name="count"))
+        return self.conditions[group]
 
 
 _recipes: Cache[Recipe] = Cache(most=100_000)
@@ -116,7 +124,9 @@ class Recipes:
         return _recipes.get(self._system.structure, lambda: self._recipe(term, key), (term, key))
 
     def _read_by(self, term: Term) -> list[str]:
-        return sorted(self._system.reads(term.nodes, fixed=self._system.parameters) & self._system.constants.keys())
+        system = self._system
+        apart = [part.component for part in system.spec.parts if part.copies]  # their labels read only their state
+        return sorted(system.reads(term.nodes, fixed={*system.parameters, *apart}) & system.constants.keys())
 
     def _recipe(self, term: Term, key: tuple[object, ...] | None) -> Recipe:
         groups = self._grouping.behind(term)
@@ -147,29 +157,28 @@ class Recipes:
     def _combination(self, term: Term, node: Node, key: tuple[object, ...] | None) -> Combination:
         counts_entries = term.kind == "entries"
         is_condition = counts_entries or self._system.is_condition(node)
-        is_negated = False
-        while node.kind == "not":
-            node = node.args[0]
-            is_negated = not is_negated
+        node, is_negated = self._without_negations(node)
         kind = ("entries" if self._wants_entries else "condition") if is_condition else "number"
         if key is None:
-            formula, conditions = self._compile(term, node, kind)
+            compiled = self._compile(term, node, kind)
         else:
-            formula, conditions = _compiled.get(
-                self._system.structure, lambda: self._compile(term, node, kind), (node, kind, key)
-            )
+            compiled = _compiled.get(self._system.structure, lambda: self._compile(term, node, kind), (node, kind, key))
+        formula = compiled.formula
 
         def need(group: Group, kind: str, inside: int, outside: int | None = None) -> Need:
-            is_all_the_rest = outside is None or len(conditions[group]) == 2
-            when = None if is_all_the_rest else conditions[group][outside or 0]
-            return self._workshop.need(group, replace(term, kind=kind, of=conditions[group][inside], when=when))
+            conditions = compiled.conditions_of(group)
+            is_all_the_rest = outside is None or len(conditions) == 2
+            when = None if is_all_the_rest else conditions[outside or 0]
+            return self._workshop.need(group, replace(term, kind=kind, of=conditions[inside], when=when))
 
         def shares(group: Group) -> list[Need]:
-            return [need(group, "average", each) for each in range(len(conditions[group]))]
+            return [need(group, "average", each) for each in range(len(compiled.conditions_of(group)))]
 
-        split = [group for group in conditions if group.is_split]  # these show only whether they work
-        by_group = self._workshop.needs_by_kind(split, shares)
-        by_group |= {group: shares(group) for group in conditions if not group.is_split}
+        split = dict.fromkeys(unit.group for unit in formula.units if unit.group.is_split)
+        by_group = {group: shares(group) for group in compiled.conditions}
+        for alike in self._workshop.by_kind(split):  # these show only whether they work
+            (_, works), (_, is_down) = shares(alike[0])
+            by_group |= {group: [Need(group, works), Need(group, is_down)] for group in alike}
         moves: tuple[list[Need], list[Need]] = ([], [])
         for unit, source, target, _ in formula.moves if counts_entries else []:
             moves[is_negated].append(need(formula.units[unit].group, "entries", target, source))
@@ -178,19 +187,28 @@ class Recipes:
             formula, is_negated, counts_entries, [by_group[unit.group] for unit in formula.units], *moves
         )
 
+    def _without_negations(self, node: Node) -> tuple[Node, bool]:
+        """Also whether they were odd in number. A diagram gives both chances, and its opposite would be a copy."""
+        is_negated = False
+        components = {group.component for group in self._grouping.groups}
+        while True:
+            is_a_label = node.kind == "name" and node.name not in components
+            meaning = self._system.labels.get(node.name, node) if is_a_label else node
+            if meaning.kind != "not":
+                return node, is_negated
+            node = meaning.args[0]
+            is_negated = not is_negated
+
     def _compile(self, term: Term, node: Node, kind: str) -> _Compiled:
         features = Features(self._system, self._grouping, self._parameters, node)
-        tables = {}
+        tables = dict.fromkeys(features.atoms, _TRUE_OR_FALSE)
         conditions = {}
         for group, names in features.atoms.items():
-            nodes = (
-                [Node("call", (named(names[0]),), name="count")]
-                if group.is_split
-                else [features.definitions[name] for name in names]
-            )
-            if group.is_split or (len(nodes) == 1 and self._system.is_condition(nodes[0])):
-                tables[group] = np.array([[1.0], [0.0]])
-                conditions[group] = [binary("compare", nodes[0], sign, FALSE) for sign in ("!=", "==")]
+            if group.is_split:
+                continue
+            nodes = [features.definitions[name] for name in names]
+            if len(nodes) == 1 and self._system.is_condition(nodes[0]):
+                conditions[group] = _true_or_false(nodes[0])
             else:
                 tables[group] = self._configurations(term, group, nodes)
                 conditions[group] = [_all_equal(nodes, row) for row in tables[group].tolist()]
@@ -220,14 +238,18 @@ class Recipes:
         return table
 
 
+def _true_or_false(node: Node) -> list[Node]:
+    return [binary("compare", node, sign, FALSE) for sign in ("!=", "==")]
+
+
 def _all_equal(nodes: list[Node], values: list[float]) -> Node:
     return Node("and", tuple(binary("compare", node, "==", number(value)) for node, value in zip(nodes, values)))
 
 
-def rows_for(needs: list[Need], copies: list[int], answers: Answers, columns: int = 1) -> Estimate:
+def rows_for(needs: list[Need], copies: list[int], answers: Answers) -> Estimate:
     """(needs, columns), each of its copy."""
     if not needs:
-        return Estimate(*np.empty((2, 0, columns)))
+        return Estimate(*np.empty((2, 0, 1)))
     found = [(answers[need], copy) for need, copy in zip(needs, copies)]
     value = [each.value[min(copy, len(each.value) - 1)] for each, copy in found]
     error = [each.error[min(copy, len(each.error) - 1)] for each, copy in found]

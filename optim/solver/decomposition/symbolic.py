@@ -3,14 +3,18 @@
 A condition is one diagram. A number is a list of *cases*: each value that it can take, with the diagram of where.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial, reduce
-from itertools import islice, pairwise
+from itertools import chain, count, islice, pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from oxidd.bdd import BDDFunction, BDDManager
-from oxidd.util import BooleanOperator, DDMemoryError
+from oxidd.util import BooleanOperator, DDDMPVersion, DDMemoryError
 
 from optim import limits
 from optim.arrays import Floats
@@ -18,6 +22,7 @@ from optim.expressions.evaluate import OPERATORS, Scope, Value, evaluate, is_lis
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.expressions.tree import Node, names_in
 from optim.numerics.decision_diagram import FALSE_NODE, TRUE_NODE, Diagram
+from optim.solver.decomposition.dddmp import read_diagram
 from optim.solver.signals import common_column
 
 OutOfNodes = DDMemoryError
@@ -29,6 +34,7 @@ Symbol: TypeAlias = "Condition | Cases | Row"
 _MOST_CASES = 4_096
 _MOST_PAIRS = 200_000  # of cases, in one operation
 _NODES_PER_CACHE_ENTRY = 4
+_WORTH_A_FILE = 5_000  # tuned: nodes, with those of the steps on the way
 
 
 class Row(NamedTuple):
@@ -54,6 +60,23 @@ class Algebra:
         """Each after those that it reads."""
         for name, node in labels.items():
             self.known[name] = self.symbol(node)
+
+    def diagram(self, roots: Sequence[Condition]) -> Diagram:
+        """As arrays. OxiDD gives out nodes one by one, or in a file, which for many takes less than half the time."""
+        if roots and self._manager.num_inner_nodes() > _WORTH_A_FILE:
+            with suppress(OSError):  # there may be no room for it
+                return self._through_a_file(roots)
+        return Flattened(self, roots).diagram()
+
+    def _through_a_file(self, roots: Sequence[Condition]) -> Diagram:
+        if self._manager.num_inner_nodes() > limits.DIAGRAM_NODES:  # one that is too large need not be written
+            _check_size(roots[0].node_count())
+        with TemporaryDirectory(prefix="pm-optim-") as folder:
+            path = Path(folder, "diagram.dddmp")
+            self._manager.export_dddmp(path, roots, version=DDDMPVersion.V2_0, ascii=True)
+            diagram = read_diagram(path.read_bytes())
+        _check_size(diagram.size)
+        return diagram
 
     def choices(self, variables: range) -> list[Condition]:
         """One more than the variables: that each is the first to be true, and that none is."""
@@ -111,7 +134,9 @@ class Algebra:
     def symbol(self, node: Node) -> Symbol:
         if node.kind == "name":
             return self.known[node.name] if node.name in self.known else self._constant(self._parameters[node.name])
-        if node.kind not in ("and", "or", "not") and not names_in(node) & self.known.keys():
+        if node.kind in ("and", "or", "not"):
+            return self._gate(node.kind, list(map(self.symbol, node.args)))
+        if not names_in(node) & self.known.keys():
             return self._constant(evaluate(node, self._parameters))
         if node.kind == "call" and node.name in REDUCTIONS:
             return self._folded(REDUCTIONS[node.name].combine, self._operands(node))
@@ -154,12 +179,15 @@ class Algebra:
         columns = [each.elements if isinstance(each, Row) else [each] * len(rows[0].elements) for each in operands]
         return Row([operate(list(each)) for each in zip(*columns)])
 
-    def _operation(self, node: Node, operands: list[Symbol]) -> Symbol:
-        if node.kind == "not":
+    def _gate(self, kind: str, operands: list[Symbol]) -> Symbol:
+        if Row in map(type, operands):
+            return self._elementwise(partial(self._gate, kind), operands)
+        if kind == "not":
             return ~self.condition(operands[0])
-        if node.kind in ("and", "or"):
-            connect = BDDFunction.__and__ if node.kind == "and" else BDDFunction.__or__
-            return reduce(connect, map(self.condition, reversed(operands)))
+        connect = BDDFunction.__and__ if kind == "and" else BDDFunction.__or__
+        return reduce(connect, map(self.condition, reversed(operands)))
+
+    def _operation(self, node: Node, operands: list[Symbol]) -> Symbol:
         if node.kind == "if":
             test = self.condition(operands[0])
             branches = zip((test, ~test), map(self.cases, operands[1:]))
@@ -196,6 +224,11 @@ def _as_number(value: Floats) -> Number:
     return value.astype(float)
 
 
+def _check_size(nodes: int) -> None:
+    if nodes > limits.DIAGRAM_NODES:
+        raise OutOfNodes
+
+
 class Fork(NamedTuple):
     node: int
     if_true: Condition
@@ -203,38 +236,29 @@ class Fork(NamedTuple):
 
 
 class Flattened:
-    """Diagrams as arrays, which share their nodes."""
+    """Diagrams as arrays, which share their nodes, and whose nodes can still be asked about."""
 
     def __init__(self, algebra: Algebra, roots: Sequence[Condition]) -> None:
-        number = {algebra.false: FALSE_NODE, algebra.true: TRUE_NODE}
-        self._functions = [algebra.false, algebra.true]
-        self._children: list[int] = []
-
-        for root in roots:
-            if root not in number:
-                number[root] = len(number)
-                self._functions.append(root)
+        ends = {algebra.false: FALSE_NODE, algebra.true: TRUE_NODE}
+        number = defaultdict(count(len(ends)).__next__, ends)  # each node gets the next when it is first met
+        self._functions = list(ends)
         self.roots = [number[root] for root in roots]
-        count = len(number)
-        for function in islice(self._functions, 2, None):  # which grows meanwhile
-            high, low = function.cofactors()  # type: ignore[misc]  # only the two ends have none
-            for child in (low, high):
-                node = number.setdefault(child, count)
-                self._children.append(node)
-                if node == count:
-                    self._functions.append(child)
-                    count += 1
-            if count > limits.DIAGRAM_NODES:
-                raise OutOfNodes
+        self._children: list[int] = []  # of each node, the high one and then the low one
+        while unvisited := len(number) - len(self._functions):  # a whole front at a time, with no step in Python
+            front = list(islice(reversed(number), unvisited))[::-1]
+            self._functions += front
+            cofactors = cast(Iterable[tuple[Condition, Condition]], map(BDDFunction.cofactors, front))
+            self._children += map(number.__getitem__, chain.from_iterable(cofactors))
+            _check_size(len(number))
         self._variables = cast(list[int], list(map(BDDFunction.node_var, self._functions[2:])))
 
     def diagram(self, watched: Sequence[int] = ()) -> Diagram:
-        low, high = np.array(self._children, int).reshape(-1, 2).T
+        high, low = np.array(self._children, int).reshape(-1, 2).T
         return Diagram(np.array(self._variables, int), low, high, np.array(self.roots, int), np.array(watched, int))
 
     def nodes_of(self, variables: Collection[int]) -> dict[int, list[Fork]]:
         found: dict[int, list[Fork]] = {variable: [] for variable in variables}
-        for node, (variable, low, high) in enumerate(
+        for node, (variable, high, low) in enumerate(
             zip(self._variables, self._children[::2], self._children[1::2]), 2
         ):
             if variable in found:
@@ -246,7 +270,7 @@ class Flattened:
         raising: set[int] = set()
         lowering: set[int] = set()
         functions = self._functions
-        for variable, low, high in zip(self._variables, self._children[::2], self._children[1::2]):
+        for variable, high, low in zip(self._variables, self._children[::2], self._children[1::2]):
             if variable not in raising and not functions[high].imp(functions[low]).valid():
                 raising.add(variable)
             if variable not in lowering and not functions[low].imp(functions[high]).valid():

@@ -1,7 +1,8 @@
 """A whole plant: its components' fragments, its crews, and the measures that every plant has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from optim import limits
 from optim.errors import InputError, located, nearest
@@ -16,10 +17,31 @@ from optim.model.deferred import DEFERRED_MEASURE, Deferred
 from optim.model.document import Document
 from optim.model.notations.components.fields import FieldReader, Fields
 from optim.model.notations.components.fragment import Fragment
+from optim.model.notations.components.pattern import Pattern
 from optim.model.notations.components.submodel import compile_model
-from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn, compile_unit, crew_is_free
+from optim.model.notations.components.unit import (
+    NO_PROBE,
+    STOPPED_LAST,
+    WAS_UP,
+    Probe,
+    Turn,
+    are_apart,
+    compile_unit,
+    crew_is_free,
+)
 from optim.model.notations.sections import Given, SectionReader
-from optim.model.spec import Capacity, Definition, Dynamics, ModelSpec, Outcome, Part, Requirement, Rule, Variable
+from optim.model.spec import (
+    REQUIRED,
+    Capacity,
+    Definition,
+    Dynamics,
+    ModelSpec,
+    Outcome,
+    Part,
+    Requirement,
+    Rule,
+    Variable,
+)
 
 MAINTENANCE_COST = "maintenance_cost"
 OUTAGES = "outages"
@@ -48,7 +70,9 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     if any(probe.number is not None for probe in (probes or {}).values()):
         _add_tracing(whole, document.origins.where("components"))
     _check_clashes(whole, document)
-    given = Given(whole.parameters, whole.readable, whole.measures | _maintenance_cost(whole, document), _WITH_UP)
+    unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
+    _add_maintenance_cost(whole, document.origins.where("components"))
+    given = Given(whole.parameters, whole.readable, whole.measures, _WITH_UP)
     sections = SectionReader(document, given)
     known = sections.constant_names | {COPY_INDEX}
     for fields in units:
@@ -59,10 +83,11 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
         _check_is_single(labels["up"], whole.labels | labels, whole.variables)
     dynamics = Dynamics(whole.rules, _in_words(document), tuple(whole.deferred_rules))
     spec = sections.spec(whole.variables, whole.labels | labels, clocks, dynamics)
-    unlisted = frozenset(whole.measures.keys() - document.table("measures").keys())
     writers = {name: whole.measure_writers[name] for name, each in spec.measures.items() if each is DEFERRED_MEASURE}
     return replace(
         spec,
+        variables=Deferred(spec.variables, whole.variable_writers),
+        labels=Deferred(spec.labels, whole.label_writers),
         clocks=Deferred(spec.clocks, whole.clock_writers),
         measures=Deferred(spec.measures, writers),
         parts=tuple(whole.parts),
@@ -101,23 +126,38 @@ def _check_sections(document: Document) -> None:
 def _components(
     document: Document, read_spec: Callable[[Document], ModelSpec], probes: Mapping[str, Probe]
 ) -> tuple[Fragment, list[Fields]]:
+    """Also the fields that were compiled. Any others differ from one of these only in their numbers."""
     whole = Fragment()
-    units = []
+    compiled = []
+    patterns: dict[Hashable, Pattern] = {}
     reader = FieldReader(document.table("crews"), document.origins)
     for name, entry in document.table("components").items():
-        with located(document.origins.where("components", name)):
-            _check_plain(name)
-            fields = as_table(entry)
-            is_bare = not fields.keys() & {"model", "life", "repair"}
-            if is_bare and (meant := nearest(name, sorted(document.table("components").keys() - {name}))):
-                raise InputError(f"life and repair are missing. Add them; or did you mean the component {meant!r}?")
-        probe = probes.get(name, Probe())
-        if "model" in fields:
-            whole.add(compile_model(name, fields, document, read_spec, probe))
-        else:
-            units.append(reader.read(name, fields))
-            whole.add(compile_unit(units[-1], probe))
-    return whole, units
+        written = _checked_table(name, entry, document)
+        probe = probes.get(name, NO_PROBE)
+        if "model" in written:
+            whole.add(compile_model(name, written, document, read_spec, probe))
+            continue
+        fields = reader.read(name, written)
+        if not are_apart(fields, probe):
+            whole.add(compile_unit(fields, probe))
+            compiled.append(fields)
+            continue
+        kind = fields.kind()
+        if kind not in patterns:
+            patterns[kind] = Pattern(fields)
+            compiled.append(fields)
+        patterns[kind].add_to(whole, fields)
+    return whole, compiled
+
+
+def _checked_table(name: str, entry: object, document: Document) -> Table:
+    with located(document.origins.where("components", name)):
+        _check_plain(name)
+        written = as_table(entry)
+        is_bare = written.keys().isdisjoint(("model", "life", "repair"))
+        if is_bare and (meant := nearest(name, sorted(document.table("components").keys() - {name}))):
+            raise InputError(f"life and repair are missing. Add them; or did you mean the component {meant!r}?")
+    return written
 
 
 def _check_plain(name: str) -> None:
@@ -132,7 +172,7 @@ def _add_crews(whole: Fragment, document: Document) -> None:
         with located(where):
             _check_plain(name)
             whole.parameters[name] = Definition(expression(written), where, written, "members of the crew")
-        is_whole = substituted(parse("size >= 0 and size % 1 == 0"), {"size": named(name)})
+        is_whole = substituted(parse("size >= 0 and size % 1 == 0"), {"size": named(REQUIRED)})
         whole.requirements.append(Requirement(is_whole, named(name), "a whole number, 0 or more", where))
         if name in whole.at_work:
             is_free = binary("compare", added_up(whole.at_work[name]), "<", named(name))
@@ -155,9 +195,14 @@ def _add_tracing(whole: Fragment, where: str) -> None:
     whole.parts.append(Part(WAS_UP, (), (STOPPED_LAST, WAS_UP), (WAS_UP,), WAS_UP, None, ()))
 
 
-def _maintenance_cost(whole: Fragment, document: Document) -> dict[str, Definition]:
-    where = document.origins.where("components")
-    return {MAINTENANCE_COST: Definition(added_up(whole.costs), where, "the cost of all copies of all components")}
+def _add_maintenance_cost(whole: Fragment, where: str) -> None:
+    whole.measures[MAINTENANCE_COST] = DEFERRED_MEASURE
+    whole.measure_writers[MAINTENANCE_COST] = partial(_maintenance_cost, whole.counts, where)
+
+
+def _maintenance_cost(counts: Mapping[str, Node], where: str) -> dict[str, Definition]:
+    costs = [binary("product", count, "*", named(f"{name}.cost")) for name, count in counts.items()]
+    return {MAINTENANCE_COST: Definition(added_up(costs), where, "the cost of all copies of all components")}
 
 
 def _check_clashes(whole: Fragment, document: Document) -> None:
@@ -185,15 +230,16 @@ def _check_names(fields: Fields, known: set[str], sections: SectionReader) -> No
 
 def _check_is_single(label: Definition, labels: Mapping[str, Definition], variables: Mapping[str, Variable]) -> None:
     """A list stays one through every operation, but for an index and a function that reduces it."""
-    seen = set()
+    seen = set()  # by identity, since one label holds the places of all components of a kind
     waiting = [label.node]
     for node in waiting:  # which grows meanwhile
         if node.kind == "list" or (node.kind == "name" and node.name in variables and variables[node.name].size):
             fix = "Pick a copy, as in pump[0], or count them, as in count(pump) >= 1."
             raise InputError(f"this gives a list, where one value is needed. {fix}", label.where)
-        if node.kind == "name" and node.name in labels and node.name not in seen:
-            seen.add(node.name)
-            waiting.append(labels[node.name].node)
+        if node.kind == "name":
+            if node.name in labels and id(labels[node.name]) not in seen:
+                seen.add(id(labels[node.name]))
+                waiting.append(labels[node.name].node)
         elif node.kind != "index" and not (node.kind == "call" and node.name in REDUCTIONS):
             waiting += node.args
 
@@ -202,7 +248,7 @@ def _in_words(document: Document) -> list[dict[str, str]]:
     rows = []
     for name, entry in document.table("components").items():
         fields: Table = as_table(entry)
-        if isinstance(model := fields.get("model"), Mapping):
+        if "model" in fields and isinstance(model := fields["model"], Mapping):
             fields["model"] = model.get("title", "given here")
         rows.append({"component": name, "as written": "; ".join(f"{key} = {value}" for key, value in fields.items())})
     return rows

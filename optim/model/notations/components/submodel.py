@@ -42,7 +42,7 @@ def compile_model(
         _add_trace(fragment, name, copies, probe.number, where)
     of_its_jobs = named(f"{name}.maintenance_cost") if spec.parts else number(0)
     fragment.measures.setdefault(f"{name}.cost", Definition(of_its_jobs, where, "cost"))
-    fragment.costs = [binary("product", number(len(copies)), "*", named(f"{name}.cost"))]
+    fragment.counts = {name: number(len(copies))}
     return fragment
 
 
@@ -94,7 +94,7 @@ def _with_variables(spec: ModelSpec) -> ModelSpec:
         spec,
         states=[],
         variables={_STATE: Variable(place[str(spec.start)], None, where, spec.start)},
-        labels=spec.labels | {state: Definition(node, where, state) for state, node in is_in.items()},
+        labels=dict(spec.labels) | {state: Definition(node, where, state) for state, node in is_in.items()},
         dynamics=spec.dynamics._replace(rules=rules),
     )
 
