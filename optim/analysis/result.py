@@ -1,8 +1,9 @@
 """What all results share: their fields are the JSON keys."""
 
+import json
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TypeAlias
 
@@ -34,6 +35,10 @@ class Result:
     def to_dict(self) -> dict[str, Json]:
         """Strict JSON, as the command prints it: infinities are text, and what is undefined is None."""
         return {name: jsonable(value) for name, value in self._public().items()}
+
+    def _json_pieces(self) -> Iterator[str]:
+        """The text of `to_dict`. A result that can be large writes it a piece at a time."""
+        return iter([json.dumps(self.to_dict(), allow_nan=False)])
 
     def _public(self) -> dict[str, object]:
         """A field whose default is None is left out where it does not apply."""

@@ -52,7 +52,7 @@ def _analyse(analysis: Analysis, arguments: argparse.Namespace, keywords: dict[s
     result = analysis.verb(model or arguments.subject, **keywords)
     if arguments.out:
         _write_report(analysis, result, model, arguments)
-    output = json.dumps(result.to_dict(), allow_nan=False) if arguments.json else _text(result, arguments)
+    output = result._json_pieces() if arguments.json else _text(result, arguments)
     return Answer(output, result.warnings, _failure(getattr(result, "status", None), getattr(result, "advice", "")))
 
 

@@ -63,7 +63,8 @@ def _from_the_library(arguments: argparse.Namespace) -> Answer:
 def _print(answer: Answer) -> int:
     for message in answer.warnings:
         _tell(f"warning: {message}", _DONE)
-    print(answer.output, flush=True)
+    sys.stdout.writelines([answer.output] if isinstance(answer.output, str) else answer.output)
+    print(flush=True)
     return _tell(f"no answer: {answer.failure}", _NO_ANSWER) if answer.failure else _DONE
 
 

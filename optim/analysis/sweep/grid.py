@@ -1,19 +1,20 @@
 """Measures over a grid of parameters, for one or several scenarios."""
 
+import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
 
 from optim import limits, progress
 from optim.analysis.labels import label, symbol_of
 from optim.analysis.options import Options
 from optim.analysis.request import EXPLORING_TOLERANCE_OVER_TIME, Request
-from optim.analysis.result import Result, by_row
+from optim.analysis.result import Result, jsonable
 from optim.analysis.sensitivity.optimum import BEST
 from optim.analysis.settings import read_horizon
+from optim.analysis.sweep.json_rows import Rows, json_list
 from optim.analysis.sweep.optima import at_each_optimum
 from optim.analysis.sweep.pictures import Grid, Solved
 from optim.arrays import Columns, Floats, full_grid, repeated, row_count
@@ -57,14 +58,21 @@ class Sweep(Result):
     """
 
     title: str | None = None
-    rows: list[Mapping[str, float | str]]
-    errors: list[dict[str, float]]
     method: str
     evidence: str | None = None
     _grid: Grid
     _measures: list[str]
     _labels: dict[str, str]
     _symbols: dict[str, str]
+
+    # The two lists are made on first use: they take ten times the memory of the grid's arrays.
+    @cached_property
+    def rows(self) -> list[Mapping[str, float | str]]:
+        return [row for rows in self._value_rows() for row in rows.as_dicts()]
+
+    @cached_property
+    def errors(self) -> list[dict[str, float]]:
+        return [row for rows in self._error_rows() for row in rows.as_dicts()]
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None, *, part: int = 0) -> "Axes":
         """One measure: a contour map if two parameters have many values, else a line for each value of all but one.
@@ -76,6 +84,33 @@ class Sweep(Result):
         if part not in range(len(views)):
             raise InputError(f"there is no part {part}: they run from 0 to {len(views) - 1}.", "part")
         return self._grid.draw(views[part], of, self._labels, ax)
+
+    def _public(self) -> dict[str, object]:
+        return self._fields_with(self.rows, self.errors)
+
+    def _json_pieces(self) -> Iterator[str]:
+        fields = self._fields_with(json_list(self._value_rows()), json_list(self._error_rows()))
+        separator = "{"
+        for name, value in fields.items():
+            yield f'{separator}"{name}": '
+            yield from value if isinstance(value, Iterator) else [json.dumps(jsonable(value))]
+            separator = ", "
+        yield "}"
+
+    def _fields_with(self, rows: object, errors: object) -> dict[str, object]:
+        """In the order of the JSON's keys."""
+        title = {} if self.title is None else {"title": self.title}
+        return {**title, "rows": rows, "errors": errors, **super()._public()}
+
+    def _value_rows(self) -> Iterator[Rows]:
+        points = full_grid(self._grid.axes)
+        for title, solved in self._grid.scenarios.items():
+            scenario = {"scenario": title} if title else {}
+            yield Rows(row_count(points), {**scenario, **solved.changes}, points | solved.found.values)
+
+    def _error_rows(self) -> Iterator[Rows]:
+        size = math.prod(map(len, self._grid.axes.values()))
+        return (Rows(size, {}, solved.found.errors) for solved in self._grid.scenarios.values())
 
     def _for_reading(self) -> dict[str, object]:
         errors = [each.found.errors for each in self._grid.scenarios.values()]
@@ -118,8 +153,6 @@ def run_grid(options: Options) -> Sweep:
         axes = _axes(ranges, len(scenarios))
     grid = full_grid(axes)
     size = row_count(grid)
-    rows: list[Mapping[str, float | str]] = []
-    errors = []
     by_scenario = {}
     evidence = []
     with progress.planned(size * len(scenarios), is_estimate=bool(decisions)):
@@ -133,14 +166,9 @@ def run_grid(options: Options) -> Sweep:
                 else:
                     found = evaluator(inputs)
             by_scenario[title] = Solved(scenario.changes, evaluator.in_this_process(), found)
-            titles = {"scenario": np.full(size, title, object)} if title else {}
-            rows += by_row(titles | inputs | found.values, size)
-            errors += by_row(found.errors, size)
             request.caveats.note_accuracy(evaluator)
     return Sweep(
         title=options.title(),
-        rows=rows,
-        errors=errors,
         method=evaluator.method,
         evidence=max(evidence, key=(EXACT, SCAN, HEURISTIC).index, default=None),
         warnings=request.caveats.take(),
