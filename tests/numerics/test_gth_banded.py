@@ -1,9 +1,17 @@
 import numpy as np
 import pytest
 
+from optim.numerics import gth_banded
 from optim.numerics.gth_banded import solve_banded
 
 from .chains import by_null_space, independent_queues, relative_error
+
+
+@pytest.fixture(autouse=True, params=["by nodes", "by panels"])
+def elimination(request, monkeypatch):
+    if request.param == "by panels":
+        monkeypatch.setattr(gth_banded, "_WIDE", 0)
+        monkeypatch.setattr(gth_banded, "_PANELS_PER_WIDTH", 1)
 
 
 def test_a_shuffled_band_with_a_hub_linked_to_all():
@@ -15,6 +23,15 @@ def test_a_shuffled_band_with_a_hub_linked_to_all():
     place = rng.permutation(size)
     node = np.argsort(place)
     known = by_null_space(size, node[src[is_edge]], node[dst[is_edge]], rng.uniform(0.1, 2, is_edge.sum()))
+    assert relative_error(solve_banded(place, width, known.src, known.dst, known.weight), known) < 1e-12
+
+
+def test_a_wide_band_that_narrows_at_both_ends():
+    known = independent_queues(2, [(10.0**-unit, 3.0**-unit) for unit in range(10)])
+    order = np.argsort(np.bitwise_count(np.arange(known.size)), kind="stable")
+    place = np.argsort(order)
+    width = np.abs(place[known.src] - place[known.dst]).max()
+    assert width > 250
     assert relative_error(solve_banded(place, width, known.src, known.dst, known.weight), known) < 1e-12
 
 
