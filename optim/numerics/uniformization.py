@@ -5,19 +5,21 @@ With a rate u above every outflow, P = I + Q / u has no negative entry, and (Jen
     exp(Q t) = sum over k of  exp(-u t) (u t)^k / k!  P^k.
 
 Time is counted in cells of a jump or two. Within a cell this sum is taken. Whole cells are taken by repeated squaring,
-with the rows renormalised, so that a rate times a duration of 1e12 costs 40 products.
+with the rows renormalised, so that a rate times a duration of 1e12 costs 40 products. Once squaring changes no entry,
+the chain has settled, and all later cells count as that one.
 
 Here the first axis of an array runs over parameter sets.
 """
 
 import numpy as np
 
-from optim.arrays import Floats, Ints
+from optim.arrays import TINY, Floats, Ints
 
 RATE_MARGIN = 1.02  # of u over the fastest outflow, so that the diagonal of P keeps its digits
 _SLOWEST_RATE = 1e-290
 _JUMPS_PER_CELL = 2.0
 _MOST_CELLS = 1e30
+_SETTLED = 1e-13  # derived: a relative change within the rounding of a product. What is left after it is its square
 # Derived: the Poisson tail past the first number is below 1e-16. A far state needs a term for each step to it, too.
 _TERMS_FOR_TWO_JUMPS, _MOST_EXTRA_TERMS_FOR_TWO = 24, 24
 _TERMS_FOR_ONE_JUMP, _MOST_EXTRA_TERMS_FOR_ONE = 20, 30
@@ -45,7 +47,8 @@ class SubordinatedChain:
         for k in range(1, self._terms):
             self._powers[:, k] = self._powers[:, k - 1] @ jump
         in_a_cell = self._poisson(np.array(_JUMPS_PER_CELL))
-        self._cell = _normalised(np.einsum("k,rkij->rij", in_a_cell, self._powers))
+        self._steps = [_normalised(np.einsum("k,rkij->rij", in_a_cell, self._powers))]  # over 1, 2, 4, ... cells
+        self._last_cell = np.full(sets, _MOST_CELLS)  # or that by which a set is known to have settled
 
     def means(self, starts: Ints, time: Floats, table: Floats) -> Floats:
         """exp(Q time)[starts] @ table for the only set: (times, starts, columns).
@@ -62,19 +65,17 @@ class SubordinatedChain:
         """Vectors at each time, from those after each number of jumps: (jumps, vectors, n + 1)."""
         cells, chances = self._in_cells(np.zeros(len(time), int), time)
         value = np.tensordot(chances.T, after_jumps, 1)
-        step = self._cell[0]
-        while cells.any():
+        for (step,) in self._steps[: _bits(cells)]:
             odd = cells % 2 == 1
             moved = value[odd].reshape(-1, len(step)) @ (step.T if is_backward else step)
             value[odd] = moved.reshape(odd.sum(), *value.shape[1:])
             cells = cells // 2
-            step = _normalised(step @ step)
         return value
 
     def integrate(self, starts: Ints, set_of: Ints, time: Floats, weights: Floats) -> Floats:
         """The sum over points of `weights` (points, w) times exp(Q time)[starts]: (sets, w, starts, n)."""
         sets = len(self.uniform_rate)
-        size = self._cell.shape[-1]
+        size = self._powers.shape[-1]
         width = weights.shape[1]
         result = np.zeros((sets, width * len(starts), size))
         order = np.lexsort((time, set_of))
@@ -101,29 +102,40 @@ class SubordinatedChain:
         padded[set_of, position] = mixtures.transpose(2, 0, 1)
         powers = self._powers[:, :, starts].reshape(sets, self._terms, -1)
         value = padded.reshape(sets, -1, self._terms) @ powers
-        value = value.reshape(sets, -1, width * len(starts), self._cell.shape[-1])
+        value = value.reshape(sets, -1, width * len(starts), self._powers.shape[-1])
         return set_of, cells[first], value[set_of, position]
 
     def _sums_over_cells(self, set_of: Ints, cells: Floats, value: Floats) -> tuple[Ints, Floats]:
         """Horner's scheme on a binary tree: neighbouring cells are joined into cells of twice the length."""
-        step = self._cell
-        while cells.any():
+        place = np.arange(len(cells))  # in `value`, which is too large to be closed up after each join
+        for step in self._steps[: _bits(cells)]:
             odd = cells % 2 == 1
-            value[odd] = value[odd] @ (step[set_of[odd]] if len(step) > 1 else step[0])
+            value[place[odd]] = value[place[odd]] @ (step[set_of[odd]] if len(step) > 1 else step[0])
             cells = cells // 2
-            step = _normalised(step @ step)
             first = _run_starts(set_of, cells)
-            if len(first) < len(set_of):
-                set_of = set_of[first]
-                cells = cells[first]
-                value = np.add.reduceat(value, first)
-        return set_of, value
+            paired = first[np.diff(first, append=len(cells)) > 1]
+            value[place[paired]] += value[place[paired + 1]]
+            set_of = set_of[first]
+            cells = cells[first]
+            place = place[first]
+        return set_of, value[place]
 
     def _in_cells(self, set_of: Ints, time: Floats) -> tuple[Floats, Floats]:
         """The whole cells in each time, and the chance of each number of jumps in the rest."""
         cells = np.minimum(time * (self.uniform_rate[set_of] / _JUMPS_PER_CELL), _MOST_CELLS)
+        self._square_up_to(cells.max(initial=0))
+        cells = np.minimum(cells, self._last_cell[set_of])
         whole = np.floor(cells)
         return whole, self._poisson((cells - whole) * _JUMPS_PER_CELL)
+
+    def _square_up_to(self, cells: float) -> None:
+        """Each entry is judged by its own size, so a slow move shows: its small chance doubles."""
+        while (length := 2.0 ** len(self._steps)) <= min(cells, self._last_cell.max()):
+            step = self._steps[-1]
+            doubled = _normalised(step @ step)
+            self._steps.append(doubled)
+            has_settled = (np.abs(doubled - step) <= _SETTLED * doubled + TINY).all(axis=(1, 2))
+            self._last_cell[has_settled & (self._last_cell > length)] = length
 
     def _poisson(self, mean: Floats) -> Floats:
         chances = np.empty((self._terms, *mean.shape))
@@ -193,6 +205,10 @@ def _jump_matrix(rates: Floats, outflow: Floats, uniform_rate: Floats) -> Floats
 
 def _normalised(matrices: Floats) -> Floats:
     return matrices / matrices.sum(axis=-1, keepdims=True)
+
+
+def _bits(cells: Floats) -> int:
+    return int(cells.max(initial=0)).bit_length()
 
 
 def _run_starts(set_of: Ints, cells: Floats) -> Ints:

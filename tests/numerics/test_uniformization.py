@@ -46,6 +46,20 @@ def test_a_rare_state_keeps_its_digits_at_any_time(time):
     assert chain.means(np.array([0]), np.array([time]), np.eye(2))[0, 0, 1] == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+def test_a_chain_has_not_settled_while_a_slow_move_goes_on():
+    """Two independent units, of which one is quick. In each set, the other has its own rate of failing for good."""
+    slow = np.array([1, 1e-20])
+    quick = np.kron(np.eye(2), [[0, 1], [3, 0]])
+    rates = quick + slow[:, None, None] * np.kron([[0, 1], [0, 0]], np.eye(2))
+    times = np.array([1e3, 1e12, 1e20, 1e29])
+    chain = SubordinatedChain(rates, np.zeros((2, 4)))
+    found = chain.integrate(np.array([0]), np.repeat([0, 1], 4), np.tile(times, 2), np.tile(np.eye(4), (2, 1)))
+    hazard = np.outer(slow, times)[..., None]
+    expected = np.concatenate([np.exp(-hazard) * [0.75, 0.25], -np.expm1(-hazard) * [0.75, 0.25]], axis=-1)
+    assert found[:, :, 0] == pytest.approx(expected, rel=1e-12, abs=0)
+    assert chain._last_cell[0] < 1e4 < 1e20 < chain._last_cell[1] < 1e29
+
+
 @pytest.mark.parametrize("discount", [0, 0.05, 30])
 def test_rewards_against_the_exponential_of_a_bordered_generator(discount):
     rng = np.random.default_rng(2)
