@@ -1,14 +1,17 @@
 """The only place that knows SALib's names. It sees the unit cube; our own quantile functions map that to the inputs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Floats
+from optim.arrays import Floats, Ints
 
 _MORRIS_LEVELS = 4
 _RESAMPLES = (16, 100)  # of the bootstrap: the fewest and the most
-_RESAMPLED_VALUES = 2**23  # samples times resamples, which are all held at once
+_RESAMPLED_VALUES = 2**23  # samples times resamples
+_VALUES_AT_ONCE = 2**21  # tuned: SALib holds those of one call together, and more would outgrow the cache
+_FEWEST_AT_ONCE = 8  # resamples, since each call costs one more, and a degree of freedom
 
 
 class Bootstrapped(NamedTuple):
@@ -40,12 +43,21 @@ def sobol_estimates(inputs: int, outputs: Floats, seed: int, with_pairs: bool) -
 
     centred = outputs - np.median(outputs)
     scaled = centred / np.abs(centred).max()  # so that no square overflows or vanishes
-    resamples = int(np.clip(_RESAMPLED_VALUES * (inputs + 2) / len(outputs), *_RESAMPLES))
+    samples = len(outputs) / (inputs + 2)
+    resamples = int(np.clip(_RESAMPLED_VALUES / samples, *_RESAMPLES))
+    calls = math.ceil(resamples / max(_VALUES_AT_ONCE / samples, _FEWEST_AT_ONCE))
+    at_once = math.ceil(resamples / calls)
     rng = np.random.default_rng(seed)  # SALib would read a plain 0 as "no seed"
-    raw = analyze(_unit_cube(inputs), scaled, calc_second_order=with_pairs, num_resamples=resamples, seed=rng)
-    pairs = np.triu_indices(inputs, 1)
-    second = Bootstrapped(raw["S2"][pairs], raw["S2_conf"][pairs]) if with_pairs else None
-    return SobolEstimates(Bootstrapped(raw["S1"], raw["S1_conf"]), Bootstrapped(raw["ST"], raw["ST_conf"]), second)
+    cube = _unit_cube(inputs)
+    found = [analyze(cube, scaled, calc_second_order=with_pairs, num_resamples=at_once, seed=rng) for _ in range(calls)]
+
+    def pooled(key: str, pick: slice | tuple[Ints, ...] = slice(None)) -> Bootstrapped:
+        """All calls find the same indices. Their variances are averaged."""
+        squares = [each[f"{key}_conf"][pick] ** 2 for each in found]
+        return Bootstrapped(found[0][key][pick], np.sqrt(np.mean(squares, axis=0)))
+
+    second = pooled("S2", np.triu_indices(inputs, 1)) if with_pairs else None
+    return SobolEstimates(pooled("S1"), pooled("ST"), second)
 
 
 def morris_design(inputs: int, trajectories: int, seed: int) -> Floats:
