@@ -1,19 +1,26 @@
 """Many parameter sets at once, Sobol, and the start of the command."""
 
+import json
 import subprocess
 import sys
+import tempfile
+import time
+import zlib
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 from harness import Row, alone, best_of, require
 
 import optim
+from optim.cli.main import main
 
 RATES = ("lambda", "lambda1", "alpha", "alpha0", "beta", "theta")
 EDGES = [(0, 1, "alpha0"), (0, 2, "lambda"), (1, 4, "beta"), (1, 5, "lambda1"), (2, 4, "theta"), (2, 7, "lambda1")]
 EDGES += [(3, 0, "alpha"), (3, 8, "alpha0"), (3, 6, "lambda"), (4, 3, "lambda1"), (5, 3, "beta"), (6, 2, "alpha")]
 EDGES += [(7, 3, "theta"), (8, 1, "alpha")]
+SWEPT = {"T": "100:2000:1000", "scale": "500:1500:1000"}
 
 
 def _standby_sets(count: int) -> tuple[optim.Model, dict[str, np.ndarray]]:
@@ -29,7 +36,7 @@ def standby_alone(count: int) -> float:
 
 
 def standby() -> Iterator[Row]:
-    for count, must in ((100_000, 1), (1_000_000, 3)):
+    for count, must in ((100_000, 1), (1_000_000, 10)):
         model, sets = _standby_sets(count)
         ours, found = best_of(lambda: optim.solve(model, sets, of=["availability", "profit"]), 5)
         balance = np.zeros((count, 9, 9))
@@ -95,10 +102,36 @@ def pump() -> Iterator[Row]:
     ours, found = best_of(lambda: optim.solve(model, sets, of="profit"), 7)
     theirs, values = best_of(lambda: list(map(one, *(column.tolist() for column in sets.values()))), 2)
     require(np.allclose(found.measures["profit"], values, rtol=1e-7), "the pump's profit")
-    yield Row("100,000 sets of pump", ours, "a loop over quad", theirs, 50)
+    yield Row("100,000 sets of pump", ours, "a loop over quad", theirs, 150)
     (small, less), (large, more) = alone(pump_alone, 10**5), alone(pump_alone, 10**6)
     yield Row("  growth: time, every measure", small, "1,000,000 sets", large)
     yield Row("  growth: peak memory", less, "1,000,000 sets", more, unit="MB")
+
+
+def sweep_alone(is_by_dicts: bool) -> tuple[float, int]:
+    """The time, and a checksum of the text."""
+    with tempfile.TemporaryFile("w+") as file:
+        began = time.perf_counter()
+        with redirect_stdout(file):
+            if is_by_dicts:
+                print(json.dumps(optim.sweep("pump", vary=SWEPT).to_dict()))
+            else:
+                main(["sweep", "pump", *(f"--vary={name}={points}" for name, points in SWEPT.items()), "--json"])
+        seconds = time.perf_counter() - began
+        file.seek(0)
+        checksum = 0
+        while piece := file.read(2**20):
+            checksum = zlib.crc32(piece.encode(), checksum)
+    return seconds, checksum
+
+
+def sweep_json() -> Iterator[Row]:
+    (ours, our_text), less = alone(sweep_alone, False)
+    (theirs, their_text), more = alone(sweep_alone, True)
+    require(our_text == their_text, "the sweep's JSON")
+    yield Row("sweep --json of 1,000,000 points", ours, "json.dumps of our to_dict()", theirs, 5)
+    yield Row("  peak memory", less, "json.dumps of our to_dict()", more, unit="MB")
+    yield Row("  peak memory", less, "our solve of as many sets", alone(pump_alone, 10**6)[1], 1, "MB")
 
 
 def sobol() -> Iterator[Row]:
@@ -124,7 +157,9 @@ def sobol() -> Iterator[Row]:
     (ours, found), (theirs, totals) = best_of(lambda: whole(16384)), best_of(alone_with_a_free_model)
     require(np.allclose([found[name]["total"] for name in names], totals, atol=0.005), "Sobol indices")
     yield Row("Sobol, 10 inputs, N = 16,384", ours, "SALib with a free model", theirs, 1 / 1.25)
-    yield Row("  growth: time", ours, "N = 131,072 (8 times)", best_of(lambda: whole(131072), 1)[0])
+    large, found = best_of(lambda: whole(131072), 2)
+    require(np.allclose([found[name]["total"] for name in names], totals, atol=0.005), "Sobol indices of a large N")
+    yield Row("Sobol, N = 131,072", large, "our N = 16,384", ours, 1 / 9)
 
 
 def start() -> Iterator[Row]:

@@ -57,7 +57,7 @@ def age() -> Iterator[Row]:
         with suppress(ImportError):
             theirs, value = best_of(lambda: peer(*asset.tolist()), 10)
             require(abs(_cost(value, *asset) / _least_cost(*asset) - 1) < 1e-5, name)
-            yield Row("one optimal replacement age", ours, name, theirs, 1)
+            yield Row("one optimal replacement age", ours, name, theirs, 2.5)
 
 
 def _assets(count: int) -> dict[str, np.ndarray]:
