@@ -224,6 +224,8 @@ def _refined(problem: Problem, merit_at: MeritAt, line: Line, is_at_an_edge: Boo
     row, value, merit = brackets
     noise = _NOISE_SHARE * np.median(line.error, axis=1)[row] + _ROUNDING * np.abs(merit[1])
     is_open = (value[0] < value[1]) & (value[1] < value[2]) & (np.maximum(merit[0], merit[2]) - merit[1] > noise)
+    _, of_merit = problem.effort.line_tolerances(problem.evaluator.settings.tolerance)
+    is_open &= ~(merit[0] - 2 * merit[1] + merit[2] <= 2 * of_merit * np.abs(merit[1]))  # SciPy would stop at once
     if is_open.any() and not problem.is_noisy:
         length = float(np.ptp(line.points))
         value[1, is_open], merit[1, is_open] = _bottoms(problem, merit_at, brackets.take(is_open), length)
