@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optim.arrays import Bools, Floats, Ints
+from optim.caching import Cache
 from optim.errors import InputError, located
 from optim.expressions.evaluate import Scope, Value, as_truth, single
 from optim.expressions.tree import Node, Term, names_in
@@ -34,9 +35,22 @@ class EntryReward:
 
 Reward = RateReward | ImpulseReward | EntryReward
 
+_FEW_EDGES = 2_000  # tuned: with more, reading a reward is nothing beside solving, and keeping it takes memory
+_kept: Cache[Reward | None] = Cache(most=64)  # of a system, by space and term; None if parameters can change it
+
 
 def read_reward(system: System, space: Space, term: Term, parameters: Scope) -> Reward:
-    """For a first-passage time, it is what would be earned on meeting the target."""
+    """For a first-passage time, it is what would be earned on meeting the target. Callers may share it."""
+
+    def if_fixed() -> Reward | None:
+        is_fixed = system.reads(term.nodes).isdisjoint(parameters)
+        return _reward(system, space, term, parameters) if is_fixed else None
+
+    kept = _kept.get(system, if_fixed, (space, term)) if len(space.graph.src) <= _FEW_EDGES else None
+    return kept or _reward(system, space, term, parameters)
+
+
+def _reward(system: System, space: Space, term: Term, parameters: Scope) -> Reward:
     graph = space.graph
 
     def values(node: Node, states: Ints | None = None, copies: Ints | None = None) -> Value:
