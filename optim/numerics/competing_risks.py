@@ -113,14 +113,21 @@ class CompetingRisks:
     @cached_property
     def wins_at_cutoff(self) -> Floats:
         """(clocks, rows): the chance that a deterministic clock wins."""
-        time, winner = self.cutoff
+        winner = self.cutoff.winner
         wins = np.zeros((len(self.laws), self.rows))
         if winner.max() >= 0:
-            hazard = self.rate * time
-            for index, law in zip(self.continuous, self.continuous_laws):
-                hazard = hazard + law.hazard_around(time, index < winner)
-            wins[winner, np.arange(self.rows)] = np.where(winner >= 0, np.exp(-hazard), 0)
+            is_winner = winner == np.arange(len(self.laws))[:, None]
+            np.copyto(wins, np.exp(-self._hazard_at_cutoff), where=is_winner)
         return wins
+
+    @cached_property
+    def _hazard_at_cutoff(self) -> Floats:
+        """What all clocks but the deterministic ones gather until then."""
+        time, winner = self.cutoff
+        hazard = self.rate * time
+        for index, law in zip(self.continuous, self.continuous_laws):
+            hazard += law.hazard_around(time, index < winner)
+        return hazard
 
     @cached_property
     def atoms(self) -> list[Atoms]:
@@ -219,7 +226,8 @@ class CompetingRisks:
             return _against_exponentials(law, rate)
         if np.any(rate) or np.isinf(time).any():
             return None
-        return _against_a_cutoff(law, time)
+        sojourn = _limited_mean(law, time)
+        return None if sojourn is None else (sojourn, -np.expm1(-self._hazard_at_cutoff))
 
     def _sojourn_in_the_tail(self) -> Floats:
         """Past the last panel. A tail so heavy that this matters is a power of time."""
@@ -422,10 +430,9 @@ def _against_exponentials(law: Law, rate: Floats) -> tuple[Floats, Floats] | Non
     return np.where(rate > 0, -np.expm1(log_wins) / rate, mean + law.shift), np.exp(log_wins)
 
 
-def _against_a_cutoff(law: Law, time: Floats) -> tuple[Floats, Floats] | None:
-    """The sojourn is E[min(X, time)]."""
+def _limited_mean(law: Law, time: Floats) -> Floats | None:
+    """E[min(X, time)], the sojourn against a cutoff."""
     limited_mean = law.family.limited_mean(np.maximum(time - law.shift, TINY), law.args)
     if limited_mean is None:
         return None
-    sojourn = np.where(time > law.shift, limited_mean + law.shift, time)
-    return sojourn, -np.expm1(-law.hazard_at(time - law.shift))
+    return np.where(time > law.shift, limited_mean + law.shift, time)

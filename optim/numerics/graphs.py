@@ -56,6 +56,13 @@ def add_up(index: Ints, values: Floats, size: int) -> Floats:
     return total
 
 
+def sum_of_products(first: Floats, second: Floats) -> Floats:
+    """Over the rows of two arrays (rows, sets), in one pass. Either may have one column for all sets."""
+    if first.shape[1] == second.shape[1] == 1:  # a long column is summed in pairs, with less rounding
+        return (first * second).sum(axis=0)
+    return np.einsum("rs,rs->s", first, second)
+
+
 def matches(owner: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     """All pairs (i, j) with wanted[i] == owner[j], such as the edges that leave some nodes."""
     order = np.argsort(owner, kind="stable")

@@ -13,7 +13,7 @@ import numpy as np
 from optim.arrays import Bools, Floats, Index, Ints, scalar
 from optim.caching import Cache
 from optim.errors import InputError
-from optim.numerics.graphs import components, equal_columns, reachable, sets_of
+from optim.numerics.graphs import components, equal_columns, reachable, sets_of, sum_of_products
 from optim.numerics.gth import IrreducibleChain
 
 ZERO_TIME = "the model can go round for ever in zero time. Give a clock in the loop a time above zero."
@@ -82,7 +82,7 @@ class Chain:
         worst_error = scalar(0)
         for chance, closed in zip(chances, classes.closed):
             visits, error = closed.chain.stationary(weight[closed.edges], tolerance)
-            cycle_time = (visits * sojourn[closed.nodes]).sum(axis=0)
+            cycle_time = sum_of_products(visits, sojourn[closed.nodes])
             if (cycle_time == 0).any() and not closed.has_start:
                 raise InputError(ZERO_TIME)
             rates[closed.nodes] = visits * (chance / cycle_time)

@@ -15,7 +15,7 @@ import numpy as np
 from optim.arrays import Floats, Index, scalar
 from optim.numerics.competing_risks import ENDLESS
 from optim.numerics.estimate import Estimate
-from optim.numerics.graphs import add_up
+from optim.numerics.graphs import add_up, sum_of_products
 from optim.numerics.stationary import Chain
 from optim.solver.process.process import Process, ProcessReward, amounts_of, unsigned
 from optim.solver.steady.periods import Block, periods_of
@@ -92,7 +92,8 @@ def embed(process: Process, exposure: Floats, block_exposures: list[tuple[Block,
         driving = within[graph.causes(block.exits, block.timers), :, block.local[graph.src[block.exits]]]
         chances = driving * process.weight[block.exits, None]  # (exits, entries, sets)
         jumps.append(chances.transpose(1, 0, 2).reshape(-1, process.sets))
-    return EmbeddedChain(process, periods.chain, np.concatenate(jumps), sojourn, exposure, block_exposures)
+    jump_probability = np.concatenate(jumps) if block_exposures else jumps[0]
+    return EmbeddedChain(process, periods.chain, jump_probability, sojourn, exposure, block_exposures)
 
 
 def long_run(versions: list[EmbeddedChain], tolerance: float) -> LongRun:
@@ -134,7 +135,7 @@ def _earned(process: Process, exposure: Floats, reward: ProcessReward) -> Floats
     times = exposure[:-1, 0] if isinstance(reward, RateReward) else _uses(process, exposure, reward.edges)
     if amounts.shape[1] == 1:
         return amounts[:, 0] @ times
-    return (amounts * times).sum(axis=0)
+    return sum_of_products(amounts, times)
 
 
 def _with_endless_sojourns(rates: Floats, is_endless: np.ndarray) -> Floats:
