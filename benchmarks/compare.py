@@ -9,6 +9,8 @@ import warnings
 
 import batches
 import dynamics
+import hard_chains
+import papers
 import plants
 import policies
 import replacement
@@ -21,7 +23,8 @@ GROUPS += [dynamics.simulation, batches.start, replacement.fit, dynamics.curves,
 GROUPS += [work_orders.plan, work_orders.repairs]
 GROUPS += [plants.intervals, plants.stage_over_time, plants.fault_tree, plants.shared_crew]
 GROUPS += [policies.policies, dynamics.forecast]
-GROUPS += [uncertainty.shapley, uncertainty.information]
+GROUPS += [uncertainty.shapley, uncertainty.information, papers.papers]
+GROUPS += [batches.sweep_json, hard_chains.spares, hard_chains.stiff]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

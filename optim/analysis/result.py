@@ -37,7 +37,7 @@ class Result:
         return {name: jsonable(value) for name, value in self._public().items()}
 
     def _json_pieces(self) -> Iterator[str]:
-        """The text of `to_dict`. A result that can be large writes it a piece at a time."""
+        """`to_dict` as text. A result that can be large writes it a piece at a time."""
         return iter([json.dumps(self.to_dict(), allow_nan=False)])
 
     def _public(self) -> dict[str, object]:

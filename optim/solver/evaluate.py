@@ -28,7 +28,7 @@ Executor = Callable[[System, list[Columns], list[Term], Settings], Iterable[Solv
 
 PLAIN_SECONDS = 1e-7  # for one parameter set, where nothing needs solving
 LISTING_SECONDS = 0.01  # tuned: to list the states of a small structure, and plan its solution
-_CHUNK = 16_384  # sets that fit the processor's cache
+_CHUNK = 25_000  # sets that fit the processor's cache
 _CHUNKS_FOR_WORKERS = 16  # handed out at a time
 _CHUNK_SECONDS = 0.25
 _PARTS_PER_CHUNK = 20  # tuned: a plant of more takes longer chunks, since each has work to do for every part

@@ -1,16 +1,16 @@
-"""Columns as a JSON list of rows: the text of `json.dumps`, in pieces, and without a dict for each row."""
+"""Columns as a JSON list of rows, in pieces, and without a dict for each row."""
 
 import json
 from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from optim.analysis.result import by_row, jsonable
 from optim.arrays import Columns, Floats
-from optim.float_text import BLANK, Letters, float_letters, letters_of
 
-_ROWS_AT_ONCE = 8_000  # tuned: they fit the processor's cache. A power of two would crowd a few of its lines
+_ROWS_AT_ONCE = 8_000  # tuned: they fit the processor's cache
 _SEPARATOR = ", "
 
 
@@ -37,22 +37,19 @@ def _text(rows: Rows, first: int) -> str:
     """Some rows from the `first` on, each after a separator."""
     count = min(_ROWS_AT_ONCE, rows.size - first)
     opening = json.dumps(jsonable(rows.shared)).removesuffix("}")
-    parts = [letters_of([_SEPARATOR + opening])]
+    parts: list[Iterable[str]] = [repeat(_SEPARATOR + opening, count)]
     for position, (name, column) in enumerate(rows.columns.items(), len(rows.shared)):
         separator = _SEPARATOR if position else ""
-        parts.append(letters_of([f"{separator}{json.dumps(name)}: "]))
-        parts.append(_numbers(column[first : first + count]))
-    parts.append(letters_of(["}"]))
-    letters = np.vstack([np.broadcast_to(part, (len(part), count)) for part in parts])
-    return letters.T.tobytes().translate(None, BLANK).decode()
+        parts += [repeat(f"{separator}{json.dumps(name)}: "), _numbers(column[first : first + count])]
+    return "".join(chain.from_iterable(zip(*parts, repeat("}"))))
 
 
-def _numbers(values: Floats) -> Letters:
-    if values.dtype != float:  # whole numbers have no point
-        return letters_of(list(map(_number, values.tolist())))
-    letters = float_letters(values, _number)
-    return letters[letters.any(axis=1)]  # most columns need no sign, or no exponent
+def _numbers(values: Floats) -> list[str]:
+    """orjson writes a whole array ten times as fast as `repr` would, and as exactly."""
+    import orjson
 
-
-def _number(value: float) -> str:
-    return json.dumps(jsonable(value))
+    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    texts = listed.decode()[1:-1].split(",")
+    for place in np.flatnonzero(np.isinf(values)).tolist():  # it would write null
+        texts[place] = json.dumps(jsonable(values[place]))
+    return texts
