@@ -132,7 +132,7 @@ def run_formula(request: Request, given: Values) -> Formulas:
     fixed = findings.own.convert.fixed
     result = Formulas(
         formulas=_texts(findings.closed),
-        papers_form=_in_symbols(findings.own, findings.papers.sheet) if findings.own.graph else None,
+        papers_form=_in_symbols(findings.own, findings.papers.sheet.flattened()) if findings.own.graph else None,
         general=_in_symbols(findings.unnamed, findings.general.sheet) if findings.general else None,
         fixed={name: value for name, value in request.model.parameters.items() if name in fixed},
         latex=typeset(findings),

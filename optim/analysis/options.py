@@ -126,9 +126,14 @@ class Options:
         names = list(names)
         if key not in self.given and self.name in self.request.document.inherited:
             idle = self._system.parameters.keys() - self._system.used(names, also_read)
-            names = [name for name in names if owner_of(name) not in idle]
+            names = [name for name in names if owner_of(name) not in idle and not self._is_a_lost_argument(name)]
         self._system.check_used(names, also_read)
         return names
+
+    def _is_a_lost_argument(self, name: str) -> bool:
+        """Such as life.scale, once the clock has a distribution without a scale."""
+        clock, dot, _ = name.rpartition(".")
+        return bool(dot) and clock in self._system.spec.clocks and name not in self._system.parameters
 
 
 def first_section(request: Request, name: str, vary: object) -> object:

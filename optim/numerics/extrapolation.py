@@ -16,6 +16,7 @@ from optim.numerics.estimate import Estimate
 _SAFETY = 1.25
 _LEAST_SHARE_OF_A_STEP = 0.02  # for where two estimates agree by chance
 _SLOWEST_RATIO = 1.1
+_SAFETY_IF_SLOWER = 2.5  # beside a density without bound, several powers of the step mix
 _QUICKEST_RATIO = 10  # a gap that shrinks by more may be small by chance
 _MOST_EXTRAPOLATED = 4
 
@@ -47,7 +48,7 @@ def in_even_powers(steps: Sequence[float], results: Sequence[Floats]) -> Estimat
     gap = np.abs(value - last)
     earlier_gap = np.abs(last - before_last)
     ratio = np.fmax(earlier_gap / gap, _SLOWEST_RATIO)
-    if_slower = _SAFETY * gap / (ratio - 1)
+    if_slower = _SAFETY_IF_SLOWER * gap / (ratio - 1)
     return Estimate(value, np.maximum(np.maximum(_SAFETY * gap, if_slower), earlier_gap / _QUICKEST_RATIO))
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optim import latex
-from optim.report.exhibits import Chapter, Picture, Row, Table
+from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table
 from optim.report.table_files import table_bytes
-from optim.typeset import as_latex
+from optim.typeset import as_latex, joined
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,booktabs,graphicx}
@@ -22,6 +22,7 @@ _PREAMBLE = r"""\documentclass{article}
 \renewcommand{\topfraction}{0.95}
 \renewcommand{\textfraction}{0.05}
 \renewcommand{\floatpagefraction}{0.75}"""
+_OF_THE_MODEL = ("parameters", "clocks", "measures", "solve")  # tables, by name
 _MOST_ROWS = 42  # that fit a page
 _MOST_COLUMNS = 5  # besides the first
 
@@ -32,7 +33,7 @@ class Exhibited(NamedTuple):
     tables: list[Table]
 
 
-def paper(title: str, source: str, model: Exhibited | None, formulas: str, results: Iterable[Exhibited]) -> bytes:
+def paper(title: str, source: str, model: Iterable[Exhibited], formulas: str, results: Iterable[Exhibited]) -> bytes:
     blocks = [
         _PREAMBLE,
         rf"\title{{{latex.text(title)}}}",
@@ -44,35 +45,48 @@ def paper(title: str, source: str, model: Exhibited | None, formulas: str, resul
     blocks.append(r"\section{The model}")
     if source:
         blocks.append(f"Source: {latex.text(source)}.")
-    blocks += _figures(model) if model else []
-    blocks += [r"\section{Formulas}", formulas]
+    for each in model:
+        blocks += _figures(each)
+        blocks += [_table(table, table.title or each.chapter.title) for table in each.tables if _describes(table)]
+    blocks += [r"\clearpage\section{Formulas}", formulas]
     for each in results:
-        exhibits = [_table(part) for table in each.tables if _is_for_print(table) for part in _narrow(table)]
+        exhibits = [part for table in each.tables if _is_for_print(table) for part in _in_parts(table, each.chapter)]
         exhibits += _figures(each)
         blocks.append(r"\clearpage" * bool(exhibits) + rf"\section{{{as_latex(each.chapter.title)}}}")
         blocks += [*map(as_latex, each.chapter.words), *exhibits, r"\clearpage" * bool(exhibits)]
     return "\n\n".join([*filter(None, blocks), "\\end{document}\n"]).encode()
 
 
+def _describes(table: Table) -> bool:
+    return table.name in _OF_THE_MODEL and len(table.rows) <= _MOST_ROWS
+
+
 def _is_for_print(table: Table) -> bool:
     return "tex" in table.formats and table.displayed and len(table.rows) <= _MOST_ROWS
 
 
-def _narrow(table: Table) -> list[Table]:
-    """In parts, each of which has the first column again."""
+def _in_parts(table: Table, chapter: Chapter) -> list[str]:
+    """Each has the first column again."""
+    title = joined(chapter.title, ": ", table.title) if table.title else chapter.title
     columns = np.arange(1, len(table.header))
+    groups = np.array_split(columns, max(math.ceil(len(columns) / _MOST_COLUMNS), 1))
     parts = []
-    for some in np.array_split(columns, max(math.ceil(len(columns) / _MOST_COLUMNS), 1)):
+    for number, some in enumerate(groups, 1):
         kept = [0, *some.tolist()]
-        rows: list[Row] = [[row[column] for column in kept] for row in table.rows]
-        parts.append(replace(table, header=[table.header[column] for column in kept], rows=rows))
+        rows: list[Row] = [[_blank_if_undefined(row[column]) for column in kept] for row in table.rows]
+        part = replace(table, header=[table.header[column] for column in kept], rows=rows)
+        parts.append(_table(part, joined(title, f" (part {number} of {len(groups)})") if len(groups) > 1 else title))
     return parts
 
 
-def _table(table: Table) -> str:
-    caption = rf"\caption{{{as_latex(table.title or 'The values')}.}}"
-    tabular = table_bytes(table, "tex").decode()
-    return "\n".join([r"\begin{table}[!htbp]\centering", caption, r"\fitted{%", tabular.rstrip() + "}", r"\end{table}"])
+def _blank_if_undefined(cell: Cell) -> Cell:
+    return None if isinstance(cell, Measured) and math.isnan(cell.value) else cell
+
+
+def _table(table: Table, title: str) -> str:
+    caption = rf"\caption{{{as_latex(title)}.}}"
+    tabular = table_bytes(table, "tex").decode().rstrip()
+    return "\n".join([r"\begin{table}[!htbp]\centering", caption, r"\fitted{%", tabular + "}", r"\end{table}"])
 
 
 def _figures(exhibited: Exhibited) -> list[str]:

@@ -18,6 +18,7 @@ from optim.analysis.labels import symbol_of
 from optim.analysis.optimize.results import Front, Optimum
 from optim.analysis.result import Json, Result
 from optim.analysis.show import Description
+from optim.analysis.solve import Solution
 from optim.analysis.sweep.grid import Sweep
 from optim.model.system import System
 from optim.report.chapters import chapter_of
@@ -67,7 +68,9 @@ class _Files:
         """Of a study with formulas, once its chapters are in."""
         formulas = findings.results.get("formula")
         if isinstance(formulas, Formulas):
-            model = next((each for result, each in self._exhibited if isinstance(result, Description)), None)
+            model = [
+                each for kind in (Description, Solution) for result, each in self._exhibited if isinstance(result, kind)
+            ]
             results = [each for result, each in self._exhibited if isinstance(result, Sweep | Breakeven | Curve)]
             source = findings.request.document.text("source")
             self.content["paper.tex"] = paper(findings.request.model.title, source, model, formulas.latex, results)

@@ -13,7 +13,7 @@ from optim.symbolic.findings import Findings, OverTime
 from optim.symbolic.functions import Integrated, Pdf, Sf
 from optim.symbolic.lines import LINE, Equation, Typesetter
 from optim.symbolic.papers import state_numbers
-from optim.symbolic.printing import Written, as_inequality
+from optim.symbolic.printing import Written, as_inequality, distinct_symbols
 from optim.symbolic.sheet import Definition, Name, Sheet, Topic
 
 _CUSTOMARY = {"availability": "A", "unavailability": r"\bar{A}", RELIABILITY: "R", "mtsf": r"\mathrm{MTSF}"}
@@ -29,7 +29,7 @@ class _Article:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._system = findings.own.system
-        self._symbols = self._system.symbols()
+        self._symbols = distinct_symbols(self._system)
         names = (*self._system.parameters, *self._system.measures)
         taken = {self._symbols.get(name) or latex.math_name(name) for name in names}
         self._customary = {

@@ -25,7 +25,7 @@ RELIABILITY = "reliability"
 
 _DIGITS = 60  # so many that cancellation does no harm
 _FLOAT_DIGITS = 15  # SymPy then rounds as floats do
-_REACHES = (0, 0.05, 0.2)  # of each trial: every parameter is lowered by a random share up to this
+_REACHES = (0, 0.05, 0.2)  # of each trial: every parameter is lowered by a random share up to this, or raised from 0
 _STAND_IN_SPREAD = (0.6, 1.6)  # of their means, around the model's middle time: no path is then too rare to show
 _SIMULATED = {"tolerance": 3e-3, "events": 3_000_000}  # where the solver can do no better
 
@@ -75,17 +75,17 @@ class Checker:
             numbers = self._values.setdefault((trial, sheet), {})
             derived = self._value(sheet, formula, trial, numbers, _DIGITS) * (discount or 1)
             expected = float(solved.value)
-            if reach == 0 and np.isfinite(derived) != np.isfinite(
-                expected
-            ):  # 0 / 0, where two rates happen to be equal
+            is_indeterminate = np.isnan(derived) or np.isfinite(derived) != np.isfinite(expected)
+            if reach == 0 and is_indeterminate:  # 0 / 0, where a rate happens to be 0, or two to be equal
                 continue
             allowed = _SOLVER_ERRORS * float(solved.error) + _RELATIVE_GAP * abs(expected) + _ABSOLUTE_GAP
             if has_integrals:
                 allowed += QUADRATURE_ERROR * max(abs(expected), _largest_part(formula, numbers) * (discount or 1))
             if not (derived == expected or abs(derived - expected) <= allowed):
-                raise NoAnswer(
-                    f"the formula gives {derived:.10g} where the solver gives {expected:.10g}, so it is withheld"
+                where = (
+                    "with stand-ins for its distributions" if has_stand_ins and self._typical_times else "in a trial"
                 )
+                raise NoAnswer(f"{where} it gives {derived:.10g} and the solver {expected:.10g}, so it is withheld")
             has_agreed = True
         if not has_agreed:
             raise NoAnswer("the formula could not be checked against the solver, so it is withheld")
@@ -127,10 +127,11 @@ class Checker:
         system = self._convert.system
         whole = _read_by_whole_arguments(system)
         shares = np.random.default_rng(seed).random(len(self._convert.symbols))
-        return tuple(
-            (name, system.present(name) * (1 - reach * share * (name not in whole)))
-            for name, share in zip(self._convert.symbols, shares.tolist())
-        )
+        values = {name: system.present(name) for name in self._convert.symbols}
+        for (name, value), share in zip(values.items(), shares.tolist()):
+            if name not in whole:
+                values[name] = value * (1 - reach * share) if value else reach * share
+        return tuple(values.items())
 
     def _evaluator_for(self, trial: _Trial) -> Evaluator:
         own = self._evaluator

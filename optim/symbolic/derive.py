@@ -30,6 +30,7 @@ from optim.symbolic.occupancy import ByMoments
 from optim.symbolic.papers import state_numbers
 from optim.symbolic.paths import Visit, Weigher
 from optim.symbolic.periods import closed_chain
+from optim.symbolic.printing import distinct_symbols
 from optim.symbolic.sheet import Sheet
 from optim.symbolic.stationary import TOO_LARGE
 from optim.symbolic.technique import Technique
@@ -100,7 +101,9 @@ class Derivation:
         """With its clocks' transforms and means as the papers write them."""
         moments = self.graph.moments if self.graph else {}
         used = formula.free_symbols & moments.keys()
-        return formula.xreplace({symbol: as_transform(moments[symbol], self.system.symbols()) for symbol in used})
+        return formula.xreplace(
+            {symbol: as_transform(moments[symbol], distinct_symbols(self.system)) for symbol in used}
+        )
 
     def state_names(self) -> dict[int, str]:
         """By the numbers that symbols use, rising."""

@@ -63,7 +63,8 @@ class Findings:
         if wanted.is_general or roundings or len(self.closed) < len(measures):
             self.general = self.unnamed.in_symbols(measures, Through.INTEGRALS)
             self._say_what_general_lacks(self.general)
-        self._say_rounding(roundings)
+        for form, own in roundings.items():
+            self._say_rounding(own, form, self.general)
         self.over_time = self._over_time() if wanted.over_time and self.own.graph else None
         self._say_assumed()
 
@@ -93,14 +94,17 @@ class Findings:
             return self.own
         return Derivation(system, Evaluator(system, evaluator.measures, evaluator.settings))
 
-    def _roundings(self) -> dict[str, float]:
-        """By measure, where floats spoil its closed form or its papers' form."""
-        sheets = [self.own.alone(name, formula) for name, formula in self.closed.items()]
-        found: dict[str, float] = defaultdict(float)
-        for sheet in (*sheets, self.papers.sheet):
-            for name in sheet.measures:
-                found[name] = max(found[name], self.own.checker.rounding(sheet, name))
-        return {name: rounding for name, rounding in found.items() if rounding > _MOST_ROUNDING}
+    def _roundings(self) -> dict[str, dict[str, float]]:
+        """By form and by measure, where floats spoil it."""
+        rounding = self.own.checker.rounding
+        found = {
+            "closed form": {name: rounding(self.own.alone(name, each), name) for name, each in self.closed.items()},
+            "papers' form": {name: rounding(self.papers.sheet, name) for name in self.papers.sheet.measures},
+        }
+        spoilt = {
+            form: {name: each for name, each in own.items() if each > _MOST_ROUNDING} for form, own in found.items()
+        }
+        return {form: own for form, own in spoilt.items() if own}
 
     def _say_what_general_lacks(self, general: Symbolised) -> None:
         has_another = {*self.closed, *self.papers.sheet.measures}
@@ -114,16 +118,16 @@ class Findings:
             names = ", ".join(name for name, why in reasons.items() if why == reason)
             self.caveats.append(f"no {what} is given for {names}: {reason.rstrip('.')}.")
 
-    def _say_rounding(self, roundings: dict[str, float], what: str = "formulas") -> None:
+    def _say_rounding(self, roundings: dict[str, float], form: str, better: Symbolised | None = None) -> None:
         if not roundings:
             return
         worst = max(roundings.values())
         size = f"by about {worst:.0e}, relatively" if worst < 1 else "in every digit"
         advice = "Use more digits"
-        if what == "formulas" and self.general and roundings.keys() <= self.general.sheet.measures.keys():
+        if better and roundings.keys() <= better.sheet.measures.keys():
             advice += ", or the general form, whose integrals need no such subtraction"
         self.caveats.append(
-            f"worked out in floats at these values, the {what} of {listing(list(roundings))} can be off {size}, since "
+            f"worked out in floats at these values, the {form} of {listing(list(roundings))} can be off {size}, since "
             f"nearly equal numbers cancel. {advice}."
         )
 
@@ -183,7 +187,7 @@ class Findings:
                     why_not[name] = str(error)
         self._say_missing("function of time", why_not)
         self._say_rounding(
-            {name: each for name, each in roundings.items() if each > _MOST_ROUNDING}, "functions of time"
+            {name: each for name, each in roundings.items() if each > _MOST_ROUNDING}, "function of time"
         )
 
 

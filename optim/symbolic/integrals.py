@@ -15,10 +15,11 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr
 
+from optim.arrays import TINY
 from optim.errors import NoAnswer
 from optim.statespace.graph import NO_TIMER
 from optim.symbolic.convert import ONE, ZERO
-from optim.symbolic.functions import Integrated, Pdf, Sf
+from optim.symbolic.functions import Integrated, Pdf, S, Sf
 from optim.symbolic.graph import SymbolicGraph
 from optim.symbolic.occupancy import ByMoments, has_one_clock
 from optim.symbolic.paths import Visit
@@ -58,8 +59,6 @@ class ByIntegrals:
 
     def time(self, visit: Visit) -> Expr:
         if not visit.timers and visit.exit_rate + self._s == 0:
-            if visit.before:
-                raise NoAnswer("a clock keeps its age into a state that is never left")
             return ONE  # any length will do for a state that is never left
         return self.ring_chance(visit, NO_TIMER)
 
@@ -127,10 +126,10 @@ class ByIntegrals:
 
     def _fixed_time(self, visit: Visit, timer: int) -> Expr:
         """A positive symbol, for as long as limits are compared."""
-        present = float(self._graph.law(visit.state, timer).due)
-        if not present:
-            return ZERO
         time = self._graph.fixed_time(visit.state, timer)
+        if time == 0:
+            return ZERO
+        present = max(float(self._graph.law(visit.state, timer).due), TINY)  # a parameter may leave 0
         if time not in self._fixed_times:
             self._fixed_times[time] = sympy.Dummy(f"d{len(self._fixed_times)}", positive=True)
             self._present[self._fixed_times[time]] = present
@@ -172,13 +171,16 @@ def _integrated(factors: Sequence[Expr], limits: list[Limits]) -> Expr:
 
 
 def _one_integral(factors: list[Expr], variable: sympy.Symbol, low: Expr, high: Expr) -> Expr:
-    """In closed form, where that needs no subtraction of nearly equal numbers."""
+    """In closed form, where that needs no subtraction of nearly equal numbers. A transform subtracts anyway."""
     body = sympy.Mul(*factors)
     if not factors:
         return high - low
-    if high == sympy.oo and all(isinstance(factor, sympy.exp) for factor in factors):
-        rate = -sum(factor.exp.diff(variable) for factor in factors)
-        return body.xreplace({variable: low}) / rate
+    if all(isinstance(factor, sympy.exp) for factor in factors):
+        rate = -sympy.Add(*(factor.exp.diff(variable) for factor in factors))
+        if high == sympy.oo:
+            return body.xreplace({variable: low}) / rate
+        if rate.has(S) and not any(term.could_extract_minus_sign() for term in sympy.Add.make_args(rate)):
+            return (body.xreplace({variable: low}) - body.xreplace({variable: high})) / rate
     if high == sympy.oo and isinstance(body, Pdf) and body.args[1].coeff(variable) == 1:
         return Sf(*body.xreplace({variable: low}).args)
     return Integrated(body, variable, low, high)

@@ -1,12 +1,15 @@
 """The moves of a model, in symbols: a ring with the instant steps that follow it, and what each move earns."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
 
+from optim.arrays import Bools
 from optim.errors import NoAnswer
 from optim.expressions.tree import Term
+from optim.numerics.graphs import reachable
 from optim.statespace.graph import NO_TIMER
 from optim.statespace.rewards import EntryReward, ImpulseReward, Reward, read_reward
 from optim.symbolic.convert import ONE, ZERO
@@ -88,7 +91,16 @@ class Moves:
         return read_reward(system, self.graph.space, term, system.constants)
 
     def _keeps_age(self, move: Move, timer: int) -> bool:
-        return not self.is_target(move.dst) and bool(self._edges.carry[list(move.edges), timer].all())
+        """An age that is never counted on again may be forgotten."""
+        if self.is_target(move.dst) or not self._may_run_later[move.dst, timer]:
+            return False
+        return bool(self._edges.carry[list(move.edges), timer].all())
+
+    @cached_property
+    def _may_run_later(self) -> Bools:
+        """(states, timers)."""
+        edges = self._edges
+        return np.array([reachable(edges.size, edges.dst, edges.src, np.flatnonzero(runs)) for runs in edges.runs.T]).T
 
     def _extended(self, move: Move, edge: int) -> list[Move]:
         """The whole moves that go on by this edge."""

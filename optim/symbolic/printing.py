@@ -1,5 +1,6 @@
 """Formulas as text in our expression language, and as LaTeX."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 import sympy
@@ -8,7 +9,8 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
-from optim.latex import math_name
+from optim.latex import math_name, text
+from optim.model.system import System
 from optim.symbolic.functions import Integrated, S
 
 _SIGNS = {True: "<", False: "<="}  # by whether it is strict
@@ -35,6 +37,15 @@ def as_text(formula: Expr) -> str:
 def as_latex(formula: Expr, symbols: Mapping[str, str]) -> str:
     """The symbols are the model's own, by name."""
     return _LatexPrinter(symbols).doprint(formula)
+
+
+def distinct_symbols(system: System) -> dict[str, str]:
+    """The model's own, and whole names for those that would print alike, as mu1 and mu_1 do."""
+    own = system.symbols()
+    spelt = {name: own.get(name) or math_name(name) for name in (*system.parameters, *system.listed_measures)}
+    uses = Counter(spelt.values())
+    clashing = {name: rf"\textit{{{text(name)}}}" for name, tex in spelt.items() if uses[tex] > 1}
+    return clashing | own | ({"e": spelt["e"]} if "e" in spelt else {})
 
 
 def as_inequality(positive: Expr, is_strict: bool, write: Callable[[Expr], str]) -> str:
@@ -117,6 +128,11 @@ class _LatexPrinter(LatexPrinter):
         if symbol.name in self._own:
             return "{" + self._own[symbol.name] + "}"  # the braces let it take a power
         return math_name(symbol.name)
+
+    def _print_ExpBase(self, call: Expr, exp: str | None = None) -> str:
+        """Upright, if a parameter is called e."""
+        printed = super()._print_ExpBase(call, exp)
+        return printed.replace("e^{", r"\mathrm{e}^{", 1) if "e" in self._own else printed
 
     def _print_Mul(self, product: Expr) -> str:
         others, integrals = integrals_last(product)

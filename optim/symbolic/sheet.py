@@ -1,6 +1,7 @@
 """A sheet of formulas: symbols that are defined one after another, each from the parameters and earlier ones."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from optim.symbolic.printing import Written
 from optim.symbolic.stationary import TOO_LARGE
 
 _MOST_DEFINITIONS = 1_500
+_LONGEST_FLATTENED = 5_000  # operations
 _VARIABLES = ("u", "v", "y", "z", "tau", "zeta")  # of integration
 _IF_TAKEN = {
     "mu": "psi",
@@ -97,12 +99,26 @@ class Sheet:
         found = [(symbol, each) for symbol, each in self.definitions.items() if symbol in needed]
         return dict(sorted(found, key=lambda pair: pair[1].topic.value))
 
-    def written_out(self, formula: Expr) -> Expr:
-        """In the parameters alone."""
+    def written_out(self, formula: Expr, only: Topic | None = None) -> Expr:
+        """In the parameters alone; or without the symbols of `only` one topic."""
         values: dict[Expr, Expr] = {}
         for symbol, definition in self.behind([formula]).items():
-            values[symbol] = definition.value.xreplace(values)
+            if only in (None, definition.topic):
+                values[symbol] = definition.value.xreplace(values)
         return formula.xreplace(values)
+
+    def flattened(self) -> "Sheet":
+        """Each symbol of a period in the parameters alone, and the measures in those. Itself, if that is too long."""
+        if any(self.size_written_out(formula) > _LONGEST_FLATTENED for formula in self.measures.values()):
+            return self
+        flat = copy(self)
+        flat.measures = {name: self.written_out(formula, Topic.STEP) for name, formula in self.measures.items()}
+        flat.definitions = {
+            symbol: definition._replace(value=self.written_out(definition.value))
+            for symbol, definition in self.definitions.items()
+            if definition.topic is not Topic.STEP
+        }
+        return flat
 
     def size_written_out(self, formula: Expr) -> int:
         """In operations, about."""

@@ -31,7 +31,7 @@ def stationary_weights(nodes: list[int], links: Links) -> dict[int, Expr]:
     size = len(nodes)
     position = {node: index for index, node in enumerate(nodes)}
     own_links = {(position[src], position[dst]): weight for (src, dst), weight in links.items() if src in position}
-    ring, polynomials = sympy.sring(list(own_links.values()), domain=sympy.QQ)
+    ring, polynomials = sympy.sring(list(own_links.values()))  # over the integers, if it can be: that is far quicker
     weights = dict(zip(own_links, polynomials))
     if _most_terms(ring, size, weights) > _MOST_TERMS:
         raise NoAnswer(TOO_LARGE)
@@ -40,7 +40,8 @@ def stationary_weights(nodes: list[int], links: Links) -> dict[int, Expr]:
     for (src, _), weight in weights.items():
         outflows[src] = outflows[src] + weight
     solution = _balanced(ring, weights, outflows)
-    return {node: weight.as_expr() for node, weight in zip(nodes, solution)}
+    unit = ring.domain.to_sympy(solution[0].coeff(1) or solution[0].LC)  # its constant or leading term becomes 1
+    return {node: weight.as_expr() / unit for node, weight in zip(nodes, solution)}
 
 
 def _most_terms(ring: PolyRing, size: int, weights: _Polynomials) -> float:
@@ -67,6 +68,4 @@ def _balanced(ring: PolyRing, weights: _Polynomials, outflows: list[PolyElement]
     matrix = DomainMatrix(equations, (size - 1, size), ring.to_domain())
     solution = matrix.to_sparse().nullspace().to_list()[0]
     common_factor = reduce(PolyElement.gcd, sorted(solution, key=len))
-    solution = [weight.exquo(common_factor) for weight in solution]
-    unit = solution[0].coeff(1) or solution[0].LC  # its constant term, or else its leading coefficient, becomes 1
-    return [weight / unit for weight in solution]
+    return [weight.exquo(common_factor) for weight in solution]

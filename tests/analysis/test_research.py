@@ -61,9 +61,9 @@ def test_the_papers_form_keeps_a_transform_that_is_not_closed():
 
 @pytest.mark.parametrize(
     ("model", "words"),
-    [("pump", "race"), ("warm-standby-patience", "race"), ({"model": "spares", "parameters": {"spares": 80}}, "limit")],
+    [("block-replacement", "again and again"), ({"model": "spares", "parameters": {"spares": 80}}, "limit")],
 )
-def test_no_closed_form(model, words):
+def test_no_formula(model, words):
     with pytest.raises(optim.NoAnswer, match=words):
         optim.formula(model)
 
@@ -77,12 +77,18 @@ def test_the_latex_compiles():
         "clocks": {"service": "deterministic(1 / beta)"},
     }
     optim.run(
-        study | {"formula": {}, "sweep": [{"vary": {"alpha": "1e-9,2"}, "of": "profit", "scenarios": scenarios}]}, "out"
+        study
+        | {
+            "formula": {"of": ["mtsf"]},
+            "title": r"$x_1 & \end{document} #",
+            "sweep": [{"vary": {"alpha": "1e-9,2"}, "of": "profit", "scenarios": scenarios}],
+        },
+        "out",
     )
     Path("out/table.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables/sweep-1-profit}\end{document}"
     )
-    for name in ("formulas.tex", "table.tex"):
+    for name in ("formulas.tex", "table.tex", "paper.tex"):
         done = subprocess.run(
             ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name], cwd="out", capture_output=True, text=True
         )

@@ -24,7 +24,7 @@ FLAGS = {
     "breakeven": f"of vary level {USUAL}",
     "curve": f"times of {USUAL}",
     "forecast": f"of quantiles chance uncertain correlate histories {USUAL}",
-    "formula": f"of latex {USUAL}",
+    "formula": f"of latex general arbitrary over-time {USUAL}",
     "fit": "time start end as-of lower upper event failure count entry-age family time-unit dates decimal sheet json out",
     "plan": "asset date age back where ignore by repairs covariate fix shift cost cost-failure cost-service down-cost mode json out",
     "show": USUAL,
@@ -42,7 +42,7 @@ ARGUMENTS = {
     "breakeven": "model of vary level scenarios",
     "curve": "model times of",
     "forecast": "model of quantiles chance uncertain histories",
-    "formula": "model of",
+    "formula": "model of general arbitrary over_time",
     "fit": "data family",
 }
 RESULTS = "Result Solution Optimum Front Fleet Sensitivity Sweep Check Breakeven Curve Forecast Fit Formulas"
@@ -84,6 +84,10 @@ def test_names_arguments_and_flags():
         ("sweep pump --against log.csv", "checked mismatches rows"),
         ("fit log.csv --time T", "best family fits failures censored oldest columns time_unit"),
         ("formula single-unit-pm", "formulas papers_form fixed latex"),
+        (
+            "formula single-unit-pm --of availability --general --over-time",
+            "general general_transforms transforms in_time totals",
+        ),
     ],
 )
 def test_json_keys(cli, command, keys):
@@ -159,6 +163,22 @@ def test_a_journal_of_format_1_resumes():
     assert Path("journal.log").read_text().count('"values":[') == (STORED / "journal.log").read_text().count(
         '"values":['
     )
+
+
+def test_a_journal_resumes_once_a_clocks_numbers_have_names():
+    """As those of `warm-standby-patience` have."""
+    clocks = {"life": "weibull(shape=2.5, scale=1000)"}
+    optim.optimize({"model": "age-replacement", "clocks": clocks}, storage="journal.log")
+    stored = Path("journal.log").read_text().count('"values":[')
+    named = {"model": "age-replacement", "clocks": {"life": "weibull(shape=2.5, scale=life.scale)"}}
+    optim.optimize(
+        named | {"parameters": {"life.scale": {"value": 1000, "argument_of": "life"}}}, storage="journal.log"
+    )
+    assert Path("journal.log").read_text().count('"values":[') == stored
+    with pytest.raises(optim.InputError):
+        optim.optimize(
+            named | {"parameters": {"life.scale": {"value": 900, "argument_of": "life"}}}, storage="journal.log"
+        )
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def unit_with(symbol):
 
 def test_symbols_stand_in_formulas_and_on_axes():
     model = unit_with(r"\bar{\lambda}_1")
-    assert r"A_0 = \frac{\mu}{{\bar{\lambda}_1} + \mu}" in optim.formula(model, of="share").latex
+    assert r"{A_0} &= \frac{\mu}{{\bar{\lambda}_1} + \mu}" in optim.formula(model, of="share").latex
     ax = optim.sweep(model, vary={"lam": "0.1:1:3"}, of="share").plot()
     ax.figure.canvas.draw()
     assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$\bar{\lambda}_1$: \$5 fault", "$A_0$")

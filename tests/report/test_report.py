@@ -148,6 +148,14 @@ def test_every_kind_of_result_plots():
     assert [result.plot().get_ylabel() for result in results] == ["$b$", "σ: spread of the effect", "profit (per h)"]
 
 
+def test_an_inherited_input_lapses_with_its_clocks_distribution():
+    model = optim.load("warm-standby-patience").with_clocks(
+        life="exponential(mean=400)", standby_life="exponential(mean=4000)"
+    )
+    inputs = optim.sensitivity(model, method="tornado").indices["profit"]
+    assert "expert.mean" in inputs and "life.scale" not in inputs
+
+
 def test_a_default_lapses_but_a_mistake_does_not():
     content = optim.run({"model": "pump", "clocks": {"pm_due": "exponential(rate=0.002)"}})
     assert "optimize" not in content and content["sensitivity"]["indices"]

@@ -1,5 +1,6 @@
 """Printed formulas, under distributions that their own check never saw, against the solver and against the papers."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -51,12 +52,13 @@ def drawn(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PM_OPTIM_SEEDS", 10))))
 def test_random_paths_against_the_solver(seed):
     model = optim.load(drawn(seed))
     found = optim.formula(model, general=True)
     derived = values(found.general, model.parameters, weibulls(a=2, b=3, c=1.5))
-    solved = optim.solve(model, tolerance=4e-3 if seed in (2, 5) else 1e-7, seed=3)
+    solved = optim.solve(model, tolerance=0.05)
+    solved = optim.solve(model, tolerance=4e-3 if solved.method == "simulation" else 1e-7)
     assert found.general["measures"].keys() == solved.measures.keys()
     for name, want in solved.measures.items():
         assert derived[name] == pytest.approx(want, rel=2e-5, abs=2 * solved.errors[name]), name
@@ -93,6 +95,14 @@ def test_the_order_of_two_fixed_times_is_stated():
     assert values(found.general, {"r": r, "T": T, "d": d})["unavailability"] == pytest.approx(down / T)
 
 
+def test_parameters_that_are_0_at_present_stay_in_the_formulas():
+    clocks = {"life": "exponential(rate=lam)", "wait": "deterministic(a)", "repair": WEIBULL(2)}
+    states = {"up": {"life": "waiting"}, "waiting": {"wait": "down"}, "down": {"repair": "up"}}
+    found = optim.formula({"parameters": {"lam": 0, "a": 0}, "clocks": clocks, "states": states}, general=True)
+    derived = values(found.general, {"lam": 0.5, "a": 1}, weibulls(repair=2))
+    assert (derived["availability"], derived["mtsf"]) == pytest.approx((2 / (3 + np.sqrt(np.pi)), 2))
+
+
 def test_a_formula_that_loses_digits_says_so_and_the_general_one_keeps_them():
     model = standby("exponential(rate=lam)", "deterministic(8)") | {"parameters": {"lam": 1e-8}}
     found = optim.formula(model, of="unavailability")
@@ -111,6 +121,14 @@ def test_symbols_give_way_to_parameters():
     assert not found.general["definitions"].keys() & model["parameters"].keys()
     derived = values(found.general, model["parameters"], weibulls(life=2))
     assert derived["availability"] == pytest.approx(optim.solve(model).measures["availability"], rel=1e-6)
+
+
+def test_parameters_that_would_print_alike_are_told_apart():
+    model = standby("exponential(rate=mu1 + mu_1)", "deterministic(e)") | {
+        "parameters": {"mu1": 1, "mu_1": 2, "e": 0.5}
+    }
+    source = optim.formula(model, of="mtsf").latex
+    assert r"\textit{mu1}" in source and r"\textit{mu\_1}" in source and r"\mathrm{e}^{" in source
 
 
 def test_a_model_that_ends_in_one_of_two_classes():

@@ -86,7 +86,7 @@ def run_curve(request: Request, given: Values) -> Curve:
     first = next(iter(found.values()))
     if RELIABILITY not in first["at"] and options.get("of") is not None and RELIABILITY in names:
         request.caveats.add("reliability is left out, since it needs a measure mtsf that is one time_to(...).")
-    every = [each for _, curves in solved.values() for kind in (AT, UP_TO) for each in curves[kind].items()]
+    every = [each for _, curves in solved.values() for kind in (AT, UP_TO, TOTALS) for each in curves[kind].items()]
     evaluator.worst_error, evaluator.worst_measure = _worst_error(every)
     request.caveats.note_accuracy(evaluator)
     return Curve(

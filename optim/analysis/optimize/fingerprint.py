@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import combinations, islice, product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from optim.search.problem import Problem
 _DIGITS = 13
 _FITTED_DIGITS = 7  # a fit's last digits vary
 _RANGE_DIGITS = 9
+_MOST_NAMED = 10  # arguments, every subset of which is tried
 _MOST_ROUNDINGS = 10_000  # that are tried
 
 
@@ -22,12 +24,19 @@ _MOST_ROUNDINGS = 10_000  # that are tried
 class ProblemFingerprint:
     description: str
     fitted: list[tuple[float, int]]  # the numbers in it that come from a fit, each with its digits
+    named_arguments: dict[str, str]  # the clocks' numbers that are parameters under their own names, as written
 
     @property
     def digest(self) -> str:
         return _digest(self.description)
 
     def matches(self, stored: object) -> bool:
+        """A stored model may have had a plain number where this one names it, as CLOCK.ARGUMENT."""
+        names = list(self.named_arguments)[:_MOST_NAMED]
+        subsets = (subset for size in range(1, len(names) + 1) for subset in combinations(names, size))
+        return self._matches_rounded(stored) or any(_digest(self._unnamed(each)) == stored for each in subsets)
+
+    def _matches_rounded(self, stored: object) -> bool:
         """On another machine or release, a fitted number may have been rounded the other way."""
         own = [_rounded(value, digits) for value, digits in self.fitted]
         for roundings in islice(product(*(_neighbours(*each) for each in self.fitted)), _MOST_ROUNDINGS):
@@ -37,6 +46,16 @@ class ProblemFingerprint:
             if _digest(description) == stored:
                 return True
         return False
+
+    def _unnamed(self, names: tuple[str, ...]) -> str:
+        description = json.loads(self.description)
+        for name in names:
+            del description["parameters"][name]
+            for clock in description["clocks"]:
+                clock[1] = clock[1] and re.sub(
+                    rf"(?<==){re.escape(name)}(?=[,)])", self.named_arguments[name], clock[1]
+                )
+        return json.dumps(description, sort_keys=True)
 
 
 def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
@@ -83,7 +102,10 @@ def fingerprint(options: Options, problem: Problem) -> ProblemFingerprint:
     for name, span in uncertain.items():
         if _is_fitted(name):
             fitted += [(span.low, _RANGE_DIGITS), (span.high, _RANGE_DIGITS)]
-    return ProblemFingerprint(json.dumps(jsonable(description), sort_keys=True), fitted)
+    named = {
+        name: str(each.written) for name, each in system.spec.parameters.items() if each.is_argument and name in held
+    }
+    return ProblemFingerprint(json.dumps(jsonable(description), sort_keys=True), fitted, named)
 
 
 def _is_fitted(parameter: str) -> bool:
