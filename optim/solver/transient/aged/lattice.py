@@ -39,7 +39,7 @@ _LEAST_WORK_OF_A_CELL = 20
 _ENOUGH = 1e-6
 _LEAST_GAIN = 3  # of two finer lattices; less, as beside a density without bound, does not repay their work
 _LEAST_HEIGHT = 0.01  # of a curve at the times that are asked for, against that between them
-_USELESS_ERROR = 1e-3  # simulation would beat it
+_USELESS_ERROR = 1e-2  # simulation would beat it
 _NOISE = 5 * DAMPING  # of the FFT, against the height of a curve
 _BLUR = 6  # cells, over which a jump is spread if its time lies off the lattice
 
@@ -124,7 +124,8 @@ class LatticeRenewal:
         has_stalled = len(lattices) >= _FEWEST_LATTICES + 2 and worst * _LEAST_GAIN > worst_error(len(lattices) - 2)
         if worst <= max(accuracy.tolerance, _ENOUGH):
             return worst > accuracy.tolerance and is_quick and not has_stalled
-        return is_quick or (next_work < _MOST_WORK and not has_stalled)
+        most_work = _MOST_WORK * min(_ENOUGH / accuracy.tolerance, 1)  # a search asks roughly, and often
+        return is_quick or (next_work < most_work and not has_stalled)
 
     def _typical_error(self, lattices: list[_OnALattice], times: Floats, accuracy: Accuracy) -> float:
         errors = self._relative_errors(lattices, times, accuracy)
