@@ -80,25 +80,27 @@ def forecast() -> Iterator[Row]:
 
 
 def curves() -> Iterator[Row]:
+    """Of the models that have an interval or a time to failure, which sets the span."""
     for name in library("models"):
         model = optim.load(name)
-        span = 5 * model.parameters.get("T", 0) or 3 * optim.solve(model, of="mtsf", tolerance=0.01).measures["mtsf"]
-        seconds, found = best_of(lambda: optim.curve(model, times=np.linspace(0, span, 200)), 2)
-        yield Row(f"200-point curve of {name}", seconds, f"2 s ({found.method})", 2, 1)
+        if "mtsf" not in model._system.listed_measures and "T" not in model.parameters:
+            continue
+        one_solve, solved = best_of(lambda: optim.solve(model, tolerance=1e-6), 2)
+        span = 5 * model.parameters.get("T", 0) or 3 * solved.measures["mtsf"]
+        seconds, found = best_of(lambda: optim.curve(model, times=np.linspace(0, span, 200), tolerance=1e-6), 2)
+        yield Row(f"200-point curve of {name}", seconds, f"one solve (curve: {found.method})", one_solve)
 
 
 def runs() -> Iterator[Row]:
-    seconds, found = best_of(lambda: optim.solve("warm-standby-patience"))
-    require(found.converged, "the warm standby")
-    yield Row("one point of warm-standby-patience", seconds, "1 s", 1, 1)
-    for name in ("warm-standby-patience", *library("studies")):
+    def whole_process(*arguments: str) -> float:
+        return best_of(lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 1)[0]
+
+    def run(name: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "optim", "run", name, "--out", folder]
-            allowed = 90 if name == "warm-standby-patience" else 20
-            yield Row(
-                f"run {name}",
-                best_of(lambda: subprocess.run(command, check=True, capture_output=True), 1)[0],
-                f"{allowed} s",
-                allowed,
-                1,
-            )
+            return whole_process("-m", "optim", "run", name, "--out", folder)
+
+    imports = whole_process("-c", "import numpy, scipy.stats, matplotlib.pyplot, SALib.analyze.sobol")
+    pump = run("pump")
+    yield Row("run pump", pump, "importing its libraries", imports, 1 / 1.6)
+    for name in ("warm-standby-patience", *library("studies")):
+        yield Row(f"run {name}", run(name), "run pump", pump, 1 / 3)

@@ -11,7 +11,7 @@ from optim.symbolic.lines import Equation, Typesetter
 _DIGITS = 6
 _MOST_TERMS = 6  # of an equation
 _MOST_COLUMNS = 2  # of coefficients, beside their functions
-_MOST_ROWS = 26  # in one table, which no page break divides
+_MOST_ROWS = 30  # in one table, which no page break divides
 
 _Sum = dict[Expr, Expr]  # the coefficient of each function of time
 
@@ -63,7 +63,7 @@ def _table(rows: list[Expr], sums: dict[str, _Sum], typesetter: Typesetter) -> s
         return " & ".join(f"${cell}$" if cell else "" for cell in cells) + r" \\"
 
     lines = [
-        r"\begin{center}\small",
+        r"\begin{center}\small\renewcommand{\arraystretch}{1.25}",
         rf"\begin{{tabular}}{{l{'r' * len(sums)}}}",
         r"\hline",
         line(["", *sums]),
