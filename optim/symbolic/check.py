@@ -27,7 +27,8 @@ _DIGITS = 60  # so many that cancellation does no harm
 _FLOAT_DIGITS = 15  # SymPy then rounds as floats do
 _REACHES = (0, 0.05, 0.2)  # of each trial: every parameter is lowered by a random share up to this, or raised from 0
 _STAND_IN_SPREAD = (0.6, 1.6)  # of their means, around the model's middle time: no path is then too rare to show
-_SIMULATED = {"tolerance": 3e-3, "events": 3_000_000}  # where the solver can do no better
+_SIMULATED_TOLERANCE = 3e-3  # where the solver can do no better
+_SIMULATED_EVENTS = 3_000_000
 
 # The gap that is allowed. All are tuned.
 _SOLVER_ERRORS = 3
@@ -82,10 +83,7 @@ class Checker:
             if has_integrals:
                 allowed += QUADRATURE_ERROR * max(abs(expected), _largest_part(formula, numbers) * (discount or 1))
             if not (derived == expected or abs(derived - expected) <= allowed):
-                where = (
-                    "with stand-ins for its distributions" if has_stand_ins and self._typical_times else "in a trial"
-                )
-                raise NoAnswer(f"{where} it gives {derived:.10g} and the solver {expected:.10g}, so it is withheld")
+                raise NoAnswer(f"in a trial it gives {derived:.10g} and the solver {expected:.10g}, so it is withheld")
             has_agreed = True
         if not has_agreed:
             raise NoAnswer("the formula could not be checked against the solver, so it is withheld")
@@ -140,7 +138,7 @@ class Checker:
         evaluator = Evaluator(system, measures, own.settings).with_settings(discount=trial.discount)
         evaluator.seconds(dict(trial.values))
         if evaluator.is_statistical:
-            return evaluator.with_settings(tolerance=_SIMULATED["tolerance"], events=int(_SIMULATED["events"]))
+            return evaluator.with_settings(tolerance=_SIMULATED_TOLERANCE, events=_SIMULATED_EVENTS)
         return evaluator
 
     def _solve(self, trial: _Trial) -> dict[str, Estimate]:
