@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import sympy
 from sympy import Expr
 
 from optim.digits import listing
@@ -12,7 +11,8 @@ from optim.errors import NoAnswer
 from optim.solver.evaluate import Evaluator
 from optim.symbolic.check import RELIABILITY
 from optim.symbolic.derive import Derivation, Symbolised, Through
-from optim.symbolic.functions import Integrated, S, T
+from optim.symbolic.fractions import as_one_fraction
+from optim.symbolic.functions import S, T
 from optim.symbolic.inversion import NotRational
 from optim.symbolic.printing import as_inequality, as_text
 from optim.symbolic.sheet import Sheet
@@ -20,7 +20,6 @@ from optim.symbolic.stand_ins import with_ages
 
 _MOST_ROUNDING = 1e-9  # of a formula in floats, past which that is said
 _LONGEST_WRITTEN_OUT = 20_000  # operations in a transform
-_OPERATIONS_TO_CANCEL = 120  # up to which a transform is tried as one fraction
 
 
 class Wanted(NamedTuple):
@@ -163,7 +162,7 @@ class Findings:
             if sheet.size_written_out(formula) > _LONGEST_WRITTEN_OUT:
                 too_long[name] = "without its symbols it is too long. general_transforms has it with them"
                 continue
-            transform = _as_one_fraction(sheet.written_out(formula))
+            transform = as_one_fraction(sheet.written_out(formula))
             if name in found.at_an_instant:
                 found.transforms[name] = transform
             if name in self.own.system.measures:
@@ -194,20 +193,3 @@ class Findings:
 def _is_of_averages(derivation: Derivation, measure: str) -> bool:
     system = derivation.system
     return {term.kind for term in system.terms_of([measure])} == {"average"} and not system.reads_horizon(measure)
-
-
-def _as_one_fraction(transform: Expr) -> Expr:
-    """Of polynomials in s, for a small Markov model."""
-    if transform.has(Integrated) or sympy.count_ops(transform) > _OPERATIONS_TO_CANCEL:
-        return transform
-    if not transform.is_rational_function():
-        return transform
-    field, *_ = sympy.field(sorted(transform.free_symbols, key=str), sympy.QQ)
-    fraction = field.from_expr(transform)
-    parts = (sympy.factor(part.as_expr()) for part in (fraction.numer, fraction.denom))
-    above, below = (sympy.Mul(*map(_by_powers_of_s, sympy.Mul.make_args(part))) for part in parts)
-    return above / below if sympy.count_ops(above / below) <= _OPERATIONS_TO_CANCEL else transform
-
-
-def _by_powers_of_s(factor: Expr) -> Expr:
-    return sympy.collect(factor, S) if factor.is_Add else factor
