@@ -189,7 +189,7 @@ def _with_time(result: Formulas, findings: Findings) -> Formulas:
     totals = {"transforms": _texts(found.total_transforms), "in_time": _texts(found.totals_in_time)}
     return replace(
         result,
-        general_transforms=_in_symbols(findings.unnamed, found.in_symbols.sheet) if found.is_general else None,
+        general_transforms=_in_symbols(findings.unnamed, found.in_symbols.sheet) if found.needs_symbols else None,
         transforms=_texts(found.transforms),
         in_time=_texts(found.in_time) or None,
         totals={key: texts for key, texts in totals.items() if texts} or None,

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
+from optim.errors import NoAnswer
 from optim.symbolic.convert import ONE, ZERO
 
 _LONGEST_UNNAMED = 5  # operations
+_MOST_PRODUCTS = 600
 
 Chances = dict[int, dict[int, Expr]]  # from each node, to nodes or to places that are never left
 
@@ -32,8 +34,7 @@ def mean_visits(chances: Chances, last: int | None, sums_to_one: bool, naming: N
     """Without a `last` node, the one that is hardest to remove is left."""
     rows = {node: dict(row) for node, row in chances.items()}
     removals = []
-    while len(rows) > 1:
-        node = min(rows.keys() - {last}, key=lambda each: (_fill_in(rows, each), -each))
+    for node in _order(chances, last):
         row = rows.pop(node)
         leaves = _named_if_long(_leaving(node, row, sums_to_one), naming)
         row.pop(node, None)
@@ -57,8 +58,24 @@ def mean_visits(chances: Chances, last: int | None, sums_to_one: bool, naming: N
     return Visits(counts, _leaving(base, row, sums_to_one))
 
 
-def _fill_in(rows: Chances, node: int) -> int:
-    return len(rows[node].keys() - {node}) * sum(node in row for other, row in rows.items() if other != node)
+def _order(chances: Chances, last: int | None) -> list[int]:
+    """Each removal is the one that makes the fewest products. If they are too many in all, that shows at once."""
+    ends = {node: set(row) for node, row in chances.items()}
+
+    def products(node: int) -> int:
+        return len(ends[node] - {node}) * sum(node in own for other, own in ends.items() if other != node)
+
+    order = []
+    total = 0
+    while len(ends) > 1:
+        node = min(ends.keys() - {last}, key=lambda each: (products(each), -each))
+        total += products(node)
+        if total > _MOST_PRODUCTS:
+            raise NoAnswer("so many states lead to each other that its formula would fill a book")
+        onward = ends.pop(node)
+        ends = {other: (own | onward) - {node} if node in own else own for other, own in ends.items()}
+        order.append(node)
+    return order
 
 
 def _leaving(node: int, row: dict[int, Expr], sums_to_one: bool) -> Expr:

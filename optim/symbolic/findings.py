@@ -33,7 +33,7 @@ class Wanted(NamedTuple):
 @dataclass
 class OverTime:
     in_symbols: Symbolised
-    is_general: bool  # whether that leaves the distributions unnamed
+    needs_symbols: bool  # whether the transforms are worth giving in that form too
     at_an_instant: list[str]  # the names that have a value there
     transforms: dict[str, Expr] = field(default_factory=dict)  # in the parameters alone
     in_time: dict[str, Expr] = field(default_factory=dict)
@@ -168,6 +168,7 @@ class Findings:
             if name in self.own.system.measures:
                 found.total_transforms[name] = transform / S
         self._say_missing("transform", too_long)
+        found.needs_symbols |= bool(too_long)
 
     def _invert(self, found: OverTime, sheet: Sheet) -> None:
         inversion = self.own.inversion(sheet)

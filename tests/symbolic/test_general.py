@@ -180,6 +180,14 @@ def test_what_is_refused():
         optim.formula(standby(WEIBULL(3), "empirical(times=[1, 2])"))
 
 
+def test_a_tangle_of_states_is_refused():
+    clocks = {f"c{step}": f"exponential(rate=r{step})" for step in (1, 3, 7, 12)}
+    states = {f"S{at}": {clock: f"S{(at + int(clock[1:])) % 40}" for clock in clocks} for at in range(40)}
+    model = {"parameters": {f"r{clock[1:]}": 1 for clock in clocks}, "clocks": clocks, "states": states}
+    with pytest.raises(NoAnswer, match="so many states lead to each other"):
+        optim.formula(model | {"labels": {"up": "not S39"}}, of="availability")
+
+
 def test_chahar_and_singhs_mtsf_is_ours():
     model = optim.load("warm-standby-patience").with_parameters(beta=0.8)
     found = optim.formula(model, of="mtsf", arbitrary=["pm_due", "patience"])
