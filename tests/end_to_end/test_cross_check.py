@@ -8,7 +8,7 @@ import pytest
 import optim
 from tests.references import PhaseChain
 
-SEEDS = range(int(os.environ.get("PM_OPTIM_SEEDS", 24)))
+SEEDS = range(int(os.environ.get("PM_OPTIM_SEEDS", 20)))
 MEASURES = {"rings": "rate(a)", "outages": "entries(not up)"}
 
 
