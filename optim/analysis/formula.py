@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from optim.analysis.arguments import ModelLike, Names, SettingKeywords
+from optim.analysis.curve.solving import RELIABILITY
 from optim.analysis.declaration import Analysis
 from optim.analysis.options import OF, Options, Values
 from optim.analysis.request import Request, answer
@@ -34,7 +35,7 @@ _OPTIONS = (
     Option("over_time", "", "add Laplace transforms, and functions of time", Takes.NOTHING),
     Option("latex", "", "print LaTeX", Takes.NOTHING, Given.FLAG),
 )
-_RELIABILITY = "reliability"
+
 _VARIABLES = {"s": "the variable of the transforms", "t": "the time"}
 
 Texts = dict[str, str]
@@ -158,10 +159,10 @@ def _wanted(options: Options) -> Wanted:
         for name in arbitrary:
             if name not in timed:
                 raise unknown("clock", name, timed)
-    others = [_RELIABILITY] if over_time else []
+    others = [RELIABILITY] if over_time else []
     names = options.measures("of", [*system.listed_measures, *others], others)
     measures = [name for name in dict.fromkeys(names) if name in system.measures]
-    with_reliability = _RELIABILITY in names or "mtsf" in names
+    with_reliability = RELIABILITY in names or "mtsf" in names
     return Wanted(measures, with_reliability, is_general or bool(arbitrary), arbitrary, over_time)
 
 

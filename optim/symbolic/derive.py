@@ -86,8 +86,8 @@ class Derivation:
         self.checker.check(self.alone(measure, closed), measure, has_stand_ins=False)
         return closed
 
-    def alone(self, measure: str, formula: Expr, s: sympy.Symbol | None = None) -> Sheet:
-        sheet = Sheet(self.system, s)
+    def alone(self, measure: str, formula: Expr) -> Sheet:
+        sheet = Sheet(self.system)
         sheet.measures[measure] = formula
         return sheet
 

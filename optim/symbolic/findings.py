@@ -175,8 +175,11 @@ class Findings:
         why_not = {}
         roundings: dict[str, float] = defaultdict(float)
         for name, transform in sheet.measures.items():
-            forms = [(found.in_time, transform)] * (name in found.at_an_instant)
-            forms += [(found.totals_in_time, transform / S)] * (name in self.own.system.measures)
+            forms = []
+            if name in found.at_an_instant:
+                forms.append((found.in_time, transform))
+            if name in self.own.system.measures:
+                forms.append((found.totals_in_time, transform / S))
             for table, form in forms:
                 try:
                     table[name], rounding = inversion.in_time(form, T, self.own.checker.middle_time)

@@ -7,7 +7,7 @@ With nu_i the visits to the regeneration point i, for each one to some chosen po
     the transform of a term = sum_i nu*_i w*_i / (1 - the transform of the time until the start recurs).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from itertools import count
 
@@ -71,7 +71,7 @@ class Technique:
         chain = self._chain(Moves(self._graph, [], term))
         if self._sheet.s is None and _closed_classes(chain):  # the target may never be met
             return Ratio(sympy.oo, ONE)
-        visits = self._from_the_start(chain, {})
+        visits = self._from_the_start(chain)
         lengths = {state: period.sojourn for state, period in chain.periods.items()}
         number = self._number(term)
         return Ratio(
@@ -95,7 +95,7 @@ class Technique:
 
     @cached_property
     def _over_time(self) -> tuple[Visits, Expr]:
-        visits = self._from_the_start(self._whole_chain, {})
+        visits = self._from_the_start(self._whole_chain)
         return visits, self._named(Name("D", (0,)), visits.leaves)
 
     @cached_property
@@ -114,7 +114,7 @@ class Technique:
         if len(classes) == 1:
             return [ONE]
         chain = self._whole_chain
-        visits = self._from_the_start(chain, {state: TARGET for states in classes for state in states})
+        visits = self._from_the_start(chain, left_out={state for states in classes for state in states})
         ends = {_BEFORE_THE_START: chain.start} | {state: period.ends for state, period in chain.periods.items()}
         return [
             sum(visited * ends[node].get(state, ZERO) for node, visited in visits.counts.items() for state in states)
@@ -122,7 +122,7 @@ class Technique:
             for states in classes
         ]
 
-    def _from_the_start(self, chain: RenewalChain, left_out: dict[int, int]) -> Visits:
+    def _from_the_start(self, chain: RenewalChain, left_out: Collection[int] = ()) -> Visits:
         """Until the start recurs. What is no period, or is `left_out`, is never left."""
         rows = {state: period.ends for state, period in chain.periods.items() if state not in left_out}
         first = next(iter(chain.start))

@@ -36,6 +36,7 @@ _QUICK_WORK = 3e6  # of one lattice; a finer one is used only for what it takes 
 _MOST_WORK = 2.5e8
 _MOST_NEEDED_WORK = 1.2e8  # of one of the fewest lattices
 _LEAST_WORK_OF_A_CELL = 20
+_GROWTH_OF_WORK = 1.5  # a lattice's work is taken to grow as its number of cells to this power
 _ENOUGH = 1e-6
 _LEAST_GAIN = 3  # of two finer lattices; less, as beside a density without bound, does not repay their work
 _LEAST_HEIGHT = 0.01  # of a curve at the times that are asked for, against that between them
@@ -84,7 +85,7 @@ class LatticeRenewal:
     def least_work(self) -> float:
         """What the fewest lattices would take together, as the first of them shows."""
         steps = list(islice(self._spacing.steps(), _FEWEST_LATTICES))
-        return self._first(steps, np.zeros(1)).work * sum((steps[0] / step) ** 1.5 for step in steps)
+        return self._first(steps, np.zeros(1)).work * sum((steps[0] / step) ** _GROWTH_OF_WORK for step in steps)
 
     def solve(self, times: Floats, accuracy: Accuracy) -> Renewed:
         lattices = self._lattices(times, accuracy)
