@@ -8,6 +8,7 @@ Numerical methods take times x > 0 and then the standard arguments, in order. Al
 
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -132,7 +133,12 @@ class Family:
 
     def argument(self, name: str) -> Argument:
         """Of any form."""
-        return next(each for form in (*self.forms, (SHIFT, AGE)) for each in form if each.name == name)
+        return self._arguments_by_name[name]
+
+    @cached_property
+    def _arguments_by_name(self) -> dict[str, Argument]:
+        forms = (*self.forms, (SHIFT, AGE))
+        return {each.name: each for form in reversed(forms) for each in form}
 
     def standard(self, written: Written) -> Args:
         """The standard arguments, from those of any form."""

@@ -59,7 +59,7 @@ class Law:
     def may_never_ring(self) -> Bools:
         """Though it may ring."""
         total = self.family.total_hazard(self.args)
-        if np.min(total) == np.inf:
+        if total.min() == np.inf:
             return np.zeros((), bool)
         return (total - self.hazard_used < _SURE_HAZARD) & ~self.never_rings
 
@@ -106,13 +106,13 @@ class Law:
     @cached_property
     def hazard_used(self) -> Floats:
         """The cumulative hazard that the age has used up."""
-        if np.max(self.offset) > 0:
+        if self.offset.max() > 0:
             return self.hazard_at(self.offset)
         return ZERO
 
     def map(self, change: Callable[[Floats], Floats]) -> "Law":
         """Apply `change` to each array that is not a plain number."""
-        *args, shift, age = (change(array) if np.ndim(array) else array for array in self.arrays)
+        *args, shift, age = (change(array) if array.ndim else array for array in self.arrays)
         return Law(self.family, tuple(args), shift, age)
 
     def parts(self) -> list[Branch]:
@@ -159,4 +159,4 @@ class Law:
 
 def sets_in(laws: list[Law]) -> int:
     """How many parameter sets these laws tell apart."""
-    return max((np.size(array) for law in laws for array in law.arrays), default=1)
+    return max((array.size for law in laws for array in law.arrays), default=1)

@@ -10,6 +10,8 @@ from optim.expressions.syntax import CONSTANTS, KEYWORDS, NAME
 
 Table = dict[str, object]  # as it was written, and not yet checked
 
+_WHOLE_NAME = re.compile(NAME)
+
 
 def as_table(value: object, keys: Collection[str] | None = None) -> Table:
     """A copy. With `keys`, it may hold no others."""
@@ -82,5 +84,5 @@ def as_whole(value: object, low: int, high: int) -> int:
 def check_name(name: str) -> None:
     if name in CONSTANTS or name in KEYWORDS:
         raise InputError(f"{name!r} is a word of the expression language. Choose another name.")
-    if not re.fullmatch(NAME, name):
+    if not _WHOLE_NAME.fullmatch(name):
         raise InputError(f"{brief(name)} cannot be a name. Use letters, digits and _, starting with a letter.")

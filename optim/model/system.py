@@ -145,13 +145,17 @@ class System:
     def values(self, changes: Mapping[str, Value] | None = None) -> dict[str, Value]:
         """Every parameter and unit of time. Derived parameters follow the `changes`."""
         changes = changes or {}
+        scope: dict[str, Value] = self.units | self._horizon | self._plain_numbers
         elements: dict[str, dict[Position, Value]] = {}
         for key, value in changes.items():
             if key.endswith("]"):
                 owner, position = split_element(key)
+                if owner in self._plain_numbers:
+                    lists.check_position(owner, (), position)
                 elements.setdefault(owner, {})[position] = value
-        scope: dict[str, Value] = self.units | self._horizon
-        for name in self._parameter_order:
+            elif key in self._plain_numbers:
+                scope[key] = value
+        for name in self._worked_out:
             if name in changes:
                 scope[name] = changes[name]
             elif name in self._settled:
@@ -221,8 +225,9 @@ class System:
 
     def tables(self) -> dict[str, str]:
         """The table that each list is read from, itself or through those that define it."""
-        sources = {name: each.listing.source for name, each in self._definitions.items() if each.listing.source}
-        for name in self._parameter_order if sources else ():
+        listings = {name: self._definitions[name].listing for name in self._worked_out}
+        sources = {name: listing.source for name, listing in listings.items() if listing.source}
+        for name in self._worked_out if sources else ():
             for other in sorted(names_in(self._definitions[name].node) & sources.keys()):
                 sources.setdefault(name, sources[other])
         return sources
@@ -352,12 +357,13 @@ class System:
     def _evaluate_parameters(self) -> None:
         self._definitions = self.spec.parameters | self.spec.arguments
         self.arguments = {name for name, each in self._definitions.items() if each.is_argument}
-        self._settled: dict[str, Value] = {  # those that no other parameter moves
+        self._plain_numbers: dict[str, Value] = {
             name: scalar(each.node.number) for name, each in self._definitions.items() if each.is_a_number
         }
-        worked_out = {name: each for name, each in self._definitions.items() if name not in self._settled}
+        self._settled: dict[str, Value] = {}  # the others that no parameter moves
+        worked_out = {name: each for name, each in self._definitions.items() if name not in self._plain_numbers}
         self._sizes = [node for each in worked_out.values() for node in each.listing.size]
-        self._parameter_order = _in_dependency_order(self._definitions) if worked_out else list(self._definitions)
+        self._worked_out = _in_dependency_order(worked_out)
         with naming_tables(self.tables()):
             self.constants = self.values()
         self.parameters = {name: each.node for name, each in self._definitions.items()}

@@ -40,6 +40,7 @@ class _Approach:
 class _Classes:
     closed: list[_ClosedClass]
     absorbing: Ints  # closed classes of one node
+    passed: Ints  # the nodes in no closed class that is reached
     approach: _Approach | None  # None if there is only one class to end in
 
 
@@ -78,14 +79,18 @@ class Chain:
         key = None if present is None else np.packbits(present).tobytes()
         classes = _classes.get(self, lambda: self._classify(present), key)
         chances, approach_error = _chances_of_ending(classes, weight, tolerance)
-        rates = np.zeros((self.size, max(weight.shape[1], sojourn.shape[1])))
+        rates = np.empty((self.size, max(weight.shape[1], sojourn.shape[1])))
+        rates[classes.passed] = 0
         worst_error = scalar(0)
         for chance, closed in zip(chances, classes.closed):
             visits, error = closed.chain.stationary(weight[closed.edges], tolerance)
             cycle_time = sum_of_products(visits, sojourn[closed.nodes])
             if (cycle_time == 0).any() and not closed.has_start:
                 raise InputError(ZERO_TIME)
-            rates[closed.nodes] = visits * (chance / cycle_time)
+            if isinstance(closed.nodes, slice):  # a large batch is spared a copy
+                np.multiply(visits, chance / cycle_time, out=rates[closed.nodes])
+            else:
+                rates[closed.nodes] = visits * (chance / cycle_time)
             worst_error = np.maximum(worst_error, error)
         if len(classes.absorbing):
             if (sojourn[classes.absorbing[classes.absorbing != self.start]] == 0).any():
@@ -107,11 +112,12 @@ class Chain:
         larger = np.flatnonzero(is_closed & (members > 1))
         absorbing = np.flatnonzero((is_closed & (members == 1))[label])
         closed = [self._closed_class(label == which, present) for which in larger]
+        passed = np.flatnonzero(~is_closed[label])
         if is_closed.sum() == 1:
-            return _Classes(closed, absorbing, None)
+            return _Classes(closed, absorbing, passed, None)
         is_transient = (is_reached & ~is_closed)[label]
         approach = self._approach(is_transient, label, np.concatenate([larger, label[absorbing]]), present)
-        return _Classes(closed, absorbing, approach)
+        return _Classes(closed, absorbing, passed, approach)
 
     def _edges_from(self, nodes: Bools, present: Bools | None) -> Bools:
         leaving = nodes[self.src]

@@ -207,7 +207,9 @@ class Problem:
             excess[index] = constraint.excess(gap[index], leeway)
         if self.sample:
             found = self._by_policy(found)
-        error = np.nan_to_num(found.errors.get(self.goals[0].name, np.zeros(count)), posinf=HUGE_LOSS)
+        error = found.errors.get(self.goals[0].name, np.zeros(count))
+        if not error.max(initial=0) < np.inf:
+            error = np.nan_to_num(error, posinf=HUGE_LOSS)
         return Judged(Score(losses, error, gap, excess), found)
 
     def gap_errors(self, points: Columns, measures: Evaluation) -> Floats:

@@ -61,7 +61,7 @@ class SettingChanges(TypedDict, total=False):
 
 
 class Evaluator:
-    """Remembers, over all its calls, which methods answered and the worst relative error of any term."""
+    """Remembers, over all its calls, which methods answered and the worst relative error past the tolerance."""
 
     def __init__(
         self, system: System, measures: Iterable[str], settings: Settings, executor: Executor = run_serially
@@ -155,10 +155,13 @@ class Evaluator:
         """Each measure, from the terms."""
         scope = dict(parameters)
         for term, estimate in estimates.items():
-            if term.kind == "average" and self.system.is_condition(term.of):  # rounding must not take a share past 1
+            least = estimate.value.min()
+            is_a_share = term.kind == "average" and self.system.is_condition(term.of)
+            if is_a_share and not (least >= 0 and estimate.value.max() <= 1):  # by rounding
                 estimate = Estimate(np.clip(estimate.value, 0, 1), estimate.error)
             scope[term.key] = cast(Value, estimate)
-            self._note_error(term, estimate)
+            if not estimate.error.max() < self.settings.tolerance * least:  # the quick test of a large batch
+                self._note_error(term, estimate)
         for name in self.system.measures_behind(self.measures):
             with located(self.system.where("measures", name)):
                 scope[name] = as_number(single(self.system.measures[name], scope))
@@ -206,7 +209,7 @@ class Evaluator:
         seconds = self.seconds(row_of(changes))
         seconds += LISTING_SECONDS * self._further_structures(changes) / sets
         chunk_seconds = _CHUNK_SECONDS * max(1, len(self.system.spec.parts) / _PARTS_PER_CHUNK)
-        chunk_size = int(np.clip(chunk_seconds / seconds, 1, _CHUNK))
+        chunk_size = int(min(max(chunk_seconds / seconds, 1), _CHUNK))
         spread_back: Index = slice(None)
         if seconds > _WORTH_SORTING:
             distinct, spread_back = np.unique(np.array(list(changes.values())), axis=1, return_inverse=True)
@@ -257,7 +260,7 @@ def _in_words(names: list[str], parameters: Scope) -> str:
 def _with_rounding(measure: Estimate) -> Estimate:
     """Flat, and exact where it is surely infinite."""
     error = measure.error + _ROUNDING * np.abs(measure.value)
-    if not np.isfinite(error).all():
+    if not error.max() < np.inf:
         if_infinite = np.where(measure.error == np.inf, np.inf, 0)
         error = np.where(np.isinf(measure.value), if_infinite, error)
     return Estimate(np.ravel(measure.value), np.ravel(error))

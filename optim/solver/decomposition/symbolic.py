@@ -80,6 +80,8 @@ class Algebra:
 
     def choices(self, variables: range) -> list[Condition]:
         """One more than the variables: that each is the first to be true, and that none is."""
+        if len(variables) == 1:  # as for most components, which are up or down
+            return [self._manager.var(variables[0]), self._manager.not_var(variables[0])]
         found = []
         none_yet = self.true
         for variable in map(self._manager.var, variables):

@@ -24,6 +24,7 @@ from optim.statespace.rewards import RateReward
 _SPECIAL_FUNCTION_ERROR = 3e-13  # tuned against closed forms: relative, with the rounding of their arguments
 _SOME_TIME = 1e-100  # derived: a share of time above this is far beyond what a finite sojourn gets beside ENDLESS
 _NO_TIME = 1e-200
+_WIDE_BATCH = 4_000  # tuned: sets, past which a loop over rows is quicker than a product of matrices
 
 
 class LongRun(NamedTuple):
@@ -127,15 +128,34 @@ def long_run(versions: list[EmbeddedChain], tolerance: float) -> LongRun:
 
 def _uses(process: Process, exposure: Floats, edges: Index) -> Floats:
     graph = process.graph
-    return exposure[graph.src[edges], graph.timer[edges] + 1] * process.weight[edges]
+    uses = exposure[graph.src[edges], graph.timer[edges] + 1]
+    uses *= process.weight[edges]
+    return uses
 
 
 def _earned(process: Process, exposure: Floats, reward: ProcessReward) -> Floats:
     amounts = amounts_of(reward)
+    if amounts.shape[1] == 1 and exposure.shape[-1] > _WIDE_BATCH:
+        return _earned_row_by_row(process, exposure, reward)
     times = exposure[:-1, 0] if isinstance(reward, RateReward) else _uses(process, exposure, reward.edges)
     if amounts.shape[1] == 1:
         return amounts[:, 0] @ times
     return sum_of_products(amounts, times)
+
+
+def _earned_row_by_row(process: Process, exposure: Floats, reward: ProcessReward) -> Floats:
+    """Where all sets earn the same amounts. Nothing is copied, and what earns nothing is not read."""
+    graph = process.graph
+    amounts = amounts_of(reward)[:, 0]
+    total = np.zeros(exposure.shape[-1])
+    for index in np.flatnonzero(amounts).tolist():
+        if isinstance(reward, RateReward):
+            times = exposure[index, 0]
+        else:
+            edge = reward.edges[index]
+            times = exposure[graph.src[edge], graph.timer[edge] + 1] * process.weight[edge]
+        total += times if amounts[index] == 1 else amounts[index] * times
+    return total
 
 
 def _with_endless_sojourns(rates: Floats, is_endless: np.ndarray) -> Floats:
