@@ -1,4 +1,4 @@
-"""A user's text and names, made safe for plain pdfLaTeX."""
+"""A user's text and names, made safe for plain pdfLaTeX. Letters that it lacks stay as they are, for XeLaTeX."""
 
 import re
 import unicodedata
@@ -23,25 +23,81 @@ _SPECIAL = {
     "—": "---",
     "’": "'",
     "ß": r"\ss{}",
-    "±": r"\ensuremath{\pm}",
-    "≤": r"\ensuremath{\le}",
-    "≥": r"\ensuremath{\ge}",
-    "×": r"\ensuremath{\times}",
     "ø": r"\o{}",
     "Ø": r"\O{}",
     "æ": r"\ae{}",
     "Æ": r"\AE{}",
     "ł": r"\l{}",
     "Ł": r"\L{}",
-    "·": r"\ensuremath{\cdot}",
     "…": r"\ldots{}",
     "°": r"\textdegree{}",
+    "“": "``",
+    "”": "''",
+    "„": ",,",
+    "‘": "`",
+    "£": r"\pounds{}",
+    "€": r"\texteuro{}",
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc"))
+_SIGNS = {
+    "±": r"\pm",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "×": r"\times",
+    "·": r"\cdot",
+    "−": "-",
+    "÷": r"\div",
+    "≈": r"\approx",
+    "≠": r"\ne",
+    "∞": r"\infty",
+    "→": r"\to",
+    "←": r"\leftarrow",
+    "↔": r"\leftrightarrow",
+    "⇒": r"\Rightarrow",
+    "√": r"\surd",
+    "∈": r"\in",
+    "′": r"^\prime",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327", "`'^~=u.\"rHvdc"))
+# These are not in TeX's first fonts, but in those of the T1 encoding.
+_IN_T1 = {
+    "ð": r"\dh",
+    "Ð": r"\DH",
+    "þ": r"\th",
+    "Þ": r"\TH",
+    "đ": r"\dj",
+    "Đ": r"\DJ",
+    "ŋ": r"\ng",
+    "Ŋ": r"\NG",
+    "«": r"\guillemetleft",
+    "»": r"\guillemetright",
+    "‹": r"\guilsinglleft",
+    "›": r"\guilsinglright",
+    "‚": r"\quotesinglbase",
+    "˛": r"\k{}",
+}
+_OGONEK = "\u0328"
+_READ_AS_THEY_ARE = set("¡¢¤¥¦§©ª¬®²³¶¹º¼½¾¿ıŒœȘșȚț†‡•‰₩₫₱₦฿℃№™")  # by pdfLaTeX, since 2020
+_ON_FOREIGN_LETTERS = (
+    r"% For its letters, use XeLaTeX or LuaLaTeX with \usepackage{fontspec}\setmainfont{a font that has them}."
+)
 
 
 def text(words: str) -> str:
-    return "".join(map(_character, words))
+    return "".join(map(_character, unicodedata.normalize("NFC", words)))
+
+
+def foreign_letters(source: str) -> list[str]:
+    """Those that pdfLaTeX lacks."""
+    return sorted(letter for letter in set(source) - _READ_AS_THEY_ARE if not letter.isascii())
+
+
+def with_stand_ins(source: str) -> str:
+    """So that pdfLaTeX still compiles it: a letter that it has not been taught shows as its number in Unicode."""
+    lines = [
+        rf"\expandafter\providecommand\csname u8:\detokenize{{{letter}}}\endcsname{{({ord(letter):X})}}%"
+        for letter in foreign_letters(source)
+    ]
+    return "\n".join([_ON_FOREIGN_LETTERS, *lines, source]) if lines else source
 
 
 def math_name(name: str) -> str:
@@ -80,13 +136,21 @@ def _greek_name(char: str) -> str | None:
 def _character(char: str) -> str:
     if char in _SPECIAL:
         return _SPECIAL[char]
-    if char.isspace():
+    if char in _SIGNS:
+        return rf"\ensuremath{{{_SIGNS[char]}}}"
+    if char.isspace() or not char.isprintable():
         return " "
-    if char.isascii() and char.isprintable():
+    if char.isascii():
         return char
     if name := _greek_name(char):
         return rf"\ensuremath{{\{name}}}"
     base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
-    return f"(U+{ord(char):04X})"  # pdfLaTeX has no glyph for it
+    if base.isascii() and marks == [_OGONEK]:
+        return _in_t1(rf"\k{{{base}}}")
+    return _in_t1(_IN_T1[char]) if char in _IN_T1 else char
+
+
+def _in_t1(command: str) -> str:
+    return rf"{{\fontencoding{{T1}}\selectfont{command}}}"

@@ -34,15 +34,15 @@ def answer_with_a_verb(arguments: argparse.Namespace) -> Answer:
 
 
 def _run(arguments: argparse.Namespace, settings: SettingKeywords) -> Answer:
-    from optim.report.run import run
+    from optim.report.run import run_and_write
 
     folder = Path(arguments.out or f"{Path(arguments.subject).stem}-report")
-    content = run(_model(arguments), folder, **settings)
+    content, messages = run_and_write(_model(arguments), folder, settings)
     decision = cast(dict[str, str], content.get("optimize", {}))
     advice = decision.get("advice", "")
     lines = filter(None, [advice, f"Report: {folder / 'report.html'}"])
     output = json.dumps(content, allow_nan=False) if arguments.json else printable("\n".join(lines))
-    return Answer(output, cast(list[str], content["warnings"]), _failure(decision.get("status"), advice))
+    return Answer(output, messages, _failure(decision.get("status"), advice))
 
 
 def _analyse(analysis: Analysis, arguments: argparse.Namespace, keywords: dict[str, object]) -> Answer:
@@ -50,10 +50,10 @@ def _analyse(analysis: Analysis, arguments: argparse.Namespace, keywords: dict[s
         check_writable(Path(arguments.out))
     model = _model(arguments) if analysis.takes_model else None
     result = analysis.verb(model or arguments.subject, **keywords)
-    if arguments.out:
-        _write_report(analysis, result, model, arguments)
+    on_files = _write_report(analysis, result, model, arguments) if arguments.out else []
     output = result._json_pieces() if arguments.json else _text(result, arguments)
-    return Answer(output, result.warnings, _failure(getattr(result, "status", None), getattr(result, "advice", "")))
+    failure = _failure(getattr(result, "status", None), getattr(result, "advice", ""))
+    return Answer(output, result.warnings + on_files, failure)
 
 
 def _failure(status: str | None, advice: str) -> str:
@@ -81,7 +81,8 @@ def _text(result: Result, arguments: argparse.Namespace) -> str:
     return text
 
 
-def _write_report(analysis: Analysis, result: Result, model: Model | None, arguments: argparse.Namespace) -> None:
+def _write_report(analysis: Analysis, result: Result, model: Model | None, arguments: argparse.Namespace) -> list[str]:
+    """Returns the warnings on its files."""
     from optim.report.record import Findings, record
     from optim.report.render import render
 
@@ -91,4 +92,6 @@ def _write_report(analysis: Analysis, result: Result, model: Model | None, argum
     settings = {option.name: flags.read_value(option, getattr(arguments, option.name)) for option in recorded}
     with requested(model or stand_in, settings) as request:
         findings = Findings(request, results, [])
-        write_all(Path(arguments.out), render(findings, record(findings)))
+        rendered = render(findings, record(findings))
+    write_all(Path(arguments.out), rendered.files)
+    return rendered.warnings

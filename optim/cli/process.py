@@ -1,6 +1,8 @@
 """What the command changes in its process. Each is put back, since `main` may be called from a larger program."""
 
+import atexit
 import ctypes
+import gc
 import io
 import os
 import signal
@@ -10,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 _STDOUT = 1
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # tuned: imports and pictures make many, and few are garbage
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -24,6 +27,12 @@ def prepared_process() -> Iterator[None]:
             for name in _BLAS_THREADS:
                 undo.callback(_set_variable, name, os.environ.get(name))
                 _set_variable(name, "1")
+        if "matplotlib" not in sys.modules:  # no window is opened, and a notebook's backend may not be installed here
+            undo.callback(_set_variable, "MPLBACKEND", os.environ.get("MPLBACKEND"))
+            _set_variable("MPLBACKEND", None)
+        undo.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # so that Python does not search the libraries' objects for cycles as it ends
         if threading.current_thread() is threading.main_thread():  # no other may handle signals
             # So that half-written files are taken back on SIGTERM too.
             handler = signal.signal(signal.SIGTERM, signal.default_int_handler)

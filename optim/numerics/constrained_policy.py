@@ -10,7 +10,6 @@ When that one is no better, the mixture is optimal. It stays small however many 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
 from optim.arrays import TINY, Bools, Floats, Ints
 from optim.errors import NoAnswer
@@ -104,6 +103,8 @@ class _Columns:
 
     def _master(self, allowed: Floats | None) -> _Master:
         """Its unknowns are the shares of the columns, and then the excess of each inequality."""
+        from scipy.optimize import linprog
+
         goal, *gaps = np.array(self.values).T
         count = len(goal)
         if allowed is None:

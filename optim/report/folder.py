@@ -1,8 +1,8 @@
 """Writing a set of files so that either all of them are replaced, or none."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from optim.errors import InputError, NoAnswer
 from optim.spelling import option_name
+
+_NAME_BYTES = 8
 
 
 class _Swap(NamedTuple):
@@ -46,7 +48,7 @@ def write_all(folder: Path, files: Mapping[str, bytes]) -> None:
         for path in _missing_folders(folder, files):
             path.mkdir()
             made.append(path)
-        aside = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        aside = _new_folder_in(folder)
         for swap in _written_aside(folder, files, aside):
             begun.append(swap)
             swap.do()
@@ -64,6 +66,13 @@ def _missing_folders(folder: Path, names: Iterable[str]) -> Iterable[Path]:
     """The outermost first. Each is looked for only once those before it are made."""
     needed = sorted({parent for name in names for parent in (folder.absolute() / name).parents})
     return (path for path in needed if not path.exists())
+
+
+def _new_folder_in(folder: Path) -> Path:
+    """Not by mkdtemp: its folder is for the owner alone, and on Windows files keep that when they are moved out."""
+    aside = folder / f".writing-{secrets.token_hex(_NAME_BYTES)}"
+    aside.mkdir()
+    return aside
 
 
 def _written_aside(folder: Path, files: Mapping[str, bytes], aside: Path) -> list[_Swap]:

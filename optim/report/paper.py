@@ -54,7 +54,7 @@ def paper(title: str, source: str, model: Iterable[Exhibited], formulas: str, re
         exhibits += _figures(each)
         blocks.append(r"\clearpage" * bool(exhibits) + rf"\section{{{as_latex(each.chapter.title)}}}")
         blocks += [*map(as_latex, each.chapter.words), *exhibits, r"\clearpage" * bool(exhibits)]
-    return "\n\n".join([*filter(None, blocks), "\\end{document}\n"]).encode()
+    return latex.with_stand_ins("\n\n".join([*filter(None, blocks), "\\end{document}\n"])).encode()
 
 
 def _describes(table: Table) -> bool:

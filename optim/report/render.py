@@ -2,15 +2,14 @@
 
 import base64
 import hashlib
-import io
 import json
-import warnings
 from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
 from importlib import resources
 from typing import NamedTuple
 
+from optim import latex
 from optim.analysis.breakeven import Breakeven
 from optim.analysis.curve.result import Curve
 from optim.analysis.formula import Formulas
@@ -20,8 +19,10 @@ from optim.analysis.result import Json, Result
 from optim.analysis.show import Description
 from optim.analysis.solve import Solution
 from optim.analysis.sweep.grid import Sweep
+from optim.errors import shortened
 from optim.model.system import System
 from optim.report.chapters import chapter_of
+from optim.report.drawing import drawn, report_style
 from optim.report.exhibits import Chapter, Picture, Slider, Table, shown
 from optim.report.file_names import FileNames
 from optim.report.headline import basis, headline
@@ -31,8 +32,12 @@ from optim.report.record import Filed, Findings
 from optim.report.table_files import table_bytes
 
 _ROWS_ON_THE_PAGE = 100
-_DOTS_PER_INCH = 200
-_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_LONGEST_LIST_OF_LETTERS = 24
+
+
+class Rendered(NamedTuple):
+    files: dict[str, bytes]  # by path
+    warnings: list[str]
 
 
 class _Section(NamedTuple):
@@ -51,6 +56,7 @@ class _Files:
     def __init__(self, system: System) -> None:
         self._symbol_of = cache(partial(symbol_of, system))
         self.content: dict[str, bytes] = {}
+        self.lacking: set[str] = set()  # letters that a figure cannot show
         self._names = FileNames()
         self._stems: dict[Picture, str] = {}
         self._exhibited: list[tuple[Result, Exhibited]] = []
@@ -87,9 +93,10 @@ class _Files:
 
     def _add_picture(self, picture: Picture) -> tuple[str, str]:
         stem = self._stems[picture] = self._names.new_stem("figures", picture.name)
-        drawn = _drawn(picture)
-        self.content |= {f"{stem}.{kind}": data for kind, data in drawn.items()}
-        return picture.title, base64.b64encode(drawn["svg"]).decode()
+        files, lacking = drawn(picture)
+        self.content |= {f"{stem}.{kind}": data for kind, data in files.items()}
+        self.lacking |= lacking
+        return picture.title, base64.b64encode(files["svg"]).decode()
 
     def _add_table(self, table: Table) -> tuple[Table, str]:
         stem = self._names.new_stem("tables", table.name)
@@ -109,11 +116,13 @@ def _chapter(filed: Filed) -> Chapter:
     return replace(chapter, title=f"{chapter.title}: {filed.subject}") if filed.subject else chapter
 
 
-def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
-    """By path. `content` is that of results.json."""
+def render(findings: Findings, content: dict[str, Json]) -> Rendered:
+    """`content` is that of results.json."""
     import jinja2
 
     files = _Files(findings.request.system)
+    with report_style(json.dumps(content, ensure_ascii=False)):  # every name that is drawn is in there
+        chapters = files.add_chapters(findings)
     decision = findings.results.get("optimize")
     is_a_plan = "plan" in findings.results
     title = findings.request.model.title
@@ -128,7 +137,7 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         advice=advice,
         cards=cards,
         basis="" if is_a_plan else basis(findings.request),
-        chapters=files.add_chapters(findings),
+        chapters=chapters,
         notes=_notes_on_top(findings),
         content=content,
         settings=None if is_a_plan else findings.request.settings,  # no model was solved
@@ -140,7 +149,8 @@ def render(findings: Findings, content: dict[str, Json]) -> dict[str, bytes]:
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     files.add_paper(findings)
-    return files.content | {"results.json": json.dumps(content, indent=1).encode(), "report.html": page.encode()}
+    main_files = {"results.json": json.dumps(content, indent=1).encode(), "report.html": page.encode()}
+    return Rendered(files.content | main_files, _on_letters(files))
 
 
 def _notes_on_top(findings: Findings) -> list[str]:
@@ -151,23 +161,22 @@ def _notes_on_top(findings: Findings) -> list[str]:
     return [note for note in findings.warnings() if times_said[note] != 1 or note in on_the_decision]
 
 
-def _drawn(picture: Picture) -> dict[str, bytes]:
-    """By format. Text stays text in the SVG, and nothing in a file depends on the day or on chance."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+def _on_letters(files: _Files) -> list[str]:
+    """What the files cannot show. It depends on the machine, so it is no part of them."""
+    messages = []
+    if files.lacking:
+        messages.append(
+            f"no installed font has {_some(files.lacking)}, so PNG and PDF figures show boxes; the page and the SVG "
+            "figures show the letters. Install a font that has them, such as one of the Noto fonts."
+        )
+    sources = (data.decode() for name, data in files.content.items() if name.endswith(".tex"))
+    if foreign := {letter for source in sources for letter in latex.foreign_letters(source)}:
+        messages.append(
+            f"pdfLaTeX shows {_some(foreign)} as numbers. Compile the .tex files with XeLaTeX or LuaLaTeX, and name a "
+            "font that has them in \\setmainfont."
+        )
+    return messages
 
-    from optim.plots.canvas import SIZE
 
-    drawn = {}
-    with (
-        rc_context({"svg.fonttype": "none", "svg.hashsalt": "pm-optim", "text.usetex": False, "pdf.fonttype": 42}),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):
-        figure = Figure(SIZE, layout="constrained")
-        picture.draw(ax=figure.add_subplot())
-        for kind in picture.formats:
-            out = io.BytesIO()
-            figure.savefig(out, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED.get(kind))
-            figure.set_layout_engine("none")  # once is enough
-            drawn[kind] = out.getvalue()
-    return drawn
+def _some(letters: set[str]) -> str:
+    return shortened(" ".join(sorted(letters)), _LONGEST_LIST_OF_LETTERS)

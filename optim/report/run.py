@@ -34,6 +34,15 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
     >>> optim.run("pump")["optimize"]["status"]
     'optimal'
     """
+    content, messages = run_and_write(model, out, settings)
+    warn(messages)
+    return content
+
+
+def run_and_write(
+    model: ModelLike, out: PathLike | None, settings: SettingKeywords
+) -> tuple[dict[str, Json], list[str]]:
+    """The content of results.json; and its warnings, with any on the files."""
     check_keywords(settings, (Option("out"), *SETTING_OPTIONS))
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"{brief(out)} is not a path. Give that of a folder.", "out")
@@ -44,7 +53,8 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
         add_levers(done)
         findings = Findings(done.request, done.results, done.notes)
         content = record(findings)
-        if out is not None:
-            write_all(Path(out), render(findings, content))
-    warn(findings.warnings())
-    return content
+        if out is None:
+            return content, findings.warnings()
+        rendered = render(findings, content)
+        write_all(Path(out), rendered.files)
+    return content, findings.warnings() + rendered.warnings

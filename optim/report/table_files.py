@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from optim import latex
 from optim.report.exhibits import Cell, Measured, Row, Table, is_number, shown
 from optim.report.reading import shown_rows
 from optim.typeset import as_latex, as_markup
@@ -69,7 +70,7 @@ def _latex(table: Table) -> bytes:
         r"\bottomrule",
         r"\end{tabular}",
     ]
-    return "".join(f"{each}\n" for each in lines).encode()
+    return latex.with_stand_ins("".join(f"{each}\n" for each in lines)).encode()
 
 
 def _latex_cell(cell: Cell, text: str) -> str:

@@ -21,7 +21,7 @@ _LONGEST_CLOSED = 40 * LINE  # past which a closed form teaches nothing
 
 def typeset(findings: Findings) -> str:
     blocks = _Article(findings).blocks()
-    return "\n\n".join(["\\allowdisplaybreaks", *filter(None, blocks)])
+    return latex.with_stand_ins("\n\n".join(["\\allowdisplaybreaks", *filter(None, blocks)]))
 
 
 class _Article:

@@ -1,6 +1,7 @@
 """A state diagram as a TikZ picture, to be read into a paper. It needs no TikZ library."""
 
 from optim.arrays import Floats
+from optim.latex import with_stand_ins
 from optim.plots.diagram.content import Regeneration
 from optim.plots.diagram.geometry import MARK_RADIUS, Geometry, Line, Shape
 from optim.plots.diagram.routes import Box
@@ -31,7 +32,7 @@ def as_tikz(geometry: Geometry) -> str:
         fill = "black" if kind is Regeneration.ALWAYS else "white"
         lines.append(rf"\draw[fill={fill}] {_point(middle)} circle[radius={MARK_RADIUS}];")
     lines += map(_text, geometry.lines)
-    return "\n".join([*lines, _CLOSING, ""])
+    return with_stand_ins("\n".join([*lines, _CLOSING, ""]))
 
 
 def _point(place: Floats) -> str:

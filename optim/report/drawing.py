@@ -1,0 +1,62 @@
+"""Pictures as the bytes of files. Nothing in them depends on the day, on chance, or on a user's matplotlibrc."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from optim.plots.canvas import SIZE
+from optim.plots.fonts import fonts_for
+from optim.report.exhibits import Picture
+
+_DOTS_PER_INCH = 200
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_TRUETYPE = 42  # the types of font in a PDF. Journals ask for this one
+_OUTLINES = 3
+_MISSING_GLYPH = re.compile(r"Glyph (\d+) .*missing from")
+
+
+class Drawn(NamedTuple):
+    files: dict[str, bytes]  # by format
+    lacking: set[str]  # letters that no font has. The SVG still shows them, since its text stays text
+
+
+@contextmanager
+def report_style(text: str) -> Iterator[None]:
+    """Matplotlib's defaults, with fonts for the letters in `text`."""
+    import matplotlib
+
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        fonts = fonts_for(text)
+        matplotlib.rcParams["font.family"] = [*fonts.families, "sans-serif"]  # the last is for a browser
+        matplotlib.rcParams["pdf.fonttype"] = _TRUETYPE if fonts.are_truetype else _OUTLINES
+        matplotlib.rcParams["svg.fonttype"] = "none"
+        matplotlib.rcParams["svg.hashsalt"] = "pm-optim"
+        matplotlib.rcParams["timezone"] = "UTC"
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            yield
+
+
+def drawn(picture: Picture) -> Drawn:
+    """Call it within `report_style`."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(SIZE, layout="constrained")
+    picture.draw(ax=figure.add_subplot())
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)  # with any engine, each format would be drawn twice
+    files = {}
+    lacking: set[str] = set()
+    for kind in picture.formats:
+        out = io.BytesIO()
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            figure.savefig(out, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED.get(kind))
+        files[kind] = out.getvalue()
+        if kind != "svg":
+            matches = (_MISSING_GLYPH.match(str(each.message)) for each in caught)
+            lacking |= {chr(int(match[1])) for match in matches if match}
+    return Drawn(files, lacking)
