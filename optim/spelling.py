@@ -44,6 +44,10 @@ def spelled_by(spelling: Spelling) -> Iterator[None]:
         _in_force.reset(token)
 
 
+def spelling_in_force() -> Spelling:
+    return _in_force.get()
+
+
 def option_name(option: str) -> str:
     return _in_force.get().name(option)
 

@@ -19,8 +19,8 @@ from optim.model.doubts import doubtful_extremes, doubtful_repairs
 from optim.model.model import Model
 from optim.model.system import System
 from optim.search.effort import Effort
-from optim.solver.evaluate import Evaluator, Executor
-from optim.solver.settings import Settings
+from optim.solver.evaluate import Evaluator
+from optim.solver.settings import Executor, Settings
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 

@@ -12,8 +12,7 @@ from optim.model.document import POLICY, SETTINGS
 from optim.model.model import Model
 from optim.model.ranges import read_number
 from optim.model.system import System
-from optim.solver.evaluate import Executor, run_serially
-from optim.solver.settings import LARGEST_SEED, Settings
+from optim.solver.settings import LARGEST_SEED, Executor, Settings, run_serially
 from optim.spelling import mention
 from optim.statespace.policy import Policy
 
@@ -84,9 +83,10 @@ def executor_for(given: Mapping[str, object]) -> Iterator[Executor]:
     if not address and count == 1:
         yield run_serially
         return
-    from optim.solver import workers
+    from optim.solver.workers.cluster import cluster
+    from optim.solver.workers.processes import processes
 
-    with workers.cluster(as_text(address)) if address else workers.processes(count) as executor:
+    with cluster(as_text(address)) if address else processes(count) as executor:
         yield executor
 
 

@@ -1,9 +1,10 @@
 """The one question that every analysis asks: these measures, at these parameter sets."""
 
 import copy
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypedDict, Unpack, cast
+from functools import partial
+from typing import NamedTuple, TypedDict, Unpack, cast
 
 import numpy as np
 
@@ -19,27 +20,28 @@ from optim.solver.dispatch import Solved, solve_terms, survey, why_statistical
 from optim.solver.instance import Instance, Notes
 from optim.solver.methods import CLOSED_FORM, METHODS
 from optim.solver.methods.simulation import NotSimulated
-from optim.solver.settings import Objective, Settings
+from optim.solver.settings import Executor, Objective, Settings, run_serially
 from optim.statespace.policy import Policy
 from optim.statespace.structural_zeros import structural_parameters
 
-# Applies solve_terms(system, chunk, terms, settings) to each chunk, wherever it likes, and keeps the order.
-Executor = Callable[[System, list[Columns], list[Term], Settings], Iterable[Solved]]
-
 PLAIN_SECONDS = 1e-7  # for one parameter set, where nothing needs solving
 LISTING_SECONDS = 0.01  # tuned: to list the states of a small structure, and plan its solution
-_CHUNK = 25_000  # sets that fit the processor's cache
-_CHUNKS_FOR_WORKERS = 16  # handed out at a time
+_BLOCK = 25_000  # sets that fit the processor's cache
+_BLOCKS_FOR_WORKERS = 16  # whose chunks are handed out at a time
 _CHUNK_SECONDS = 0.25
 _PARTS_PER_CHUNK = 20  # tuned: a plant of more takes longer chunks, since each has work to do for every part
 _WORTH_SORTING = 5e-5  # seconds for one set, above which repeated sets are sought and solved once
-_LARGE_BLOCK = 30_000_000  # bytes
+_LARGE_ALLOCATION = 30_000_000  # bytes
 _LONGEST_VALUES = 200  # characters, of the parameter values in a message
 _ROUNDING = 4 * EPSILON  # tuned: of the arithmetic in a measure
 
 
-def run_serially(system: System, chunks: list[Columns], terms: list[Term], settings: Settings) -> Iterable[Solved]:
-    return (solve_terms(system, chunk, terms, settings) for chunk in chunks)
+class _Split(NamedTuple):
+    """A block of parameter sets, as the chunks that are solved."""
+
+    chunks: list[Columns]
+    sets: int  # that they stand for
+    spread_back: Index | None = None  # from the chunks' rows to the sets. None if one chunk is the block as it is
 
 
 @dataclass(frozen=True)
@@ -126,29 +128,26 @@ class Evaluator:
                     values[name][group] = found.values[name]
                     errors[name][group] = found.errors[name]
             return Evaluation(values, errors)
-        if sets > _CHUNK:
-            # Once it has freed one large block, glibc keeps freed memory for reuse. Otherwise every chunk's arrays
+        if sets > _BLOCK:
+            # Once it has freed one large allocation, glibc keeps freed memory for reuse. Otherwise every chunk's arrays
             # come as fresh pages, which takes as long as the arithmetic on them.
-            np.empty(_LARGE_BLOCK, np.uint8)
-        step = _CHUNK if self.executor is run_serially else _CHUNKS_FOR_WORKERS * _CHUNK
+            np.empty(_LARGE_ALLOCATION, np.uint8)
+        # The sets of a chunk share their meshes, so the last digits depend on the split. Workers must not change that.
+        all_spans = [slice(first, first + _BLOCK) for first in range(0, sets, _BLOCK)]
+        at_a_time = 1 if self.executor is run_serially else _BLOCKS_FOR_WORKERS
         with progress.planned(sets):
-            for first in range(0, sets, step):
-                rows = slice(first, first + step)
-                block = pick_rows(changes, rows)
-                for name, measure in self.combine(self.system.values(block), self.solve_terms(block)).items():
-                    values[name][rows] = measure.value
-                    errors[name][rows] = measure.error
+            for first in range(0, len(all_spans), at_a_time):
+                spans = all_spans[first : first + at_a_time]
+                blocks = [pick_rows(changes, rows) for rows in spans]
+                for rows, parameters, terms in zip(spans, map(self.system.values, blocks), self._solve_blocks(blocks)):
+                    for name, measure in self.combine(parameters, terms).items():
+                        values[name][rows] = measure.value
+                        errors[name][rows] = measure.error
         return Evaluation(values, errors)
 
     def solve_terms(self, changes: Columns) -> dict[Term, Estimate]:
-        if not self.terms:
-            progress.advance(row_count(changes))
-            return {}
-        try:
-            return dict(zip(self.terms, self._solve(changes)))
-        except NotSimulated as refusal:
-            values = _in_words(self.needing_a_solve(changes), refusal.parameters)
-            raise NoAnswer(f"at {values}, {refusal}" if values else str(refusal)) from None
+        (estimates,) = self._solve_blocks([changes])
+        return estimates
 
     @np.errstate(all="ignore")
     def combine(self, parameters: Scope, estimates: dict[Term, Estimate]) -> dict[str, Estimate]:
@@ -198,24 +197,38 @@ class Evaluator:
             self.worst_error = float(worst)
             self.worst_measure = term.measure
 
-    def _solve(self, block: Columns) -> list[Estimate]:
+    def _solve_blocks(self, blocks: list[Columns]) -> Iterator[dict[Term, Estimate]]:
+        if not self.terms:
+            for block in blocks:
+                progress.advance(row_count(block))
+                yield {}
+            return
+        try:
+            splits = list(map(self._split, blocks))
+            solved = self._solve_chunks([chunk for split in splits for chunk in split.chunks])
+            for split in splits:
+                yield dict(zip(self.terms, self._gathered(split, solved)))
+        except NotSimulated as refusal:
+            values = _in_words(self.needing_a_solve(blocks[0]), refusal.parameters)
+            raise NoAnswer(f"at {values}, {refusal}" if values else str(refusal)) from None
+
+    def _split(self, block: Columns) -> _Split:
         sets = row_count(block)
         changes = {name: block[name] for name in self.needing_a_solve(block)}
         if row_count(changes) == 1:
-            return self._solve_here(changes, sets)
+            return _Split([changes], sets)
         seconds = self.seconds(row_of(changes))
         seconds += LISTING_SECONDS * self._further_structures(changes) / sets
         chunk_seconds = _CHUNK_SECONDS * max(1, len(self.system.spec.parts) / _PARTS_PER_CHUNK)
-        chunk_size = int(np.clip(chunk_seconds / seconds, 1, _CHUNK))
+        size = int(np.clip(chunk_seconds / seconds, 1, _BLOCK))
         spread_back: Index = slice(None)
         if seconds > _WORTH_SORTING:
             distinct, spread_back = np.unique(np.array(list(changes.values())), axis=1, return_inverse=True)
             changes = dict(zip(changes, distinct))
-        elif sets <= chunk_size:
-            return self._solve_here(changes, sets)
-        progress.advance(sets - row_count(changes))
-        estimates = self._solve_in_chunks(changes, chunk_size)
-        return [Estimate(each.value[spread_back].ravel(), each.error[spread_back].ravel()) for each in estimates]
+        elif sets <= size:
+            return _Split([changes], sets)
+        chunks = [pick_rows(changes, slice(first, first + size)) for first in range(0, row_count(changes), size)]
+        return _Split(chunks, sets, spread_back)
 
     def _further_structures(self, changes: Columns) -> int:
         """How many more than one these sets have."""
@@ -223,25 +236,33 @@ class Evaluator:
         columns = [column for name, column in changes.items() if owner_of(name) in read and (column != column[0]).any()]
         return np.unique(np.array(columns), axis=1).shape[1] - 1 if columns else 0
 
-    def _solve_here(self, changes: Columns, sets: int) -> list[Estimate]:
-        """They stand for this many `sets`."""
-        solved = solve_terms(self.system, changes, self.terms, self.settings)
-        self.notes.add(solved.notes)
-        progress.advance(sets)
-        return solved.estimates
+    def _solve_chunks(self, chunks: list[Columns]) -> Iterator[Solved]:
+        solve = partial(solve_terms, self.system, terms=self.terms, settings=self.settings)
+        if len(chunks) > 1 and any(chunks):  # without changes they are all the same
+            return self.executor(solve, chunks)
+        return map(solve, chunks)
 
-    def _solve_in_chunks(self, changes: Columns, size: int) -> list[Estimate]:
-        sets = row_count(changes)
-        spans = [slice(first, min(first + size, sets)) for first in range(0, sets, size)]
-        chunks = [pick_rows(changes, rows) for rows in spans]
-        values, errors = np.empty((2, len(self.terms), sets))
-        for rows, solved in zip(spans, self.executor(self.system, chunks, self.terms, self.settings)):
-            self.notes.add(solved.notes)
-            for index, estimate in enumerate(solved.estimates):
-                values[index, rows] = estimate.value
-                errors[index, rows] = estimate.error
-            progress.advance(rows.stop - rows.start)
-        return [Estimate(value, error) for value, error in zip(values, errors)]
+    def _gathered(self, split: _Split, solved: Iterator[Solved]) -> list[Estimate]:
+        """Takes one of `solved` for each chunk."""
+        if split.spread_back is None:
+            estimates, notes = next(solved)
+            self.notes.add(notes)
+            progress.advance(split.sets)
+            return estimates
+        sizes = list(map(row_count, split.chunks))
+        progress.advance(split.sets - sum(sizes))
+        values, errors = np.empty((2, len(self.terms), sum(sizes)))
+        first = 0
+        for size in sizes:
+            estimates, notes = next(solved)
+            self.notes.add(notes)
+            for index, estimate in enumerate(estimates):
+                values[index, first : first + size] = estimate.value
+                errors[index, first : first + size] = estimate.error
+            first += size
+            progress.advance(size)
+        back = split.spread_back
+        return [Estimate(value[back].ravel(), error[back].ravel()) for value, error in zip(values, errors)]
 
 
 def _in_words(names: list[str], parameters: Scope) -> str:

@@ -21,14 +21,11 @@ def test_local_processes_give_the_same_results():
 
 KILLED_PARENT = """
 import multiprocessing, os, signal
-import optim
-from optim.solver import workers
-from optim.solver.settings import Settings
+from optim.solver.workers.processes import processes
 
-system = optim.load("pump")._system
 for is_killed in (False, True):
-    with workers.processes(2) as execute:
-        list(execute(system, [{}], system.terms, Settings()))
+    with processes(2) as execute:
+        list(execute(abs, [1, 2]))
         if is_killed:
             os.kill(os.getpid(), signal.SIGKILL)
     print(multiprocessing.get_start_method(allow_none=True), flush=True)

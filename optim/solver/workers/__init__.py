@@ -1,0 +1,1 @@
+"""Executors that spread tasks over local processes or a Dask cluster."""
