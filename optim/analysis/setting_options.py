@@ -3,6 +3,10 @@
 from optim.inputs.option import Given, Option, Takes
 
 SEED = Option("seed", "N", "of everything random (1)", Takes.INTEGER)
+WORKER_OPTIONS = (
+    Option("workers", "N", "spread the work over N local processes", Takes.INTEGER, Given.CALL),
+    Option("scheduler", "ADDRESS", "send the work to a Dask cluster that you trust", given=Given.CALL),
+)
 SETTING_OPTIONS = (
     Option("horizon", "H", "take the measures over this time, not the long run"),
     Option("discount", "R", "discount at this rate"),
@@ -11,6 +15,5 @@ SETTING_OPTIONS = (
     Option("policy", "FILE", "make the choices as this table says, such as tables/policy.csv", Takes.PATH),
     Option("state", "NAME|VARIABLE=VALUE", "start from this state", Takes.SEVERAL, Given.CALL),
     Option("age", "CLOCK=AGE", "start with this age on a clock or a component", Takes.PAIRS, Given.CALL),
-    Option("workers", "N", "spread the work over N local processes", Takes.INTEGER, Given.CALL),
-    Option("scheduler", "ADDRESS", "send the work to a Dask cluster that you trust", given=Given.CALL),
+    *WORKER_OPTIONS,
 )

@@ -11,7 +11,7 @@ from optim.analysis.loading import load
 from optim.analysis.registry import listing_of
 from optim.analysis.request import requested
 from optim.analysis.result import Result
-from optim.analysis.setting_options import SETTING_OPTIONS
+from optim.analysis.setting_options import SETTING_OPTIONS, WORKER_OPTIONS
 from optim.cli import flags
 from optim.cli.answer import Answer
 from optim.inputs.option import Given
@@ -87,7 +87,7 @@ def _write_report(analysis: Analysis, result: Result, model: Model | None, argum
 
     results = analysis.filed(result) if analysis.filed else {arguments.command: result}
     stand_in = {"title": Path(arguments.subject).name, "measures": {"none": 0}}  # for a report on data alone
-    recorded = [option for option in SETTING_OPTIONS if option.name not in ("workers", "scheduler")] if model else []
+    recorded = [option for option in SETTING_OPTIONS if option not in WORKER_OPTIONS] if model else []
     settings = {option.name: flags.read_value(option, getattr(arguments, option.name)) for option in recorded}
     with requested(model or stand_in, settings) as request:
         findings = Findings(request, results, [])

@@ -112,6 +112,11 @@ def test_dependent_inputs_and_the_value_of_information(cli):
     assert "correlate" in {option.name for option in command_named("optimize").options}
 
 
+def test_the_workers_of_a_plan():
+    assert {"workers", "scheduler"} <= inspect.signature(optim.plan).parameters.keys()
+    assert {"workers", "scheduler"} <= {option.name for option in command_named("plan").options}
+
+
 def test_scenarios_and_totals_of_a_curve():
     found = optim.curve("single-unit-pm", times=[1], scenarios={"base": {}}).to_dict()
     for own in (found, found["scenarios"]["base"]):

@@ -2,41 +2,36 @@
 
 from __future__ import annotations  # so that help() shows the types by their names
 
-import math
-from collections.abc import Callable
-from functools import cache
 from typing import Unpack, cast
 
 import numpy as np
 
-from optim import progress
 from optim.analysis.arguments import Names
 from optim.analysis.declaration import Analysis
 from optim.analysis.fit import FitKeywords, trend_summary
 from optim.analysis.plan import prices
-from optim.analysis.plan.advice import Verdict, advise, overall, too_little_data
-from optim.analysis.plan.decision import DRAWS, Decision, decide, if_services_were_cheap
-from optim.analysis.plan.equipment import Equipment, equipment_of
+from optim.analysis.plan.advice import overall
+from optim.analysis.plan.decision import Decision
+from optim.analysis.plan.groups import work_out_groups
 from optim.analysis.plan.results import Figures, GroupPlan, ModeSummary, Plan, Worked, by_saving
 from optim.analysis.request import check_keywords
-from optim.analysis.setting_options import SEED
-from optim.arrays import Floats
+from optim.analysis.setting_options import SEED, WORKER_OPTIONS
+from optim.analysis.settings import executor_for
 from optim.distributions.family import families
 from optim.distributions.parametric import Weibull
-from optim.errors import InputError, NoAnswer, located, warn
+from optim.errors import InputError, located, warn
 from optim.fitting import options as fit_options
 from optim.fitting.form import families_asked
 from optim.fitting.options import FitOptions, Repairs
-from optim.fitting.reading import Group, Reading, read_lives
+from optim.fitting.reading import Reading, read_lives
 from optim.fitting.selection import notes_on_the_dead, trend_of
 from optim.inputs.checks import as_whole
 from optim.inputs.table_reader import TableLike
 from optim.inputs.title_units import has_a_factor
 from optim.solver.settings import LARGEST_SEED, Settings
 from optim.spelling import example, mention
-from optim.uncertainty.sampling import unit_points
 
-OPTIONS = (*fit_options.OPTIONS, *prices.OPTIONS, SEED)
+OPTIONS = (*fit_options.OPTIONS, *prices.OPTIONS, SEED, *WORKER_OPTIONS)
 _MANY_FREE_JOBS = 0.1  # tuned: the share of jobs that cost nothing, from which costs seem to be booked elsewhere
 
 
@@ -50,6 +45,8 @@ def plan(
     mode: str | None = None,
     family: Names | None = None,
     seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Unpack[FitKeywords],
 ) -> Plan:
     """For each group of a log of work orders: the best age for a service, what it saves, and a verdict.
@@ -63,6 +60,7 @@ def plan(
     mode : the column of failure modes, each of which is fitted and priced alone.
     family : of the lives; of several, the best by AIC. By default, the Weibull.
     seed : of the draws behind the ranges.
+    workers, scheduler : so many local processes, or the Dask cluster at this address, share the groups.
     asset, date, age, back, as_of, event, failure, ignore, reading, where, by : as in `fit`, how the log is read.
     time, start, end, lower, upper, count, entry_age : likewise, for a table of lives.
     repairs, covariate, at, fix, shift, time_unit, dates, decimal, sheet : as in `fit`.
@@ -84,24 +82,9 @@ def plan(
     candidates = families_asked(asked, default=families()[Weibull.name])
     with located("seed"):
         chosen_seed = Settings().seed if seed is None else as_whole(seed, 0, LARGEST_SEED)
-    reading = read_lives(log, asked)
-
-    @cache
-    def shares(dimensions: int) -> Floats:
-        return unit_points(dimensions, DRAWS, chosen_seed)
-
-    def work(group: Group) -> Worked:
-        try:
-            equipment = equipment_of(reading, group.record, candidates, asked, tariff)
-        except NoAnswer as refusal:
-            return Worked(group, too_little_data(refusal))
-        return _decided(group, equipment, shares, reading.unit)
-
-    worked = []
-    with progress.planned(len(reading.groups), things="groups"):
-        for group in reading.groups:
-            worked.append(work(group))
-            progress.advance(1)
+    with executor_for({"workers": workers, "scheduler": scheduler}) as executor:
+        reading = read_lives(log, asked)
+        worked = work_out_groups(reading, candidates, asked, tariff, chosen_seed, executor)
     result = _as_result(reading, tariff, worked)
     warn(result.warnings)
     return result
@@ -115,23 +98,6 @@ def _check_can_be_planned(options: FitOptions) -> None:
         )
     if options.covariates and not options.at:
         raise InputError(f"say which unit the plan is for, with {mention('at')}; or plan each with {mention('by')}.")
-
-
-def _decided(group: Group, equipment: Equipment, shares: Callable[[int], Floats], unit: str) -> Worked:
-    trend = trend_of(group.record)
-    if equipment.service.mean > 0:
-        decision = decide(equipment, shares(equipment.draw_dimensions))
-        return Worked(group, advise(equipment, decision, trend, unit), equipment, decision)
-    # Without wear-out, the price of a service does not matter.
-    decision = decide(if_services_were_cheap(equipment), shares(equipment.draw_dimensions))
-    advice = advise(equipment, decision, trend, unit)
-    if math.isinf(decision.interval):
-        return Worked(group, advice, equipment, decision)
-    if advice.has_interval or advice.verdict is Verdict.RUN_TO_FAILURE:
-        advice = too_little_data(
-            f"a service may pay, but the log shows no cost of one. Give one with {mention('cost_service')}"
-        )
-    return Worked(group, advice, equipment)
 
 
 def _as_result(reading: Reading, tariff: prices.Tariff, worked: list[Worked]) -> Plan:
