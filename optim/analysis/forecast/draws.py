@@ -5,7 +5,9 @@ so some hundreds of histories share each draw. Those draws come in independent b
 distribution; the scatter between the blocks then gives the errors.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +18,15 @@ from optim.analysis.request import Request
 from optim.arrays import Columns, Floats, concatenated, row_of, scalar
 from optim.expressions.tree import Term
 from optim.solver.evaluate import Evaluator
-from optim.solver.histories import Historian
-from optim.solver.instance import Instance
+from optim.solver.histories import Experiment, Historian
+from optim.solver.settings import Executor, Task
 from optim.uncertainty.joint import JointLaw
 
 # Tuned.
 _BLOCKS = 32
 _DRAWS_IN_A_BLOCK = 32
 _DRAWS_IF_SLOW = 8  # where a simulator takes long to set up
+_BUNDLES = 256  # of draws, for the workers
 _FAR_TAIL = 1e-12  # a share beyond which none is drawn
 
 
@@ -32,6 +35,14 @@ class Histories(NamedTuple):
     inputs: Columns
     size: int
     blocks: int | None  # None if the histories are independent
+
+
+class _Draw(NamedTuple):
+    """Inputs that move the system, and the histories that share them."""
+
+    changes: Columns
+    histories: int
+    seed: np.random.SeedSequence
 
 
 class Inputs:
@@ -65,21 +76,46 @@ def simulate_histories(evaluator: Evaluator, inputs: Inputs, count: int, coarser
         else {}
     )
 
-    terms = np.empty((len(evaluator.terms), draws, each))
-    with progress.planned(draws * each):
-        for draw, seed in enumerate(for_runs.spawn(draws) if evaluator.terms else []):
-            changes = {name: scalar(value) for name, value in row_of(shared, draw).items()}
-            instance = Instance(system, system.values(changes), settings)
-            terms[:, draw] = Historian(instance, evaluator.terms, coarser).histories(each, seed, draws * each)
+    size = draws * each
+    terms = np.empty((len(evaluator.terms), size))
+    if evaluator.terms:
+        experiment = Experiment(system, settings, evaluator.terms, size, coarser)
+        drawn = [
+            _Draw({name: scalar(value) for name, value in row_of(shared, row).items()}, each, seed)
+            for row, seed in enumerate(for_runs.spawn(draws))
+        ]
+        first = 0
+        with progress.planned(size):
+            for piece in _pieces(experiment, drawn, evaluator.executor):
+                terms[:, first : first + piece.shape[1]] = piece
+                first += piece.shape[1]
+                progress.advance(piece.shape[1])
     own = {name: np.repeat(column, each) for name, column in shared.items()}
     if not moving and inputs.names:
         own = inputs.at(rng.random((inputs.dimensions, each)))
-    return Histories(
-        dict(zip(evaluator.terms, terms.reshape(len(terms), draws * each))),
-        own,
-        draws * each,
-        _BLOCKS if moving else None,
-    )
+    return Histories(dict(zip(evaluator.terms, terms)), own, size, _BLOCKS if moving else None)
+
+
+def _pieces(experiment: Experiment, draws: list[_Draw], executor: Executor) -> Iterator[Floats]:
+    """(terms, some histories), in order. A piece is a draw; or, if there is only one, a batch of it."""
+    if len(draws) > 1:
+        return _after_a_pilot(executor, partial(_histories_of, experiment), draws, -(-len(draws) // _BUNDLES))
+    changes, histories, seed = draws[0]
+    historian = Historian(experiment, changes)
+    return _after_a_pilot(executor, historian.histories, historian.batches(histories, seed), 1)
+
+
+def _after_a_pilot(
+    executor: Executor, simulate: Callable[[Task], Floats], tasks: Sequence[Task], at_once: int
+) -> Iterator[Floats]:
+    """The first is simulated here: it may show that all would take too long, and a worker cannot be called off."""
+    yield simulate(tasks[0])
+    yield from executor(simulate, tasks[1:], at_once)
+
+
+def _histories_of(experiment: Experiment, draw: _Draw) -> Floats:
+    historian = Historian(experiment, draw.changes)
+    return np.hstack([historian.histories(batch) for batch in historian.batches(draw.histories, draw.seed)])
 
 
 def _block(dimensions: int, draws: int, rng: np.random.Generator) -> Floats:
