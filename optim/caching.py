@@ -31,5 +31,8 @@ class Cache(Generic[Cached]):
         value = values[key] = compute()
         return value
 
+    def has(self, subject: object, key: Hashable = None) -> bool:
+        return key in self._by_subject.get(subject, {})
+
     def _is_too_heavy(self, values: dict[Hashable, Cached]) -> bool:
         return self._weigh is not None and sum(map(self._weigh, values.values())) > self._heaviest

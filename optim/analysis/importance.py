@@ -6,6 +6,7 @@ condition changes its neighbours when it is held, so its plant is written anew w
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
@@ -84,11 +85,12 @@ def importance_of(request: Request, changes: Columns) -> Importances:
     if request.settings.policy:
         raise NoAnswer("a policy table has no rows for a component that is held up or down, so none can be ranked.")
     study = _Study(request, changes)
-    findings = read_off(Workshop(Instance(study.system, study.parameters, study.settings), SOLVER))
+    instance = Instance(study.system, study.parameters, study.settings, executor=request.executor)
+    findings = read_off(Workshop(instance, SOLVER))
     effects = dict(findings.effects) if findings else {}
     if others := [name for name in study.components if name not in effects]:
         as_it_is = study.solved({}, "average", [DOWN]).take(0)
-        effects |= {name: _by_holding(study, name, as_it_is) for name in others}
+        effects |= zip(others, request.executor(partial(_by_holding, study, as_it_is), others))
     shares = _outage_shares(study, findings)
     found = Importances({}, {})
     for name in study.components:
@@ -98,7 +100,7 @@ def importance_of(request: Request, changes: Columns) -> Importances:
     return found
 
 
-def _by_holding(study: _Study, name: str, as_it_is: Estimate) -> Effects:
+def _by_holding(study: _Study, as_it_is: Estimate, name: str) -> Effects:
     count = study.copies(name)
 
     def unavailability(*held: bool | None) -> Estimate:

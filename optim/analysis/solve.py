@@ -201,7 +201,8 @@ def _remaining_life(request: Request, changes: Columns, measures: Columns) -> Re
         request.settings, tolerance=max(request.settings.tolerance, _LIFE_TOLERANCE), events=_LIFE_EVENTS
     )
     try:
-        return remaining_life(Instance(system, system.values(changes), settings), target, measures["mtsf"][0])
+        instance = Instance(system, system.values(changes), settings, executor=request.executor)
+        return remaining_life(instance, target, measures["mtsf"][0])
     except NoAnswer as error:
         request.caveats.add(f"the quantiles of the remaining life were left out: {error}")
         return None

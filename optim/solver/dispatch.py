@@ -15,7 +15,7 @@ from optim.solver.instance import Asked, Instance, Notes
 from optim.solver.methods import METHODS
 from optim.solver.methods.method import Method, Plan
 from optim.solver.question import Outlook, Question, Solver
-from optim.solver.settings import Settings
+from optim.solver.settings import Executor, Settings, run_serially
 from optim.solver.signals import MixedBatch, NotApplicable
 from optim.solver.transient.far_horizon import from_discounts, is_far
 
@@ -29,17 +29,20 @@ class Solved(NamedTuple):
     notes: Notes
 
 
-def solve_terms(system: System, changes: Columns, terms: list[Term], settings: Settings) -> Solved:
+def solve_terms(
+    system: System, changes: Columns, terms: list[Term], settings: Settings, executor: Executor = run_serially
+) -> Solved:
     """For parameter sets that may differ in structure."""
     try:
         with np.errstate(all="ignore"):
-            return _solve_together(Instance(system, system.values(changes), settings, row_count(changes)), terms)
+            instance = Instance(system, system.values(changes), settings, row_count(changes), executor)
+            return _solve_together(instance, terms)
     except MixedBatch as mixed:
         table = mixed.table
     values, errors = np.empty((2, len(terms), table.shape[1]))
     notes = Notes()
     for rows in equal_columns(table):
-        part = solve_terms(system, pick_rows(changes, rows), terms, settings)
+        part = solve_terms(system, pick_rows(changes, rows), terms, settings, executor)
         notes.add(part.notes)
         for index, estimate in enumerate(part.estimates):
             values[index, rows] = estimate.value
@@ -144,13 +147,21 @@ def _foresee(instance: Instance, terms: list[Term], follows_time: bool) -> Outlo
     return Outlook(seconds, why_statistical(instance.notes), instance.notes.n_states)
 
 
-SOLVER = Solver(
-    solve=lambda instance, terms: _solve_together(instance, terms).estimates,
+def _estimates(instance: Instance, terms: list[Term]) -> list[Estimate]:
+    return _solve_together(instance, terms).estimates
+
+
+def _is_statistical(name: str) -> bool:
+    return any(method.is_statistical for method in METHODS if method.name == name)
+
+
+SOLVER = Solver(  # of named functions, so that it can be sent to workers
+    solve=_estimates,
     long_run=_long_run,
     over_time=over_time,
     survival=survival,
     foresee=_foresee,
-    is_statistical=lambda name: any(method.is_statistical for method in METHODS if method.name == name),
+    is_statistical=_is_statistical,
 )
 
 

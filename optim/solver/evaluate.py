@@ -240,7 +240,7 @@ class Evaluator:
         solve = partial(solve_terms, self.system, terms=self.terms, settings=self.settings)
         if len(chunks) > 1 and any(chunks):  # without changes they are all the same
             return self.executor(solve, chunks)
-        return map(solve, chunks)
+        return map(partial(solve, executor=self.executor), chunks)  # a plant may still spread its groups
 
     def _gathered(self, split: _Split, solved: Iterator[Solved]) -> list[Estimate]:
         """Takes one of `solved` for each chunk."""

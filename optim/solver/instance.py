@@ -12,7 +12,7 @@ from optim.expressions.evaluate import Scope, is_list
 from optim.expressions.tree import Term
 from optim.model.system import System
 from optim.solver.process.process import StoppingCondition
-from optim.solver.settings import Settings
+from optim.solver.settings import Executor, Settings, run_serially
 from optim.solver.signals import common_column
 from optim.statespace.build import state_space
 from optim.statespace.choices import under_policy
@@ -61,12 +61,15 @@ class Notes:
 class Instance:
     """Its states are listed on first use. Anything here may raise MixedBatch, to have the parameter sets parted."""
 
-    def __init__(self, system: System, parameters: Scope, settings: Settings, sets: int = 1) -> None:
+    def __init__(
+        self, system: System, parameters: Scope, settings: Settings, sets: int = 1, executor: Executor = run_serially
+    ) -> None:
         system.check_requirements(parameters)
         self.system = system
         self.parameters = parameters
         self.settings = settings
         self.sets = sets
+        self.executor = executor  # for a method whose work falls into independent parts
         self.notes = Notes(n_states=None)
         self.refusals: list[str] = []  # why methods did not apply, the latest last
         self.unbounded: Unbounded | None = None  # known once `space` has been asked for
@@ -141,7 +144,8 @@ class Instance:
 
     def under(self, policy: Policy | None) -> "Instance":
         """With this policy in force, and notes of its own."""
-        return Instance(self.system, self.parameters, replace(self.settings, policy=policy, objective=None), self.sets)
+        settings = replace(self.settings, policy=policy, objective=None)
+        return Instance(self.system, self.parameters, settings, self.sets, self.executor)
 
     def _listed(self, all_options: bool = False) -> Space:
         """At the constants, with the one value that each structural parameter has in this batch."""

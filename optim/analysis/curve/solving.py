@@ -14,6 +14,7 @@ from optim.numerics.estimate import Estimate, discounted_time
 from optim.solver import dispatch
 from optim.solver.evaluate import Evaluator
 from optim.solver.instance import Instance
+from optim.solver.settings import Executor, run_serially
 
 RELIABILITY = "reliability"
 AT = "at"
@@ -34,10 +35,10 @@ class Scenario(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def curves_at(scenario: Scenario, times: Floats) -> Curves:
+def curves_at(scenario: Scenario, times: Floats, executor: Executor = run_serially) -> Curves:
     """`times` rise. The evaluator takes note of the methods."""
     evaluator = scenario.evaluator
-    instance = Instance(evaluator.system, scenario.parameters, evaluator.settings)
+    instance = Instance(evaluator.system, scenario.parameters, evaluator.settings, executor=executor)
     at, up_to = _measures_over_time(evaluator, instance, times)
     if scenario.has_reliability and RELIABILITY not in at:
         at = _reliability(instance, times) | at

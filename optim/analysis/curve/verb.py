@@ -80,7 +80,8 @@ def run_curve(request: Request, given: Values) -> Curve:
         for title, changes in scenarios.items():
             scenario = Scenario(evaluator.in_this_process(), changes, RELIABILITY in names)
             with located(f"{options.where('scenarios')}: {title}") if title else nullcontext():
-                solved[scenario_title(system, title, changes)] = (scenario, curves_at(scenario, times))
+                curves = curves_at(scenario, times, request.executor)
+                solved[scenario_title(system, title, changes)] = (scenario, curves)
             progress.advance(1)
     found = {str(title): _as_asked(curves, as_asked) for title, (_, curves) in solved.items()}
     first = next(iter(found.values()))

@@ -86,7 +86,8 @@ class Decisions:
         compare = {title: by_row(each.measures.values, rows) for title, each in self._compared.items()}
 
         adviser = Adviser(problem, self._chosen)
-        kept_problem = replace(problem, evaluator=problem.evaluator.in_this_process())
+        relative = problem.relative and problem.relative.in_this_process()
+        kept_problem = replace(problem, evaluator=problem.evaluator.in_this_process(), relative=relative)
         method = self._of_the_best.method
         evidence, optimizer = self._grounds()
         optima = []
@@ -247,4 +248,4 @@ def _with_a_relative(request: Request, problem: Problem) -> Problem:
     if not request.system.spec.parts or not evaluator.seconds() or not evaluator.is_statistical:
         return problem
     system = System(read_independent(request.document, request.model.parameters))
-    return replace(problem, relative=Evaluator(system, evaluator.measures, evaluator.settings))
+    return replace(problem, relative=Evaluator(system, evaluator.measures, evaluator.settings, evaluator.executor))

@@ -1,8 +1,9 @@
 """Solving the groups of a plant: all of one kind in one batch, equal ones once, and slow ones never twice."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
@@ -21,12 +22,13 @@ from optim.solver.decomposition.grouping import Group
 from optim.solver.decomposition.template import COPY, Template, members_of
 from optim.solver.instance import Instance, Notes
 from optim.solver.question import Outlook, Solver
-from optim.solver.settings import Settings
+from optim.solver.settings import Settings, run_serially
 from optim.solver.signals import MixedBatch, common_column
 from optim.solver.transient.reuse import reusing
 from optim.statespace.structural_zeros import structural_parameters
 
 _WORTH_KEEPING = 2e-4  # tuned: seconds for one set, from which its result is kept for later
+_WORTH_SENDING = 0.02  # tuned: likewise, from which it is a task for a worker
 _ANSWERS_KEPT = 4_096  # of each template
 _COURSES_KEPT = 32
 _MOST_TIMES_KEPT = 20_000  # in one course: longer ones would fill the memory in a search
@@ -88,6 +90,23 @@ class _Batch:
         return Instance(self.system, scope, settings, len(columns))
 
 
+class _Kind(NamedTuple):
+    """What is asked of the groups of one template."""
+
+    template: Template
+    groups: list[Group]
+    terms: list[Term]
+    batch: _Batch
+    rows: Ints  # how many each group has
+
+
+class _Task(NamedTuple):
+    """One column of a batch, for a worker."""
+
+    kind: int
+    values: Floats  # (parameters, 1)
+
+
 class Workshop:
     def __init__(self, plant: Instance, solver: Solver) -> None:
         self.plant = plant
@@ -133,13 +152,7 @@ class Workshop:
 
     def long_run(self, needs: Iterable[Need], discount: float) -> AnswersByKind:
         """Also first-passage times. A term that one group needs is given for all of its kind that need any."""
-
-        def work(instance: Instance, terms: list[Term]) -> Floats:
-            estimates = self._solver.solve(instance, terms)
-            return np.array(
-                [np.broadcast_arrays(each.value, each.error, np.empty(instance.sets))[:2] for each in estimates]
-            )
-
+        work = partial(_in_the_long_run, self._solver)
         settings = replace(self.plant.settings, horizon=np.inf, discount=discount)
         answers = AnswersByKind()
         for term, found, rows in self._solved(needs, work, settings, None):
@@ -150,16 +163,7 @@ class Workshop:
         self, needs: Iterable[Need], times: Floats, discount: float, pointwise: bool, tolerance: float
     ) -> tuple[AnswersByKind, AnswersByKind]:
         """At each time, and on average up to it. For a first-passage time, both are the chance that it is to come."""
-
-        def work(instance: Instance, terms: list[Term]) -> Floats:
-            instance.require_one_set()
-            if terms[0].is_passage:
-                at = up_to = self._solver.survival(instance, terms[0], times).take((None,))
-            else:
-                transient = self._solver.over_time(instance, terms, times, pointwise)
-                at, up_to = transient.at, transient.up_to
-            return np.stack(np.broadcast_arrays(at.value, at.error, up_to.value, up_to.error), axis=1)
-
+        work = partial(_over_time, self._solver, times, pointwise)
         self.plant.require_one_set()
         settings = replace(self.plant.settings, horizon=float(times[-1]), discount=discount, tolerance=tolerance)
         with reusing():
@@ -208,18 +212,26 @@ class Workshop:
 
     def _solved(self, needs: Iterable[Need], work: Work, settings: Settings, when: _When | None) -> list[_Solved]:
         sets = self.plant.sets
+        kinds = [
+            _Kind(template, groups, terms, *self._batch(template, groups, terms, sets))
+            for template, groups, terms in self._by_template(needs)
+        ]
+        sent, from_workers = self._send(kinds, work, settings, when)
         found = []
-        for template, groups, terms in self._by_template(needs):
-            batch, rows = self._batch(template, groups, terms, sets)
+        for place, (template, groups, terms, batch, rows) in enumerate(kinds):
             notes = Notes()
             columns = np.arange(batch.table.shape[1])
             if when is None and self._outlook(batch, terms, over_time=False).seconds < _WORTH_KEEPING:
                 parts = np.array_split(columns, 1 + len(columns) // _SETS_AT_ONCE)
                 solved = [_worked(batch, part, terms, work, settings, notes) for part in parts]
             else:
-                solved = [
-                    _worked_once(batch, column, terms, work, settings, notes, when) for column in columns.tolist()
-                ]
+                solved = []
+                for column in columns.tolist():
+                    here = partial(_worked_alone, batch, column, terms, work, settings)
+                    compute = partial(next, from_workers) if (place, column) in sent else here
+                    kept = _once(compute, batch, column, settings, when)
+                    notes.add(kept.notes)
+                    solved.append(kept.result)
             self._note(template, notes)
             spread = np.concatenate(solved, axis=-1)[..., batch.column_of]
             by_term = spread.reshape(*spread.shape[:-1], -1, sets)
@@ -227,6 +239,22 @@ class Workshop:
             rows_of = dict(zip(groups, starmap(slice, bounds)))
             found += [_Solved(term, table, rows_of) for term, table in zip(terms, by_term)]
         return found
+
+    def _send(
+        self, kinds: list[_Kind], work: Work, settings: Settings, when: _When | None
+    ) -> tuple[set[tuple[int, int]], Iterator[_Kept]]:
+        """Start the workers on the slow columns that are not kept. Returns which, and their results in that order."""
+        if self.plant.executor is run_serially:
+            return set(), iter(())
+        tasks = {
+            (place, column): _Task(place, batch.table[:, [column]])
+            for place, (_, _, terms, batch, _) in enumerate(kinds)
+            if self._outlook(batch, terms, over_time=when is not None).seconds >= _WORTH_SENDING
+            for column in range(batch.table.shape[1])
+            if not _cache_for(when).has(batch.system.structure, _key(batch, column, settings, when))
+        }
+        asked = [(kind.batch.system, kind.terms) for kind in kinds]
+        return set(tasks), self.plant.executor(partial(_worked_apart, asked, work, settings), list(tasks.values()))
 
     def _note(self, template: Template, notes: Notes) -> None:
         """Of the groups' methods, only one that is statistical changes what the errors mean."""
@@ -264,6 +292,21 @@ def _common(value: Value) -> bytes:
     return common_column(value.reshape(-1, value.shape[-1] if value.ndim else 1)).tobytes()
 
 
+def _in_the_long_run(solver: Solver, instance: Instance, terms: list[Term]) -> Floats:
+    estimates = solver.solve(instance, terms)
+    return np.array([np.broadcast_arrays(each.value, each.error, np.empty(instance.sets))[:2] for each in estimates])
+
+
+def _over_time(solver: Solver, times: Floats, pointwise: bool, instance: Instance, terms: list[Term]) -> Floats:
+    instance.require_one_set()
+    if terms[0].is_passage:
+        at = up_to = solver.survival(instance, terms[0], times).take((None,))
+    else:
+        transient = solver.over_time(instance, terms, times, pointwise)
+        at, up_to = transient.at, transient.up_to
+    return np.stack(np.broadcast_arrays(at.value, at.error, up_to.value, up_to.error), axis=1)
+
+
 def _worked(batch: _Batch, columns: Ints, terms: list[Term], work: Work, settings: Settings, notes: Notes) -> Floats:
     """Adds to the `notes`."""
     instance = batch.instance(columns, settings)
@@ -278,17 +321,26 @@ def _worked(batch: _Batch, columns: Ints, terms: list[Term], work: Work, setting
     return np.concatenate(solved, axis=-1)[..., np.argsort(np.concatenate(parts))]
 
 
-def _worked_once(
-    batch: _Batch, column: int, terms: list[Term], work: Work, settings: Settings, notes: Notes, when: _When | None
-) -> Floats:
-    def worked() -> _Kept:
-        own = Notes()
-        return _Kept(_worked(batch, np.array([column]), terms, work, settings, own), own)
+def _worked_alone(batch: _Batch, column: int, terms: list[Term], work: Work, settings: Settings) -> _Kept:
+    notes = Notes()
+    return _Kept(_worked(batch, np.array([column]), terms, work, settings, notes), notes)
 
+
+def _worked_apart(asked: list[tuple[System, list[Term]]], work: Work, settings: Settings, task: _Task) -> _Kept:
+    """`asked` is by kind."""
+    system, terms = asked[task.kind]
+    return _worked_alone(_Batch(system, task.values), 0, terms, work, settings)
+
+
+def _once(compute: Callable[[], _Kept], batch: _Batch, column: int, settings: Settings, when: _When | None) -> _Kept:
     if when and when.count_of_times > _MOST_TIMES_KEPT:
-        kept = worked()
-    else:
-        cache = _kept if when is None else _kept_over_time
-        kept = cache.get(batch.system.structure, worked, (batch.table[:, column].tobytes(), settings, when))
-    notes.add(kept.notes)
-    return kept.result
+        return compute()
+    return _cache_for(when).get(batch.system.structure, compute, _key(batch, column, settings, when))
+
+
+def _cache_for(when: _When | None) -> Cache[_Kept]:
+    return _kept if when is None else _kept_over_time
+
+
+def _key(batch: _Batch, column: int, settings: Settings, when: _When | None) -> Hashable:
+    return (batch.table[:, column].tobytes(), settings, when)
