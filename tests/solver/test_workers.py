@@ -2,11 +2,13 @@ import socket
 import subprocess
 import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import optim
+from optim.solver.workers import processes
 
 SETS = {"T": np.linspace(200, 1500, 120)}
 
@@ -17,6 +19,16 @@ def costs(**settings):
 
 def test_local_processes_give_the_same_results():
     assert costs(workers=2) == costs()
+
+
+@pytest.mark.parametrize(("platform", "asked", "started"), [("win32", 200, 61), ("win32", 8, 8), ("linux", 200, 200)])
+def test_a_pool_keeps_to_what_windows_allows(platform, asked, started):
+    with (
+        mock.patch.object(processes, "ProcessPoolExecutor") as pool,
+        mock.patch.object(sys, "platform", platform),
+        processes.processes(asked),
+    ):
+        assert pool.call_args.args[0] == started
 
 
 KILLED_PARENT = """
