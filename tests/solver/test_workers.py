@@ -2,11 +2,13 @@ import socket
 import subprocess
 import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import optim
+from optim.solver.workers import processes
 
 SETS = {"T": np.linspace(200, 1500, 120)}
 
@@ -19,16 +21,23 @@ def test_local_processes_give_the_same_results():
     assert costs(workers=2) == costs()
 
 
+@pytest.mark.parametrize(("platform", "asked", "started"), [("win32", 200, 61), ("win32", 8, 8), ("linux", 200, 200)])
+def test_a_pool_keeps_to_what_windows_allows(platform, asked, started):
+    with (
+        mock.patch.object(processes, "ProcessPoolExecutor") as pool,
+        mock.patch.object(sys, "platform", platform),
+        processes.processes(asked),
+    ):
+        assert pool.call_args.args[0] == started
+
+
 KILLED_PARENT = """
 import multiprocessing, os, signal
-import optim
-from optim.solver import workers
-from optim.solver.settings import Settings
+from optim.solver.workers.processes import processes
 
-system = optim.load("pump")._system
 for is_killed in (False, True):
-    with workers.processes(2) as execute:
-        list(execute(system, [{}], system.terms, Settings()))
+    with processes(2) as execute:
+        list(execute(abs, [1, 2]))
         if is_killed:
             os.kill(os.getpid(), signal.SIGKILL)
     print(multiprocessing.get_start_method(allow_none=True), flush=True)
