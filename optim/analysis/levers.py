@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from optim.analysis.optimize.cases import in_each_case
+from optim.analysis.optimize.cases import in_each_case, takes_rows_together
 from optim.analysis.optimize.results import OPTIMAL, Optimum, WhatIf
 from optim.analysis.result import Result
 from optim.analysis.sensitivity.result import Sensitivity
@@ -81,8 +81,8 @@ def _that_matter(tornado: Sensitivity, problem: Problem) -> list[str]:
 def _seconds_per_search(problem: Problem) -> float:
     continuous = len(problem.continuous)
     points = problem.combination_count * problem.effort.search_points(continuous) * max(1, continuous / 2)
-    is_together = len(problem.space) == 1 and not problem.evaluator.settings.objective
-    return problem.effort.seconds * points + (0 if is_together else _SECONDS_PER_SEARCH * max(1, continuous**2))
+    overhead = 0 if takes_rows_together(problem) else _SECONDS_PER_SEARCH * max(1, continuous**2)
+    return problem.effort.seconds * points + overhead
 
 
 def _levers(run: Run, optimum: Optimum, ends: dict[str, tuple[float, float]], steps: int) -> Levers:

@@ -20,7 +20,8 @@ from optim.model.model import Model
 from optim.model.system import System
 from optim.search.effort import Effort
 from optim.solver.evaluate import Evaluator
-from optim.solver.settings import Executor, Settings
+from optim.solver.executor import Executor
+from optim.solver.settings import Settings
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 

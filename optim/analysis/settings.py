@@ -12,7 +12,8 @@ from optim.model.document import POLICY, SETTINGS
 from optim.model.model import Model
 from optim.model.ranges import read_number
 from optim.model.system import System
-from optim.solver.settings import LARGEST_SEED, Executor, Settings, run_serially
+from optim.solver.executor import Executor, run_serially
+from optim.solver.settings import LARGEST_SEED, Settings
 from optim.spelling import mention
 from optim.statespace.policy import Policy
 

@@ -11,11 +11,12 @@ from optim.expressions.tree import Term
 from optim.model.system import System
 from optim.numerics.estimate import Estimate, Transient
 from optim.numerics.graphs import equal_columns
+from optim.solver.executor import Executor, run_serially
 from optim.solver.instance import Asked, Instance, Notes
 from optim.solver.methods import METHODS
 from optim.solver.methods.method import Method, Plan
 from optim.solver.question import Outlook, Question, Solver
-from optim.solver.settings import Executor, Settings, run_serially
+from optim.solver.settings import Settings
 from optim.solver.signals import MixedBatch, NotApplicable
 from optim.solver.transient.far_horizon import from_discounts, is_far
 

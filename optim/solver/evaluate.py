@@ -17,10 +17,12 @@ from optim.model.spec import owner_of, split_element
 from optim.model.system import System
 from optim.numerics.estimate import Estimate
 from optim.solver.dispatch import Solved, solve_terms, survey, why_statistical
+from optim.solver.executor import Executor, run_serially
 from optim.solver.instance import Instance, Notes
+from optim.solver.memory import Memory
 from optim.solver.methods import CLOSED_FORM, METHODS
 from optim.solver.methods.simulation import NotSimulated
-from optim.solver.settings import Executor, Objective, Settings, run_serially
+from optim.solver.settings import Objective, Settings
 from optim.statespace.policy import Policy
 from optim.statespace.structural_zeros import structural_parameters
 
@@ -76,22 +78,27 @@ class Evaluator:
         self.notes = Notes()
         self.worst_error = 0.0
         self.worst_measure = ""
+        self._memory = Memory()
         self._seconds: float | None = None
         self._read_by_terms: dict[frozenset[str], set[str]] = {}
 
     def with_measures(self, measures: Iterable[str]) -> "Evaluator":
-        """A new one, which remembers nothing yet."""
-        return Evaluator(self.system, measures, self.settings, self.executor)
+        """A new one, with no notes yet."""
+        return self._sibling(measures, self.settings)
 
     def with_settings(self, **changes: Unpack[SettingChanges]) -> "Evaluator":
-        """A new one, which remembers nothing yet."""
-        return Evaluator(self.system, self.measures, replace(self.settings, **changes), self.executor)
+        """A new one, with no notes yet."""
+        return self._sibling(self.measures, replace(self.settings, **changes))
+
+    def with_executor(self, executor: Executor) -> "Evaluator":
+        """The same one, at work elsewhere."""
+        moved = copy.copy(self)
+        moved.executor = executor
+        return moved
 
     def in_this_process(self) -> "Evaluator":
         """The same one, for use after its workers have gone. It can be pickled."""
-        alone = copy.copy(self)
-        alone.executor = run_serially
-        return alone
+        return self.with_executor(run_serially)
 
     @property
     def method(self) -> str:
@@ -208,7 +215,8 @@ class Evaluator:
             return
         try:
             splits = list(map(self._split, blocks))
-            solved = self._solve_chunks([chunk for split in splits for chunk in split.chunks])
+            chunks = [chunk for split in splits for chunk in split.chunks]
+            solved = self._memory.solved((*self.terms, self.settings), chunks, self._solve_chunks)
             for split in splits:
                 yield dict(zip(self.terms, self._gathered(split, solved)))
         except NotSimulated as refusal:
@@ -232,6 +240,11 @@ class Evaluator:
             return _Split([changes], sets)
         chunks = [pick_rows(changes, slice(first, first + size)) for first in range(0, row_count(changes), size)]
         return _Split(chunks, sets, spread_back)
+
+    def _sibling(self, measures: Iterable[str], settings: Settings) -> "Evaluator":
+        sibling = Evaluator(self.system, measures, settings, self.executor)
+        sibling._memory = self._memory
+        return sibling
 
     def _further_structures(self, changes: Columns) -> int:
         """How many more than one these sets have."""

@@ -11,8 +11,9 @@ from optim.errors import NoAnswer
 from optim.expressions.evaluate import Scope, is_list
 from optim.expressions.tree import Term
 from optim.model.system import System
+from optim.solver.executor import Executor, run_serially
 from optim.solver.process.process import StoppingCondition
-from optim.solver.settings import Executor, Settings, run_serially
+from optim.solver.settings import Settings
 from optim.solver.signals import common_column
 from optim.statespace.build import state_space
 from optim.statespace.choices import under_policy

@@ -1,15 +1,11 @@
-"""What, besides the parameters, a solve is given: the settings that it depends on, and an executor that it does not."""
+"""What, besides the parameters, a solve depends on."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple
 
 from optim.expressions.tree import Node
 from optim.statespace.policy import Policy
-
-Task = TypeVar("Task")
-Done = TypeVar("Done")
 
 DEFAULT_EVENTS = 100_000_000  # the simulator's budget for one answer
 LARGEST_SEED = 2**32 - 1
@@ -56,16 +52,3 @@ class Settings:
     def later_seed(self, steps: int = 1) -> int:
         """For draws that must not repeat those of `seed`."""
         return (self.seed + steps) % (LARGEST_SEED + 1)
-
-
-class Executor(Protocol):
-    def __call__(self, function: Callable[[Task], Done], tasks: Sequence[Task], at_once: int = 1) -> Iterator[Done]:
-        """Like `map`, wherever it likes. A worker is handed so many tasks `at_once`.
-
-        All must pickle. What the tasks share belongs in the function, as in a `partial`, since a worker keeps that.
-        The tasks, and their seeds, must not depend on the executor: then neither do the results.
-        """
-
-
-def run_serially(function: Callable[[Task], Done], tasks: Sequence[Task], at_once: int = 1) -> Iterator[Done]:
-    return map(function, tasks)

@@ -13,8 +13,8 @@ from optim.model.terms import degree_in_terms
 from optim.numerics.estimate import Estimate, discounted_time
 from optim.solver import dispatch
 from optim.solver.evaluate import Evaluator
+from optim.solver.executor import Executor, run_serially
 from optim.solver.instance import Instance
-from optim.solver.settings import Executor, run_serially
 
 RELIABILITY = "reliability"
 AT = "at"

@@ -18,8 +18,8 @@ from optim.analysis.request import Request
 from optim.arrays import Columns, Floats, concatenated, row_of, scalar
 from optim.expressions.tree import Term
 from optim.solver.evaluate import Evaluator
+from optim.solver.executor import Executor, Task
 from optim.solver.histories import Experiment, Historian
-from optim.solver.settings import Executor, Task
 from optim.uncertainty.joint import JointLaw
 
 # Tuned.

@@ -16,6 +16,7 @@ from optim.analysis.result import by_row
 from optim.arrays import Columns, pick_rows, repeated, row_count
 from optim.errors import InputError, located
 from optim.expressions.tree import Node
+from optim.search.enumeration import workload
 from optim.search.problem import Problem
 
 
@@ -37,10 +38,10 @@ def what_ifs(request: Request, optimum: Optimum, cases: Settled) -> dict[str, Wh
 
 
 def in_each_case(request: Request, optimum: Optimum, inputs: Columns) -> list[WhatIf]:
-    """For each row. Only a search along one decision takes many rows at once."""
-    problem = optimum._problem
+    """For each row."""
+    problem = replace(optimum._problem, evaluator=optimum._problem.evaluator.with_executor(request.executor))
     rows = row_count(inputs)
-    if rows > 1 and (len(problem.space) != 1 or optimum._chosen or problem.is_noisy):
+    if rows > 1 and not takes_rows_together(problem):
         return [each for row in range(rows) for each in in_each_case(request, optimum, pick_rows(inputs, [row]))]
     task = Task(replace(problem, observer=None), optimum._policies, optimum._uncertain, "auto")
     decisions = Decisions(replace(request, caveats=Caveats()), task, inputs)
@@ -68,6 +69,15 @@ def in_each_case(request: Request, optimum: Optimum, inputs: Columns) -> list[Wh
             case["choices"] = policy_in_words(own._chosen)
         found.append(case)
     return found
+
+
+def takes_rows_together(problem: Problem) -> bool:
+    """A search along one decision does, also for each combination of listed values."""
+    if problem.evaluator.settings.objective or problem.is_noisy:
+        return False
+    if len(problem.space) == 1:
+        return True
+    return len(problem.continuous) == 1 and problem.effort.can_enumerate(*workload(problem, {}), continuous=1)
 
 
 def _is_better(problem: Problem, kept: dict[str, float], own: Optimum) -> bool:

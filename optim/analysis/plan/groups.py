@@ -16,7 +16,7 @@ from optim.errors import NoAnswer
 from optim.fitting.options import FitOptions
 from optim.fitting.reading import Group, Reading
 from optim.fitting.selection import trend_of
-from optim.solver.settings import Executor
+from optim.solver.executor import Executor
 from optim.spelling import mention
 from optim.uncertainty.sampling import unit_points
 

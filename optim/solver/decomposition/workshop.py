@@ -20,9 +20,10 @@ from optim.numerics.graphs import equal_columns
 from optim.solver.decomposition.answers import AnswersByKind, Need
 from optim.solver.decomposition.grouping import Group
 from optim.solver.decomposition.template import COPY, Template, members_of
+from optim.solver.executor import run_serially
 from optim.solver.instance import Instance, Notes
 from optim.solver.question import Outlook, Solver
-from optim.solver.settings import Settings, run_serially
+from optim.solver.settings import Settings
 from optim.solver.signals import MixedBatch, common_column
 from optim.solver.transient.reuse import reusing
 from optim.statespace.structural_zeros import structural_parameters

@@ -21,6 +21,7 @@ _UNROLLED_EDGES = 200  # fewer are eliminated for a whole batch at once
 _PER_UNROLLED_EDGE = 2e-8
 _PER_EDGE = 3e-6
 _PER_LAW = 2e-6
+_PER_AGED_LAW = 2e-5  # which has no closed form
 _PER_EXTRA_PANEL = 3e-6
 
 
@@ -67,4 +68,5 @@ def embedded_seconds(process: Process) -> float:
     for_blocks = sum(_PER_BLOCK + _PER_BLOCK_WORK * len(block.nodes) ** _BLOCK_POWER for block in blocks)
     per_edge = _PER_UNROLLED_EDGE if edges < _UNROLLED_EDGES else _PER_EDGE
     for_laws = sum(_PER_LAW + _PER_EXTRA_PANEL * law.family.extra_panels for law in process.laws)
-    return for_blocks + edges * per_edge + for_laws
+    for_ages = _PER_AGED_LAW * sum(bool(law.age.any()) for law in process.laws)
+    return for_blocks + edges * per_edge + for_laws + for_ages

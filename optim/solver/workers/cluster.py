@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from optim.errors import InputError, NoAnswer, brief
-from optim.solver.settings import Done, Executor, Task
+from optim.solver.executor import Done, Executor, Task
 from optim.solver.workers.remote import RemoteExecutor
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 
 from optim.errors import NoAnswer
-from optim.solver.settings import Executor
+from optim.solver.executor import Executor
 from optim.solver.workers.remote import RemoteExecutor
 
 _MOST_ON_WINDOWS = 61  # derived: it waits on 63 handles at most, of which a pool needs two for itself

@@ -10,7 +10,7 @@ from typing import Generic, Protocol
 import numpy as np
 
 from optim.errors import InputError, NoAnswer
-from optim.solver.settings import Done, Task
+from optim.solver.executor import Done, Task
 from optim.solver.workers.relay import Raised, raise_again, recording
 from optim.spelling import spelled_by, spelling_in_force
 
