@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol, TypedDict
 
 from optim.arrays import Floats, Ints
+from optim.inputs.table_reader import Shaped
 from optim.model.model import Model
 
 
@@ -18,9 +19,9 @@ PathLike = str | os.PathLike[str]
 ModelLike = Model | PathLike | Mapping[str, object]
 Number = float | str  # or an expression in the parameters
 Names = str | Sequence[str]
-RangeLike = Number | Sequence[Number] | Floats | Ints | Frozen  # a tuple is an interval, and a list holds values
+RangeLike = Number | Sequence[Number] | Floats | Ints | Shaped | Frozen  # a tuple is an interval; a list, values
 Ranges = Mapping[str, RangeLike]
-Policies = Mapping[str, Mapping[str, Number]]  # by title, the values of some parameters
+Policies = Mapping[str, Mapping[str, Number]] | Shaped  # by title, the values of some parameters
 
 
 class SettingKeywords(TypedDict, total=False):

@@ -16,6 +16,7 @@ from optim.analysis.options import OF, SCENARIOS, TITLE, VARY, Options, Values, 
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
+from optim.analysis.tabular import Tables, Tabular, beside, stacked, with_errors
 from optim.analysis.traces import unseen_jumps
 from optim.arrays import Floats, repeated
 from optim.digits import figure
@@ -66,6 +67,17 @@ class Breakeven(Result):
     _curves: dict[str, Trace]  # by the title of each scenario
     _labels: dict[str, str]
     _symbols: dict[str, str]
+
+    def _tables(self) -> Tables:
+        return {"roots": self._by_root}
+
+    def _by_root(self) -> Tabular:
+        blocks = []
+        for title, found in (self.scenarios or {"": Crossings(roots=self.roots, errors=self.errors)}).items():
+            scenario = {"scenario": title} if self.scenarios else {}
+            crossed = with_errors({self.parameter: found["roots"]}, {self.parameter: found["errors"]})
+            blocks.append((len(found["roots"]), beside(scenario, crossed)))
+        return stacked(blocks)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The measure against the parameter, with the crossings marked."""

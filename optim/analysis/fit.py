@@ -14,6 +14,7 @@ from optim.analysis.request import check_keywords
 from optim.analysis.result import Result
 from optim.analysis.setting_options import SEED
 from optim.analysis.study import Run
+from optim.analysis.tabular import Tables, Tabular, beside, ends
 from optim.analysis.wear_fit import WearFit, as_wear_fit
 from optim.errors import InputError, NoAnswer, warn
 from optim.fitting.options import OPTIONS, WEAR, FitOptions
@@ -125,6 +126,19 @@ class Fit(Result):
             raise NoAnswer(f"there is no fit to draw: {self.reason}")
         return plot_fit(self._found, as_choice("kind of plot", kind, kinds_of_plot(self._found)), ax)
 
+    def _tables(self) -> Tables:
+        return {"fits": self._by_family}
+
+    def _by_family(self) -> Tabular:
+        """A group without a fit has a row too, with the reason."""
+        rows = []
+        for each in self.groups or [self]:
+            counts = {"failures": each.failures, "censored": each.censored}
+            own = [{"family": name, **counts, **_record(summary)} for name, summary in each.fits.items()]
+            reason = {"reason": each.reason} if each.reason else {}
+            rows += [beside(each.group or {}, record, reason) for record in own or [dict(counts)]]
+        return rows
+
     def _for_reading(self) -> dict[str, object]:
         if self.groups:
             keys = ("best", "failures", "censored", "reason")
@@ -144,6 +158,14 @@ def estimates_of(summary: FamilySummary) -> list[tuple[str, float, list[float]]]
     parameters = [(name, value, summary["parameters_ci"][name]) for name, value in summary["parameters"].items()]
     effects = summary.get("effects", {}).items()
     return parameters + [(f"effect of {name}", value, summary["effects_ci"][name]) for name, value in effects]
+
+
+def _record(summary: FamilySummary) -> dict[str, object]:
+    """A row of a frame."""
+    record: dict[str, object] = {"aic": summary["aic"], "loglik": summary["loglik"]}
+    for name, value, interval in estimates_of(summary):
+        record |= {name: value, **ends(name, interval)}
+    return record
 
 
 @overload

@@ -7,11 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from optim.analysis.parameter_sets import by_title
 from optim.analysis.request import Request
 from optim.errors import InputError, located, unknown
 from optim.expressions.tree import Node
 from optim.inputs.checks import as_items, as_table, as_text, as_texts, by_name
+from optim.inputs.frames import as_array, is_column, is_frame
 from optim.inputs.option import Given, Option, Takes, names_of
+from optim.inputs.table import DataTable
+from optim.inputs.table_reader import has_columns, read_table
 from optim.model.ranges import Range, read_number, read_range
 from optim.model.spec import owner_of
 
@@ -69,6 +73,11 @@ class Options:
             path = value if isinstance(value, Path) else Path(as_text(value))
         return path if key in self.given else self.request.document.folders[self.name,] / path
 
+    def table(self, key: str, names: Collection[str]) -> DataTable:
+        """`names` are those that its columns may have."""
+        source = self.get(key) if has_columns(self.get(key)) else self.path(key)
+        return read_table(source, names, self.get("decimal"))
+
     def ranges(self, key: str, also_read: Iterable[Node] = ()) -> dict[str, Range]:
         """`also_read` are expressions besides the model's that put a parameter in use."""
         found = {}
@@ -88,7 +97,9 @@ class Options:
     def policies(self, key: str, also_read: Iterable[Node] = ()) -> Settled:
         found: Settled = {}
         with self.at(key):
-            for title, entry in as_table(self.get(key, {})).items():
+            written = self.get(key, {})
+            entries = by_title(written, self.request) if is_frame(written) else as_table(written)
+            for title, entry in entries.items():
                 with located(title):
                     table = by_name(entry)
                     if len(self._in_use(key, table, also_read)) < len(table):
@@ -115,6 +126,8 @@ class Options:
         """A list takes one value for all its elements, or one for each."""
         elements = self._system.elements_of(name)
         self._system.present(elements[0])  # refuses an index that does not fit
+        if is_column(written):
+            written = as_array(written)
         is_one_each = elements != [name] and isinstance(written, list | tuple | np.ndarray)
         values = _flat(written) if is_one_each else [written] * len(elements)
         if len(values) != len(elements):

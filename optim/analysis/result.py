@@ -5,11 +5,16 @@ import math
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from optim.analysis.notebook import as_html
+from optim.analysis.tabular import Tables, as_frame
+from optim.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Json: TypeAlias = "float | str | bool | list[Json] | dict[str, Json] | None"
 
@@ -35,6 +40,20 @@ class Result:
     def to_dict(self) -> dict[str, Json]:
         """Strict JSON, as the command prints it: infinities are text, and what is undefined is None."""
         return {name: jsonable(value) for name, value in self._public().items()}
+
+    def to_frame(self, table: str | None = None) -> "pd.DataFrame":
+        """Its main table as a pandas DataFrame, or another by name, such as "policy" or "importance"."""
+        tables = self._tables()
+        if not tables:
+            raise InputError(f"a result of the kind {type(self).__name__} holds no table. Use to_dict().")
+        main = next(iter(tables))
+        if table is not None and table not in tables:
+            raise unknown("table", table, tables)
+        name = table or main
+        return as_frame(tables[name](), getattr(self, "_index", None) if name == main else None)
+
+    def _tables(self) -> Tables:
+        return {}
 
     def _json_pieces(self) -> Iterator[str]:
         """`to_dict` as text. A result that can be large writes it a piece at a time."""

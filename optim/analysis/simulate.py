@@ -14,6 +14,7 @@ from optim.analysis.options import OF
 from optim.analysis.request import Request, answer
 from optim.analysis.solve import PARAMETERS, Solution, run_solve
 from optim.arrays import Floats, Ints
+from optim.inputs.table_reader import Shaped
 
 _OPTIONS = (PARAMETERS, OF)
 _TOLERANCE = 1e-3
@@ -38,14 +39,14 @@ def simulate(
 @overload
 def simulate(
     model: ModelLike,
-    parameters: Mapping[str, ArrayLike],
+    parameters: Mapping[str, ArrayLike] | Shaped,
     *,
     of: Names | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> Solution[float | Floats]: ...
 def simulate(
     model: ModelLike,
-    parameters: Mapping[str, ArrayLike] | None = None,
+    parameters: Mapping[str, ArrayLike] | Shaped | None = None,
     *,
     of: Names | None = None,
     **settings: Unpack[SettingKeywords],

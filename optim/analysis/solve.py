@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that help() shows the types by their names
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, TypeVar, Unpack, cast, overload
 
 import numpy as np
@@ -15,21 +15,26 @@ from optim.analysis.declaration import Analysis
 from optim.analysis.detail import StateDetails, state_details
 from optim.analysis.labels import remark_on
 from optim.analysis.options import OF, Options
+from optim.analysis.parameter_sets import holds_sets, read_sets, without_labels
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
+from optim.analysis.tabular import Tables, Tabular, beside, with_errors
 from optim.analysis.today import RemainingLife, remaining_life
 from optim.arrays import Columns, Floats, Ints
 from optim.errors import InputError, NoAnswer, brief, located
 from optim.expressions.syntax import refuse_times
 from optim.inputs.checks import Table, as_table
+from optim.inputs.frames import index_of, is_row, refuse_other_orders
 from optim.inputs.option import Given, Option, Takes
-from optim.inputs.table_reader import has_columns
+from optim.inputs.table_reader import NamedColumns, Shaped, has_columns
 from optim.model.ranges import read_number
 from optim.model.system import System
 from optim.solver.instance import Instance
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from optim.analysis.importance import Importance, Importances
 
 Numbers = TypeVar("Numbers", bound=float | Floats, covariant=True)
@@ -79,13 +84,44 @@ class Solution(Result, Generic[Numbers]):
     remaining_life_errors: dict[str, float] | None = None
     _is_statistical: bool
     _remarks: dict[str, str]  # by measure, its words and its unit of money
+    _sets: Mapping[str, object] = field(default_factory=dict)  # flat: what names each, and its parameters
+    _index: pd.Index | None = None  # of the frame that held them
+
+    def _tables(self) -> Tables:
+        tables: Tables = {"measures": self._by_set}
+        if self.importance is not None:
+            tables["importance"] = self._by_component
+        if self.share is not None:
+            tables |= {"states": self._by_state, "jumps": self._by_jump}
+        return tables
+
+    def _by_set(self) -> Tabular:
+        measures = {name: np.ravel(value) for name, value in self.measures.items()}
+        errors = {name: np.ravel(value) for name, value in self.errors.items()}
+        return beside(self._sets, with_errors(measures, errors))
+
+    def _by_component(self) -> Tabular:
+        errors = self.importance_errors or {}
+        ranked = (self.importance or {}).items()
+        return [{"component": name, **with_errors(own, errors.get(name, {}))} for name, own in ranked]
+
+    def _by_state(self) -> Tabular:
+        shares = self.share or {}
+        stays = self.sojourn or {}
+        return [
+            {"state": state, "share": shares.get(state, np.nan), "sojourn": stays.get(state, np.nan)}
+            for state in shares | stays
+        ]
+
+    def _by_jump(self) -> Tabular:
+        return [
+            {"from": state, "to": end, "probability": chance}
+            for state, chances in (self.jumps or {}).items()
+            for end, chance in chances.items()
+        ]
 
     def _for_reading(self) -> dict[str, object]:
-        jumps = [
-            {"from": state, "to": end, "probability": chance}
-            for state, ends in (self.jumps or {}).items()
-            for end, chance in ends.items()
-        ]
+        jumps = self._by_jump()
         return super()._for_reading() | ({"jumps": jumps} if jumps else {})
 
 
@@ -110,7 +146,7 @@ def solve(
 @overload
 def solve(
     model: ModelLike,
-    parameters: Mapping[str, ArrayLike],
+    parameters: Mapping[str, ArrayLike] | Shaped,
     *,
     of: Names | None = None,
     detail: bool = False,
@@ -118,7 +154,7 @@ def solve(
 ) -> Solution[float | Floats]: ...
 def solve(
     model: ModelLike,
-    parameters: Mapping[str, ArrayLike] | None = None,
+    parameters: Mapping[str, ArrayLike] | Shaped | None = None,
     *,
     of: Names | None = None,
     detail: bool = False,
@@ -129,7 +165,8 @@ def solve(
     Parameters
     ----------
     model : a library name, a path, a dict or a Model.
-    parameters : other values for some of them. Arrays broadcast, and give arrays of that shape.
+    parameters : other values for some of them. Arrays broadcast, and give arrays of that shape. A DataFrame
+        has a set in each row.
     of : the measures. By default, all.
     detail : also give each state's share of time, its mean stay and its jumps; for a plant, each
         component's importance.
@@ -152,7 +189,8 @@ def run_solve(
     system = request.system
     measures = Options(request, "solve", (), {"of": of}).measures("of", system.listed_measures)
     with located("parameters"):
-        shape, columns = _as_columns(system, _as_table(parameters))
+        sets = read_sets(parameters, request) if holds_sets(parameters, system) else None
+        shape, columns = _as_columns(system, dict(sets.values) if sets else _as_table(parameters, system))
     evaluator = request.evaluator(measures)
     found = evaluator(columns)
     request.caveats.note_accuracy(evaluator)
@@ -187,6 +225,8 @@ def run_solve(
         warnings=request.caveats.take(),
         _is_statistical=evaluator.is_statistical,
         _remarks={name: remark for name in measures if (remark := remark_on(system, name))},
+        _sets=beside(sets.labels if sets else {}, _as_given(columns)),
+        _index=index_of(parameters) if sets else None,
     )
 
 
@@ -207,13 +247,23 @@ def _remaining_life(request: Request, changes: Columns, measures: Columns) -> Re
         return None
 
 
-def _as_table(parameters: object) -> Table:
-    """A DataFrame, or a row of one, will do."""
+def _as_table(parameters: object, system: System) -> Table:
+    """A row of a DataFrame will do."""
     if parameters is None:
         return {}
-    return as_table(
-        {name: parameters[name] for name in list(parameters.keys())} if has_columns(parameters) else parameters
-    )
+    if is_row(parameters):
+        return without_labels(as_table(parameters), system)
+    if has_columns(parameters):
+        named = cast(NamedColumns, parameters)
+        parameters = {name: named[name] for name in list(named.keys())}
+    table = as_table(parameters)
+    refuse_other_orders(table.items())
+    return table
+
+
+def _as_given(columns: Columns) -> Columns:
+    """Copies, since a column may be the caller's own array."""
+    return {name: column.copy() for name, column in columns.items()}
 
 
 def _as_columns(system: System, parameters: Table) -> tuple[tuple[int, ...], Columns]:

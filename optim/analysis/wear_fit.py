@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 
 from optim.analysis.result import Result
+from optim.analysis.tabular import Tables, Tabular, ends
 from optim.inputs.checks import as_choice
 
 if TYPE_CHECKING:
@@ -59,6 +60,19 @@ class WearFit(Result):
     unused_columns: list[str]
     time_unit: str
     _found: WearFits
+
+    def _tables(self) -> Tables:
+        return {"fits": self._by_process}
+
+    def _by_process(self) -> Tabular:
+        rows = []
+        for family, summary in self.fits.items():
+            row: dict[str, object] = {"family": family, "aic": summary["aic"], "loglik": summary["loglik"]}
+            for name, value in summary["parameters"].items():
+                row |= {name: value, f"{name} se": summary["parameters_se"][name]}
+                row |= ends(name, summary["parameters_ci"][name])
+            rows.append(row)
+        return rows
 
     def plot(self, kind: str = "paths", ax: Axes | None = None) -> Axes:
         """The readings of each asset, with the better fit's mean and the band that holds 90% of its paths.

@@ -26,6 +26,8 @@ from optim.fitting.options import FitOptions, Repairs
 from optim.fitting.records import Jobs, Order, Record
 from optim.fitting.regression import Covariate, read_covariates
 from optim.inputs.dates import as_iso
+from optim.inputs.frames import is_series
+from optim.inputs.header import plain
 from optim.inputs.table import DataTable
 from optim.inputs.table_reader import read_table
 from optim.inputs.title_units import TitleUnit, unit_named
@@ -80,6 +82,9 @@ def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Read
     """Where the lives have a unit of time, they are converted to `time_unit`, or else to the option of that name."""
     usual = [title for titles in USUAL_TITLES.values() for title in titles]
     table = read_table(source, [*usual, *options.titles], options.decimal, options.sheet, lone_title="time")
+    is_named = options.columns.keys() - {"event"} or any(plain(title) in usual for title in table.header)
+    if is_series(source) and not is_named:  # whatever it is called, it holds the lives
+        options = replace(options, columns=options.columns | {"time": table.header[-1]})
     with located(table.origin):
         uses = find_columns(table, options)
         table, ignored, notes = _filtered(table, uses, options)

@@ -5,14 +5,19 @@ import re
 from collections.abc import Collection, Mapping
 from typing import SupportsIndex
 
+import numpy as np
+
 from optim.errors import InputError, brief, unknown
 from optim.expressions.syntax import CONSTANTS, KEYWORDS, NAME
+from optim.inputs.frames import as_array, as_entries, is_column, is_row
 
 Table = dict[str, object]  # as it was written, and not yet checked
 
 
 def as_table(value: object, keys: Collection[str] | None = None) -> Table:
     """A copy. With `keys`, it may hold no others."""
+    if not isinstance(value, Mapping) and is_row(value):
+        value = as_entries(value)
     if not isinstance(value, Mapping):
         raise InputError(f"expected a table of key = value, found {brief(value)}.")
     for key in value:
@@ -57,6 +62,8 @@ def as_items(value: object) -> list[object]:
         return []
     if isinstance(value, list | tuple):
         return list(value)
+    if is_column(value) or (isinstance(value, np.ndarray) and value.ndim == 1):
+        return list(as_array(value))
     return [value]
 
 

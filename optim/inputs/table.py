@@ -43,6 +43,7 @@ class DataTable:
     decimal_mark: str | None = None
     notes: list[str] = field(default_factory=list)
     whole: "DataTable | None" = None  # of which these are some rows
+    labels: Sequence[int] = ()  # the columns that were a frame's index
 
     def picked(self, positions: Ints) -> "DataTable":
         """Only these rows. The others still help to tell how numbers and dates are written."""
@@ -81,6 +82,12 @@ class DataTable:
         if isinstance(column, list):
             return column
         return list(map(as_cell, column.tolist()))
+
+    def names_from(self, indices: Sequence[int]) -> list[str]:
+        """For each row, its cells in these columns. Without any, its number."""
+        if not indices:
+            return [f"row {row}" for row in self.rows]
+        return [" ".join(filter(None, cells)) for cells in zip(*map(self.texts, indices))]
 
     def words(self, index: int) -> Words:
         self.refuse_unreadable(index)

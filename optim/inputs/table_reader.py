@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import Protocol, TypeGuard
+from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.cells import Duration, Sheet, as_cell
 from optim.inputs.checks import as_choice
+from optim.inputs.frames import NamedColumn, as_array, columns_of, is_frame, is_series, refuse_other_orders
 from optim.inputs.header import (
     Header,
     best_header,
@@ -36,18 +37,25 @@ _ROWS_FOR_A_TOTAL = 3  # at the end
 
 
 class NamedColumns(Protocol):
-    """A dict of columns, or a DataFrame."""
+    """A dict of columns."""
 
     def keys(self) -> Iterable[str]: ...
 
     def __getitem__(self, key: str, /) -> ArrayLike: ...
 
 
-TableLike = str | os.PathLike[str] | NamedColumns
+class Shaped(Protocol):
+    """A frame or a series, of pandas or polars."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
 
 
-def has_columns(source: object) -> TypeGuard[NamedColumns]:
-    return hasattr(source, "keys")
+TableLike = str | os.PathLike[str] | NamedColumns | Shaped
+
+
+def has_columns(source: object) -> bool:
+    return hasattr(source, "keys") or is_frame(source) or is_series(source)
 
 
 def read_table(
@@ -62,7 +70,7 @@ def read_table(
         with located("decimal"):
             mark = _DECIMAL_MARKS[as_choice("decimal mark", decimal, _DECIMAL_MARKS)]
     if has_columns(source):
-        return _from_columns(source, mark)
+        return _from_columns(_named_columns(source, lone_title), mark)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{brief(source)} is not a table. Give a path, a dict of columns or a DataFrame.")
     origin = os.fspath(source)
@@ -196,14 +204,23 @@ def _refuse_totals(columns: list[list[str]], numbers: list[int]) -> None:
                 raise InputError(f"{row} looks like a summary, not data. Remove it.")
 
 
-def _from_columns(source: NamedColumns, mark: str | None) -> DataTable:
-    keys = list(source.keys())
-    arrays = [np.asarray(source[key]) for key in keys]
+def _named_columns(source: object, lone_title: str) -> list[NamedColumn]:
+    if is_frame(source) or is_series(source):
+        return columns_of(source, lone_title)
+    named = cast(NamedColumns, source)
+    titled = [(key, named[key]) for key in list(named.keys())]
+    refuse_other_orders(titled)
+    return [NamedColumn(str(title).strip(), as_array(column)) for title, column in titled]
+
+
+def _from_columns(columns: list[NamedColumn], mark: str | None) -> DataTable:
+    arrays = [column.values for column in columns]
     length = arrays[0].size if arrays else 0
     if not length or any(array.shape != (length,) for array in arrays):
         raise InputError("the columns of a table must be equally long, and not empty.")
-    header = [str(key).strip() for key in keys]
-    return DataTable("table", header, list(map(_as_column, arrays)), range(1, length + 1), ",", mark)
+    header = [column.title for column in columns]
+    labels = [index for index, column in enumerate(columns) if column.is_label]
+    return DataTable("table", header, list(map(_as_column, arrays)), range(1, length + 1), ",", mark, labels=labels)
 
 
 def _is_duration(item: object) -> bool:

@@ -67,6 +67,8 @@ def detached(value: object, depth: int = 0) -> object:
         return tuple(detached(item, depth + 1) for item in value)
     if hasattr(value, "shape") and hasattr(value, "copy"):  # an array or a DataFrame
         return value.copy()
+    if hasattr(value, "shape") and hasattr(value, "clone"):  # as polars calls it
+        return value.clone()
     return value
 
 

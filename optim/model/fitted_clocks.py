@@ -47,7 +47,8 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
 
 def fitted_parameters(owner: str, estimates: Mapping[str, float], entry: Table) -> Table:
     """Their entries in [parameters]. `entry` is the table that asks for the fit."""
-    about = f"fitted to {Path(str(entry['fit'])).name}"
+    source = entry["fit"]
+    about = f"fitted to {Path(source).name if isinstance(source, str | Path) else 'a table'}"
     return {f"{owner}.{name}": {"value": value, "about": about} for name, value in estimates.items()}
 
 

@@ -67,6 +67,8 @@ def _written_out(name: str, fields: Table, table: "DataTable", time_unit: str) -
 
 def _row_names(table: "DataTable") -> list[str]:
     """From the first column of text that tells the rows apart; else from all such columns. They may be empty."""
+    if table.labels:
+        return table.names_from(table.labels)
     columns = [table.texts(index) for index in range(len(table.header)) if table.is_text(index)]
     for column in columns:
         given = list(filter(None, column))

@@ -15,6 +15,7 @@ from optim.errors import InputError, brief
 from optim.expressions.evaluate import Scope, check, single
 from optim.expressions.functions import FUNCTIONS
 from optim.expressions.syntax import expression
+from optim.inputs.frames import as_array, is_column
 
 DEFAULT_POINTS = 51
 END_SHARES = (0.05, 0.95)  # the quantiles that stand for the ends of a distribution
@@ -97,6 +98,8 @@ def read_range(source: object, scope: Scope, present: float | None = None) -> Ra
             raise InputError(f"{brief(source)} is no interval. Give (low, high), or a list of values.")
         low, high = (read_number(end, scope) for end in source)
         return _interval(f"{low:g}:{high:g}", low, high)
+    if is_column(source):
+        source = as_array(source)
     if isinstance(source, list | range | np.ndarray):
         items = source.ravel() if isinstance(source, np.ndarray) else source
         _check_count(len(items))

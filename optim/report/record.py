@@ -14,11 +14,13 @@ from optim.analysis.result import Held, Json, Result, jsonable
 from optim.analysis.show import Description
 from optim.distributions.scipy_adapter import as_written, is_scipy_distribution
 from optim.inputs.checks import Table
+from optim.inputs.frames import as_array, columns_of, is_frame, is_series
 from optim.inputs.option import Option, Takes
 from optim.model.document import POLICY, SETTINGS
 from optim.version import FORMAT, VERSION
 
 _LIBRARIES = ("numpy", "scipy", "optuna", "SALib", "numba", "sympy", "matplotlib")
+_TABLE_KEYS = ("each", "against")  # under which a series is a table, and not a list
 
 
 class Filed(NamedTuple):
@@ -80,15 +82,22 @@ def _study(request: Request) -> Table:
     return study
 
 
-def _as_written(value: object) -> object:
+def _as_written(value: object, is_table: bool = False) -> object:
     """With text or lists for the Python objects that a model given as a dict may hold."""
     if isinstance(value, dict):
-        return {key: _as_written(item) for key, item in value.items()}
+        return {key: _as_written(item, key in _TABLE_KEYS) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return list(map(_as_written, value))
     if is_scipy_distribution(value):
         return as_written(value)
-    return np.asarray(value) if hasattr(value, "__array__") else value
+    if is_frame(value) or (is_series(value) and is_table):
+        return {column.title: _as_listed(column.values) for column in columns_of(value)}
+    return _as_listed(as_array(value)) if hasattr(value, "__array__") else value
+
+
+def _as_listed(values: np.ndarray) -> np.ndarray:
+    """NumPy would list a duration or a date as a bare count of its ticks."""
+    return values.astype(str) if values.dtype.kind in "mM" else values
 
 
 def _portable(section: object, options: tuple[Option, ...], folder: Path) -> object:

@@ -10,6 +10,7 @@ import numpy as np
 from optim.analysis.curve.jumps import Drawn, with_jumps
 from optim.analysis.curve.solving import AT, TOTALS, UP_TO, Curves, Scenario
 from optim.analysis.result import Result, by_row
+from optim.analysis.tabular import Tables, Tabular, beside, stacked, suffixed, with_errors
 from optim.arrays import Columns, Floats
 from optim.errors import unknown
 from optim.plots.curves import Trace, over_time
@@ -25,6 +26,10 @@ class ScenarioCurves(TypedDict):
     up_to: Columns
     totals: Columns
     errors: dict[str, Columns]
+
+
+def _titled(at: Columns, up_to: Columns, totals: Columns) -> dict[str, object]:
+    return {**at, **suffixed(up_to, "up to"), **suffixed(totals, "total")}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,6 +64,19 @@ class Curve(Result):
     _constant: set[str]  # the measures that no horizon changes
     _solved: dict[str, tuple[Scenario, Curves]]  # by title, at the distinct times
     _drawn: dict[str, Drawn] = field(default_factory=dict)  # likewise, once a picture has needed them
+
+    def _tables(self) -> Tables:
+        return {"curves": self._by_time}
+
+    def _by_time(self) -> Tabular:
+        own = ScenarioCurves(at=self.at, up_to=self.up_to, totals=self.totals, errors=self.errors)
+        blocks = []
+        for title, curves in (self.scenarios or {"": own}).items():
+            values = _titled(curves["at"], curves["up_to"], curves["totals"])
+            errors = _titled(*(curves["errors"][kind] for kind in (AT, UP_TO, TOTALS)))
+            scenario = {"scenario": title} if self.scenarios else {}
+            blocks.append((len(self.times), beside(scenario, {"time": self.times}, with_errors(values, errors))))
+        return stacked(blocks)
 
     def plot(self, of: str | None = None, ax: Axes | None = None, *, total: bool = False) -> Axes:
         """One curve, by default the first, or its `total`. With scenarios, each has a line."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim.analysis.result import Result
+from optim.analysis.tabular import Tables, Tabular, ends
 from optim.arrays import Floats
 from optim.errors import NoAnswer, unknown
 
@@ -68,6 +69,24 @@ class Forecast(Result):
     _labels: dict[str, str]
     _policy: str
     _period: str
+
+    def _tables(self) -> Tables:
+        return {"measures": self._by_measure, "chance": self._by_condition}
+
+    def _by_measure(self) -> Tabular:
+        rows = []
+        for name, mean in self.mean.items():
+            row: dict[str, object] = {"measure": name, "mean": mean, "mean error": self.errors[name]}
+            row["sd"] = self.sd[name]
+            for level, value in self.quantiles[name].items():
+                row |= {level: value, **ends(level, self.quantiles_ci[name][level])}
+            rows.append(row)
+        return rows
+
+    def _by_condition(self) -> Tabular:
+        low, high = np.reshape([self.chance_ci[condition] for condition in self.chance], (-1, 2)).T
+        chances = np.array(list(self.chance.values()), float)
+        return {"condition": list(self.chance), "chance": chances, **ends("chance", (low, high))}
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """The histogram of one measure, by default the first, with its mean and its quantiles."""

@@ -12,8 +12,8 @@ from optim.analysis.request import Request
 from optim.arrays import Columns, Ints, pick_rows, repeated
 from optim.errors import InputError, brief, located, nearest, unknown
 from optim.inputs.conversion import conversion_to
+from optim.inputs.frames import index_of
 from optim.inputs.table import DataTable
-from optim.inputs.table_reader import has_columns, read_table
 from optim.search.choose import EXACT, HEURISTIC, SCAN
 from optim.search.problem import Problem
 
@@ -23,8 +23,7 @@ _ROWS_AT_ONCE = 10_000
 def optimize_fleet(options: Options, task: Task) -> Fleet:
     problem = task.problem
     request = options.request
-    source = options.get("each") if has_columns(options.get("each")) else options.path("each")
-    table = read_table(source, request.system.scalar_names(), options.get("decimal"))
+    table = options.table("each", request.system.scalar_names())
     with located(table.origin):
         inputs, names = _read_assets(request, table, problem)
     assets: list[Optimum] = []
@@ -49,6 +48,7 @@ def optimize_fleet(options: Options, task: Task) -> Fleet:
         assets=assets,
         warnings=request.caveats.take(),
         _inputs=inputs,
+        _index=index_of(options.get("each")),
     )
 
 
@@ -73,22 +73,22 @@ def _read_assets(request: Request, table: DataTable, problem: Problem) -> tuple[
 
     others = [index for index in range(len(table.header)) if index not in columns.values()]
     of_text = [index for index in others if not table.is_numeric(index)]
-    of_names = next(iter(of_text or others), None)
+    of_names = [index for index in others if index in table.labels] or (of_text or others)[:1]
     not_given = [name for name in parameters if name not in columns and name not in request.system.arguments]
     for index in others:
         title = table.header[index]
-        may_be_a_tag = index in (0, of_names) and nearest(title, not_given) is None
+        may_be_a_tag = index in (0, *of_names) and nearest(title, not_given) is None
         if index not in of_text and not may_be_a_tag:
             raise InputError(f"the column {brief(title)} holds numbers, but {unknown('parameter', title, not_given)}")
-        if index != of_names:
+        if index not in of_names:
             request.caveats.add(f"{table.origin}: the column {brief(title)} is not used.")
     conversion = conversion_to(request.system.time_unit, table, columns)
     for note in (*table.notes, *conversion.notes):
         request.caveats.add(note)
     inputs = {name: conversion.numbers(name) for name in columns}
-    if of_names is not None:
-        table.refuse_unreadable(of_names, are_errors_blank=True)
-    return inputs, [f"row {row}" for row in table.rows] if of_names is None else table.texts(of_names)
+    for index in of_names:
+        table.refuse_unreadable(index, are_errors_blank=True)
+    return inputs, table.names_from(of_names)
 
 
 def _blame_a_row(table: DataTable, problem: Problem, inputs: Columns, rows: Ints) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from optim.analysis.labels import label
 from optim.analysis.policy.chosen import ChosenPolicy, PolicyRow
-from optim.analysis.result import Result
+from optim.analysis.result import Result, by_row
+from optim.analysis.tabular import Tables, Tabular, beside, suffixed, with_ends, with_errors
 from optim.arrays import Columns
 from optim.errors import InputError, NoAnswer
 from optim.search.line_search import Line
@@ -16,6 +17,7 @@ from optim.typeset import joined
 from optim.uncertainty.joint import JointLaw
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 OPTIMAL = "optimal"
@@ -118,6 +120,38 @@ class Optimum(Result):
             raise InputError("an asset has no picture of its own. Plot the fleet, or optimise this asset alone.")
         return draw_response(self, self._lines, ax, along)
 
+    def _tables(self) -> Tables:
+        """Where only options were chosen, the policy is the answer."""
+        tables: Tables = {"best": lambda: [self._record()]}
+        if self._chosen and self.policy is not None:
+            policy: Tables = {"policy": self._chosen.table}
+            tables = tables | policy if self.best else policy | tables
+        if self.compare:
+            tables["compare"] = self._by_compared_policy
+        if self.what_if:
+            tables["what_if"] = self._by_case
+        return tables
+
+    def _record(self) -> dict[str, object]:
+        verdict = {"status": self.status, "evidence": self.evidence, "recommended": self.recommended}
+        intervals = with_ends({f"{name}_ci": interval for name, interval in (self.best_ci or {}).items()})
+        found = with_errors(self.best | self.measures, self.errors)
+        return beside(found, intervals, suffixed(self.advised, "advised"), verdict)
+
+    def _by_compared_policy(self) -> Tabular:
+        return [
+            beside({"policy": title}, self._policies.get(title, {}) | own, {"saving": self.saving.get(title, np.nan)})
+            for title, own in self.compare.items()
+        ]
+
+    def _by_case(self) -> Tabular:
+        rows = []
+        for title, case in (self.what_if or {}).items():
+            verdict = {key: case.get(key) for key in ("regret", "kept_is_feasible", "status", "recommended")}
+            found = case["best"] | case["measures"]
+            rows.append(beside({"case": title}, found, suffixed(case["kept"], "kept"), verdict))
+        return rows
+
     def _level(self, name: str) -> float:
         """Of a decision or a measure, at the optimum."""
         return (self.best | self.measures).get(name, np.nan) if self.status == OPTIMAL else np.nan
@@ -153,6 +187,9 @@ class Front(Result):
         x, y, shade, *_ = (Series(text, [point[name] for point in self.front]) for name, text in self._labels.items())
         return trade_off(ax, x, y, shade)
 
+    def _tables(self) -> Tables:
+        return {"front": lambda: self.front}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fleet(Result):
@@ -171,6 +208,7 @@ class Fleet(Result):
     advice: str
     assets: list[Optimum]
     _inputs: Columns
+    _index: "pd.Index | None" = None  # of the frame that held them
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each asset's best value of the first parameter, against its goal."""
@@ -184,6 +222,15 @@ class Fleet(Result):
         x = Series(joined("best ", label(system, decision)), [asset.best[decision] for asset in solved])
         y = Series(label(system, goal), [asset._level(goal) for asset in solved])
         return fleet_scatter(ax, [str(asset.asset) for asset in solved], x, y)
+
+    def _tables(self) -> Tables:
+        return {"assets": self._by_asset}
+
+    def _by_asset(self) -> Tabular:
+        """A column of a parameter that is also decided has given only its present value."""
+        inputs = {name: column for name, column in self._inputs.items() if name not in self.assets[0].best}
+        pairs = zip(self.assets, by_row(inputs, len(self.assets)))
+        return [beside({"asset": each.asset}, given, each._record()) for each, given in pairs]
 
     def _for_reading(self) -> dict[str, object]:
         rows = [

@@ -12,6 +12,7 @@ from optim.analysis.plan.advice import Advice, Verdict
 from optim.analysis.plan.decision import Decision
 from optim.analysis.plan.equipment import Equipment
 from optim.analysis.result import Result
+from optim.analysis.tabular import Tables, Tabular, beside, with_ends
 from optim.errors import NoAnswer, unknown
 from optim.fitting.reading import Group
 
@@ -124,6 +125,16 @@ class Plan(Result):
         priced = [(each, each.decision) for each in by_saving(self._worked) if each.decision and each.holds]
         bars = [plans.Bar(each.title, each.advised_cost, decision.cost_without) for each, decision in priced[:_BARS]]
         return plans.costs_by_group(ax, bars, self.time_unit)
+
+    def _tables(self) -> Tables:
+        return {"plans": self._by_group, "modes": self._by_mode}
+
+    def _by_group(self) -> Tabular:
+        keys = ("verdict", *Figures.__annotations__, "cost_service", "failures", "censored", "assets", "advice")
+        return [beside(each["group"], with_ends({key: each.get(key) for key in keys})) for each in self.plans]
+
+    def _by_mode(self) -> Tabular:
+        return [beside(each["group"], mode) for each in self.plans for mode in each["modes"]]
 
     def _for_reading(self) -> dict[str, object]:
         keys = ("verdict", "interval", "interval_ci", "cost", "cost_without", "failures", "censored")

@@ -5,7 +5,8 @@ from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from optim.analysis.policy.columns import Cell, StateColumn, state_columns
+from optim.analysis.policy.columns import CHANCE_OF, CHOICE, ON, REGRET_OF, Cell, StateColumn, state_columns
+from optim.analysis.tabular import Tabular, stacked
 from optim.arrays import Bools, Floats, Ints
 from optim.expressions.collector import collector_paused
 from optim.model.system import System
@@ -78,6 +79,22 @@ class ChosenPolicy:
     @collector_paused()
     def rows(self) -> list[PolicyRow]:
         return [row for chosen in self.occasions for row in self._rows(chosen)]
+
+    def table(self) -> Tabular:
+        """As a policy is read. The chances are left out unless a row mixes."""
+        mixes = any(chosen.mixes.any() for chosen in self.occasions)
+        blocks = []
+        for chosen in self.occasions:
+            options = chosen.choices.options
+            block: dict[str, object] = {each.title: cells for each, cells in zip(self.columns, self.cells(chosen))}
+            block |= {ON: str(chosen.occasion), CHOICE: np.array(options)[chosen.option]}
+            if mixes:
+                block |= {CHANCE_OF + option: own for option, own in zip(options, chosen.choices.chances.T)}
+            if chosen.regret is not None:
+                regrets = np.where(chosen.applies, chosen.regret, np.nan)
+                block |= {REGRET_OF + option: own for option, own in zip(options, regrets.T)}
+            blocks.append((len(chosen.applies), block))
+        return stacked(blocks)
 
     def _rows(self, chosen: Chosen) -> list[PolicyRow]:
         options = chosen.choices.options

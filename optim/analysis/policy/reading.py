@@ -11,7 +11,7 @@ from optim.arrays import Floats, Ints
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.checks import Table, as_table
 from optim.inputs.table import DataTable
-from optim.inputs.table_reader import read_table
+from optim.inputs.table_reader import has_columns, read_table
 from optim.model.spec import element_name
 from optim.model.system import System
 from optim.solver.instance import Instance
@@ -32,7 +32,8 @@ def read_policy(source: object, system: System, folder: Path = Path()) -> Policy
     """From a path, a table, the result of `optimize`, or the rows of its `policy`."""
     if not system.has_choices:
         raise InputError("this model has no choose, so a policy has nothing to say. Leave it out.")
-    source = getattr(source, "policy", source)
+    if not has_columns(source):
+        source = getattr(source, "policy", source)
     if isinstance(source, str | os.PathLike):
         source = folder / source
     with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 from optim.analysis.result import Result
+from optim.analysis.tabular import Tables, Tabular, with_ends
 from optim.errors import unknown
 from optim.typeset import Typeset
 from optim.uncertainty.indices import MorrisIndex, PairIndex, SobolIndex
@@ -18,6 +19,14 @@ if TYPE_CHECKING:
 
 Index = SobolIndex | ShapleyIndex | MorrisIndex | Swing | Worth
 Indices = Mapping[str, Mapping[str, Index]]
+
+
+def _by_input(indices: Mapping[str, Mapping[str, Mapping[str, object]]], title: str) -> Tabular:
+    return [
+        {"output": output, title: name, **with_ends(index)}
+        for output, own in indices.items()
+        for name, index in own.items()
+    ]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +67,12 @@ class Sensitivity(Result):
     _words: dict[str, str]  # for each input
     _units: dict[str, str]  # of each output
     _yearly: dict[str, tuple[float, str]]  # of those that are money: the factor to a year, and its unit
+
+    def _tables(self) -> Tables:
+        tables: Tables = {"indices": lambda: _by_input(self.indices, "input")}
+        if self.pairs is not None:
+            tables["pairs"] = lambda: _by_input(self.pairs or {}, "inputs")
+        return tables
 
     def plot(self, of: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """For one output, by default the first: ranked bars, the Morris plane or the tornado."""

@@ -8,11 +8,11 @@ import numpy as np
 from optim.analysis.options import Options
 from optim.analysis.request import Request
 from optim.analysis.result import Result, by_row
+from optim.analysis.tabular import Tables, Tabular
 from optim.arrays import Columns, Floats
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.conversion import conversion_to
 from optim.inputs.table import DataTable
-from optim.inputs.table_reader import read_table
 
 _ROUNDING_MARGIN = 1 + 1e-9  # so that a gap of just one unit passes
 
@@ -42,12 +42,19 @@ class Check(Result):
     mismatches: list[Mismatch]
     rows: list[dict[str, float]]
 
+    def _tables(self) -> Tables:
+        return {"rows": lambda: self.rows, "mismatches": self._by_mismatch}
+
+    def _by_mismatch(self) -> Tabular:
+        """Even without any, it has its columns."""
+        return {key: [each.get(key) for each in self.mismatches] for key in Mismatch.__annotations__}
+
 
 def run_check(options: Options) -> Check:
     request = options.request
     system = request.system
     known = [*system.scalar_names(), *system.measures]
-    table = read_table(options.path("against"), known, options.get("decimal"))
+    table = options.table("against", known)
     with located(table.origin):
         columns = _columns(request, table, known)
         measures = [name for name in columns if name in system.measures]

@@ -17,6 +17,7 @@ from optim.analysis.settings import read_horizon
 from optim.analysis.sweep.json_rows import Rows, json_list
 from optim.analysis.sweep.optima import at_each_optimum
 from optim.analysis.sweep.pictures import Grid, Solved
+from optim.analysis.tabular import Tables, Tabular, stacked, with_errors
 from optim.arrays import Columns, Floats, full_grid, repeated, row_count
 from optim.errors import InputError, located, unknown
 from optim.inputs.checks import as_items
@@ -84,6 +85,14 @@ class Sweep(Result):
         if part not in range(len(views)):
             raise InputError(f"there is no part {part}: they run from 0 to {len(views) - 1}.", "part")
         return self._grid.draw(views[part], of, self._labels, ax)
+
+    def _tables(self) -> Tables:
+        return {"rows": self._by_point}
+
+    def _by_point(self) -> Tabular:
+        """A parameter that only some scenarios set is nan in the others, as `rows` leave it out there."""
+        pairs = zip(self._value_rows(), self._error_rows())
+        return stacked((rows.size, with_errors(rows.shared | rows.columns, errors.columns)) for rows, errors in pairs)
 
     def _public(self) -> dict[str, object]:
         return self._fields_with(self.rows, self.errors)

@@ -4,7 +4,7 @@ from __future__ import annotations  # so that help() shows the types by their na
 
 from typing import Unpack
 
-from optim.analysis.arguments import ModelLike, Names, PathLike, Policies, Ranges, SettingKeywords
+from optim.analysis.arguments import ModelLike, Names, Policies, Ranges, SettingKeywords
 from optim.analysis.declaration import Analysis
 from optim.analysis.options import MAXIMIZE, MINIMIZE, OF, SCENARIOS, TITLE, VARY, Options, Values, first_section
 from optim.analysis.request import Request, answer
@@ -14,7 +14,7 @@ from optim.analysis.sweep.grid import Sweep, run_grid
 from optim.errors import InputError
 from optim.inputs.checks import as_items
 from optim.inputs.option import Given, Option, Takes
-from optim.inputs.table_reader import DECIMAL
+from optim.inputs.table_reader import DECIMAL, TableLike
 from optim.model.document import GOALS
 from optim.spelling import example
 
@@ -38,7 +38,7 @@ def sweep(
     vary: Ranges | None = None,
     scenarios: Policies | None = None,
     of: Names | None = None,
-    against: PathLike | None = None,
+    against: TableLike | None = None,
     decimal: str | None = None,
     decide: Ranges | None = None,
     maximize: str | None = None,
@@ -53,7 +53,7 @@ def sweep(
     vary : the points of each parameter. The grid has every combination.
     scenarios : by title, other values for some parameters. Each gets the whole grid.
     of : the measures. By default, all.
-    against : the path of a table to check. Its columns are parameters and measures.
+    against : a table to check, or its path. Its columns are parameters and measures.
     decimal : "point" or "comma", where no number in that table settles it.
     decide : decisions with their ranges, optimised anew in each row. The rows then have "best.T" for a decision T.
     maximize, minimize : the goal for that, in place of the file's.
