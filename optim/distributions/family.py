@@ -117,7 +117,7 @@ class Family:
     fit_starts: tuple[tuple[float, ...], ...] = ()  # for lives of about 1. Without any, it is not fitted
     is_deterministic = False  # all its mass is at its first argument, which then needs no name
     is_memoryless = False  # its first argument is then its rate
-    is_discrete = False  # all its mass is on its `landmarks`, in equal shares. S(x) leaves out the mass at x
+    is_discrete = False  # all its mass is on its `landmarks`. S(x) leaves out the mass at x
     has_smooth_quantiles = True  # they have no steps, gaps or sharp turns, so that a fixed table can hold them
 
     def log_sf(self, x: Floats, args: Args) -> Floats:
@@ -154,6 +154,10 @@ class Family:
     def landmarks(self, args: Args) -> Floats | None:
         """Along one more axis: times at which panels of quadrature must end, if `kinks` are not enough or too many."""
         return None
+
+    def atom_chances(self, count: int) -> Floats:
+        """Of a discrete one's `count` landmarks."""
+        return scalar(1 / count)
 
     @property
     def extra_panels(self) -> int:

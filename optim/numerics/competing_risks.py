@@ -264,7 +264,8 @@ class CompetingRisks:
         for other, rival in zip(self.continuous, self.continuous_laws):
             if other != index:
                 hazard = hazard + rival.map(_as_column).hazard_around(time, other < index)
-        chance = np.where(is_in_time & is_ahead & (hazard < np.inf), np.exp(-hazard) / time.shape[1], 0)
+        own_chance = law.family.atom_chances(time.shape[1])
+        chance = np.where(is_in_time & is_ahead & (hazard < np.inf), np.exp(-hazard) * own_chance, 0)
         return Atoms(index, np.where(chance > 0, time, 0), chance)
 
     @cached_property
