@@ -15,11 +15,18 @@ class Frozen(Protocol):
     def ppf(self, q: Floats, /) -> object: ...
 
 
+class RandomVariable(Protocol):
+    """One of its newer kind."""
+
+    def icdf(self, p: Floats, /) -> object: ...
+
+
 PathLike = str | os.PathLike[str]
 ModelLike = Model | PathLike | Mapping[str, object]
 Number = float | str  # or an expression in the parameters
 Names = str | Sequence[str]
-RangeLike = Number | Sequence[Number] | Floats | Ints | Shaped | Frozen  # a tuple is an interval; a list, values
+# A tuple is an interval, and a list holds values.
+RangeLike = Number | Sequence[Number] | Floats | Ints | Shaped | Frozen | RandomVariable
 Ranges = Mapping[str, RangeLike]
 Policies = Mapping[str, Mapping[str, Number]] | Shaped  # by title, the values of some parameters
 

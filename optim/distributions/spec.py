@@ -2,7 +2,8 @@
 
 from optim import limits
 from optim.distributions.family import AGE, SHIFT, Argument, Family, families
-from optim.distributions.scipy_adapter import SCIPY_PREFIX, from_scipy, is_scipy_distribution
+from optim.distributions.scipy_adapter import clock_from_scipy
+from optim.distributions.scipy_variables import SCIPY_PREFIX, is_scipy_distribution
 from optim.distributions.written import (
     PARTS,
     RATE,
@@ -16,7 +17,7 @@ from optim.distributions.written import (
 from optim.errors import InputError, brief, unknown
 from optim.expressions.evaluate import check
 from optim.expressions.syntax import parse
-from optim.expressions.tree import Node, names_in, number, walk
+from optim.expressions.tree import Node, names_in, walk
 
 CUT_OFFS = ("low", "high")  # that an uncertain value takes, unless they are its own arguments
 
@@ -43,10 +44,9 @@ def distributions() -> dict[str, Family]:
 
 
 def read_distribution(source: object) -> DistributionSpec:
-    """From text such as "weibull(shape=2, scale=900)", or a frozen `scipy.stats` distribution."""
+    """From text such as "weibull(shape=2, scale=900)", or a distribution of `scipy.stats`."""
     if is_scipy_distribution(source):
-        family, shift, text = from_scipy(source)
-        return DistributionSpec(family, {SHIFT.name: number(shift)} if shift else {}, text)
+        return clock_from_scipy(source)
     return read_call(as_call(source), str(source))
 
 

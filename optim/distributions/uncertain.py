@@ -11,7 +11,7 @@ import numpy as np
 from optim.arrays import TINY, Floats, scalar
 from optim.distributions.family import AGE, SHIFT, Args, Family
 from optim.distributions.frozen import TIE, Law
-from optim.distributions.scipy_adapter import is_scipy_distribution
+from optim.distributions.scipy_variables import Variable, as_written, is_scipy_distribution, weighted_parts
 from optim.distributions.spec import (
     CUT_OFFS,
     as_call,
@@ -19,7 +19,6 @@ from optim.distributions.spec import (
     parts_in,
     read_arguments,
     read_call,
-    read_distribution,
 )
 from optim.distributions.written import PARTS, DistributionSpec, MixtureSpec, check_age_name
 from optim.errors import InputError
@@ -42,11 +41,16 @@ class ReadUncertain(NamedTuple):
 
 
 def read_uncertain(source: object, scope: Scope) -> ReadUncertain:
-    """From text, or a frozen `scipy.stats` distribution."""
+    """From text, or a distribution of `scipy.stats`."""
     if is_scipy_distribution(source):
-        spec = read_distribution(source)
-        return ReadUncertain(_whole(spec, scope), spec.text)
+        return ReadUncertain(_from_scipy(source), as_written(source))
     return ReadUncertain(_from_call(as_call(source), str(source), scope), str(source))
+
+
+def _from_scipy(source: object) -> Uncertain:
+    weighted = weighted_parts(source)
+    parts: list[Uncertain] = [_Scaled(variable) for _, variable in weighted]
+    return _Mixed([weight for weight, _ in weighted], parts, 0.0) if len(parts) > 1 else parts[0]
 
 
 def _from_call(call: Node, text: str, scope: Scope) -> Uncertain:
@@ -113,6 +117,17 @@ class _Plain:
 
     def quantile(self, share: Floats) -> Floats:
         return self.shift + self.family.quantile(share, self.args)
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    variable: Variable
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.variable.cdf((x - self.variable.loc) / self.variable.scale)
+
+    def quantile(self, share: Floats) -> Floats:
+        return self.variable.loc + self.variable.scale * self.variable.quantile(share)
 
 
 @dataclass(frozen=True)

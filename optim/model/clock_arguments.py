@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from optim.distributions.scipy_adapter import ScipyFamily
+from optim.distributions.scipy_variables import SCIPY_PREFIX
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
 from optim.errors import InputError
@@ -19,7 +19,7 @@ from optim.model.clocks import Clock
 
 def plain_arguments(clock: str, distribution: DistributionSpec | None) -> dict[str, float]:
     """By their full names."""
-    if distribution is None or isinstance(distribution.family, ScipyFamily) or not re.fullmatch(NAME, clock):
+    if distribution is None or distribution.text.startswith(SCIPY_PREFIX) or not re.fullmatch(NAME, clock):
         return {}
     numbers = {key: _as_plain(node) for key, node in distribution.arguments.items()}
     return {f"{clock}.{key}": number for key, number in numbers.items() if number is not None}

@@ -4,11 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from optim.distributions.scipy_adapter import ScipySpec
 from optim.errors import InputError
 from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, names_in, walk
 from optim.model.deferred import outline_of
 from optim.model.system import System
+
+_NOTICEABLE = 1e-8  # the default tolerance
 
 
 def doubtful_extremes(system: System) -> list[str]:
@@ -29,6 +32,15 @@ def doubtful_extremes(system: System) -> list[str]:
                     'For one for each element, write "a if a > b else b".'
                 )
     return list(dict.fromkeys(warnings))
+
+
+def doubtful_cut_offs(system: System) -> list[str]:
+    """A warning for each classic distribution of SciPy that has lost a part below 0."""
+    return [
+        f"clocks.{name}: {spec.text} is below 0 with a chance of {spec.cut_off:.3g}. Only its positive part is taken."
+        for name, clock in system.clocks.items()
+        if isinstance(spec := clock.distribution, ScipySpec) and spec.cut_off > _NOTICEABLE
+    ]
 
 
 def _is_call(node: Node, *names: str) -> bool:

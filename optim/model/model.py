@@ -53,7 +53,7 @@ class Model:
         return self._with_parameters(values, "with_parameters")
 
     def with_clocks(self, /, **distributions: object) -> "Model":
-        """Each is text as in a file, a frozen `scipy.stats` distribution, or a dict with `fit`."""
+        """Each is text as in a file, a distribution or a random variable of `scipy.stats`, or a dict with `fit`."""
         return self._with_clocks(distributions, "with_clocks")
 
     def __repr__(self) -> str:

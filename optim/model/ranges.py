@@ -8,7 +8,7 @@ import numpy as np
 
 from optim import limits
 from optim.arrays import ALL_DIGITS, Floats, to_digits
-from optim.distributions.scipy_adapter import SCIPY_PREFIX
+from optim.distributions.scipy_variables import SCIPY_PREFIX, is_scipy_distribution
 from optim.distributions.spec import distributions
 from optim.distributions.uncertain import read_uncertain
 from optim.errors import InputError, brief
@@ -104,7 +104,7 @@ def read_range(source: object, scope: Scope, present: float | None = None) -> Ra
         items = source.ravel() if isinstance(source, np.ndarray) else source
         _check_count(len(items))
         return _listed([read_number(item, scope) for item in items])
-    if hasattr(source, "ppf"):
+    if is_scipy_distribution(source):
         return _distribution(source, scope)
     if isinstance(source, str):
         return _from_text(source.strip(), scope, present)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from optim.distributions.scipy_variables import SCIPY_PREFIX
 from optim.distributions.spec import read_call
 from optim.distributions.written import DistributionSpec
 from optim.expressions.tree import Assignment, Node, Term, rewrite, substituted
@@ -23,7 +24,7 @@ def renamed_distribution(distribution: DistributionSpec, meanings: Meanings) -> 
 
 def with_arguments(distribution: DistributionSpec, change: Callable[[Node], Node]) -> DistributionSpec:
     arguments = {key: change(node) for key, node in distribution.arguments.items()}
-    if type(distribution) is DistributionSpec:
+    if type(distribution) is DistributionSpec or distribution.text.startswith(SCIPY_PREFIX):
         return replace(distribution, arguments=arguments)
     keywords = tuple(Node("keyword", (node,), name=key) for key, node in arguments.items())  # it has worked on them
     return read_call(Node("call", keywords, name=distribution.family.name), distribution.text)

@@ -12,7 +12,7 @@ from optim.analysis.registry import LISTINGS
 from optim.analysis.request import Request
 from optim.analysis.result import Held, Json, Result, jsonable
 from optim.analysis.show import Description
-from optim.distributions.scipy_adapter import as_written, is_scipy_distribution
+from optim.distributions.scipy_variables import as_written, is_scipy_distribution
 from optim.inputs.checks import Table
 from optim.inputs.frames import as_array, columns_of, is_frame, is_series
 from optim.inputs.option import Option, Takes

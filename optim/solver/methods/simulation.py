@@ -76,7 +76,7 @@ class _SimulationPlan:
                 continue
             if (last_age := clock.law(instance.parameters).known_until.item()) < math.inf:
                 instance.notes.warn(
-                    f"the hazard of the clock {clock.name} turns so often that it is followed only to the age "
+                    f"the hazard of the clock {clock.name} is followed only to the age "
                     f"{last_age:.3g}. The results hold only if no repair leaves it older."
                 )
 
