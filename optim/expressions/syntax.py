@@ -35,6 +35,7 @@ _QUOTES = ("'", '"')
 _END = ""
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "‘": "'", "’": "'", "“": '"', "”": '"', "≤": "<=", "≥": ">="}
+    | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", "")  # marks without width, from a paste
 )
 _HINTS = {",": " Write decimals with a point.", "=": " Compare with '=='."}
 
