@@ -39,6 +39,7 @@ class SettingKeywords(TypedDict, total=False):
     tolerance: Number | None
     seed: int | None
     policy: object  # a path, a table, an Optimum or its `policy`
+    encoding: str | None  # of the tables that are text
     state: Names | Mapping[str, object] | None  # a name, or the values of variables
     age: Mapping[str, Number | Sequence[Number]] | None
     workers: int | None

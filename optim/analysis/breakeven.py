@@ -104,7 +104,7 @@ def breakeven(
     vary : the parameter, with its range.
     level : by default, 0.
     scenarios : by title, other values for some parameters. Each gets its own crossings.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

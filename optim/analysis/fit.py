@@ -72,6 +72,7 @@ class FitKeywords(TypedDict, total=False):
     dates: str | None
     decimal: str | None
     sheet: str | None
+    encoding: str | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -200,6 +201,7 @@ def fit(
     time_unit : in which dates are measured. By default, "day".
     dates, decimal : "day-first" or "month-first", and "point" or "comma", where the table does not settle them.
     sheet : of a workbook.
+    encoding : of a text file that is not in UTF-8, UTF-16 or Windows-1252, such as "cp1251".
 
     Examples
     --------

@@ -97,7 +97,7 @@ def formula(
     general : whether to give integrals even where there are closed forms.
     arbitrary : exponential or deterministic clocks whose distribution those leave unnamed too. It implies `general`.
     over_time : whether to add Laplace transforms, and functions of time.
-    **settings : tolerance, seed, policy, state, age, workers, scheduler. A horizon or a discount is refused.
+    **settings : tolerance, seed, policy, encoding, state, age, workers, scheduler. A horizon or a discount is refused.
 
     Examples
     --------

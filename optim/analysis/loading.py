@@ -4,8 +4,11 @@ from __future__ import annotations  # so that help() shows the types by their na
 
 from optim.analysis.arguments import ModelLike
 from optim.analysis.registry import section_names
+from optim.errors import located
+from optim.inputs.encoding import checked_encoding
 from optim.model.files import read_document
 from optim.model.model import Model
+from optim.spelling import option_name
 
 
 def load(source: ModelLike) -> Model:
@@ -21,6 +24,13 @@ def load(source: ModelLike) -> Model:
     >>> optim.load("pump").parameters["T"]
     500.0
     """
+    return load_with(source, encoding=None)
+
+
+def load_with(source: ModelLike, encoding: object) -> Model:
+    """The `encoding` of its tables wins over that which the file names. A Model has read its lists and fits already."""
+    with located(option_name("encoding")):
+        codec = checked_encoding(encoding)
     if isinstance(source, Model):
         return source
-    return Model(read_document(source, section_names()))
+    return Model(read_document(source, section_names()).with_encoding(codec))

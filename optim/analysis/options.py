@@ -76,7 +76,8 @@ class Options:
     def table(self, key: str, names: Collection[str]) -> DataTable:
         """`names` are those that its columns may have."""
         source = self.get(key) if has_columns(self.get(key)) else self.path(key)
-        return read_table(source, names, self.get("decimal"))
+        encoding = self.request.encoding or self.get("encoding") or self.request.document.encoding
+        return read_table(source, names, self.get("decimal"), encoding=encoding)
 
     def ranges(self, key: str, also_read: Iterable[Node] = ()) -> dict[str, Range]:
         """`also_read` are expressions besides the model's that put a parameter in use."""

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from optim.analysis.arguments import ModelLike
 from optim.analysis.caveats import Caveats
-from optim.analysis.loading import load
+from optim.analysis.loading import load_with
 from optim.analysis.result import Result
 from optim.analysis.setting_options import SETTING_OPTIONS
 from optim.analysis.settings import executor_for, read_settings, starting_now
@@ -40,6 +40,7 @@ class Request:
     executor: Executor
     caveats: Caveats
     decided: Collection[str] = ()  # parameters that an optimiser has already set
+    encoding: object = None  # of its tables, if given with the call
 
     @property
     def system(self) -> System:
@@ -67,15 +68,16 @@ class Request:
 @contextmanager
 def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Request]:
     """Its workers live as long as the context."""
-    model = starting_now(load(source), settings)
+    model = starting_now(load_with(source, settings.get("encoding")), settings)
     check_today(model._system)
     on_fits = [f"clocks.{name}: {message}" for name, fit in model._life_fits.items() for message in fit.warnings]
     on_fits += [f"variables.{name}: {message}" for name, fit in model._wear_fits.items() for message in fit.warnings]
     for name, fit in model._life_fits.items():
         on_fits += doubtful_repairs(model._system, name, fit.best.form.repairs)
-    doubts = [*doubtful_extremes(model._system), *doubtful_cut_offs(model._system)]
+    doubts = [*model._document.notes, *doubtful_extremes(model._system), *doubtful_cut_offs(model._system)]
     with executor_for(settings) as executor, naming_tables(model._system.tables()):
-        yield Request(model, read_settings(model, settings), executor, Caveats([*on_fits, *doubts]))
+        caveats = Caveats([*on_fits, *doubts])
+        yield Request(model, read_settings(model, settings), executor, caveats, encoding=settings.get("encoding"))
 
 
 def answer(

@@ -1,6 +1,6 @@
 """The settings as options. This is apart from `settings`, so that the command's help needs no solver."""
 
-from optim.inputs.option import Given, Option, Takes
+from optim.inputs.option import ENCODING, Given, Option, Takes
 
 SEED = Option("seed", "N", "of everything random (1)", Takes.INTEGER)
 SETTING_OPTIONS = (
@@ -9,6 +9,7 @@ SETTING_OPTIONS = (
     Option("tolerance", "REL", "the relative error to aim for (1e-8; with wear, 1e-4; for simulate, 1e-3)"),
     SEED,
     Option("policy", "FILE", "make the choices as this table says, such as tables/policy.csv", Takes.PATH),
+    ENCODING,
     Option("state", "NAME|VARIABLE=VALUE", "start from this state", Takes.SEVERAL, Given.CALL),
     Option("age", "CLOCK=AGE", "start with this age on a clock or a component", Takes.PAIRS, Given.CALL),
     Option("workers", "N", "spread the work over N local processes", Takes.INTEGER, Given.CALL),

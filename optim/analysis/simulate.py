@@ -58,7 +58,7 @@ def simulate(
     model : a library name, a path, a dict or a Model.
     parameters : other values for some of them. Arrays broadcast, and give arrays of that shape.
     of : the measures. By default, all.
-    **settings : horizon, discount, tolerance (by default 1e-3), seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance (by default 1e-3), seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

@@ -170,7 +170,7 @@ def solve(
     of : the measures. By default, all.
     detail : also give each state's share of time, its mean stay and its jumps; for a plant, each
         component's importance.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

@@ -7,7 +7,7 @@ from typing import cast
 
 from optim.analysis.arguments import SettingKeywords
 from optim.analysis.declaration import Analysis
-from optim.analysis.loading import load
+from optim.analysis.loading import load_with
 from optim.analysis.registry import listing_of
 from optim.analysis.request import requested
 from optim.analysis.result import Result
@@ -61,7 +61,7 @@ def _failure(status: str | None, advice: str) -> str:
 
 
 def _model(arguments: argparse.Namespace) -> Model:
-    model = load(arguments.subject)
+    model = load_with(arguments.subject, arguments.encoding)
     clocks = flags.pairs(flags.CLOCK, arguments.clock or [])
     values = flags.pairs(flags.SET, arguments.set or [])
     if clocks:

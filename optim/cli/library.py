@@ -37,7 +37,7 @@ def copy_model(name: str, source: str, as_json: bool) -> Answer:
     target = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
     if os.path.lexists(target):
         raise InputError(f"{target} exists already. Choose another name, or remove it first.")
-    text = decode(original.read_bytes())
+    text = decode(original.read_bytes()).text
     if original.parent.resolve() != target.parent.resolve():
         text = _with_whole_paths(text, original.parent)
     write_all(target.parent, {target.name: text.encode()})

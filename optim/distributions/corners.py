@@ -75,6 +75,8 @@ def _noise(points: Floats, values: Floats) -> Floats:
 
 def _roundest(low: float, high: float) -> float:
     """The number with the fewest digits between them, as that is what was typed."""
+    if low <= 0 <= high:
+        return 0.0
     middle = (low + high) / 2
     candidates = (float(f"{middle:.{digits}g}") for digits in range(1, _ALL_DIGITS))
     return next((each for each in candidates if low <= each <= high), middle)

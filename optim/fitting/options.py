@@ -8,7 +8,7 @@ from enum import StrEnum
 from optim.errors import InputError, brief, located
 from optim.inputs.checks import as_choice, as_flag, as_items, as_table, as_text, as_texts
 from optim.inputs.dates import ORDERS
-from optim.inputs.option import Option, Takes
+from optim.inputs.option import ENCODING, Option, Takes
 from optim.inputs.table_reader import DECIMAL
 from optim.spelling import option_name
 
@@ -41,11 +41,25 @@ OPTIONS = (
     Option("dates", "|".join(ORDERS), "where no date in the file settles it"),
     DECIMAL,
     Option("sheet", "NAME", "of a workbook"),
+    ENCODING,
 )
 ROLES = ("time", "start", "end", "lower", "upper", "asset", "date", "age", "back", "event", "count", "entry_age")
 WEAR = Option("wear", "COLUMN", "readings of wear, to which a gamma and a Wiener process are fitted")  # no plan has it
 # The options that go with it.
-WEAR_KEYS = ("wear", "asset", "age", "time", "date", "where", "family", "time_unit", "dates", "decimal", "sheet")
+WEAR_KEYS = (
+    "wear",
+    "asset",
+    "age",
+    "time",
+    "date",
+    "where",
+    "family",
+    "time_unit",
+    "dates",
+    "decimal",
+    "sheet",
+    "encoding",
+)
 PRICING_ROLES = ("cost", "mode")  # only a plan has these
 
 
@@ -70,6 +84,7 @@ class FitOptions:
     dates: str
     decimal: object
     sheet: str | None
+    encoding: object
     time_unit: str
     families: list[str]
     repairs: Repairs
@@ -98,6 +113,7 @@ class FitOptions:
             dates=given.choice("dates", "order", ORDERS),
             decimal=given.values.get("decimal"),
             sheet=given.text("sheet") or None,
+            encoding=given.values.get("encoding"),
             time_unit=given.text("time_unit"),
             families=given.texts("family"),
             repairs=Repairs(given.choice("repairs", "kind of repair", tuple(map(str, Repairs))) or Repairs.RENEW),

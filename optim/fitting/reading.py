@@ -7,7 +7,7 @@ import numpy as np
 
 from optim import limits
 from optim.arrays import Bools, Floats, Ints
-from optim.errors import InputError, brief, located
+from optim.errors import InputError, brief
 from optim.fitting import log_doubts, lookalikes
 from optim.fitting.columns import USUAL_TITLES, Uses, find_columns, notes_on_unused_counts, usual_spans
 from optim.fitting.event_log import Log
@@ -81,11 +81,11 @@ class _Whole(NamedTuple):
 def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Reading:
     """Where the lives have a unit of time, they are converted to `time_unit`, or else to the option of that name."""
     usual = [title for titles in USUAL_TITLES.values() for title in titles]
-    table = read_table(source, [*usual, *options.titles], options.decimal, options.sheet, lone_title="time")
+    table = read_table(source, [*usual, *options.titles], options.decimal, options.sheet, "time", options.encoding)
     is_named = options.columns.keys() - {"event"} or any(plain(title) in usual for title in table.header)
     if is_series(source) and not is_named:  # whatever it is called, it holds the lives
         options = replace(options, columns=options.columns | {"time": table.header[-1]})
-    with located(table.origin):
+    with table.at_fault():
         uses = find_columns(table, options)
         table, ignored, notes = _filtered(table, uses, options)
         group_of_row, labels = _groups(table, uses.by)

@@ -7,7 +7,7 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.digits import counted
-from optim.errors import InputError, NoAnswer, brief, located
+from optim.errors import InputError, NoAnswer, brief
 from optim.fitting import log_doubts, lookalikes
 from optim.fitting.columns import USUAL_TITLES, Uses, find_wear_columns, holds_dates
 from optim.fitting.moments import read_job_dates
@@ -73,8 +73,9 @@ class WearReadings:
 
 def read_wear(source: object, options: FitOptions, time_unit: str = "") -> WearReadings:
     """Where the ages have a unit of time, they are converted to `time_unit`, or else to the option of that name."""
-    table = read_table(source, [*USUAL_TITLES["time"], *options.titles], options.decimal, options.sheet)
-    with located(table.origin):
+    titles = [*USUAL_TITLES["time"], *options.titles]
+    table = read_table(source, titles, options.decimal, options.sheet, encoding=options.encoding)
+    with table.at_fault():
         uses = find_wear_columns(table, options)
         table, on_gaps = _rows_with_readings(table, uses)
         asset = _assets(table, uses)

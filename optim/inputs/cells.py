@@ -46,6 +46,7 @@ class Sheet(NamedTuple):
     head: list[list[str]]
     rows: Callable[[], Iterator[NumberedRow]]
     is_lined_up: bool = False  # a run of delimiters counts as one, so no cell can be empty
+    doubt: str = ""  # about the encoding
 
 
 def head_of(rows: Iterable[NumberedRow]) -> list[list[str]]:

@@ -35,5 +35,10 @@ class Option(NamedTuple):
     is_secret: bool = False  # it may hold a password, so no result records it
 
 
+ENCODING = Option("encoding", "NAME", "of tables that are text, such as cp1251 (UTF-8, UTF-16 or Windows-1252)")
+# A section may have its own; the flag and the keyword are a setting.
+ENCODING_KEY = ENCODING._replace(given=Given.FILE)
+
+
 def names_of(options: tuple[Option, ...], given: Given) -> list[str]:
     return [option.name for option in options if given in option.given]

@@ -11,25 +11,29 @@ from optim import limits
 from optim.errors import InputError
 from optim.inputs.cells import NumberedRow, Sheet, head_of
 from optim.inputs.encoding import decode, read_bytes
+from optim.inputs.formats import ZIP_SIGNATURE, refuse_other_formats
+from optim.spelling import example
 
 _HEAD_CHARACTERS = 200_000
 _DELIMITERS = ",;\t|"
 _WIDE_GAP = re.compile(r"[ \t]{2,}")
 _ESCAPE = re.compile(r'\\[\\"]')
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
-def sheets(path: Path) -> list[Sheet]:
+def sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
     """Where two serve equally well, the earlier is meant."""
     data = read_bytes(path, limits.TABLE_BYTES)
-    if data.startswith(_ZIP_SIGNATURE):
+    refuse_other_formats(data, "Save it as .xlsx or CSV.")
+    if data.startswith(ZIP_SIGNATURE):
         from optim.inputs.workbook import worksheets
 
         return worksheets(data)
-    if data.startswith(_OLD_OFFICE_SIGNATURE):
-        raise InputError("this is an old or a password-protected Excel file. Save it as .xlsx or CSV.")
-    text = decode(data)
+    fix = f"Save it as UTF-8, or name its encoding, such as {example(encoding='cp1251')} for Cyrillic."
+    text, doubt = decode(data, encoding, fix)
+    return [sheet._replace(doubt=doubt) for sheet in _cut_each_way(text)]
+
+
+def _cut_each_way(text: str) -> list[Sheet]:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         return [_delimited(text[declared.end() - 1 :], declared[1])]
     return [*(_delimited(text, delimiter) for delimiter in _DELIMITERS), _lined_up(text, " "), _lined_up(text, "\t")]

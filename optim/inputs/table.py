@@ -1,13 +1,14 @@
 """A table that has been read: its columns by name, as text or as numbers."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from optim.arrays import Bools, Floats, Ints
-from optim.errors import InputError, brief, unknown
+from optim.errors import InputError, brief, located, unknown
 from optim.inputs import money, numerals
 from optim.inputs.cells import SPREADSHEET_ERROR, Merged, Uncalculated, as_cell
 from optim.inputs.header import plain
@@ -44,6 +45,18 @@ class DataTable:
     notes: list[str] = field(default_factory=list)
     whole: "DataTable | None" = None  # of which these are some rows
     labels: Sequence[int] = ()  # the columns that were a frame's index
+    doubt: str = ""  # about its encoding
+
+    @contextmanager
+    def at_fault(self) -> Iterator[None]:
+        """Names the table in any InputError raised inside, and a doubtful encoding too, which may be the cause."""
+        with located(self.origin):
+            try:
+                yield
+            except InputError as error:
+                if not self.doubt:
+                    raise
+                raise InputError(f"{error} Note that {self.doubt}") from None
 
     def picked(self, positions: Ints) -> "DataTable":
         """Only these rows. The others still help to tell how numbers and dates are written."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.cells import Duration, Sheet, as_cell
 from optim.inputs.checks import as_choice
+from optim.inputs.encoding import checked_encoding
 from optim.inputs.frames import NamedColumn, as_array, columns_of, is_frame, is_series, refuse_other_orders
 from optim.inputs.header import (
     Header,
@@ -28,6 +29,7 @@ from optim.inputs.numerals import looks_numeric
 from optim.inputs.option import Option
 from optim.inputs.sheets import sheets, within_limits
 from optim.inputs.table import Column, DataTable
+from optim.spelling import option_name
 
 DECIMAL = Option("decimal", "point|comma", "where no number in the table settles it")
 
@@ -59,7 +61,12 @@ def has_columns(source: object) -> bool:
 
 
 def read_table(
-    source: object, names: Collection[str], decimal: object = None, sheet: str | None = None, lone_title: str = ""
+    source: object,
+    names: Collection[str],
+    decimal: object = None,
+    sheet: str | None = None,
+    lone_title: str = "",
+    encoding: object = None,
 ) -> DataTable:
     """From a path, or from named columns. The header is the row that holds most of the expected `names`.
 
@@ -69,17 +76,20 @@ def read_table(
     if decimal:
         with located("decimal"):
             mark = _DECIMAL_MARKS[as_choice("decimal mark", decimal, _DECIMAL_MARKS)]
+    with located(option_name("encoding")):
+        codec = checked_encoding(encoding)
     if has_columns(source):
         return _from_columns(_named_columns(source, lone_title), mark)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{brief(source)} is not a table. Give a path, a dict of columns or a DataFrame.")
     origin = os.fspath(source)
     with located(origin):
-        return _from_file(origin, set(map(plain, names)), mark, sheet, lone_title)
+        return _from_file(origin, sheets(Path(origin), codec), set(map(plain, names)), mark, sheet, lone_title)
 
 
-def _from_file(origin: str, expected: set[str], mark: str | None, sheet_name: str | None, lone_title: str) -> DataTable:
-    candidates = sheets(Path(origin))
+def _from_file(
+    origin: str, candidates: list[Sheet], expected: set[str], mark: str | None, sheet_name: str | None, lone_title: str
+) -> DataTable:
     if sheet_name is not None:
         candidates = _called(sheet_name, candidates)
     headers = [best_header(sheet, expected) for sheet in candidates]
@@ -106,7 +116,8 @@ def _called(name: str, candidates: list[Sheet]) -> list[Sheet]:
 def _from_rows(origin: str, found: Header, mark: str | None, lone_title: str) -> DataTable:
     header = found.titles
     header_number = found.position + 1
-    notes = []
+    doubt = found.sheet.doubt
+    notes = [f"{origin}: {doubt}"] if doubt else []
     if not found.score.known_names and any(map(is_value, header)):
         if not lone_title or sum(map(bool, header)) > 1 or not looks_numeric(header[-1]):
             problem = f"the table has no header: row {header_number} ({brief(', '.join(header))}) holds data."
@@ -126,7 +137,7 @@ def _from_rows(origin: str, found: Header, mark: str | None, lone_title: str) ->
     used = [index for index, title in enumerate(header) if title or any(columns[index])]
     titles = [header[index] or f"column {index + 1}" for index in used]
     typed = [columns[index] if found.sheet.delimiter else _with_durations(columns[index]) for index in used]
-    return DataTable(origin, titles, typed, numbers, found.sheet.delimiter, mark, notes)
+    return DataTable(origin, titles, typed, numbers, found.sheet.delimiter, mark, notes, doubt=doubt)
 
 
 def _refuse_half_lined_up(found: Header) -> None:

@@ -48,8 +48,9 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> WrittenOut
                 )
             if own.tables.get(NOW):
                 raise InputError("its [now] would be lost in a plant. Give its ages in the plant's own [now].")
-        tables = {key: value for key, value in own.tables.items() if key not in (*SETTINGS, *own.analyses)}
+        tables = {key: value for key, value in own.tables.items() if key not in (*SETTINGS, "encoding", *own.analyses)}
         components[name] = as_table(entry) | {"model": tables}
+        document = document.noting(own.notes)
         life_fits |= {f"{name}.{clock}": fit for clock, fit in own_lives.items()}
         wear_fits |= {f"{name}.{variable}": fit for variable, fit in own_wear.items()}
     if has_models:
@@ -64,4 +65,5 @@ def _read(source: object, folder: Path, plant: Document, within: tuple[Path, ...
     if path in within or len(within) >= limits.STUDY_DEPTH:
         problem = f"{brief(source)} contains itself, or models within models to more than {limits.STUDY_DEPTH} levels."
         raise InputError(f"{problem} Name another.")
-    return written_out(read_document(path or source, plant.analyses), (*within, path or Path()))
+    own = read_document(path or source, plant.analyses)
+    return written_out(own.with_encoding(own.encoding or plant.encoding), (*within, path or Path()))

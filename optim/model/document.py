@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from optim.errors import located, unknown
 from optim.expressions.syntax import NAME
 from optim.inputs.checks import Table, as_fields, as_table, as_text, by_name
+from optim.inputs.encoding import checked_encoding
 from optim.model.clock_arguments import naming, without_arguments_of, written_arguments
 from optim.model.clocks import CLOCK_TRAITS
 from optim.model.parameter_entries import changed_parameter, entries_by_name, from_folder
 from optim.model.spec import Origins, owner_of
 
-TEXTS = ("title", "about", "source", "time_unit", "currency", "start")
+TEXTS = ("title", "about", "source", "time_unit", "currency", "start", "encoding")
 TABLES = (
     "parameters",
     "clocks",
@@ -41,6 +42,18 @@ class Document:
     folders: dict[tuple[str, ...], Path] = field(default_factory=dict)  # by key: where its paths start from
     changed: tuple[str, ...] = ()  # parameters that the top layer sets
     inherited: frozenset[str] = frozenset()  # sections that only a lower layer has
+    notes: tuple[str, ...] = ()  # on how its files were read
+
+    @property
+    def encoding(self) -> str | None:
+        """Of the tables that do not name their own."""
+        return self.text("encoding") or None
+
+    def with_encoding(self, encoding: str | None) -> "Document":
+        return replace(self, tables=self.tables | {"encoding": encoding}) if encoding else self
+
+    def noting(self, notes: Iterable[str]) -> "Document":
+        return replace(self, notes=(*self.notes, *notes))
 
     def table(self, key: str) -> Table:
         """One of TABLES."""
@@ -99,6 +112,7 @@ class Document:
             self.folders | dict.fromkeys(keys, folder),
             changed,
             frozenset(self.tables.keys() - changes.keys()),
+            self.notes,
         )
 
     def _set_parameters(self, tables: Table, section: object, folder: Path) -> Table:
@@ -167,6 +181,8 @@ class Document:
 
     def _replacement(self, section: str, value: object) -> object:
         """A study's [optimize] replaces its model's, but may leave the goal to it."""
+        if section == "encoding":
+            return checked_encoding(value)
         if section in TEXTS:
             return as_text(value)
         below = self.tables.get(section)

@@ -2,8 +2,6 @@
 
 import json
 import os
-import re
-import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,21 +10,13 @@ from optim import limits
 from optim.bundled import library
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.checks import Table, as_table, as_text
-from optim.inputs.encoding import decode, read_bytes
+from optim.inputs.encoding import decode, read_bytes, refuse_escapes
+from optim.inputs.formats import refuse_other_formats
 from optim.model.document import KEYS, Document
+from optim.model.toml_text import TOO_DEEP, parse_toml
 from optim.version import FORMAT
 
-_TOO_DEEP = f"brackets are nested deeper than the limit of {limits.NESTING}."
 _LONGEST_PATH_SHOWN = 200
-_LONGEST_LINE_SEARCHED = 500
-_TOML_HINTS = (
-    (r"=\s*-?\d+,\d", "Write decimals with a point, and no thousands separator."),
-    (r"[“”‘’]", 'Use straight quotes (").'),
-    (r"[\xa0\u200b\u202f]", "The line holds a non-breaking or invisible space; retype it."),
-    (r"^[^=\"]*[^\x00-\x7f][^=\"]*=", 'A key with such letters needs quotes, as in "λ" = 0.1.'),
-    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in small letters."),
-    (r"=\s*[^\s\"'\[{]", "Text and expressions need quotes."),
-)
 
 
 def find(name: str, folder: Path = Path()) -> Path:
@@ -36,6 +26,7 @@ def find(name: str, folder: Path = Path()) -> Path:
             return path
     if name in library():
         return library()[name]
+    refuse_escapes(name)
     if name.endswith(".toml") or "/" in name:
         raise InputError(f"there is no file {brief(str(folder / name), _LONGEST_PATH_SHOWN)}. Check the path.")
     raise unknown("file or library model", name, library())
@@ -56,7 +47,7 @@ def read_document(source: object, analyses: Collection[str]) -> Document:
 def detached(value: object, depth: int = 0) -> object:
     """A copy that shares nothing that the caller could change later."""
     if depth > limits.NESTING:
-        raise InputError(_TOO_DEEP)
+        raise InputError(TOO_DEEP)
     if isinstance(value, (str, int, float)):  # nearly all are
         return value
     if isinstance(value, Mapping):
@@ -83,8 +74,12 @@ def _from_file(empty: Document, name: str, folder: Path, above: tuple[Path, ...]
     with located(origin):
         if path.suffix.lower() == ".json":
             return _from_results(empty, path)
-        tables = _parse(decode(read_bytes(path, limits.MODEL_BYTES)))
-    return _layered(empty, tables, origin, path.parent, (*above, path.resolve()))
+        data = read_bytes(path, limits.MODEL_BYTES)
+        refuse_other_formats(data, "A model is a TOML file, which is plain text.")
+        text, doubt = decode(data)
+        tables = parse_toml(text)
+    document = _layered(empty, tables, origin, path.parent, (*above, path.resolve()))
+    return document.noting([f"{origin}: {doubt}"] if doubt else [])
 
 
 def _layered(empty: Document, tables: Table, origin: str, folder: Path, above: tuple[Path, ...]) -> Document:
@@ -102,7 +97,7 @@ def _layered(empty: Document, tables: Table, origin: str, folder: Path, above: t
 def _from_results(empty: Document, path: Path) -> Document:
     """The study that a results.json records."""
     try:
-        content = json.loads(decode(read_bytes(path, limits.TABLE_BYTES)))
+        content = json.loads(decode(read_bytes(path, limits.TABLE_BYTES)).text)
         version = content["format"]
         study = content["study"]
         inherited = frozenset(content["inherited"])
@@ -116,38 +111,3 @@ def _from_results(empty: Document, path: Path) -> Document:
 def _check_format(version: object) -> None:
     if type(version) is not int or version != FORMAT:
         raise InputError(f"this pm-optim reads format {FORMAT}, not {brief(version)}. Upgrade pm-optim.", "format")
-
-
-def _parse(text: str) -> Table:
-    # tomllib takes quadratic time on long dotted keys, and recurses on brackets.
-    without_prose = re.sub(r'"[^"\n]{40,}"|#.*', "", text)
-    if re.search(rf"(?:\.[\w\"' -]+){{{limits.NESTING}}}", without_prose):
-        raise InputError(f"a key is nested deeper than the limit of {limits.NESTING}.")
-    try:
-        tables = tomllib.loads(text)
-    except RecursionError:
-        raise InputError(_TOO_DEEP) from None
-    except ValueError as error:
-        raise InputError(f"not valid TOML: {error}.{_hint(text, str(error))}") from None
-    _check_depth(tables)
-    return tables
-
-
-def _check_depth(container: object, depth: int = 0) -> None:
-    if isinstance(container, dict | list):
-        if depth >= limits.NESTING:
-            raise InputError(_TOO_DEEP)
-        for item in container.values() if isinstance(container, dict) else container:
-            _check_depth(item, depth + 1)
-
-
-def _hint(text: str, error: str) -> str:
-    lines = text.split("\n")
-    number = re.search(r"line (\d+)", error)
-    line = (lines[int(number[1]) - 1] if number else lines[-1]).strip(" \t")
-    if not line:
-        return ""
-    for pattern, hint in _TOML_HINTS:
-        if re.search(pattern, line[:_LONGEST_LINE_SEARCHED]):
-            return f" The line is {brief(line)}. {hint}"
-    return f" The line is {brief(line)}."

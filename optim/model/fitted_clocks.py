@@ -24,7 +24,7 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
 
     def fitted(name: str, options: Table, *key: str) -> str:
         with located(document.origins.where(*key)):
-            fits[name] = _fit(options, document.folders[key], time_unit)
+            fits[name] = _fit(with_encoding(options, document), document.folders[key], time_unit)
         best = fits[name].best
         parameters.update(fitted_parameters(name, best.wanted, options))
         arguments = ", ".join(f"{each}={name}.{each}" for each in best.wanted if each != "kept")
@@ -43,6 +43,11 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
         return document, fits
     tables = document.tables | ({"components": components} if components else {"clocks": clocks})
     return with_parameters_fitted(replace(document, tables=tables), parameters), fits
+
+
+def with_encoding(entry: Table, document: Document) -> Table:
+    """The model's, unless the entry has its own."""
+    return {"encoding": document.encoding} | entry
 
 
 def fitted_parameters(owner: str, estimates: Mapping[str, float], entry: Table) -> Table:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from optim.errors import InputError, located
 from optim.inputs.checks import Table
 from optim.model.document import Document
-from optim.model.fitted_clocks import fitted_parameters, source_and_options, with_parameters_fitted
+from optim.model.fitted_clocks import fitted_parameters, source_and_options, with_encoding, with_parameters_fitted
 
 if TYPE_CHECKING:
     from optim.fitting.wear_selection import WearFits
@@ -22,7 +22,8 @@ def with_fitted_wear(document: Document) -> tuple[Document, dict[str, "WearFits"
         if not isinstance(entry, dict) or not isinstance(entry.get("grows"), dict):
             continue
         with located(f"{document.origins.where('variables', name)}.grows"):
-            fits[name] = _fit(entry["grows"], document.folders["variables", name], document.text("time_unit"))
+            asked = with_encoding(entry["grows"], document)
+            fits[name] = _fit(asked, document.folders["variables", name], document.text("time_unit"))
         best = fits[name].best
         parameters |= fitted_parameters(name, best.estimates, entry["grows"])
         arguments = ", ".join(f"{each}={name}.{each}" for each in best.estimates)

@@ -29,23 +29,25 @@ def with_tables_read(document: Document) -> Document:
             fields = as_table(entry, (*PARAMETER_KEYS, *TABLE_KEYS))
             key = _identity(fields)
             if key not in tables:
-                tables[key] = _read(fields, titles)
+                tables[key] = _read(fields, titles, document.encoding)
             parameters[name] = _written_out(name, fields, tables[key], document.text("time_unit"))
-    return replace(document, tables=document.tables | {"parameters": parameters})
+    notes = [note for table in tables.values() for note in table.notes]
+    return replace(document.noting(notes), tables=document.tables | {"parameters": parameters})
 
 
 def _identity(fields: Table) -> tuple[object, ...]:
     if "table" not in fields:
         raise InputError('the table is missing. Add one, such as table = "jobs.csv".')
     source = fields["table"]
-    return (source if isinstance(source, Path) else id(source), str(fields.get("sheet")), str(fields.get("decimal")))
+    how = (str(fields.get(key)) for key in ("sheet", "decimal", "encoding"))
+    return (source if isinstance(source, Path) else id(source), *how)
 
 
-def _read(fields: Table, titles: Collection[str]) -> "DataTable":
+def _read(fields: Table, titles: Collection[str], encoding: str | None) -> "DataTable":
     from optim.inputs.table_reader import read_table
 
     sheet = as_text(fields["sheet"]) if "sheet" in fields else None
-    table = read_table(fields["table"], titles, fields.get("decimal"), sheet)
+    table = read_table(fields["table"], titles, fields.get("decimal"), sheet, encoding=fields.get("encoding", encoding))
     if len(table.rows) > limits.ELEMENTS:
         problem = f"its {len(table.rows):,} rows are past the limit of {limits.ELEMENTS:,} for a list. Take fewer."
         raise InputError(problem, table.origin)
@@ -56,7 +58,7 @@ def _written_out(name: str, fields: Table, table: "DataTable", time_unit: str) -
     from optim.inputs.conversion import conversion_to
 
     written = {key: value for key, value in fields.items() if key not in TABLE_KEYS}
-    with located(table.origin):
+    with table.at_fault():
         if "column" in fields:
             index = table.index(as_text(fields["column"]))
             written["value"] = conversion_to(time_unit, table, {name: index}).numbers(name).tolist()

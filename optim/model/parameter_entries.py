@@ -11,7 +11,7 @@ from optim.model.spec import Position, element_name, split_element
 
 # The last four are what a table, a changed element and a changed clock leave, so that a run can be repeated.
 PARAMETER_KEYS = ("value", "about", "unit", "symbol", "size", "names", "source", "elements", "argument_of")
-TABLE_KEYS = ("table", "column", "sheet", "decimal")
+TABLE_KEYS = ("table", "column", "sheet", "decimal", "encoding")
 _OF_THE_OLD_LIST = ("value", "size", "names", "source", "elements")
 
 

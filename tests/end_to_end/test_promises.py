@@ -194,3 +194,11 @@ def test_a_small_solve_loads_no_heavy_library():
     heavy = "{'matplotlib', 'optuna', 'SALib', 'numba', 'sympy', 'scipy.stats'}"
     program = f"import sys, optim.cli.main as m; m.main(['solve', 'pump']); sys.exit(str({heavy} & sys.modules.keys()) != 'set()')"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
+
+
+def test_encodings_and_frames():
+    for command in FLAGS.keys() - {"list", "new"}:
+        assert "encoding" in {option.name for option in command_named(command).options}
+    sections = {"optimize": {"encoding": "cp1251"}, "sweep": [{"encoding": "cp1251", "vary": {"T": [100]}}]}
+    swept = optim.sweep({"model": "pump", "encoding": "cp1251", **sections}, of="cost")
+    assert list(swept.to_frame(table="rows")) == ["T", "cost", "cost error"]

@@ -42,7 +42,7 @@ def y(model, *values):
 def test_a_table_is_read_once_as_people_save_it(jobs, monkeypatch):
     reads = []
     read = table_reader.read_table
-    monkeypatch.setattr(table_reader, "read_table", lambda *args: reads.append(args) or read(*args))
+    monkeypatch.setattr(table_reader, "read_table", lambda *args, **more: reads.append(args) or read(*args, **more))
     model = optim.load(jobs).with_parameters(x=1)
     assert model.parameters == {"n": 3, "x": [1, 1, 1], "price": [1000.5, 20, 300], "hours": [4, 5, 6]}
     assert len(reads) == 1

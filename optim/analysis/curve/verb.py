@@ -48,7 +48,7 @@ def curve(
     times : a range such as "0:3000:61", or the times themselves. By default, up to the horizon.
     of : the measures, or "reliability". By default, all.
     scenarios : by title, other values for some parameters. Each gets its own curves.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Fleet,
 from optim.analysis.options import Options
 from optim.analysis.request import Request
 from optim.arrays import Columns, Ints, pick_rows, repeated
-from optim.errors import InputError, brief, located, nearest, unknown
+from optim.errors import InputError, brief, nearest, unknown
 from optim.inputs.conversion import conversion_to
 from optim.inputs.frames import index_of
 from optim.inputs.table import DataTable
@@ -24,7 +24,7 @@ def optimize_fleet(options: Options, task: Task) -> Fleet:
     problem = task.problem
     request = options.request
     table = options.table("each", request.system.scalar_names())
-    with located(table.origin):
+    with table.at_fault():
         inputs, names = _read_assets(request, table, problem)
     assets: list[Optimum] = []
     for first in range(0, len(names), _ROWS_AT_ONCE):

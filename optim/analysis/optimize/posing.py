@@ -13,7 +13,7 @@ from optim.arrays import repeated, row_of
 from optim.errors import InputError, brief
 from optim.expressions.tree import Node, named
 from optim.inputs.checks import as_text, as_texts, by_name
-from optim.inputs.option import Option, Takes
+from optim.inputs.option import ENCODING_KEY, Option, Takes
 from optim.inputs.table_reader import DECIMAL
 from optim.model.document import GOALS
 from optim.model.ranges import Range
@@ -42,6 +42,7 @@ OPTIONS = (
     Option("optimizer", "|".join(OPTIMIZERS), "which search to use"),
     Option("storage", "FILE_OR_URL", "keep Optuna's trials there, and resume from them", is_secret=True),
     DECIMAL,
+    ENCODING_KEY,
 )
 _TRIES_FOR_AN_ALLOWED_POLICY = 500
 _NEARLY_ZERO = 1e-6  # of the upper end

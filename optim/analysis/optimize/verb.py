@@ -115,7 +115,7 @@ def optimize(
     decimal : "point" or "comma", where no number in the table of assets settles it.
     what_if : by title, other values of some inputs, for which the policy is optimised anew.
     correlate : the correlations of uncertain inputs, such as {"shape,scale": -0.5}.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

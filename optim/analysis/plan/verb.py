@@ -65,7 +65,7 @@ def plan(
     seed : of the draws behind the ranges.
     asset, date, age, back, as_of, event, failure, ignore, reading, where, by : as in `fit`, how the log is read.
     time, start, end, lower, upper, count, entry_age : likewise, for a table of lives.
-    repairs, covariate, at, fix, shift, time_unit, dates, decimal, sheet : as in `fit`.
+    repairs, covariate, at, fix, shift, time_unit, dates, decimal, sheet, encoding : as in `fit`.
 
     Examples
     --------

@@ -28,7 +28,7 @@ _SET_ALIKE = "If the table was made at other values of the parameters, set those
 _MEND_OR_SET = f"Mend the row, or remove it: a state with one option needs none. {_SET_ALIKE}"
 
 
-def read_policy(source: object, system: System, folder: Path = Path()) -> Policy:
+def read_policy(source: object, system: System, folder: Path = Path(), encoding: object = None) -> Policy:
     """From a path, a table, the result of `optimize`, or the rows of its `policy`."""
     if not system.has_choices:
         raise InputError("this model has no choose, so a policy has nothing to say. Leave it out.")
@@ -40,8 +40,9 @@ def read_policy(source: object, system: System, folder: Path = Path()) -> Policy
         menu = Menu(Instance(system, system.constants, Settings()))
     columns = state_columns(system, menu.listed.open_space.layout)
     titles = [ON, CHOICE, *(column.title for column in columns)]
-    table = read_table(_as_columns(source, columns) if isinstance(source, list | tuple) else source, titles)
-    with located(table.origin):
+    rows = _as_columns(source, columns) if isinstance(source, list | tuple) else source
+    table = read_table(rows, titles, encoding=encoding)
+    with table.at_fault():
         choices = _TableReader(table, system, menu, columns).by_offer()
     written = str(source.absolute()) if isinstance(source, Path) else source
     return Policy({offer.occasion: own for offer, own in zip(menu.offers, choices)}, table.origin, written)

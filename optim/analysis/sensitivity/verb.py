@@ -112,7 +112,7 @@ def sensitivity(
     maximize, minimize : the goal for that, in place of the file's.
     correlate : the correlations of inputs, such as {"shape,scale": -0.5}, for "shapley" and "value".
     pairs : with Sobol, also find the second-order index of each pair of inputs.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

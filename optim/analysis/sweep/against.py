@@ -10,7 +10,7 @@ from optim.analysis.request import Request
 from optim.analysis.result import Result, by_row
 from optim.analysis.tabular import Tables, Tabular
 from optim.arrays import Columns, Floats
-from optim.errors import InputError, brief, located, unknown
+from optim.errors import InputError, brief, unknown
 from optim.inputs.conversion import conversion_to
 from optim.inputs.table import DataTable
 
@@ -55,7 +55,7 @@ def run_check(options: Options) -> Check:
     system = request.system
     known = [*system.scalar_names(), *system.measures]
     table = options.table("against", known)
-    with located(table.origin):
+    with table.at_fault():
         columns = _columns(request, table, known)
         measures = [name for name in columns if name in system.measures]
         if not measures:

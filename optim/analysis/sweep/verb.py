@@ -13,7 +13,7 @@ from optim.analysis.sweep.against import Check, run_check
 from optim.analysis.sweep.grid import Sweep, run_grid
 from optim.errors import InputError
 from optim.inputs.checks import as_items
-from optim.inputs.option import Given, Option, Takes
+from optim.inputs.option import ENCODING_KEY, Given, Option, Takes
 from optim.inputs.table_reader import DECIMAL, TableLike
 from optim.model.document import GOALS
 from optim.spelling import example
@@ -26,6 +26,7 @@ _OPTIONS = (
     OF,
     Option("against", "PRINTED.csv", "check this table, cell by cell", Takes.PATH),
     DECIMAL,
+    ENCODING_KEY,
     Option("decide", "P=RANGE", "optimise P anew in each row", Takes.PAIRS),
     MAXIMIZE,
     MINIMIZE,
@@ -57,7 +58,7 @@ def sweep(
     decimal : "point" or "comma", where no number in that table settles it.
     decide : decisions with their ranges, optimised anew in each row. The rows then have "best.T" for a decision T.
     maximize, minimize : the goal for that, in place of the file's.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

@@ -30,7 +30,17 @@ _MUST_NOT_SHARE_NAMES = (
     ("measures", "parameters"),
 )
 # Whatever is not named here is part of a stored search's fingerprint, so a new section is never overlooked.
-_NOT_OTHER_SECTIONS = ("title", "about", "source", "time_unit", "currency", "parameters", "clocks", *SETTINGS)
+_NOT_OTHER_SECTIONS = (
+    "title",
+    "about",
+    "source",
+    "time_unit",
+    "currency",
+    "encoding",
+    "parameters",
+    "clocks",
+    *SETTINGS,
+)
 
 
 class Given(NamedTuple):
