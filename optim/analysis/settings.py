@@ -30,10 +30,12 @@ def read_settings(model: Model, given: Mapping[str, object]) -> Settings:
         if source is not None:
             with located(key if is_given else model._system.where(key)):
                 settings = _with_setting(settings, key, source, model._system)
-    return replace(settings, policy=_policy(model, given.get(POLICY)))
+    return replace(
+        settings, policy=_policy(model, given.get(POLICY), given.get("encoding") or model._document.encoding)
+    )
 
 
-def _policy(model: Model, given: object) -> Policy | None:
+def _policy(model: Model, given: object, encoding: object) -> Policy | None:
     document = model._document
     if given is None and POLICY not in document.tables:
         return None
@@ -41,9 +43,9 @@ def _policy(model: Model, given: object) -> Policy | None:
 
     if given is not None:
         with located(POLICY):
-            return read_policy(given, model._system)
+            return read_policy(given, model._system, encoding=encoding)
     with located(model._system.where(POLICY)):
-        return read_policy(document.tables[POLICY], model._system, document.folders[POLICY,])
+        return read_policy(document.tables[POLICY], model._system, document.folders[POLICY,], encoding)
 
 
 def starting_now(model: Model, given: Mapping[str, object]) -> Model:

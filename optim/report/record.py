@@ -73,6 +73,8 @@ def _study(request: Request) -> Table:
     document = request.document
     study: Table = {"title": request.model.title, **document.tables}
     study |= {key: getattr(request.settings, key) for key in SETTINGS}
+    if request.encoding:
+        study["encoding"] = request.encoding
     if request.settings.policy:
         study[POLICY] = request.settings.policy.written
     for listing in LISTINGS:

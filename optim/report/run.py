@@ -26,7 +26,7 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
     ----------
     model : a library name, a path, a dict or a Model.
     out : a folder for the report, the tables and the figures. Without it, nothing is written.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

@@ -71,7 +71,7 @@ def forecast(
     uncertain : inputs that are drawn anew, each with its range or distribution. A fit's parameters always are.
     histories : how many to simulate; by default 200,000.
     correlate : the correlations of uncertain inputs, such as {"shape,scale": -0.5}.
-    **settings : horizon (needed), discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon (needed), discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------
