@@ -38,7 +38,8 @@ def read_sets(source: object, request: Request) -> ParameterSets:
     for index in others:
         title = table.header[index]
         is_a_tag = index in table.labels and nearest(title, not_given) is None
-        if (table.is_numeric(index) or table.has_durations(index)) and not is_a_tag:
+        has_numbers = table.is_numeric(index) or table.has_durations(index) or table.currencies(index)
+        if has_numbers and not is_a_tag:
             raise InputError(f"the column {brief(title)} holds numbers, but {unknown('parameter', title, not_given)}")
         if title in system.parameters:
             system.present(title)  # refuses a whole list

@@ -38,6 +38,7 @@ _TITLES_WHERE_YES_IS_UNCLEAR = ("censor", "censoring")  # programs differ on wha
 _MOST_KINDS_OF_EVENT = 6  # a column with more words than this is taken for something else
 MOST_WORDS_LISTED = 12
 _MOST_WORDS_COMPARED = 500
+_PUNCTUATION = " .,;:!*"  # around a word
 _LIKENESS_OF_A_TYPO = 0.85  # tuned: difflib's ratio
 
 
@@ -147,7 +148,7 @@ def _notes_on_suspensions(failed: set[str], words: Words, is_open: Bools) -> lis
     for word in words.distinct[:_MOST_WORDS_COMPARED]:
         if word in failed or re.search(r"\d", word):  # codes differ by a digit on purpose
             continue
-        for near in difflib.get_close_matches(word, failed, n=1, cutoff=_LIKENESS_OF_A_TYPO):
+        for near in difflib.get_close_matches(word.strip(_PUNCTUATION), failed, n=1, cutoff=_LIKENESS_OF_A_TYPO):
             fix = f"If it means {brief(near)}, add it with {mention('failure')}."
             notes.append(f"{brief(word)} counts as a suspension. {fix}")
     blank = int((words.rows_with({BLANK}) & ~is_open).sum())

@@ -1,6 +1,6 @@
 """Columns of a model's numbers, in the model's unit of time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from optim.arrays import Floats
@@ -23,11 +23,13 @@ class Conversion(NamedTuple):
 
 def conversion_to(time_unit: str, table: DataTable, columns: Mapping[str, int]) -> Conversion:
     """`columns` are by the name of what they give."""
+    table, on_money = _without_currency(table, columns.values())
     units = {name: unit for name, index in columns.items() if (unit := _unit_of_time(table, index, name))}
     titles = {name: brief(table.header[index]) for name, index in columns.items()}
     factors = dict.fromkeys(columns, 1.0)
     seconds = seconds_in(time_unit)
     notes = [note for index in columns.values() for note in _on_other_units(table, index, time_unit)]
+    notes += on_money
     if not seconds:
         _refuse_without_a_unit(time_unit, units, titles)
         return Conversion(table, columns, factors, notes)
@@ -40,6 +42,19 @@ def conversion_to(time_unit: str, table: DataTable, columns: Mapping[str, int]) 
         factors[name] = unit.factor_to(seconds)
         notes.append(f"{table.origin}: the column {titles[name]} is converted to the model's unit, {time_unit}.")
     return Conversion(table.with_durations_in(seconds), columns, factors, notes)
+
+
+def _without_currency(table: DataTable, indices: Iterable[int]) -> tuple[DataTable, list[str]]:
+    """Prices may name a currency, if all name the same. Nothing is converted, and a note says so."""
+    priced = [index for index in indices if table.currencies(index)]
+    if not priced:
+        return table, []
+    currencies = sorted({currency for index in priced for currency in table.currencies(index)})
+    if len(currencies) > 1:
+        raise InputError(f"it has amounts in {' and '.join(currencies)}. Convert all to one currency.")
+    for index in priced:
+        table = table.without_currency(index)
+    return table, [f"{table.origin}: its amounts in {currencies[0]} are not converted; that must be the model's unit."]
 
 
 def _on_other_units(table: DataTable, index: int, time_unit: str) -> list[str]:

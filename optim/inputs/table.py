@@ -172,9 +172,23 @@ class DataTable:
             first = next(parts[cell][1] for cell in column if parts[cell][1])
             is_foreign = np.array([parts[cell][1] not in ("", first) for cell in column])
             self.refuse(index, is_foreign, f"is not in {first}, as earlier rows are. Convert all to one currency.")
+        return self.without_currency(index).numbers(index, empty=np.nan)
+
+    def currencies(self, index: int) -> set[str]:
+        """The signs of those that its cells name. Letters alone, as in 40 HRS, may be any unit."""
+        column = self.columns[index]
+        if not isinstance(column, list) or not money.may_have_signs(column):
+            return set()
+        named = {money.without_currency(cell)[1] for cell in set(column)} - {""}
+        return set() if all(currency.isalpha() for currency in named) else named
+
+    def without_currency(self, index: int) -> "DataTable":
+        """With plain, signed numbers in this column."""
+        cells = self.texts(index)
+        bare = {cell: money.without_currency(cell)[0] for cell in set(cells)}
         columns = list(self.columns)
-        columns[index] = [cell if parts[cell][0] == cell else parts[cell][0] for cell in column]
-        return replace(self, columns=columns).numbers(index, empty=np.nan)
+        columns[index] = [cell if bare[cell] == cell else bare[cell] for cell in cells]
+        return replace(self, columns=columns)
 
     def last_digits(self, index: int) -> Floats:
         """What one unit of each cell's last printed digit is worth."""

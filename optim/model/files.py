@@ -78,6 +78,8 @@ def _from_file(empty: Document, name: str, folder: Path, above: tuple[Path, ...]
         refuse_other_formats(data, "A model is a TOML file, which is plain text.")
         text, doubt = decode(data)
         tables = parse_toml(text)
+        if not text.strip():
+            raise InputError("the file is empty. `pm-optim new` writes a model to start from.")
     document = _layered(empty, tables, origin, path.parent, (*above, path.resolve()))
     return document.noting([f"{origin}: {doubt}"] if doubt else [])
 

@@ -61,7 +61,10 @@ def _written_out(name: str, fields: Table, table: "DataTable", time_unit: str) -
     with table.at_fault():
         if "column" in fields:
             index = table.index(as_text(fields["column"]))
-            written["value"] = conversion_to(time_unit, table, {name: index}).numbers(name).tolist()
+            conversion = conversion_to(time_unit, table, {name: index})
+            written["value"] = conversion.numbers(name).tolist()
+            if table.currencies(index):
+                table.notes.extend(conversion.notes)
         elif "value" not in fields:
             raise InputError(f'the column is missing. Add column = "..." with one of: {", ".join(table.header)}.')
     return {"source": Path(table.origin).name, "names": _row_names(table)} | written
@@ -71,7 +74,8 @@ def _row_names(table: "DataTable") -> list[str]:
     """From the first column of text that tells the rows apart; else from all such columns. They may be empty."""
     if table.labels:
         return table.names_from(table.labels)
-    columns = [table.texts(index) for index in range(len(table.header)) if table.is_text(index)]
+    of_text = filter(table.is_text, range(len(table.header)))
+    columns = [table.texts(index) for index in of_text if not table.currencies(index)]
     for column in columns:
         given = list(filter(None, column))
         if len(set(given)) == len(given):

@@ -15,6 +15,7 @@ _LONGEST_LINE_SHOWN = 80
 _BACKSLASH_FIX = f"{BACKSLASH_HINT}, or within single quotes."
 _ABOUT_AN_ESCAPE = re.compile(r"Unescaped '\\'|Invalid hex value|Escaped character")
 _HINTS = (
+    (r"^(```|~~~)", "Remove the lines with this fence of Markdown, before and after the model."),
     (r'\\"\s*$', _BACKSLASH_FIX),
     (r"=\s*-?\d+[, ]\d", "Write decimals with a point, and no thousands separator."),
     (r"[“”„‟‘’‚«»″]", 'Use straight quotes (").'),

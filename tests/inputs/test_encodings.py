@@ -145,6 +145,8 @@ def test_a_title_stays_as_it_is(quote):
         ("model = «pump»", "straight quotes"),
         ("horizon = 1\u202f000", "thousands separator"),
         ("horizon = −1", "hyphen"),
+        ('```toml\nmodel = "pump"\n```', "fence of Markdown"),
+        ("", "file is empty"),
     ],
 )
 def test_the_cause_is_named(line, cause):

@@ -153,3 +153,21 @@ def test_any_table_gives_lives_or_an_input_error():
         except optim.InputError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def test_prices_with_the_sign_of_a_currency():
+    Path("jobs.csv").write_text('price,job\n"$1,250.50",seal\n$80,rotor\n($30),scrap\n')
+    found = optim.solve({"parameters": {"x": {"table": "jobs.csv", "column": "price"}}, "measures": {"y": "sum(x)"}})
+    assert found.measures["y"] == 1300.5 and "in $ are not converted" in found.warnings[0]
+    fleet = optim.optimize("pump", each={"cost_repair": ["1000 €"]}, vary={"T": [500]})
+    assert fleet.assets[0].measures["cost"] == pytest.approx(0.68212240540047)
+    with pytest.raises(optim.InputError, match="one currency"):
+        optim.optimize("pump", each={"cost_repair": ["$1000"], "cost_service": ["€200"]})
+    with pytest.raises(optim.InputError, match="is not a number"):
+        optim.optimize("pump", each={"scale": ["900 HRS"]})
+
+
+def test_a_failure_word_with_a_full_stop_is_pointed_out():
+    lives = {"time": [100, 200, 300], "type": ["CM", "CM.", "PM"]}
+    found = optim.fit(lives, event="type", failure="CM", family="exponential")
+    assert any("'cm.' counts as a suspension" in warning for warning in found.warnings)

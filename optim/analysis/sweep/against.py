@@ -76,7 +76,7 @@ def run_check(options: Options) -> Check:
     computed: Columns = {name: np.broadcast_to(found.values[name], len(table.rows)) for name in measures}
     mismatches = []
     for name in measures:
-        last_digits = table.last_digits(columns[name]) * conversion.factors[name]
+        last_digits = conversion.table.last_digits(columns[name]) * conversion.factors[name]
         allowed = last_digits * _ROUNDING_MARGIN + found.errors[name]
         mismatches += _mismatches(table, name, printed[name], computed[name], allowed)
     return Check(
