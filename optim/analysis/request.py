@@ -15,7 +15,7 @@ from optim.analysis.today import check_today
 from optim.errors import naming_tables, unknown, warn
 from optim.inputs.option import Given, Option, names_of
 from optim.model.document import Document
-from optim.model.doubts import doubtful_cut_offs, doubtful_extremes, doubtful_repairs
+from optim.model.doubts import doubtful_extremes, doubtful_repairs, doubtful_scipy_clocks
 from optim.model.model import Model
 from optim.model.system import System
 from optim.search.effort import Effort
@@ -74,7 +74,7 @@ def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Req
     on_fits += [f"variables.{name}: {message}" for name, fit in model._wear_fits.items() for message in fit.warnings]
     for name, fit in model._life_fits.items():
         on_fits += doubtful_repairs(model._system, name, fit.best.form.repairs)
-    doubts = [*model._document.notes, *doubtful_extremes(model._system), *doubtful_cut_offs(model._system)]
+    doubts = [*model._document.notes, *doubtful_extremes(model._system), *doubtful_scipy_clocks(model._system)]
     with executor_for(settings) as executor, naming_tables(model._system.tables()):
         caveats = Caveats([*on_fits, *doubts])
         yield Request(model, read_settings(model, settings), executor, caveats, encoding=settings.get("encoding"))

@@ -23,6 +23,8 @@ from optim.expressions.tree import Node, number, numbers
 _NEGLIGIBLE = 1e-12  # a chance below 0 that is less than any stated error
 _LAST_TAIL = np.exp(-45)  # past which the values of a discrete one are left out, as for a hazard expression
 _SUM_ROUNDING = 1e-9  # by which the chances of its values may miss 1
+_BESIDE = (1e-9, 1e-5)  # tuned: two distances from a corner, over that between the quartiles
+_POLE = 1.2  # tuned: how much denser it must be within the first than within the second
 _SEARCHED_ODDS = np.linspace(-14, 14, 513)  # tuned: log odds of the quantiles between which corners are sought
 
 
@@ -50,7 +52,8 @@ class ScipyFamily(Family):
         return self._variable.log_sf(self._standard(x)) - self._log_positive
 
     def log_pdf(self, x: Floats, args: Args) -> Floats:
-        return self._variable.log_density(self._standard(x)) - np.log(self._scale) - self._log_positive
+        log_density = self._variable.log_density(self._standard(x)) - np.log(self._scale) - self._log_positive
+        return np.where(log_density == np.inf, -np.inf, log_density)  # a pole itself has no mass
 
     def mean(self, args: Args) -> Floats | None:
         if self._is_cut or self._variable.mean is None:
@@ -68,6 +71,18 @@ class ScipyFamily(Family):
 
     def quantile(self, share: Floats, args: Args) -> Floats:
         return self._own(self._variable.quantile(share))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def has_a_pole(self) -> bool:
+        """Whether its density has no bound somewhere after its start, where floats are too coarse to follow it."""
+        variable = self._variable
+        places = np.array([place for place in (*self._corners, variable.high) if self._origin < place < np.inf])
+        if not len(places):
+            return False
+        spread = np.ptp(variable.quantile(np.array([0.25, 0.75])))
+        near, far = (variable.cdf(places + share * spread) - variable.cdf(places - share * spread) for share in _BESIDE)
+        return bool(np.any((near > _POLE * far * _BESIDE[0] / _BESIDE[1]) & (near > _NEGLIGIBLE)))
 
     @cached_property
     def _corners(self) -> list[float]:
@@ -88,6 +103,11 @@ class ScipySpec(DistributionSpec):
 
     args: Args = ()
     cut_off: float = 0.0  # the chance below 0 that is left out
+
+    @property
+    def has_a_pole(self) -> bool:
+        families = (self.family, *(part.family for part in self.family.parts(self.args)))
+        return any(isinstance(family, ScipyFamily) and family.has_a_pole for family in families)
 
     def numbers(self, scope: Scope, as_clock: bool) -> tuple[Family, Args]:
         return self.family, self.args

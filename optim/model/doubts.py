@@ -34,13 +34,20 @@ def doubtful_extremes(system: System) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
-def doubtful_cut_offs(system: System) -> list[str]:
-    """A warning for each classic distribution of SciPy that has lost a part below 0."""
-    return [
-        f"clocks.{name}: {spec.text} is below 0 with a chance of {spec.cut_off:.3g}. Only its positive part is taken."
-        for name, clock in system.clocks.items()
-        if isinstance(spec := clock.distribution, ScipySpec) and spec.cut_off > _NOTICEABLE
-    ]
+def doubtful_scipy_clocks(system: System) -> list[str]:
+    """A warning for each that has lost a part below 0, or whose density quadrature cannot follow."""
+    warnings = []
+    for name, clock in system.clocks.items():
+        spec = clock.distribution
+        if not isinstance(spec, ScipySpec):
+            continue
+        if spec.cut_off > _NOTICEABLE:
+            problem = f"{spec.text} is below 0 with a chance of {spec.cut_off:.3g}."
+            warnings.append(f"clocks.{name}: {problem} Only its positive part is taken.")
+        if spec.has_a_pole:
+            problem = "its density has no bound at a time after its start, so the errors may be far larger than stated."
+            warnings.append(f"clocks.{name}: {problem} Only those of a simulation hold.")
+    return warnings
 
 
 def _is_call(node: Node, *names: str) -> bool:

@@ -82,6 +82,7 @@ def share_in_a_race(survival, corners):
 
 
 def assert_honest(found, expected):
+    assert not found.warnings
     assert abs(found.measures["share"] - expected) <= found.errors["share"] + 1e-12 < 1e-8
 
 
@@ -136,6 +137,16 @@ def test_what_is_no_clock(life, message):
 
 def test_a_classic_one_says_that_it_is_cut_off():
     assert "chance of 0.159. Only its positive part" in optim.solve(race(stats.norm(1, 1))).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("life", "has_a_pole"),
+    [(stats.beta(2, 0.5, 0, 400), True), (stats.dgamma(0.5, 300, 8), True), (stats.beta(0.5, 1, 9, 400), False)],
+)
+def test_a_density_without_bound_is_pointed_out(life, has_a_pole):
+    found = optim.solve(race(life))
+    assert any("no bound" in warning for warning in found.warnings) == has_a_pole
+    assert found.measures["share"] == pytest.approx(share_in_a_race(life.sf, [9, 300, 400, 409]), rel=1e-4)
 
 
 def test_an_uncertain_input_may_be_negative():
