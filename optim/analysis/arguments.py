@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol, TypedDict
 
 from optim.arrays import Floats, Ints
+from optim.inputs.table_reader import Shaped
 from optim.model.model import Model
 
 
@@ -14,13 +15,20 @@ class Frozen(Protocol):
     def ppf(self, q: Floats, /) -> object: ...
 
 
+class RandomVariable(Protocol):
+    """One of its newer kind."""
+
+    def icdf(self, p: Floats, /) -> object: ...
+
+
 PathLike = str | os.PathLike[str]
 ModelLike = Model | PathLike | Mapping[str, object]
 Number = float | str  # or an expression in the parameters
 Names = str | Sequence[str]
-RangeLike = Number | Sequence[Number] | Floats | Ints | Frozen  # a tuple is an interval, and a list holds values
+# A tuple is an interval, and a list holds values.
+RangeLike = Number | Sequence[Number] | Floats | Ints | Shaped | Frozen | RandomVariable
 Ranges = Mapping[str, RangeLike]
-Policies = Mapping[str, Mapping[str, Number]]  # by title, the values of some parameters
+Policies = Mapping[str, Mapping[str, Number]] | Shaped  # by title, the values of some parameters
 
 
 class SettingKeywords(TypedDict, total=False):
@@ -31,6 +39,7 @@ class SettingKeywords(TypedDict, total=False):
     tolerance: Number | None
     seed: int | None
     policy: object  # a path, a table, an Optimum or its `policy`
+    encoding: str | None  # of the tables that are text
     state: Names | Mapping[str, object] | None  # a name, or the values of variables
     age: Mapping[str, Number | Sequence[Number]] | None
     workers: int | None

@@ -16,6 +16,7 @@ from optim.analysis.options import OF, SCENARIOS, TITLE, VARY, Options, Values, 
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
 from optim.analysis.study import Run
+from optim.analysis.tabular import Tables, Tabular, beside, stacked, with_errors
 from optim.analysis.traces import unseen_jumps
 from optim.arrays import Floats, repeated
 from optim.digits import figure
@@ -67,6 +68,17 @@ class Breakeven(Result):
     _labels: dict[str, str]
     _symbols: dict[str, str]
 
+    def _tables(self) -> Tables:
+        return {"roots": self._by_root}
+
+    def _by_root(self) -> Tabular:
+        blocks = []
+        for title, found in (self.scenarios or {"": Crossings(roots=self.roots, errors=self.errors)}).items():
+            scenario = {"scenario": title} if self.scenarios else {}
+            crossed = with_errors({self.parameter: found["roots"]}, {self.parameter: found["errors"]})
+            blocks.append((len(found["roots"]), beside(scenario, crossed)))
+        return stacked(blocks)
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """The measure against the parameter, with the crossings marked."""
         marked = [root for each in (self.scenarios or {}).values() for root in each["roots"]] or self.roots
@@ -92,7 +104,7 @@ def breakeven(
     vary : the parameter, with its range.
     level : by default, 0.
     scenarios : by title, other values for some parameters. Each gets its own crossings.
-    **settings : horizon, discount, tolerance, seed, policy, state, age, workers, scheduler.
+    **settings : horizon, discount, tolerance, seed, policy, encoding, state, age, workers, scheduler.
 
     Examples
     --------

@@ -1,13 +1,14 @@
 """A table that has been read: its columns by name, as text or as numbers."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from optim.arrays import Bools, Floats, Ints
-from optim.errors import InputError, brief, unknown
+from optim.errors import InputError, brief, located, unknown
 from optim.inputs import money, numerals
 from optim.inputs.cells import SPREADSHEET_ERROR, Merged, Uncalculated, as_cell
 from optim.inputs.header import plain
@@ -43,6 +44,19 @@ class DataTable:
     decimal_mark: str | None = None
     notes: list[str] = field(default_factory=list)
     whole: "DataTable | None" = None  # of which these are some rows
+    labels: Sequence[int] = ()  # the columns that were a frame's index
+    doubt: str = ""  # about its encoding
+
+    @contextmanager
+    def at_fault(self) -> Iterator[None]:
+        """Names the table in any InputError raised inside, and a doubtful encoding too, which may be the cause."""
+        with located(self.origin):
+            try:
+                yield
+            except InputError as error:
+                if not self.doubt:
+                    raise
+                raise InputError(f"{error} Note that {self.doubt}") from None
 
     def picked(self, positions: Ints) -> "DataTable":
         """Only these rows. The others still help to tell how numbers and dates are written."""
@@ -81,6 +95,12 @@ class DataTable:
         if isinstance(column, list):
             return column
         return list(map(as_cell, column.tolist()))
+
+    def names_from(self, indices: Sequence[int]) -> list[str]:
+        """For each row, its cells in these columns. Without any, its number."""
+        if not indices:
+            return [f"row {row}" for row in self.rows]
+        return [" ".join(filter(None, cells)) for cells in zip(*map(self.texts, indices))]
 
     def words(self, index: int) -> Words:
         self.refuse_unreadable(index)
@@ -152,9 +172,23 @@ class DataTable:
             first = next(parts[cell][1] for cell in column if parts[cell][1])
             is_foreign = np.array([parts[cell][1] not in ("", first) for cell in column])
             self.refuse(index, is_foreign, f"is not in {first}, as earlier rows are. Convert all to one currency.")
+        return self.without_currency(index).numbers(index, empty=np.nan)
+
+    def currencies(self, index: int) -> set[str]:
+        """The signs of those that its cells name. Letters alone, as in 40 HRS, may be any unit."""
+        column = self.columns[index]
+        if not isinstance(column, list) or not money.may_have_signs(column):
+            return set()
+        named = {money.without_currency(cell)[1] for cell in set(column)} - {""}
+        return set() if all(currency.isalpha() for currency in named) else named
+
+    def without_currency(self, index: int) -> "DataTable":
+        """With plain, signed numbers in this column."""
+        cells = self.texts(index)
+        bare = {cell: money.without_currency(cell)[0] for cell in set(cells)}
         columns = list(self.columns)
-        columns[index] = [cell if parts[cell][0] == cell else parts[cell][0] for cell in column]
-        return replace(self, columns=columns).numbers(index, empty=np.nan)
+        columns[index] = [cell if bare[cell] == cell else bare[cell] for cell in cells]
+        return replace(self, columns=columns)
 
     def last_digits(self, index: int) -> Floats:
         """What one unit of each cell's last printed digit is worth."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import Protocol, TypeGuard
+from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.cells import Duration, Sheet, as_cell
 from optim.inputs.checks import as_choice
+from optim.inputs.encoding import checked_encoding
+from optim.inputs.frames import NamedColumn, as_array, columns_of, is_frame, is_series, refuse_other_orders
 from optim.inputs.header import (
     Header,
     best_header,
@@ -27,6 +29,7 @@ from optim.inputs.numerals import looks_numeric
 from optim.inputs.option import Option
 from optim.inputs.sheets import sheets, within_limits
 from optim.inputs.table import Column, DataTable
+from optim.spelling import option_name
 
 DECIMAL = Option("decimal", "point|comma", "where no number in the table settles it")
 
@@ -36,22 +39,34 @@ _ROWS_FOR_A_TOTAL = 3  # at the end
 
 
 class NamedColumns(Protocol):
-    """A dict of columns, or a DataFrame."""
+    """A dict of columns."""
 
     def keys(self) -> Iterable[str]: ...
 
     def __getitem__(self, key: str, /) -> ArrayLike: ...
 
 
-TableLike = str | os.PathLike[str] | NamedColumns
+class Shaped(Protocol):
+    """A frame or a series, of pandas or polars."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
 
 
-def has_columns(source: object) -> TypeGuard[NamedColumns]:
-    return hasattr(source, "keys")
+TableLike = str | os.PathLike[str] | NamedColumns | Shaped
+
+
+def has_columns(source: object) -> bool:
+    return hasattr(source, "keys") or is_frame(source) or is_series(source)
 
 
 def read_table(
-    source: object, names: Collection[str], decimal: object = None, sheet: str | None = None, lone_title: str = ""
+    source: object,
+    names: Collection[str],
+    decimal: object = None,
+    sheet: str | None = None,
+    lone_title: str = "",
+    encoding: object = None,
 ) -> DataTable:
     """From a path, or from named columns. The header is the row that holds most of the expected `names`.
 
@@ -61,17 +76,20 @@ def read_table(
     if decimal:
         with located("decimal"):
             mark = _DECIMAL_MARKS[as_choice("decimal mark", decimal, _DECIMAL_MARKS)]
+    with located(option_name("encoding")):
+        codec = checked_encoding(encoding)
     if has_columns(source):
-        return _from_columns(source, mark)
+        return _from_columns(_named_columns(source, lone_title), mark)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{brief(source)} is not a table. Give a path, a dict of columns or a DataFrame.")
     origin = os.fspath(source)
     with located(origin):
-        return _from_file(origin, set(map(plain, names)), mark, sheet, lone_title)
+        return _from_file(origin, sheets(Path(origin), codec), set(map(plain, names)), mark, sheet, lone_title)
 
 
-def _from_file(origin: str, expected: set[str], mark: str | None, sheet_name: str | None, lone_title: str) -> DataTable:
-    candidates = sheets(Path(origin))
+def _from_file(
+    origin: str, candidates: list[Sheet], expected: set[str], mark: str | None, sheet_name: str | None, lone_title: str
+) -> DataTable:
     if sheet_name is not None:
         candidates = _called(sheet_name, candidates)
     headers = [best_header(sheet, expected) for sheet in candidates]
@@ -98,7 +116,8 @@ def _called(name: str, candidates: list[Sheet]) -> list[Sheet]:
 def _from_rows(origin: str, found: Header, mark: str | None, lone_title: str) -> DataTable:
     header = found.titles
     header_number = found.position + 1
-    notes = []
+    doubt = found.sheet.doubt
+    notes = [f"{origin}: {doubt}"] if doubt else []
     if not found.score.known_names and any(map(is_value, header)):
         if not lone_title or sum(map(bool, header)) > 1 or not looks_numeric(header[-1]):
             problem = f"the table has no header: row {header_number} ({brief(', '.join(header))}) holds data."
@@ -118,7 +137,7 @@ def _from_rows(origin: str, found: Header, mark: str | None, lone_title: str) ->
     used = [index for index, title in enumerate(header) if title or any(columns[index])]
     titles = [header[index] or f"column {index + 1}" for index in used]
     typed = [columns[index] if found.sheet.delimiter else _with_durations(columns[index]) for index in used]
-    return DataTable(origin, titles, typed, numbers, found.sheet.delimiter, mark, notes)
+    return DataTable(origin, titles, typed, numbers, found.sheet.delimiter, mark, notes, doubt=doubt)
 
 
 def _refuse_half_lined_up(found: Header) -> None:
@@ -196,14 +215,23 @@ def _refuse_totals(columns: list[list[str]], numbers: list[int]) -> None:
                 raise InputError(f"{row} looks like a summary, not data. Remove it.")
 
 
-def _from_columns(source: NamedColumns, mark: str | None) -> DataTable:
-    keys = list(source.keys())
-    arrays = [np.asarray(source[key]) for key in keys]
+def _named_columns(source: object, lone_title: str) -> list[NamedColumn]:
+    if is_frame(source) or is_series(source):
+        return columns_of(source, lone_title)
+    named = cast(NamedColumns, source)
+    titled = [(key, named[key]) for key in list(named.keys())]
+    refuse_other_orders(titled)
+    return [NamedColumn(str(title).strip(), as_array(column)) for title, column in titled]
+
+
+def _from_columns(columns: list[NamedColumn], mark: str | None) -> DataTable:
+    arrays = [column.values for column in columns]
     length = arrays[0].size if arrays else 0
     if not length or any(array.shape != (length,) for array in arrays):
         raise InputError("the columns of a table must be equally long, and not empty.")
-    header = [str(key).strip() for key in keys]
-    return DataTable("table", header, list(map(_as_column, arrays)), range(1, length + 1), ",", mark)
+    header = [column.title for column in columns]
+    labels = [index for index, column in enumerate(columns) if column.is_label]
+    return DataTable("table", header, list(map(_as_column, arrays)), range(1, length + 1), ",", mark, labels=labels)
 
 
 def _is_duration(item: object) -> bool:

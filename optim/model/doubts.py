@@ -4,11 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from optim.distributions.scipy_adapter import ScipySpec
 from optim.errors import InputError
 from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, names_in, walk
 from optim.model.deferred import outline_of
 from optim.model.system import System
+
+_NOTICEABLE = 1e-8  # the default tolerance
 
 
 def doubtful_extremes(system: System) -> list[str]:
@@ -29,6 +32,22 @@ def doubtful_extremes(system: System) -> list[str]:
                     'For one for each element, write "a if a > b else b".'
                 )
     return list(dict.fromkeys(warnings))
+
+
+def doubtful_scipy_clocks(system: System) -> list[str]:
+    """A warning for each that has lost a part below 0, or whose density quadrature cannot follow."""
+    warnings = []
+    for name, clock in system.clocks.items():
+        spec = clock.distribution
+        if not isinstance(spec, ScipySpec):
+            continue
+        if spec.cut_off > _NOTICEABLE:
+            problem = f"{spec.text} is below 0 with a chance of {spec.cut_off:.3g}."
+            warnings.append(f"clocks.{name}: {problem} Only its positive part is taken.")
+        if spec.has_a_pole:
+            problem = "its density has no bound at a time after its start, so the errors may be far larger than stated."
+            warnings.append(f"clocks.{name}: {problem} Only those of a simulation hold.")
+    return warnings
 
 
 def _is_call(node: Node, *names: str) -> bool:

@@ -24,7 +24,7 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
 
     def fitted(name: str, options: Table, *key: str) -> str:
         with located(document.origins.where(*key)):
-            fits[name] = _fit(options, document.folders[key], time_unit)
+            fits[name] = _fit(with_encoding(options, document), document.folders[key], time_unit)
         best = fits[name].best
         parameters.update(fitted_parameters(name, best.wanted, options))
         arguments = ", ".join(f"{each}={name}.{each}" for each in best.wanted if each != "kept")
@@ -45,9 +45,15 @@ def with_fitted_clocks(document: Document) -> tuple[Document, dict[str, "LifeFit
     return with_parameters_fitted(replace(document, tables=tables), parameters), fits
 
 
+def with_encoding(entry: Table, document: Document) -> Table:
+    """The model's, unless the entry has its own."""
+    return {"encoding": document.encoding} | entry
+
+
 def fitted_parameters(owner: str, estimates: Mapping[str, float], entry: Table) -> Table:
     """Their entries in [parameters]. `entry` is the table that asks for the fit."""
-    about = f"fitted to {Path(str(entry['fit'])).name}"
+    source = entry["fit"]
+    about = f"fitted to {Path(source).name if isinstance(source, str | Path) else 'a table'}"
     return {f"{owner}.{name}": {"value": value, "about": about} for name, value in estimates.items()}
 
 

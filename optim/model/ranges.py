@@ -8,13 +8,14 @@ import numpy as np
 
 from optim import limits
 from optim.arrays import ALL_DIGITS, Floats, to_digits
-from optim.distributions.scipy_adapter import SCIPY_PREFIX
+from optim.distributions.scipy_variables import SCIPY_PREFIX, is_scipy_distribution
 from optim.distributions.spec import distributions
 from optim.distributions.uncertain import read_uncertain
 from optim.errors import InputError, brief
 from optim.expressions.evaluate import Scope, check, single
 from optim.expressions.functions import FUNCTIONS
 from optim.expressions.syntax import expression
+from optim.inputs.frames import as_array, is_column
 
 DEFAULT_POINTS = 51
 END_SHARES = (0.05, 0.95)  # the quantiles that stand for the ends of a distribution
@@ -97,11 +98,13 @@ def read_range(source: object, scope: Scope, present: float | None = None) -> Ra
             raise InputError(f"{brief(source)} is no interval. Give (low, high), or a list of values.")
         low, high = (read_number(end, scope) for end in source)
         return _interval(f"{low:g}:{high:g}", low, high)
+    if is_column(source):
+        source = as_array(source)
     if isinstance(source, list | range | np.ndarray):
         items = source.ravel() if isinstance(source, np.ndarray) else source
         _check_count(len(items))
         return _listed([read_number(item, scope) for item in items])
-    if hasattr(source, "ppf"):
+    if is_scipy_distribution(source):
         return _distribution(source, scope)
     if isinstance(source, str):
         return _from_text(source.strip(), scope, present)

@@ -63,7 +63,7 @@ def plan(
     workers, scheduler : so many local processes, or the Dask cluster at this address, share the groups.
     asset, date, age, back, as_of, event, failure, ignore, reading, where, by : as in `fit`, how the log is read.
     time, start, end, lower, upper, count, entry_age : likewise, for a table of lives.
-    repairs, covariate, at, fix, shift, time_unit, dates, decimal, sheet : as in `fit`.
+    repairs, covariate, at, fix, shift, time_unit, dates, decimal, sheet, encoding : as in `fit`.
 
     Examples
     --------

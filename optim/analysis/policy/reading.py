@@ -11,7 +11,7 @@ from optim.arrays import Floats, Ints
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs.checks import Table, as_table
 from optim.inputs.table import DataTable
-from optim.inputs.table_reader import read_table
+from optim.inputs.table_reader import has_columns, read_table
 from optim.model.spec import element_name
 from optim.model.system import System
 from optim.solver.instance import Instance
@@ -28,19 +28,21 @@ _SET_ALIKE = "If the table was made at other values of the parameters, set those
 _MEND_OR_SET = f"Mend the row, or remove it: a state with one option needs none. {_SET_ALIKE}"
 
 
-def read_policy(source: object, system: System, folder: Path = Path()) -> Policy:
+def read_policy(source: object, system: System, folder: Path = Path(), encoding: object = None) -> Policy:
     """From a path, a table, the result of `optimize`, or the rows of its `policy`."""
     if not system.has_choices:
         raise InputError("this model has no choose, so a policy has nothing to say. Leave it out.")
-    source = getattr(source, "policy", source)
+    if not has_columns(source):
+        source = getattr(source, "policy", source)
     if isinstance(source, str | os.PathLike):
         source = folder / source
     with np.errstate(all="ignore"):
         menu = Menu(Instance(system, system.constants, Settings()))
     columns = state_columns(system, menu.listed.open_space.layout)
     titles = [ON, CHOICE, *(column.title for column in columns)]
-    table = read_table(_as_columns(source, columns) if isinstance(source, list | tuple) else source, titles)
-    with located(table.origin):
+    rows = _as_columns(source, columns) if isinstance(source, list | tuple) else source
+    table = read_table(rows, titles, encoding=encoding)
+    with table.at_fault():
         choices = _TableReader(table, system, menu, columns).by_offer()
     written = str(source.absolute()) if isinstance(source, Path) else source
     return Policy({offer.occasion: own for offer, own in zip(menu.offers, choices)}, table.origin, written)
