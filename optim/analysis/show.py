@@ -16,8 +16,9 @@ from optim.analysis.structure import structure_of
 from optim.analysis.study import Run
 from optim.errors import NoAnswer
 from optim.expressions.tree import named
-from optim.inputs.checks import as_table
+from optim.inputs.checks import Table, as_table
 from optim.model.clocks import Clock
+from optim.model.document import NOW
 from optim.model.system import Plain
 from optim.plots.blocks import Block, block_diagram
 from optim.plots.diagram.content import Diagram
@@ -53,6 +54,8 @@ class Description(Result):
     components: dict[str, dict[str, object]] | None = None
     crews: dict[str, Plain] | None = None
     _symbols: dict[str, str]  # of the parameters
+    _measures_by_method: dict[str, list[str]]
+    _now: Table  # as written
     _diagram: Diagram | None
     _structure: "Block | None" = None
     _why_not_drawn: str = ""  # of a plant
@@ -98,6 +101,8 @@ def run_show(request: Request) -> Description:
         analyses=[name for name in document.analyses if name in document.tables],
         warnings=request.caveats.take(),
         _symbols={name: symbol_of(system, name) for name in request.model.parameters},
+        _measures_by_method=survey.measures_by_method,
+        _now=document.table(NOW),
         _diagram=diagram_of(request) if system.terms else None,
     )
     return _as_a_plant(description, request) if system.spec.parts else description

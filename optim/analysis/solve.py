@@ -78,6 +78,7 @@ class Solution(Result, Generic[Numbers]):
     remaining_life: dict[str, float] | None = None
     remaining_life_errors: dict[str, float] | None = None
     _is_statistical: bool
+    _measures_by_method: dict[str, list[str]]
     _remarks: dict[str, str]  # by measure, its words and its unit of money
 
     def _for_reading(self) -> dict[str, object]:
@@ -186,6 +187,7 @@ def run_solve(
         remaining_life_errors=life.errors if life else None,
         warnings=request.caveats.take(),
         _is_statistical=evaluator.is_statistical,
+        _measures_by_method=evaluator.measures_by_method,
         _remarks={name: remark for name in measures if (remark := remark_on(system, name))},
     )
 

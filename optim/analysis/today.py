@@ -56,7 +56,7 @@ def _check_ages(system: System) -> None:
     if not aged:
         return
     layout = lay_out(system, system.constants)
-    running = {} if system.spec.parts else _running(system, system.constants)
+    running = {} if system.spec.parts else running_at_start(system, system.constants)
     kept = {name for rule in system.rules for outcome in rule.outcomes for name in outcome.keep}
     for clock in aged:
         assert clock.age_now
@@ -95,7 +95,7 @@ def due_in(system: System, values: Mapping[str, float]) -> dict[str, float]:
     """The time left on each deterministic clock that runs today, at these values."""
     parameters = system.values({name: scalar(value) for name, value in values.items()})
     left = {}
-    for (name, copy), scope in _running(system, parameters).items():
+    for (name, copy), scope in running_at_start(system, parameters).items():
         clock = system.clocks[name]
         if not system.wear or not system.reads_state(clock.nodes):
             law = clock.law(scope)
@@ -104,7 +104,7 @@ def due_in(system: System, values: Mapping[str, float]) -> dict[str, float]:
     return left
 
 
-def _running(system: System, parameters: Mapping[str, Floats]) -> Running:
+def running_at_start(system: System, parameters: Mapping[str, Floats]) -> Running:
     listed = with_listed_states(Instance(system, parameters, Settings())).instance
     return {
         key: scope for key, scope in running_now(listed.system, listed.parameters).items() if key[0] in system.clocks

@@ -1,5 +1,6 @@
 """Expressions that are valid, but are more often meant otherwise."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -9,6 +10,8 @@ from optim.expressions.evaluate import evaluate, is_list
 from optim.expressions.tree import Node, names_in, walk
 from optim.model.deferred import outline_of
 from optim.model.system import System
+
+_COPY = re.compile(r"#\d+")  # in the names of a model that a plant holds several times
 
 
 def doubtful_extremes(system: System) -> list[str]:
@@ -44,13 +47,15 @@ def _is_a_list(system: System, node: Node) -> bool:
 
 def doubtful_repairs(system: System, clock: str, repairs: str) -> list[str]:
     """A warning if a clock was fitted under `repairs` that leave some of its age, and the model's leave none."""
-    outcomes = [outcome for rule in system.rules for outcome in rule.outcomes]
-    if repairs == "minimal" and not any(clock in outcome.keep for outcome in outcomes):
-        fix = f'keep = ["{clock}"]'
+    kept = {_COPY.sub("", name) for rule in system.rules for outcome in rule.outcomes for name in outcome.keep}
+    own = clock.rpartition(".")[2] if system.spec.parts else clock  # as a model within the plant calls it
+    if repairs == "minimal" and clock not in kept:
+        fix = f'keep = ["{own}"]'
     elif repairs == "imperfect" and f"{clock}.kept" not in system.used():
-        fix = f'keep = {{ {clock} = "{clock}.kept" }}'
+        fix = f'keep = {{ {own} = "{own}.kept" }}'
     else:
         return []
-    return [
-        f"clocks.{clock}: it is fitted for {repairs} repairs, but the model's are not those. Give its repair {fix}."
-    ]
+    problem = f"clocks.{clock}: it is fitted for {repairs} repairs, but the model's are not those."
+    if system.spec.parts:
+        return [f"{problem} A component's repair makes it as new, unless it is a model whose repair says {fix}."]
+    return [f"{problem} Give its repair {fix}."]

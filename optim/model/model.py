@@ -87,6 +87,12 @@ class Model:
         model._system = System(read_spec(document))
         return model
 
+    def _system_as_new(self) -> System:
+        """Without [now]."""
+        if not self._system.spec.has_now:
+            return self._system
+        return System(read_spec(replace(self._document, tables=self._document.tables | {NOW: {}})))
+
     def _by_component(self, distributions: Mapping[str, object], origin: str) -> dict[str, Table]:
         """From names such as pump.life."""
         components = self._document.table("components")

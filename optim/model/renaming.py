@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from optim.distributions.spec import read_call
 from optim.distributions.written import DistributionSpec
-from optim.expressions.tree import Assignment, Node, Term, rewrite, substituted
+from optim.expressions.tree import Assignment, Node, Term, substituted
 from optim.model.clocks import Clock
 from optim.model.spec import Calendar, Growth, Outcome, Part, Rule
 
@@ -81,13 +81,3 @@ def renamed_part(part: Part, meanings: Meanings, clocks: ClockNames, prefix: str
         calendars=tuple(Calendar(*(substituted(node, meanings) for node in each)) for each in part.calendars),
         inner=tuple(renamed_part(each, meanings, clocks, prefix) for each in part.inner),
     )
-
-
-def with_terms(node: Node, change: Callable[[Term], Term]) -> Node:
-    def changed(part: Node) -> Node | None:
-        if part.term is None:
-            return None
-        term = change(part.term)
-        return Node("term", name=term.key, term=term)
-
-    return rewrite(node, changed)

@@ -117,9 +117,10 @@ def _surveyed(instance: Instance, terms: list[Term], follows_time: bool) -> floa
         questions.append(Question(instance.for_terms(per_time), per_time, over_time=follows_time))
     seconds = 0.0
     for question in questions:
-        method, plan = next(_plans(question))
-        instance.notes.methods.setdefault(method.name, plan.reason)
-        seconds += plan.seconds()
+        with instance.notes.serving([question.target] if question.target else per_time):
+            method, plan = next(_plans(question))
+            instance.notes.methods.setdefault(method.name, plan.reason)
+            seconds += plan.seconds()
     return seconds
 
 
@@ -136,9 +137,13 @@ def _solve_together(instance: Instance, terms: list[Term]) -> Solved:
         best = best_for(instance, objective, SOLVER)
         instance = instance.under(best.policy)
         instance.notes.why_unproven = best.why_unproven
-    found = {term: passage_time(instance, term) for term in terms if term.is_passage}
+    found = {}
+    for target in (term for term in terms if term.is_passage):
+        with instance.notes.serving([target]):
+            found[target] = passage_time(instance, target)
     if per_time := [term for term in terms if not term.is_passage]:
-        found |= dict(zip(per_time, averages(instance, per_time)))
+        with instance.notes.serving(per_time):
+            found |= dict(zip(per_time, averages(instance, per_time)))
     return Solved([found[term] for term in terms], instance.notes)
 
 

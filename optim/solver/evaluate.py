@@ -100,6 +100,17 @@ class Evaluator:
         return used[-1] if used else CLOSED_FORM
 
     @property
+    def measures_by_method(self) -> dict[str, list[str]]:
+        """A measure whose terms took several methods is under each. Empty if one method did all."""
+        if len(self.notes.methods) < 2:
+            return {}
+        keys = {name: {term.key for term in self.system.terms_of([name])} for name in self.measures}
+        return {
+            method: [name for name in self.measures if served & keys[name]]
+            for method, served in self.notes.served.items()
+        }
+
+    @property
     def why_statistical(self) -> str | None:
         return why_statistical(self.notes)
 

@@ -1,6 +1,7 @@
 """A system at some parameter sets: what every method starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -32,6 +33,7 @@ class Notes:
     """How terms were solved."""
 
     methods: dict[str, str] = field(default_factory=dict)  # each method that was used, with the reason
+    served: dict[str, set[str]] = field(default_factory=dict)  # by method, the keys of its terms
     n_states: int | None = 0  # None where they cannot be listed
     caveats: list[str] = field(default_factory=list)  # what the errors alone do not tell, in the user's words
     subjects: list[str] = field(default_factory=list)  # of each caveat
@@ -44,12 +46,26 @@ class Notes:
             self.subjects.append(subject)
             self.caveats.append(caveat)
 
+    @contextmanager
+    def serving(self, terms: Sequence[Term]) -> Iterator[None]:
+        """The methods that are noted meanwhile are those of these terms."""
+        earlier = self.methods
+        self.methods = {}
+        try:
+            yield
+        finally:
+            for method in self.methods:
+                self.served.setdefault(method, set()).update(term.key for term in terms)
+            self.methods = earlier | self.methods | earlier  # in the order of first use, and with the first reason
+
     def add_caveats(self, other: "Notes") -> None:
         for caveat, subject in zip(other.caveats, other.subjects):
             self.warn(caveat, subject)
 
     def add(self, other: "Notes") -> None:
         self.methods = other.methods | self.methods
+        for method, keys in other.served.items():
+            self.served.setdefault(method, set()).update(keys)
         self.add_caveats(other)
         self.why_unproven = self.why_unproven or other.why_unproven
         if self.n_states is None or other.n_states is None:

@@ -5,14 +5,16 @@ import math
 from optim.analysis.goals import USUAL_GOALS, usual_goal
 from optim.analysis.intervals import SERVICE_KEYS, intervals_of, source_of
 from optim.analysis.options import Values
+from optim.analysis.today import running_at_start
 from optim.digits import figure
+from optim.expressions.tree import named
 from optim.model.system import System
 
 _REACH = 10  # the factor, each way, by which an interval is varied
 
 
 def assumed_options(system: System, is_choosing: bool) -> tuple[Values, str]:
-    """Those of `optimize`, empty if nothing suggests itself; and a note that says so."""
+    """Those of `optimize`, empty if nothing suggests itself; and a note that says so. The `system` starts new."""
     names = _service_intervals(system) if system.spec.parts else _likely_interval(system)
     if not (names or is_choosing) or not system.measures.keys() & USUAL_GOALS:
         return {}, "the file has no [optimize] section, so no policy was sought."
@@ -46,14 +48,16 @@ def _service_intervals(system: System) -> list[str]:
 
 
 def _likely_interval(system: System) -> list[str]:
-    """A parameter that is the time of a deterministic clock which races another is taken for a PM interval."""
-    racing = {
-        rule.clock
-        for rule in system.rules
-        if any(other.clock != rule.clock and other.state == rule.state for other in system.rules)
-    }
-    timing = system.reads((node for clock in racing for node in system.clocks[clock].nodes), system.parameters)
+    """The time of a deterministic clock that races another in a new system is taken for a PM interval.
+
+    One that starts later, as a repair or a delivery does, is the length of a job: without end, it is not "no PM".
+    """
+    if not any(map(system.is_interval, system.parameters)):
+        return []
+    running = {clock for clock, _ in running_at_start(system, system.constants)}
+    racing = [system.clocks[name] for name in running] if len(running) > 1 else []
+    racing_times = [clock.distribution.fixed_time for clock in racing if clock.distribution]
     for name in system.parameters:
-        if name in timing - system.arguments and system.is_interval(name) and 0 < system.present(name) < math.inf:
+        if named(name) in racing_times and name not in system.arguments and 0 < system.present(name) < math.inf:
             return [name]
     return []

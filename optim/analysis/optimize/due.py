@@ -9,13 +9,15 @@ from optim.analysis.today import due_in
 from optim.digits import listing
 from optim.model.spec import owner_of
 from optim.model.system import System
+from optim.search.problem import Point
 
 _MOST_NAMED = 4  # clocks in the advice, the soonest first
 
 
-def with_due_dates(system: System, optimum: Optimum) -> Optimum:
-    """The advice names the clocks whose time is decided."""
-    left = due_in(system, optimum.best if optimum.recommended == OPTIMUM else optimum.advised)
+def with_due_dates(system: System, optimum: Optimum, inputs: Point) -> Optimum:
+    """The advice names the clocks whose time is decided. The `inputs` are those of one asset of a fleet."""
+    policy = optimum.best if optimum.recommended == OPTIMUM else optimum.advised
+    left = due_in(system, inputs | policy)
     decided = set(map(owner_of, optimum.best))
     named = [
         name for name in left if system.reads(system.clocks[owner_of(name)].nodes) & decided and left[name] < math.inf

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from optim.analysis.fitted import fitted_at, fitted_shares
+from optim.analysis.intervals import source_of
 from optim.analysis.optimize.choices import as_written, under
 from optim.analysis.optimize.judging import judged, policy_columns
 from optim.analysis.optimize.results import Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.request import Request
 from optim.arrays import Columns, Floats
-from optim.digits import figure
+from optim.digits import figure, listing
+from optim.model.system import System
 from optim.search.choose import find_best
 from optim.search.following import followed_optima
 from optim.search.problem import Point, Problem
@@ -49,6 +51,15 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
 
 
+def note_fits_are_held(request: Request, result: str) -> None:
+    """For a kind of `result` that has no best_ci."""
+    if fitted := request.model._fits:
+        request.caveats.add(
+            f"{result} takes the fit of {listing(fitted)} at its estimates. "
+            "Only an optimum for one goal and one asset tells what the data leave open."
+        )
+
+
 def _is_slow_wear(request: Request, problem: Problem) -> bool:
     """Where a search for each draw would take many minutes."""
     return bool(request.model._wear_fits) and not problem.effort.is_quick
@@ -68,12 +79,21 @@ def _note_ends_of_ranges(request: Request, problem: Problem, best_ci: dict[str, 
             request.caveats.add(message)
 
 
+def _intervals_over(system: System, fitted: str, decisions: list[str]) -> list[str]:
+    """Those that cut this life or wear short. In a plant, the data of one component say nothing about another."""
+    if not system.spec.parts:
+        return list(filter(system.is_interval, decisions))
+    component = fitted.rpartition(".")[0]
+    own = [name for name in system.parameters if name.startswith(f"{component}.") and system.is_interval(name)]
+    sources = {*own, *(source_of(system, name) for name in own)}
+    return [name for name in decisions if name in sources]
+
+
 def _note_extrapolation(request: Request, problem: Problem, best: Point) -> None:
-    intervals = [name for name in problem.continuous if request.system.is_interval(name)]
     seen = {clock: fits.best.lives_at(fits.best.form.at).oldest for clock, fits in request.model._life_fits.items()}
     seen |= {variable: fits.readings.oldest for variable, fits in request.model._wear_fits.items()}
     for fitted, oldest in seen.items():
-        for name in intervals:
+        for name in _intervals_over(request.system, fitted, problem.continuous):
             if best[name] > oldest:
                 request.caveats.add(
                     f"the best {name}, {figure(best[name], most=FEWEST_DIGITS)}, lies beyond the oldest observation "

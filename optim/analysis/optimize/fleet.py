@@ -5,10 +5,12 @@ from collections import Counter
 import numpy as np
 
 from optim.analysis.optimize.decision import Decisions, Task
+from optim.analysis.optimize.due import with_due_dates
 from optim.analysis.optimize.posing import read_by
 from optim.analysis.optimize.results import INFEASIBLE, OPTIMAL, OPTIMUM, Fleet, Optimum
 from optim.analysis.options import Options
 from optim.analysis.request import Request
+from optim.analysis.result import by_row
 from optim.arrays import Columns, Ints, pick_rows, repeated
 from optim.errors import InputError, brief, located, nearest, unknown
 from optim.inputs.conversion import conversion_to
@@ -36,6 +38,11 @@ def optimize_fleet(options: Options, task: Task) -> Fleet:
         except InputError:
             _blame_a_row(table, problem, inputs, rows)
             raise
+    if request.system.spec.has_now:
+        assets = [
+            with_due_dates(request.system, asset, own) if asset.status == OPTIMAL else asset
+            for asset, own in zip(assets, by_row(inputs, len(assets)))
+        ]
     infeasible = [asset.asset for asset in assets if asset.status == INFEASIBLE]
     if infeasible:
         count = len(infeasible)

@@ -16,20 +16,21 @@ from optim.analysis.optimize.cases import read_cases, what_ifs
 from optim.analysis.optimize.choices import AS_WRITTEN, check_one_policy_serves, is_choosing
 from optim.analysis.optimize.decision import Decisions, Task
 from optim.analysis.optimize.due import with_due_dates
-from optim.analysis.optimize.field_data import with_intervals
+from optim.analysis.optimize.field_data import note_fits_are_held, with_intervals
 from optim.analysis.optimize.fingerprint import fingerprint
 from optim.analysis.optimize.fleet import optimize_fleet
 from optim.analysis.optimize.front import optimize_front
 from optim.analysis.optimize.judging import judged, whole_where_listed
 from optim.analysis.optimize.posing import OPTIONS, optimize_options, pose, read_by, uncertain_inputs
 from optim.analysis.optimize.results import OPTIMAL, OPTIMUM, Fleet, Front, Nominal, Optimum
-from optim.analysis.options import Options, Values
+from optim.analysis.options import Options, Settled, Values
 from optim.analysis.request import Request, answer
 from optim.analysis.study import Run
 from optim.arrays import row_of
 from optim.errors import InputError, NoAnswer
 from optim.inputs.checks import as_choice
 from optim.inputs.table_reader import TableLike
+from optim.model.document import GOALS
 from optim.model.spec import owner_of
 from optim.search.choose import OPTIMIZERS, find_best
 from optim.search.incumbent import watched
@@ -148,6 +149,7 @@ def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
     policies = options.policies("compare", read_by(problem.goals, problem.constraints))
     if OPTIMUM in policies:
         raise InputError(f'"{OPTIMUM}" names the best policy. Choose another name.', options.where("compare"))
+    _check_nothing_drawn_is_set(options, problem, policies)
     if is_choosing(request):
         check_one_policy_serves(options, problem, policies)
         policies = {AS_WRITTEN: {}} | policies
@@ -161,14 +163,25 @@ def run_optimize(request: Request, given: Values) -> Optimum | Front | Fleet:
     if options.get("each") is not None:
         if len(problem.goals) > 1 or store:
             raise InputError("a fleet is optimised for one goal, and without a store.", options.where("each"))
+        note_fits_are_held(request, "a fleet")
         return optimize_fleet(options, task)
     if len(problem.goals) > 1:
+        note_fits_are_held(request, "a front")
+        if policies and ("compare" in options.given or options.given.keys().isdisjoint(GOALS)):
+            request.caveats.add("compared policies play no part in a front. `sweep` gives their measures.")
         return optimize_front(request, problem, store)
     with watched(problem) as observed:
         optimum = _optimize_one(request, task._replace(problem=observed))
     return (
         replace(optimum, what_if=what_ifs(request, optimum, cases)) if cases and optimum.status == OPTIMAL else optimum
     )
+
+
+def _check_nothing_drawn_is_set(options: Options, problem: Problem, policies: Settled) -> None:
+    for title, policy in policies.items():
+        if drawn := sorted(policy.keys() & problem.sample.columns.keys()):
+            reason = f"{title} sets {drawn[0]}, which is uncertain, and all policies are judged on the same draws."
+            raise InputError(f"{reason} Leave it out, or let the policy set a factor on it.", options.where("compare"))
 
 
 def _store(options: Options, problem: Problem, optimizer: str) -> Store | None:
@@ -192,7 +205,7 @@ def _optimize_one(request: Request, task: Task) -> Optimum:
     if request.model._fits and optimum.status == OPTIMAL:
         optimum = with_intervals(request, problem, optimum)
     if request.system.spec.has_now and optimum.status == OPTIMAL:
-        optimum = with_due_dates(request.system, optimum)
+        optimum = with_due_dates(request.system, optimum, {})
     return replace(optimum, warnings=request.caveats.take())
 
 
@@ -210,7 +223,7 @@ def _nominal(problem: Problem, evaluator: Evaluator) -> Nominal:
 def _in_a_run(run: Run) -> None:
     given: Values = {}
     if not run.has_section("optimize"):
-        given, note = assumed_options(run.request.system, is_choosing(run.request))
+        given, note = assumed_options(run.request.model._system_as_new(), is_choosing(run.request))
         run.notes.append(note)
         if not given:
             return

@@ -35,6 +35,7 @@ def posed(request: Request, goal: Values, decisions: dict[str, Range]) -> Proble
 class AtTheOptimum:
     def __init__(self, request: Request, goal: Values, decisions: dict[str, Range], outputs: list[str]) -> None:
         self.evidence = EXACT  # the weakest so far
+        self.has_infeasible_points = False
         self.problem = problem = posed(request, goal, decisions)
         self._outputs = outputs
         self._evaluator = problem.evaluator.with_measures(name for name in outputs if name in request.system.measures)
@@ -55,4 +56,5 @@ class AtTheOptimum:
         columns = found.values | {BEST + name: column for name, column in best.items()}
         errors = {name: found.errors.get(name, _PLACING_ERROR * np.abs(columns[name])) for name in self._outputs}
         is_infeasible = problem.score(held | best).violation > 0 if problem.constraints else False
+        self.has_infeasible_points |= bool(np.any(is_infeasible))
         return Evaluation({name: np.where(is_infeasible, np.nan, columns[name]) for name in self._outputs}, errors)

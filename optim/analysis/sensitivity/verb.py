@@ -18,6 +18,7 @@ from optim.analysis.goals import main_measure
 from optim.analysis.labels import label, symbol_of, unit_of, words_for
 from optim.analysis.money import per_year
 from optim.analysis.optimize.choices import is_choosing
+from optim.analysis.optimize.posing import optimize_options
 from optim.analysis.optimize.results import OPTIMAL, Optimum
 from optim.analysis.options import MAXIMIZE, MINIMIZE, OF, VARY, Options, Values
 from optim.analysis.request import Request, answer
@@ -36,9 +37,10 @@ from optim.analysis.study import Run
 from optim.arrays import Columns
 from optim.digits import listing
 from optim.errors import InputError
-from optim.inputs.checks import as_choice, as_flag, as_whole
+from optim.inputs.checks import as_choice, as_flag, as_whole, by_name
 from optim.inputs.option import Given, Option, Takes
 from optim.model.ranges import Range
+from optim.model.spec import owner_of
 from optim.model.system import System
 from optim.search import problem as problems
 from optim.search.effort import Effort
@@ -141,7 +143,7 @@ def run_sensitivity(request: Request, given: Values, goal: Values, is_in_a_run: 
     law = read_inputs(options, decisions, [name for name in names if name in system.measures])
     method = _method_for(options, asked, law, is_in_a_run)
     ranges = law.ranges
-    outputs = _optimised(request, goal, decisions, names) if decisions else _as_they_are(request, ranges, names)
+    outputs = _optimised(request, goal, decisions, ranges, names) if decisions else _as_they_are(request, ranges, names)
     evaluate = _blaming_the_ranges(options)(outputs.evaluate)
     correlations = law.correlations if method == "shapley" else {}
     subject = Subject(evaluate, ranges, outputs.effort, request.settings.seed, request.caveats.add, correlations)
@@ -267,10 +269,22 @@ def _as_they_are(request: Request, ranges: dict[str, Range], names: list[str]) -
     return _Outputs(evaluator, Effort(seconds), evaluator)
 
 
-def _optimised(request: Request, goal: Values, decisions: dict[str, Range], names: list[str]) -> _Outputs:
-    outputs = AtTheOptimum(request, goal, decisions, names)
-    problem = outputs.problem
-    return _Outputs(outputs, problem.effort.of_a_search(len(problem.continuous)), problem.evaluator)
+def _optimised(
+    request: Request, goal: Values, decisions: dict[str, Range], ranges: dict[str, Range], names: list[str]
+) -> _Outputs:
+    uncertain = by_name(optimize_options(request, goal).get("uncertain", {}))
+    if uncertain.keys() - {*ranges, *map(owner_of, ranges)}:
+        request.caveats.add("each point is optimised at its own values, without the uncertain inputs of [optimize].")
+    optima = AtTheOptimum(request, goal, decisions, names)
+
+    def evaluate(points: Columns) -> Evaluation:
+        found = optima(points)
+        if optima.has_infeasible_points:
+            request.caveats.add("at some points no policy meets the constraints, so they have no value.")
+        return found
+
+    problem = optima.problem
+    return _Outputs(evaluate, problem.effort.of_a_search(len(problem.continuous)), problem.evaluator)
 
 
 @contextmanager

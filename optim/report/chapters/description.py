@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import cache, partial
 
 from optim.analysis.show import Description
-from optim.digits import figure
+from optim.digits import figure, listing
+from optim.inputs.checks import by_name
 from optim.plots.diagram.content import Diagram
 from optim.plots.diagram.dot import as_dot
 from optim.plots.diagram.drawing import state_diagram
@@ -30,7 +31,9 @@ def chapter(result: Description, stem: str) -> Chapter:
         words.append(f"Source: {result.source}.")
     if result.time_unit:
         words.append(f"Unit of time: {result.time_unit}.")
-    words += on_methods(result.methods, result.n_states)
+    if result._now:
+        words.append(_on_today(result._now))
+    words += on_methods(result.methods, result._measures_by_method, result.n_states)
     if result._why_not_drawn:
         words.append(f"The structure is not drawn: {result._why_not_drawn}.")
     tables = [
@@ -48,6 +51,13 @@ def chapter(result: Description, stem: str) -> Chapter:
         return Chapter("The model", words, [Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS)], tables)
     described = Chapter("The model", words, tables=tables)
     return _with_diagram(described, result._diagram) if result._diagram else described
+
+
+def _on_today(now: Mapping[str, object]) -> str:
+    given = [f"the state {now['state']}"] if "state" in now else []
+    given += [f"{name} = {value}" for name, value in by_name(now.get("variables", {})).items()]
+    given += [f"{name} at the age {age}" for name, age in by_name(now.get("ages", {})).items()]
+    return f"It starts from today, with {listing(given)}." if given else "It starts from today."
 
 
 def _with_diagram(described: Chapter, diagram: Diagram) -> Chapter:

@@ -1,6 +1,7 @@
 """The chapter on the measures at the present values."""
 
 from optim.analysis.solve import Solution
+from optim.digits import listing
 from optim.report.bad_actors import bad_actors
 from optim.report.exhibits import ALL_TABLE_FORMATS, Chapter, Measured, Row, Table
 
@@ -18,14 +19,18 @@ def chapter(result: Solution[float], stem: str) -> Chapter:
     lead = None
     if result.importance and result.importance_errors:
         lead = bad_actors(result.importance, result.importance_errors)
-    words = on_methods(result.methods, result.n_states)
+    words = on_methods(result.methods, result._measures_by_method, result.n_states)
     return Chapter("Measures at the present values", words, tables=tables, lead=lead)
 
 
-def on_methods(methods: dict[str, str], n_states: int | None) -> list[str]:
+def on_methods(methods: dict[str, str], measures_by_method: dict[str, list[str]], n_states: int | None) -> list[str]:
     if not methods:
         return ["Method: closed form."]
-    reasons = [f"Method: {method}, because {reason}." for method, reason in methods.items()]
+    reasons = []
+    for method, reason in methods.items():
+        measures = measures_by_method.get(method)
+        served = f" for {listing(measures)}" if measures else ""
+        reasons.append(f"Method{served}: {method}, because {reason}.")
     if "decomposition" in methods:  # the states of the whole are never listed
         return reasons
     count = "too many to list" if n_states is None else f"{n_states:,}"

@@ -2,11 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 from optim import limits
 from optim.errors import InputError, located, unknown
-from optim.expressions.tree import TRUE, Assignment, Node, Term, binary, named, names_in, number, substituted
+from optim.expressions.tree import (
+    TRUE,
+    Assignment,
+    Node,
+    Term,
+    added_up,
+    binary,
+    named,
+    names_in,
+    number,
+    rewrite,
+    substituted,
+)
 from optim.inputs.checks import Table, as_table, as_whole, by_name
 from optim.inputs.units import seconds_in, unit_values
 from optim.model.clocks import COPY_INDEX, Clock
@@ -14,11 +26,24 @@ from optim.model.document import Document
 from optim.model.notations.components.fragment import Fragment, Phrasebook
 from optim.model.notations.components.unit import STOPPED_LAST, WAS_UP, Probe, Turn
 from optim.model.notations.parameters import read_value
-from optim.model.renaming import renamed_clock, renamed_growth, renamed_part, renamed_rule, renamed_term, with_terms
-from optim.model.spec import Calendar, Definition, ModelSpec, Outcome, Part, Rule, Variable
+from optim.model.renaming import (
+    ClockNames,
+    Meanings,
+    renamed_clock,
+    renamed_growth,
+    renamed_part,
+    renamed_rule,
+    renamed_term,
+)
+from optim.model.spec import Calendar, Capacity, Definition, ModelSpec, Outcome, Part, Rule, Variable
 
 _KEYS = ("model", "parameters", "count", "about")
-_STATE = "#state"  # the variable that stands for listed states
+LISTED_STATE = "#state"  # the variable that stands for listed states
+
+
+def copy_name(component: str, copy: int) -> str:
+    """What the names of that copy begin with, where the component has a count."""
+    return f"{component}#{copy}"
 
 
 def compile_model(
@@ -34,9 +59,10 @@ def compile_model(
             _check_fits_in(spec, plant.text("time_unit"))
         meanings = _constants(name, spec)
         fragment = Fragment(parameters=_parameters(name, spec, meanings, fields.get("parameters", {}), where))
-    copies = [name] if count is None else [f"{name}#{copy}" for copy in range(count)]
+    copies = [name] if count is None else [copy_name(name, copy) for copy in range(count)]
     for prefix in copies:
-        fragment.add(_copy(name, prefix, spec, meanings, with_measures=prefix == copies[0]))
+        fragment.add(_copy(name, prefix, spec, meanings))
+    fragment.measures = _measures(name, copies, spec, meanings)
     _add_names_for_all(fragment, name, copies, spec, probe, where)
     if probe.number is not None:
         _add_trace(fragment, name, copies, probe.number, where)
@@ -79,10 +105,10 @@ def _with_variables(spec: ModelSpec) -> ModelSpec:
         return spec
     where = spec.origins.where("states")
     place = {state: number(index) for index, state in enumerate(spec.states)}
-    is_in = {state: binary("compare", named(_STATE), "==", node) for state, node in place.items()}
+    is_in = {state: binary("compare", named(LISTED_STATE), "==", node) for state, node in place.items()}
 
     def moving(outcome: Outcome) -> Outcome:
-        assignments = (Assignment(_STATE, None, place[outcome.to]),) if outcome.to else ()
+        assignments = (Assignment(LISTED_STATE, None, place[outcome.to]),) if outcome.to else ()
         return replace(outcome, to=None, assignments=assignments)
 
     def on_the_variable(rule: Rule) -> Rule:
@@ -93,7 +119,7 @@ def _with_variables(spec: ModelSpec) -> ModelSpec:
     return replace(
         spec,
         states=[],
-        variables={_STATE: Variable(place[str(spec.start)], None, where, spec.start)},
+        variables={LISTED_STATE: Variable(place[str(spec.start)], None, where, spec.start)},
         labels=dict(spec.labels) | {state: Definition(node, where, state) for state, node in is_in.items()},
         dynamics=spec.dynamics._replace(rules=rules),
     )
@@ -130,10 +156,13 @@ def _parameters(
     return parameters
 
 
-def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node], with_measures: bool) -> Fragment:
-    """The copies are alike and never meet, so the measures of one are the mean of all."""
+def _renaming(prefix: str, spec: ModelSpec, constants: Mapping[str, Node]) -> tuple[Meanings, ClockNames]:
     meanings = {**constants, **{own: named(f"{prefix}.{own}") for own in (*spec.variables, *spec.labels)}}
-    clocks = {own: f"{prefix}.{own}" for own in spec.clocks}
+    return meanings, {own: f"{prefix}.{own}" for own in spec.clocks}
+
+
+def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node]) -> Fragment:
+    meanings, clocks = _renaming(prefix, spec, constants)
     fragment = Fragment()
     for own, variable in spec.variables.items():
         size = variable.size and substituted(variable.size, meanings)
@@ -150,27 +179,38 @@ def _copy(name: str, prefix: str, spec: ModelSpec, constants: Mapping[str, Node]
         each._replace(holds=substituted(each.holds, meanings), value=substituted(each.value, meanings))
         for each in spec.requirements
     ]
+    fragment.capacities = [
+        Capacity(substituted(each.holds, meanings), f"in {prefix}, {each.problem}") for each in spec.capacities
+    ]
     inner = tuple(renamed_part(part, meanings, clocks, prefix) for part in spec.parts)
     calendars = [each for part in inner for each in part.calendars] or _calendars(fragment)
     names = (*fragment.variables, *fragment.labels, *clocks.values())
     fragment.parts = [
         Part(name, names, tuple(fragment.variables), tuple(clocks.values()), name, None, tuple(calendars), inner)
     ]
-    if with_measures:
-        fragment.measures = _measures(name, spec, constants, partial(renamed_term, meanings=meanings, clocks=clocks))
     return fragment
 
 
-def _measures(
-    name: str, spec: ModelSpec, constants: Mapping[str, Node], renamed: Callable[[Term], Term]
-) -> dict[str, Definition]:
+def _measures(name: str, copies: list[str], spec: ModelSpec, constants: Mapping[str, Node]) -> dict[str, Definition]:
+    """Each term is the mean over the copies, which today's state or a policy may tell apart."""
+    renamings = {prefix: _renaming(prefix, spec, constants) for prefix in copies}
+
+    def in_copy(term: Term, prefix: str) -> Node:
+        key = f"#{prefix}{term.key}"
+        moved = replace(renamed_term(term, *renamings[prefix]), key=key, measure=f"{name}.{term.measure}")
+        return Node("term", name=key, term=moved)
+
     @cache
-    def moved(term: Term) -> Term:
-        return replace(renamed(term), key=f"#{name}{term.key}", measure=f"{name}.{term.measure}")
+    def mean_of(term: Term) -> Node:
+        each = [in_copy(term, prefix) for prefix in copies]
+        return each[0] if len(each) == 1 else binary("product", added_up(each), "/", number(len(each)))
+
+    def averaged(node: Node) -> Node:
+        return rewrite(node, lambda part: mean_of(part.term) if part.term else None)
 
     meanings = {**constants, **{own: named(f"{name}.{own}") for own in spec.measures}}
     return {
-        f"{name}.{own}": measure._replace(node=with_terms(substituted(measure.node, meanings), moved))
+        f"{name}.{own}": measure._replace(node=averaged(substituted(measure.node, meanings)))
         for own, measure in spec.measures.items()
     }
 
@@ -197,7 +237,9 @@ def _add_names_for_all(
     is_single = copies == [name]
     fragment.labels[name] = Definition(works[0] if is_single else Node("list", tuple(works)), where, "up")
     fragment.readable.append(name)
-    for own in (*spec.labels, *(own for own, each in spec.variables.items() if is_single or not each.size)):
+    # A list holds neither lists nor wear.
+    variables = [own for own, each in spec.variables.items() if is_single or not (each.size or each.growth)]
+    for own in (*spec.labels, *variables):
         if not is_single:
             listed = Node("list", tuple(named(f"{prefix}.{own}") for prefix in copies))
             fragment.labels[f"{name}.{own}"] = Definition(listed, where, own)
