@@ -83,6 +83,7 @@ class Solution(Result, Generic[Numbers]):
     remaining_life: dict[str, float] | None = None
     remaining_life_errors: dict[str, float] | None = None
     _is_statistical: bool
+    _measures_by_method: dict[str, list[str]]
     _remarks: dict[str, str]  # by measure, its words and its unit of money
     _sets: Mapping[str, object] = field(default_factory=dict)  # flat: what names each, and its parameters
     _index: pd.Index | None = None  # of the frame that held them
@@ -224,6 +225,7 @@ def run_solve(
         remaining_life_errors=life.errors if life else None,
         warnings=request.caveats.take(),
         _is_statistical=evaluator.is_statistical,
+        _measures_by_method=evaluator.measures_by_method,
         _remarks={name: remark for name in measures if (remark := remark_on(system, name))},
         _sets=beside(sets.labels if sets else {}, _as_given(columns)),
         _index=index_of(parameters) if sets else None,
