@@ -39,7 +39,7 @@ def doubtful_extremes(system: System) -> list[str]:
 def doubtful_scipy_clocks(system: System) -> list[str]:
     """A warning for each that has lost a part below 0, or whose density quadrature cannot follow."""
     warnings = []
-    for name, clock in system.clocks.items():
+    for name, clock in system.without_repeats().clocks.items():
         spec = clock.distribution
         if not isinstance(spec, ScipySpec):
             continue

@@ -29,6 +29,7 @@ from optim.model.spec import (
     Position,
     Requirement,
     Rule,
+    Variable,
     element_name,
     owner_of,
     split_element,
@@ -93,11 +94,15 @@ class System:
             return self
         system = copy.copy(self)
         system.structure = Structure()
-        system.variables = {name: self.variables[name] for name in self.variables if name not in self.repeats}
-        system.labels = {name: self.labels[name] for name in self.labels if name not in self.repeats}
-        system.clocks = {name: self.spec.clocks[name] for name in self.spec.clocks if name not in self.repeats}
-        system.rules = self.spec.dynamics.rules_of(system.clocks.keys())
+        system.variables, system.labels, system.clocks, system.rules = self._firsts
         return system
+
+    @cached_property
+    def _firsts(self) -> tuple[dict[str, Variable], dict[str, Node], dict[str, Clock], list[Rule]]:
+        variables = {name: self.variables[name] for name in self.variables if name not in self.repeats}
+        labels = {name: self.labels[name] for name in self.labels if name not in self.repeats}
+        clocks = {name: self.spec.clocks[name] for name in self.spec.clocks if name not in self.repeats}
+        return variables, labels, clocks, self.spec.dynamics.rules_of(clocks.keys())
 
     @cached_property
     def terms(self) -> list[Term]:

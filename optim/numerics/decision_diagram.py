@@ -25,16 +25,15 @@ _CELLS_IN_CACHE = 16_384  # tuned: the same, for work that needs no order among 
 class _Level(NamedTuple):
     variable: int
     nodes: slice
-    low: Ints
-    high: Ints
+    children: Ints  # (2, nodes): the high one and the low one
 
 
-def _levels(variable: Ints, low: Ints, high: Ints) -> list[_Level]:
+def _levels(variable: Ints, children: Ints) -> list[_Level]:
     """Of nodes that are sorted by their variables."""
     firsts = np.flatnonzero(np.diff(variable, prepend=-1))
     bounds = pairwise([*firsts.tolist(), len(variable)])
     return [
-        _Level(own, slice(first + 2, end + 2), low[first:end], high[first:end])
+        _Level(own, slice(first + 2, end + 2), children[:, first:end])
         for own, (first, end) in zip(variable[firsts].tolist(), bounds)
     ]
 
@@ -42,8 +41,8 @@ def _levels(variable: Ints, low: Ints, high: Ints) -> list[_Level]:
 def _add_rows(total: Floats, rows: Ints, addends: Floats) -> None:
     """total[rows] += addends, where a row may repeat. `total` is contiguous, as NumPy is quick only along one axis."""
     width = total.shape[1]
-    cells = rows if width == 1 else (width * rows[:, None] + np.arange(width)).ravel()
-    np.add.at(total.ravel(), cells, addends.ravel())
+    cells = rows if width == 1 else width * rows[..., None] + np.arange(width)
+    np.add.at(total.ravel(), cells.ravel(), addends.ravel())
 
 
 class Weighed(NamedTuple):
@@ -67,7 +66,7 @@ class Diagram:
         self._variable = variable[order]
         self._low = place[low[order]]
         self._high = place[high[order]]
-        self._levels = _levels(self._variable, self._low, self._high)
+        self._levels = _levels(self._variable, np.array([self._high, self._low]))
 
     def weigh(self, p: Floats, q: Floats, weights: Floats | None = None) -> Weighed:
         """`p` and `q` are (variables, sets). Without `weights` (roots, sets), there is no pass back."""
@@ -77,30 +76,31 @@ class Diagram:
         step = max(1, _CELLS_AT_ONCE // self.size)
         for first in range(0, sets, step):
             part = slice(first, first + step)
-            true, false = chances = self._forward(p[:, part], q[:, part])
+            branches = np.stack([p[:, part], q[:, part]], axis=1)[:, :, None]
+            true, false = chances = self._forward(branches)
             found.true[:, part] = true[self._roots]
             found.false[:, part] = false[self._roots]
             if weights is not None:
-                reach = self._backward(p[:, part], q[:, part], weights[:, part])
+                reach = self._backward(branches, weights[:, part])
                 found.gradient[:, part] = self._gradient(len(p), chances, reach)
                 found.reach[:, part] = reach[self._watched]
         return found
 
-    def _forward(self, p: Floats, q: Floats) -> Floats:
-        """(2, nodes, sets): the chances of true and of false."""
-        chances = np.empty((2, self.size, p.shape[1]))
+    def _forward(self, branches: Floats) -> Floats:
+        """(2, nodes, sets): the chances of true and of false. `branches` are p and q, as (variables, 2, 1, sets)."""
+        chances = np.empty((2, self.size, branches.shape[-1]))
         chances[:, :2] = np.array([[0, 1], [1, 0]])[:, :, None]
-        for variable, nodes, low, high in self._levels:
-            chances[:, nodes] = p[variable] * chances.take(high, axis=1) + q[variable] * chances.take(low, axis=1)
+        for variable, nodes, children in self._levels:
+            by_branch = chances.take(children, axis=1) * branches[variable]
+            np.add(by_branch[:, 0], by_branch[:, 1], out=chances[:, nodes])
         return chances
 
-    def _backward(self, p: Floats, q: Floats, weights: Floats) -> Floats:
+    def _backward(self, branches: Floats, weights: Floats) -> Floats:
         """(nodes, sets): the reach of each."""
-        reach = np.zeros((self.size, p.shape[1]))
+        reach = np.zeros((self.size, branches.shape[-1]))
         _add_rows(reach, self._roots, weights)
-        for variable, nodes, low, high in reversed(self._levels):
-            _add_rows(reach, low, q[variable] * reach[nodes])
-            _add_rows(reach, high, p[variable] * reach[nodes])
+        for variable, nodes, children in reversed(self._levels):
+            _add_rows(reach, children, branches[variable] * reach[nodes])
         return reach
 
     def _gradient(self, variables: int, chances: Floats, reach: Floats) -> Floats:
