@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from optim.analysis.registry import LISTINGS, listing_of
 from optim.analysis.setting_options import SETTING_OPTIONS
+from optim.cli.overview import example_of, overview
 from optim.errors import InputError, brief
 from optim.inputs.option import Given, Option, Takes
 from optim.spelling import Example
@@ -79,15 +80,27 @@ def command_named(name: str) -> Command:
 
 def parser_for(words: Sequence[str]) -> argparse.ArgumentParser:
     """It knows every command, but only the flags of the one that these `words` ask for."""
-    about = "When to do preventive maintenance, and what that is worth."
-    parser = argparse.ArgumentParser(prog="pm-optim", description=about)
-    parser.add_argument("--version", action="version", version=f"pm-optim {VERSION}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    abouts = {"run": ""} | {listing.name: listing.about for listing in LISTINGS}
+    abouts = {listing.name: listing.about for listing in LISTINGS}
     abouts |= {name: command.about for name, command in _OWN_COMMANDS.items()}
+    parser = argparse.ArgumentParser(
+        prog="pm-optim",
+        description=f"When to do preventive maintenance, and what that is worth.\n{overview(abouts)}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"pm-optim {VERSION}")
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, help="one of the above; COMMAND --help lists its flags"
+    )
     asked = next((word for word in words if word in abouts), None)
     for name, about in abouts.items():
-        own_parser = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        example = example_of(name)
+        own_parser = commands.add_parser(
+            name,
+            description=about,
+            epilog=example and f"example:\n  {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
         if name == asked:
             _add_arguments(own_parser, command_named(name))
     return parser

@@ -1,10 +1,15 @@
+import re
+import shlex
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from optim.analysis.registry import LISTINGS
 from optim.cli.flags import FlagSpelling, command_named, parser_for, read_value
+from optim.cli.overview import example_of
 
 COMMANDS = ["run", "list", "new", *(listing.name for listing in LISTINGS)]
 
@@ -17,6 +22,23 @@ def test_the_help_explains_every_flag(name, capsys):
     for option in command_named(name).options:
         assert option.help
         assert "".join(option.help.split()) in shown
+
+
+def test_the_help_opens_with_every_command_and_its_example(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        parser_for([]).parse_args(["--help"])
+    assert sorted(re.findall(r"\$ pm-optim (\w+)", capsys.readouterr().out)) == sorted(COMMANDS)
+
+
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"run"}))  # the manual's tests make that report
+def test_the_example_of_a_command_runs(name, cli):
+    hours = [310, 480, 520, 640, 700, 760, 830, 910]
+    Path("lives.csv").write_text("Hours,Failed\n" + "".join(f"{life},1\n" for life in hours))
+    days = np.datetime64("2010-01-01") + np.cumsum(hours)
+    orders = [f"P-1,{day},{'PM,200' if row == 2 else 'CM,900'}\n" for row, day in enumerate(days)]
+    Path("orders.csv").write_text("Tag,Day,Type,Cost\n" + "".join(orders))
+    done = cli(*shlex.split(example_of(name))[1:])
+    assert done.status == 0, done.err
 
 
 def test_a_model_may_be_named_as_a_command():
