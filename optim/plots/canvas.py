@@ -158,6 +158,19 @@ def make_logarithmic(ax: "Axes", direction: Direction) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def set_view(ax: "Axes", direction: Direction, low: float | None, high: float | None = None) -> None:
+    """An end stays if it is None, or has no place on a caller's logarithmic axis."""
+    scale = ax.get_xscale() if direction == "x" else ax.get_yscale()
+    if scale == "log":
+        low, high = (end if end is not None and end > 0 else None for end in (low, high))
+    ax.set(**{f"{direction}lim": (low, high)})
+
+
+def make_linear(ax: "Axes", direction: Direction) -> None:
+    """For names or cells, which no other scale suits."""
+    ax.set(**{f"{direction}scale": "linear"})
+
+
 def _tick_text(value: float, _position: int) -> str:
     return figure(value)
 

@@ -20,6 +20,7 @@ from optim.plots.canvas import (
     make_logarithmic,
     prepared,
     say,
+    set_view,
     styles,
 )
 from optim.plots.contours import GridAxis, Outcome, fill_levels, surface_of
@@ -130,10 +131,10 @@ def _close_up(ax: "Axes", values: Floats, sign: int, best: float, levels: list[f
     if view > _FLAT_RESPONSE * abs(best):
         end_losses = np.array([least - _MARGIN_ON_BEST_SIDE * view, most + _MARGIN_ON_WORST_SIDE * view])
         bottom, top = sorted(best + sign * end_losses)
-        ax.set_ylim(bottom, top)
+        set_view(ax, "y", bottom, top)
     else:
         reach = _FLAT_VIEW * (abs(best) or 1)
-        ax.set_ylim(best - reach, best + reach)
+        set_view(ax, "y", best - reach, best + reach)
 
 
 def decision_map(

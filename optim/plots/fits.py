@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim.arrays import Floats
-from optim.plots.canvas import GREY, INK, LIGHT, MAIN, legend_below, make_logarithmic, prepared
+from optim.plots.canvas import GREY, INK, LIGHT, MAIN, legend_below, make_logarithmic, prepared, set_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ def probability(ax: "Axes | None", cumulative_hazard: FittedCurve, ages: Floats,
 def hazard(ax: "Axes | None", curve: FittedCurve) -> "Axes":
     ax = _with_band(ax, curve, f"hazard (failures per {curve.time_unit or 'unit of time'})")
     later = curve.values[len(curve.values) // _EARLY_PART :]
-    ax.set_ylim(0, 2 * float(np.nanmax(later)))
+    set_view(ax, "y", 0, 2 * float(np.nanmax(later)))
     legend_below(ax)
     return ax
 
@@ -60,7 +60,8 @@ def cumulative_failures(ax: "Axes | None", time_unit: str, times: Floats, mean: 
         ax.fill_between(times, band[0], band[1], step="post", color=LIGHT, alpha=0.6, linewidth=0, label="95% band")
     ax.step(times, mean, where="post", color=MAIN, linewidth=2, label="mean cumulative number")
     ax.plot(times[[0, -1]], mean[[0, -1]], color=GREY, linestyle="--", label="a steady rate")
-    ax.set(xlim=(0, None), ylim=(0, None))
+    set_view(ax, "x", 0)
+    set_view(ax, "y", 0)
     legend_below(ax)
     return ax
 

@@ -28,7 +28,7 @@ def histogram(
 
     ax = prepared(ax, label, "share of the histories")
     ax.bar(centres, shares, width, color=LIGHT, edgecolor=MAIN, linewidth=0.4)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1) if ax.get_yscale() == "linear" else _percent_text)
     if math.isfinite(mean):
         ax.axvline(mean, color=INK, label=f"mean: {figure(mean, most=_DIGITS)}")
     dashes = styles()
@@ -40,3 +40,8 @@ def histogram(
             )
     legend_below(ax)
     return ax
+
+
+def _percent_text(share: float, _position: float) -> str:
+    """With the digits that each tick needs, as on a logarithmic axis."""
+    return f"{100 * share:g}%"

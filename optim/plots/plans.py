@@ -5,7 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim.arrays import Floats
-from optim.plots.canvas import ACCENT, GOOD, GREY, LIGHT, MAIN, legend_below, literal, prepared, say
+from optim.plots.canvas import (
+    ACCENT,
+    GOOD,
+    GREY,
+    LIGHT,
+    MAIN,
+    legend_below,
+    literal,
+    make_linear,
+    prepared,
+    say,
+    set_view,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +45,7 @@ def costs_by_group(ax: "Axes | None", bars: list[Bar], time_unit: str) -> "Axes"
     ax = prepared(ax, _cost_label(time_unit))
     if not bars:
         return say(ax, "No group has costs to compare.")
+    make_linear(ax, "y")
     places = np.arange(len(bars))
     without = np.array([bar.cost_without for bar in bars])
     if np.isfinite(without).any():
@@ -56,7 +69,8 @@ def cost_against_age(ax: "Axes | None", ages: Floats, costs: Floats, best: BestA
         low, high = best.age_ci
         ax.axvspan(low, min(high, ages[-1]), color=GOOD, linewidth=0, zorder=0, label="95% range of the best age")
         ax.plot(best.age, best.cost, "o", color=ACCENT, label="best")
-    ax.set(xlim=(0, ages[-1]), ylim=(0, top))
+    set_view(ax, "x", 0, ages[-1])
+    set_view(ax, "y", 0, top)
     legend_below(ax)
     return ax
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from optim.arrays import Floats, Ints
-from optim.plots.canvas import legend_below, literal, prepared, styles, upright
+from optim.plots.canvas import legend_below, literal, make_linear, prepared, styles, upright
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,6 +71,7 @@ def regret_map(ax: "Axes | None", axes: list[StateAxis], regret: Floats, label: 
 def regret_curves(ax: "Axes | None", axis: StateAxis, regrets: Mapping[str, Floats], label: str) -> "Axes":
     """The option whose curve is at zero is the best."""
     ax = prepared(ax, axis.label, label)
+    make_linear(ax, "x")
     x = axis.cell if axis.names else axis.values[axis.cell]
     shown = np.flatnonzero(np.isin(axis.values[axis.cell], axis.near))
     shown = shown[np.argsort(x[shown])]
@@ -100,6 +101,8 @@ def _colours(count: int) -> list[str]:
 def _prepared_for_a_map(ax: "Axes | None", axes: list[StateAxis]) -> "Axes":
     ax = prepared(ax, *(axis.label for axis in axes))
     ax.grid(False)
+    make_linear(ax, "x")
+    make_linear(ax, "y")
     return ax
 
 

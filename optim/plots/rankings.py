@@ -7,7 +7,19 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.digits import figure
-from optim.plots.canvas import INK, LIGHT, MAIN, SIZE, cut_to, legend_below, literal, prepared, say
+from optim.plots.canvas import (
+    INK,
+    LIGHT,
+    MAIN,
+    SIZE,
+    cut_to,
+    legend_below,
+    literal,
+    make_linear,
+    prepared,
+    say,
+    set_view,
+)
 from optim.plots.notes import Note, annotate_apart
 from optim.typeset import joined
 
@@ -28,6 +40,7 @@ _INTERVAL_BAR = 0.6
 
 _ROW_HEIGHT = 0.3  # inches
 _AXIS_HEIGHT = 0.7
+_MOST_TICK_GAPS = 5
 _ROOM_FOR_NOTES = 1.3  # times the longest bar
 _WHISKERS = {"linewidth": 0.9, "capsize": 2, "ecolor": INK}
 
@@ -83,8 +96,8 @@ def bad_actor_bars(ax: "Axes | None", bars: Sequence[ActorBar]) -> "Axes":
     drawn = ax.barh(rows, gains, _ACTOR_BAR, xerr=errors, color=MAIN, error_kw={"linewidth": 0.9, "ecolor": INK})
     notes = [f"{bar.share_of_outages:.0%} of outages" if np.isfinite(bar.share_of_outages) else "" for bar in shown]
     ax.bar_label(drawn, notes, padding=4, fontsize=9)
-    ax.set_xlim(min(0, gains.min()), _ROOM_FOR_NOTES * (gains + errors).max())
-    ax.locator_params(axis="x", nbins=5)
+    set_view(ax, "x", min(0, gains.min()), _ROOM_FOR_NOTES * (gains + errors).max())
+    _thin_ticks(ax)
     return ax
 
 
@@ -109,7 +122,7 @@ def tornado(ax: "Axes | None", label: str, bars: Sequence[TornadoBar], base: flo
     ax.barh(rows + offsets, high_moves, heights, base, color=MAIN, edgecolor=INK, linewidth=0.4, label="input high")
     ax.axvline(base, color=INK, linewidth=1)
     ax.use_sticky_edges = False
-    ax.locator_params(axis="x", nbins=5)
+    _thin_ticks(ax)
     legend_below(ax)
     return ax
 
@@ -129,7 +142,7 @@ def sobol_bars(ax: "Axes | None", of: str, bars: Sequence[SobolBar]) -> "Axes":
     firsts = np.array([(bar.first, bar.first_upper) for bar in shown])
     _draw_indices(ax, rows - _SOBOL_BAR / 2, totals, MAIN, "total: with its interactions")
     _draw_indices(ax, rows + _SOBOL_BAR / 2, firsts, LIGHT, "first order: alone")
-    ax.set_xlim(left=0)
+    set_view(ax, "x", 0)
     legend_below(ax)
     return ax
 
@@ -154,7 +167,7 @@ def value_bars(ax: "Axes | None", label: str, bars: Sequence[IntervalBar], perfe
         return say(ax, "no input would change the decision")
     ax.axvline(perfect, color=INK, linewidth=1, linestyle="--", label="if all are learnt")
     _draw_ranked(ax, bars, "if this input is learnt before deciding")
-    ax.locator_params(axis="x", nbins=5)
+    _thin_ticks(ax)
     legend_below(ax)
     return ax
 
@@ -165,7 +178,7 @@ def _draw_ranked(ax: "Axes", bars: Sequence[IntervalBar], label: str = "") -> No
     values, lows, highs = np.array([(bar.value, bar.low, bar.high) for bar in shown]).T
     reach = [values - lows, highs - values]
     ax.barh(rows, values, _INTERVAL_BAR, xerr=reach, color=MAIN, label=label, error_kw=dict(_WHISKERS))
-    ax.set_xlim(left=0)
+    set_view(ax, "x", 0)
 
 
 def morris_plane(ax: "Axes | None", of: str, dots: Sequence[MorrisDot]) -> "Axes":
@@ -186,8 +199,15 @@ def _say_no_indices(ax: "Axes", of: str) -> "Axes":
 def _label_rows(ax: "Axes", labels: list[str]) -> Ints:
     """From the top down. Returns the place of each row."""
     rows = np.arange(len(labels))
+    make_linear(ax, "y")
     ax.set_yticks(rows, [literal(label, _LONGEST_ROW_LABEL) for label in labels], fontsize=9)
     spare = max(_FEWEST_ROWS - len(labels), 0) / 2
     ax.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
     ax.grid(False, axis="y")
     return rows
+
+
+def _thin_ticks(ax: "Axes") -> None:
+    """Long row labels leave the axis short."""
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=_MOST_TICK_GAPS)
