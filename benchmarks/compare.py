@@ -24,7 +24,7 @@ GROUPS += [work_orders.plan, work_orders.repairs]
 GROUPS += [plants.intervals, plants.stage_over_time, plants.fault_tree, plants.shared_crew]
 GROUPS += [policies.policies, dynamics.forecast]
 GROUPS += [uncertainty.shapley, uncertainty.information, papers.papers]
-GROUPS += [batches.sweep_json, hard_chains.spares, hard_chains.stiff]
+GROUPS += [batches.sweep_json, hard_chains.spares, hard_chains.stiff, dynamics.thousand_pumps]
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in GROUPS}

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from harness import Row, alone, best_of, require
+from scipy import stats
 
 import optim
 from optim.bundled import library
@@ -18,6 +19,8 @@ from optim.solver.instance import Instance
 from optim.solver.settings import Settings
 from optim.solver.simulation.listed_tables import ListedSimulator
 from optim.solver.simulation.tally import EVENTS
+
+_HOURS_OF_A_THOUSAND = 16 * 32_768  # as many as our 16 runs have
 
 
 def events(name: str, time: float) -> tuple[float, float]:
@@ -30,14 +33,14 @@ def events(name: str, time: float) -> tuple[float, float]:
     return seconds / tally.sum(EVENTS) * 1e6, tally.total.mean() / time
 
 
-def _station_in_simpy(time: float) -> tuple[int, float]:
+def _station_in_simpy(time: float, pumps: int = 3, needed: int = 2, crews: int = 1) -> tuple[int, float]:
     import simpy
 
     world, rng, sigma = simpy.Environment(), random.Random(1), math.sqrt(math.log1p((25 / 60) ** 2))
-    crew, seen = simpy.Resource(world), {"events": 0, "running": 3, "up": 0.0, "since": 0.0}
+    crew, seen = simpy.Resource(world, crews), {"events": 0, "running": pumps, "up": 0.0, "since": 0.0}
 
     def change(step: int) -> None:
-        seen["up"] += (world.now - seen["since"]) * (seen["running"] >= 2)
+        seen["up"] += (world.now - seen["since"]) * (seen["running"] >= needed)
         seen["events"], seen["running"], seen["since"] = seen["events"] + 1, seen["running"] + step, world.now
 
     def pump() -> Iterator[Any]:
@@ -49,7 +52,7 @@ def _station_in_simpy(time: float) -> tuple[int, float]:
                 yield world.timeout(rng.lognormvariate(math.log(60) - sigma**2 / 2, sigma))
             change(1)
 
-    for _ in range(3):
+    for _ in range(pumps):
         world.process(pump())
     world.run(time)
     return int(seen["events"]), seen["up"] / time
@@ -61,12 +64,28 @@ def simulation() -> Iterator[Row]:
     (single, _), _ = alone(events, "pump-station", 1e7)
     del os.environ["NUMBA_NUM_THREADS"]
     ((ours, share), less), (_, more) = alone(events, "pump-station", 1e7), alone(events, "pump-station", 1e8)
-    yield Row("a million events of pump, on one core", pump, "5 million a second", 0.2, 1)
+    yield Row("a million events of pump, on one core", pump, "those of pump-station", single, 1)
     yield Row("  growth: peak memory", less, "ten times the events", more, unit="MB")
     seconds, (count, theirs) = best_of(lambda: _station_in_simpy(3e7), 2)
     require(abs(share - theirs) < 1e-3, "the station's availability")
     yield Row("a million events of pump-station, one core", single, "SimPy", seconds / count * 1e6)
     yield Row("a million events of pump-station", ours, "SimPy", seconds / count * 1e6, 30)
+
+
+def thousand_pumps() -> Iterator[Row]:
+    """With crews they are simulated from the rules. SimPy runs for as many hours."""
+    optim.solve("pump-station", {"n": 20, "k": 18}, of="availability", tolerance=0.1)
+    sizes = {"n": 1000, "k": 930, "crews": 80}
+    ours, found = best_of(lambda: optim.solve("pump-station", sizes, of="availability"), 1)
+    theirs, (_, share) = best_of(lambda: _station_in_simpy(_HOURS_OF_A_THOUSAND, *sizes.values()), 1)
+    require(abs(found.measures["availability"] - share) < 2 * found.errors["availability"], "1,000 pumps")
+    yield Row(f"1,000 pumps with crews, to {found.errors['availability']:.2f}", ours, "SimPy, one long run", theirs)
+
+    pump = {"count": 1000, "life": "weibull(shape=2, mean=800)", "repair": "lognormal(mean=60, sd=25)"}
+    plant = {"components": {"pump": pump}, "labels": {"up": "count(pump) >= 930"}}
+    alone_time, found = best_of(lambda: optim.solve(plant, of="availability"), 1)
+    require(abs(found.measures["availability"] / stats.binom.sf(929, 1000, 800 / 860) - 1) < 1e-9, "a vote of 1,000")
+    yield Row("1,000 pumps that share nothing", alone_time, "our own with crews", ours)
 
 
 def forecast() -> Iterator[Row]:

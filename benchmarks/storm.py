@@ -73,11 +73,11 @@ def chain() -> Iterator[Row]:
         (value, seconds), memory = alone(ours, units)
         require(abs(value / _exact(units) - 1) < 1e-9, f"{units} units")
         measured[units] = seconds, memory
-    for units, work in ((10, "59,049 states"), (14, "4,782,969 states")):
-        yield Row("531,441 states: growth of time", measured[12][0], work, measured[units][0])
-        yield Row("531,441 states: growth of peak memory", measured[12][1], work, measured[units][1], unit="MB")
+    for units, work, must in ((10, "59,049 states", None), (14, "4,782,969 states", 1 / 12)):
+        yield Row(f"{work}: time", measured[units][0], "our 531,441", measured[12][0], must)
+        yield Row(f"{work}: peak memory", measured[units][1], "our 531,441", measured[12][1], unit="MB")
     (value, seconds), memory = alone(theirs, 12)
     require(abs(value / _exact(12) - 1) < 1e-5, "Storm's share")
     peer = f"Storm (off by {abs(value / _exact(12) - 1):.0e})"
-    yield Row("531,441 states, build and solve", measured[12][0], peer, seconds, 1)
-    yield Row("531,441 states, peak memory", measured[12][1], peer, memory, 1, "MB")
+    yield Row("531,441 states, build and solve", measured[12][0], peer, seconds, 3)
+    yield Row("531,441 states, peak memory", measured[12][1], peer, memory, 2, "MB")

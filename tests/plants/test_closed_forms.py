@@ -137,3 +137,12 @@ def test_a_plant_within_a_plant_brings_the_cost_of_its_jobs():
 
 def test_a_service_written_as_no_time_is_no_outage():
     assert_is(optim.solve(plant("a", a=unit(service_age=30, service="deterministic(0)"))), "outages", 1 / 105)
+
+
+@pytest.mark.parametrize(("sign", "holds"), [(">=", np.greater_equal), ("<", np.less), ("==", np.equal)])
+def test_a_vote_among_hundreds_is_binomial(sign, holds):
+    levels = np.array([280, 285.5, 290, 301])
+    model = plant(f"count(pump) {sign} needed", pump=unit(count=300)) | {"parameters": {"needed": 1}}
+    found = optim.solve(model, {"needed": levels}, of="availability").measures["availability"]
+    counts = np.arange(301)
+    assert found == pytest.approx(holds(counts, levels[:, None]) @ binom.pmf(counts, 300, 100 / 105), rel=1e-10)

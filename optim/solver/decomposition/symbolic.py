@@ -142,12 +142,32 @@ class Algebra:
             return self._constant(evaluate(node, self._parameters))
         if node.kind == "call" and node.name in REDUCTIONS:
             return self._folded(REDUCTIONS[node.name].combine, self._operands(node))
+        if (by_count := self._compared_count(node)) is not None:
+            return by_count
         operands = list(map(self.symbol, node.args))
         if node.kind == "list":
             return Row(operands)
         if node.kind == "index":
             return self._element(*operands)
         return self._elementwise(partial(self._operation, node), operands)
+
+    def _compared_count(self, node: Node) -> Condition | None:
+        """For `count(...) >= k` and the like. It takes n (n - k) steps, where the cases of the count take n³."""
+        if node.kind != "compare" or len(node.args) != 2:
+            return None
+        counted, level = node.args
+        if (counted.kind, counted.name) != ("call", "count") or names_in(level) & self.known.keys():
+            return None
+        if is_list(value := evaluate(level, self._parameters)):
+            return None
+        conditions = list(map(self.condition, self._operands(counted)))
+        counts = np.arange(len(conditions) + 1)[:, None]
+        holds = common_column(OPERATORS[node.signs[0]](counts, np.ravel(value)))
+        by_count_so_far = [self.true if each else self.false for each in holds]
+        for condition in reversed(conditions):
+            steps = pairwise(by_count_so_far)
+            by_count_so_far = [same if same is more else condition.ite(more, same) for same, more in steps]
+        return by_count_so_far[0]
 
     def _constant(self, value: Value) -> Symbol:
         if is_list(value):

@@ -6,17 +6,22 @@ import numpy as np
 
 from optim.expressions.evaluate import Scope, Value, evaluate, shape_of
 from optim.expressions.functions import REDUCTIONS, Reduction
-from optim.expressions.tree import CONDITIONS, FALSE, TRUE, Assignment, Node, binary, indexed, names_in, number
+from optim.expressions.tree import CONDITIONS, FALSE, TRUE, Assignment, Node, binary, indexed, names_in, number, walk
+from optim.model.clocks import COPY_INDEX
 from optim.model.spec import Position
 from optim.model.system import System
 from optim.solver.simulation import bytecode
 from optim.statespace.scope import Layout, StateScope
 
 _OPERAND = 1  # its place in an instruction
+_FEWEST_IN_A_COUNTER = 8  # tuned: fewer conditions are as quickly read anew
 
 
 class Assembler:
-    """Lists are written out element by element, and whatever reads only parameters becomes a number."""
+    """Lists are written out element by element, and whatever reads only parameters becomes a number.
+
+    A long `count` may be a *counter*: a slot after those of the variables, which the loop keeps up to date.
+    """
 
     def __init__(self, system: System, layout: Layout, parameters: Scope) -> None:
         self._system = system
@@ -24,11 +29,16 @@ class Assembler:
         self._scope = StateScope(system, layout, parameters, layout.start[:, None]).for_copy(0)
         self.code: list[list[int]] = []
         self.numbers: list[float] = []
+        self.counters: dict[tuple[Node, ...], int] = {}  # the slot of each
+        self.counted: list[tuple[int, int]] = []  # for each of their conditions: its program, and that slot
+        self._may_use_counters = False
 
-    def expression(self, node: Node) -> int:
-        """Where its program starts."""
+    def expression(self, node: Node, with_counters: bool = False) -> int:
+        """Where its program starts. Counters hold in the present state alone, and not while the next is made."""
         start = len(self.code)
+        self._may_use_counters = with_counters
         self._push(node, ())
+        self._may_use_counters = False
         self._emit(bytecode.END)
         return start
 
@@ -135,12 +145,38 @@ class Assembler:
 
     def _push_reduced(self, reduction: Reduction, args: tuple[Node, ...]) -> None:
         parts = [(arg, element) for arg in args for element in np.ndindex(shape_of(self._at_start(arg)))]
+        if reduction.of_conditions:
+            parts = [(_as_condition(arg), element) for arg, element in parts]
+            if self._may_use_counters and len(parts) >= _FEWEST_IN_A_COUNTER and all(map(self._is_plain, args)):
+                if args not in self.counters:
+                    self._add_counter(args, parts)
+                self._emit(bytecode.SLOT, self.counters[args])
+                return
         for position, (arg, element) in enumerate(parts):
-            if reduction.of_conditions and arg.kind != "compare":
-                arg = Node("not", (Node("not", (arg,)),))
             self._push(arg, element)
             if position:
                 self._emit(bytecode.BINARY[reduction.in_bytecode])
+
+    def _is_plain(self, node: Node) -> bool:
+        """Whether it is the same for all copies of a clock, and has no index that could be out of range."""
+        if any(part.kind == "index" for part in walk(node)):
+            return False
+        names = names_in(node)
+        labels = self._system.labels
+        return COPY_INDEX not in names and all(self._is_plain(labels[name]) for name in names if name in labels)
+
+    def _add_counter(self, args: tuple[Node, ...], conditions: list[tuple[Node, Position]]) -> None:
+        """The programs of its conditions lie within the present one, which jumps over them."""
+        slot = len(self._layout.start) + len(self.counters)
+        self.counters[args] = slot
+        skip = self._emit(bytecode.JUMP)
+        self._may_use_counters = False
+        for condition, element in conditions:
+            self.counted.append((len(self.code), slot))
+            self._push(condition, element)
+            self._emit(bytecode.END)
+        self._may_use_counters = True
+        skip[_OPERAND] = len(self.code)
 
     def _push_element(self, node: Node, element: Position) -> None:
         """`element` is the one meant, where the indices leave a row."""
@@ -185,6 +221,10 @@ def _within(shape: Position, element: Position) -> Position:
     """The place in a list of this shape. Lists are aligned by their last index, and a lone element serves for all."""
     indices = element[len(element) - len(shape) :]
     return tuple(index if length > 1 else 0 for index, length in zip(indices, shape))
+
+
+def _as_condition(node: Node) -> Node:
+    return node if node.kind == "compare" else Node("not", (Node("not", (node,)),))
 
 
 def _as_choice(node: Node) -> Node:

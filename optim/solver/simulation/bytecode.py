@@ -11,6 +11,7 @@ from optim import limits
 from optim.arrays import Floats, Ints
 from optim.expressions.functions import ELEMENTWISE
 from optim.numerics.jit import compiled
+from optim.solver.simulation.readers import Bits, note_read
 
 END = 0
 NUMBER = 1  # these three push: numbers[operand]
@@ -53,8 +54,20 @@ _Dispatch = Callable[[int, float], float]
 
 
 @compiled
-def run(code: Ints, numbers: Floats, at: int, slots: Floats, copy: int, stack: Floats) -> float:
-    """The value of the program that starts `at`; nan for an index out of range, or a value no variable can hold."""
+def run(
+    code: Ints,
+    numbers: Floats,
+    at: int,
+    slots: Floats,
+    copy: int,
+    stack: Floats,
+    readers: Bits | None = None,
+    reader: int = 0,
+) -> float:
+    """The value of the program that starts `at`; nan for an index out of range, or a value no variable can hold.
+
+    With `readers`, each slot that it reads is noted there for this `reader`.
+    """
     top = 0.0  # of the stack; the rest lies below `depth`
     depth = 0
     while True:
@@ -73,6 +86,8 @@ def run(code: Ints, numbers: Floats, at: int, slots: Floats, copy: int, stack: F
                 top = numbers[operand]
             elif operation == SLOT:
                 top = slots[operand]
+                if readers is not None:
+                    note_read(readers, operand, reader)
             else:
                 top = float(copy)
         elif operation == JUMP_UNLESS:
@@ -92,8 +107,13 @@ def run(code: Ints, numbers: Floats, at: int, slots: Floats, copy: int, stack: F
                 if not 0 <= top < size or top != int(top):
                     return np.nan
                 operand += int(top)
-                if operation != STORE_AT:
-                    top = slots[operand] if operation == SLOT_AT else numbers[operand]
+                if operation == NUMBER_AT:
+                    top = numbers[operand]
+                    continue
+                if operation == SLOT_AT:
+                    top = slots[operand]
+                    if readers is not None:
+                        note_read(readers, operand, reader)
                     continue
                 size = 1
                 depth -= 1

@@ -52,6 +52,7 @@ _LENGTH_FACTORS = (0.8, 1.2)
 # The budget, in events for each group. Tuned for speed.
 _SMALLEST_BUDGET = 400
 _FEWEST_EVENTS = 2_000  # before an estimate is believed
+_LEAST_ROOM = 8  # times the fewest of a large model, so that all its copies can settle
 _PILOT_SHARE = 1 / 8  # of the fewest
 _FIRST_OVERRUN = 200  # times the fewest, at which the first long run is cut short
 _OVERRUN = 20  # times the budget, likewise for later ones
@@ -133,7 +134,7 @@ class Simulation:
         self._settings = settings
         self._groups = simulator.groups
         share = settings.events / simulator.event_cost / simulator.groups
-        self._budget = max(share, _SMALLEST_BUDGET, 4 * simulator.fewest_events)
+        self._budget = max(share, _SMALLEST_BUDGET, _LEAST_ROOM * simulator.fewest_events)
         self._fewest = max(min(_FEWEST_EVENTS, self._budget / 4), simulator.fewest_events)
 
     def passage_time(self) -> Estimate:

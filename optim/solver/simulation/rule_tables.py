@@ -15,12 +15,15 @@ from optim.expressions.tree import TRUE, Term
 from optim.model.clocks import COPY_INDEX, Clock
 from optim.model.system import System
 from optim.numerics.stationary import ZERO_TIME
-from optim.solver.simulation import rule_loop as loop
+from optim.solver.simulation import rule_arrays as arrays
 from optim.solver.simulation.age_tables import age_table, stacked
 from optim.solver.simulation.assembler import Assembler
 from optim.solver.simulation.bytecode import STACK_SIZE, run
 from optim.solver.simulation.pace import RewardSpans
+from optim.solver.simulation.readers import words_for
+from optim.solver.simulation.rule_loop import simulate_groups
 from optim.solver.simulation.rule_pace import ClockUse, RulePace, VariableUse
+from optim.solver.simulation.rule_race import count_anew
 from optim.solver.simulation.sampling import CACHE_LINE, Groups, due_of, in_threads
 from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tally
 from optim.statespace.rates import changed_while_aged, kept_shares, probabilities
@@ -55,7 +58,7 @@ class RuleSimulator:
         self._tables, instructions = _compile(self._stepper, self._terms)
 
         copies = len(self._tables.copies)
-        self._noted_shape = (loop.NOTED_ROWS, max(copies, len(layout.start)))
+        self._noted_shape = (arrays.NOTED_ROWS, max(copies, len(layout.start)))
         self._laws_met: dict[str, list[Law]] = {}
         self._age_tables: list[Floats] = []
         self.event_cost = 1 + copies // _COPIES_PER_EVENT + instructions // _INSTRUCTIONS_PER_EVENT
@@ -74,13 +77,13 @@ class RuleSimulator:
 
         def simulate_some(groups: Groups) -> _Stop:
             scratch = self._new_scratch()
-            status, row = loop.simulate_groups(self._tables, groups, runs, float(discount), most_events, scratch)
+            status, row = simulate_groups(self._tables, groups, runs, float(discount), most_events, scratch)
             return _Stop(status, row, scratch.slots[: len(self._tables.start)].astype(np.int32))
 
         while True:
             tally = Tally.empty(len(marks), marks.shape[1], len(self._terms), math.prod(self._noted_shape))
             stops = in_threads(simulate_some, seed, len(self._tables.copies), marks, tally)
-            if all(stop.status == loop.DONE for stop in stops):
+            if all(stop.status == arrays.DONE for stop in stops):
                 return tally
             for stop in stops:
                 self._handle(stop)
@@ -89,11 +92,11 @@ class RuleSimulator:
         noted = tally.noted.reshape(self._noted_shape)
         clocks = []
         for index, clock in enumerate(self._stepper.clocks):
-            rows = np.flatnonzero(self._tables.copies[:, loop.CLOCK] == index)
-            sums = noted[[loop.RUNNING, loop.HAZARD, loop.RINGS, loop.RENEWALS]][:, rows].sum(axis=1)
+            rows = np.flatnonzero(self._tables.copies[:, arrays.CLOCK] == index)
+            sums = noted[[arrays.RUNNING, arrays.HAZARD, arrays.RINGS, arrays.RENEWALS]][:, rows].sum(axis=1)
             clocks.append(ClockUse(clock, self._known_laws(clock), len(rows), *sums.tolist()))
         variables = {
-            name: VariableUse(noted[loop.TIME_AWAY, slots].sum(), noted[loop.CHANGES, slots].sum())
+            name: VariableUse(noted[arrays.TIME_AWAY, slots].sum(), noted[arrays.CHANGES, slots].sum())
             for name, slots in self._stepper.layout.slots.items()
         }
         time = tally.sum(SIMULATED_TIME)
@@ -118,8 +121,14 @@ class RuleSimulator:
         moves = rng.integers(-_PROBE_REACH, _PROBE_REACH + 1, shape)
         moves[::2] = moves[::2, :1]  # all slots alike, as when every unit is down
         moved = np.maximum(tables.start + moves, np.minimum(tables.start, 0))
-        states = np.where(rng.random(shape) < rng.uniform(0, 2, (_PROBES, 1)), moved, tables.start)
-        stack = np.zeros(STACK_SIZE)
+        probes = np.where(rng.random(shape) < rng.uniform(0, 2, (_PROBES, 1)), moved, tables.start)
+        scratch = self._new_scratch()
+        stack = scratch.stack
+        states = []
+        for probe in probes:
+            scratch.slots[: len(probe)] = probe
+            count_anew(tables, scratch)
+            states.append(scratch.slots.copy())
 
         def values_of(program: int) -> Floats:
             values = np.array([run(tables.code, tables.numbers, program, state, 0, stack) for state in states])
@@ -129,21 +138,27 @@ class RuleSimulator:
         per_ring = np.zeros(len(self._terms))
         for index, term in enumerate(self._terms):
             if term.kind != "average":
-                per_ring[index] = np.abs(values_of(tables.terms[index, loop.WEIGHT])).max(initial=0) or 1
+                per_ring[index] = np.abs(values_of(tables.terms[index, arrays.WEIGHT])).max(initial=0) or 1
             elif self._system.is_condition(term.of):
                 per_time[index] = 1
-            elif len(values := values_of(tables.terms[index, loop.OF])) and np.ptp(values):
+            elif len(values := values_of(tables.terms[index, arrays.OF])) and np.ptp(values):
                 per_time[index] = np.ptp(values)
         return RewardSpans(per_time, per_ring)
 
-    def _new_scratch(self) -> loop.Scratch:
-        slots, next_slots = np.zeros((2, len(self._tables.start) + CACHE_LINE))
+    def _new_scratch(self) -> arrays.Scratch:
+        conditions = self._tables.conditions
+        slot_count = conditions[:, arrays.COUNTER].max(initial=len(self._tables.start)) + 1
+        slots, next_slots = np.zeros((2, slot_count + CACHE_LINE))
         left, hazard, ring_age, rate, age = np.zeros((5, len(self._tables.copies) + CACHE_LINE))
         rule_of, law_of = np.zeros((2, len(left)), np.int32)
         earned, reward_rate, last_value = np.zeros((3, len(self._terms) + CACHE_LINE))
         noted = np.zeros(self._noted_shape)
         stack = np.zeros(STACK_SIZE)
-        return loop.Scratch(
+        words = words_for(len(self._tables.copies) + len(conditions))
+        readers = np.zeros((len(slots), words), np.uint64)
+        stale = np.zeros(words + CACHE_LINE, np.uint64)[:words]
+        holds = np.zeros(len(conditions) + CACHE_LINE)
+        return arrays.Scratch(
             slots,
             next_slots,
             stack,
@@ -158,31 +173,34 @@ class RuleSimulator:
             reward_rate,
             last_value,
             noted,
+            readers,
+            stale,
+            holds,
         )
 
     def _handle(self, stop: _Stop) -> None:
-        clock = self._stepper.clocks[self._tables.copies[stop.row, loop.CLOCK]]
-        if stop.status == loop.NEW_LAW:
+        clock = self._stepper.clocks[self._tables.copies[stop.row, arrays.CLOCK]]
+        if stop.status == arrays.NEW_LAW:
             self._learn_laws(clock, stop)
-        elif stop.status == loop.NO_TIME:
+        elif stop.status == arrays.NO_TIME:
             raise InputError(ZERO_TIME)
-        elif stop.status == loop.CHANGED_LAW:
+        elif stop.status == arrays.CHANGED_LAW:
             raise changed_while_aged(clock.where, clock.name)
-        elif stop.status == loop.FAULT:
+        elif stop.status == arrays.FAULT:
             self._raise_fault(stop.state)
             problem = f"a rule or a term has no finite value in the state {stop.state.tolist()}."
             raise InputError(problem, self._system.where("rules"))
 
     def _learn_laws(self, clock: Clock, stop: _Stop) -> None:
         tables = self._tables
-        index = int(tables.copies[stop.row, loop.CLOCK])
+        index = int(tables.copies[stop.row, arrays.CLOCK])
         rows = [stop.row]
         if not self._system.reads(clock.nodes) & self._system.variables.keys():  # then all copies are known now
-            rows = np.flatnonzero(tables.copies[:, loop.CLOCK] == index).tolist()
+            rows = np.flatnonzero(tables.copies[:, arrays.CLOCK] == index).tolist()
         laws = tables.laws.tolist()
         for row in rows:
-            copy = int(tables.copies[row, loop.COPY])
-            program = int(tables.copies[row, loop.ARGUMENT])
+            copy = int(tables.copies[row, arrays.COPY])
+            program = int(tables.copies[row, arrays.ARGUMENT])
             digest = run(tables.code, tables.numbers, program, stop.state.astype(float), copy, np.zeros(STACK_SIZE))
             if [index, digest] in [law[:2] for law in laws]:
                 continue
@@ -216,12 +234,12 @@ class RuleSimulator:
                     single(node, stepper.scope(column, None if COPY_INDEX in self._system.constants else 0))
 
 
-def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
+def _compile(stepper: Stepper, terms: list[Term]) -> tuple[arrays.Tables, int]:
     """The tables, still without laws; and how many instructions the terms take."""
     assembler = Assembler(stepper.system, stepper.layout, stepper.parameters)
     copies: list[tuple[int, ...]] = []
     rules: list[tuple[int, int, int]] = []
-    outcomes: list[tuple[int, int, bool]] = []
+    outcomes: list[tuple[int, int, bool, bool]] = []
     effects = []
     shares = []
     counted = []
@@ -231,14 +249,15 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
         for copy in range(stepper.layout.size(clock.each)):
             copies.append((index, copy, _kind(clock), len(rules), len(rules) + len(own_rules), argument, clock.resume))
         for rule in own_rules:
-            when = loop.ALWAYS if rule.when == TRUE else assembler.expression(rule.when)
+            when = arrays.ALWAYS if rule.when == TRUE else assembler.expression(rule.when, with_counters=True)
             rules.append((when, len(outcomes), len(outcomes) + len(rule.outcomes)))
             for outcome in rule.outcomes:
-                chance = assembler.expression(outcome.p)
-                outcomes.append((chance, assembler.assignments(outcome.assignments), bool(outcome.shares)))
+                chance = assembler.expression(outcome.p, with_counters=True)
+                assignments = assembler.assignments(outcome.assignments)
+                outcomes.append((chance, assignments, bool(outcome.shares), bool(outcome.restart)))
                 counted.append([term.counts(rule.clock, rule.option) for term in terms])
                 by_clock = {name: assembler.expression(share) for name, share in outcome.shares}
-                shares.append([by_clock.get(other.name, loop.WHOLE_AGE) for other in stepper.clocks])
+                shares.append([by_clock.get(other.name, arrays.WHOLE_AGE) for other in stepper.clocks])
                 effects.append(
                     [
                         (other.name in outcome.restart, other.name in outcome.keep, clock.singles_out(other))
@@ -248,9 +267,12 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
     for_rules = len(assembler.code)
     term_rows = []
     for term in terms:
-        programs = [assembler.expression(node or TRUE) for node in (term.of, term.when, term.to, term.weight)]
-        term_rows.append((loop.TERM_KINDS.index(term.kind), *programs))
-    tables = loop.Tables(
+        of, before, weight = (
+            assembler.expression(node or TRUE, with_counters=True) for node in (term.of, term.when, term.weight)
+        )
+        after = assembler.expression(term.to or TRUE)
+        term_rows.append((arrays.TERM_KINDS.index(term.kind), of, before, after, weight))
+    tables = arrays.Tables(
         code=np.array(assembler.code, np.int32),
         numbers=np.array(assembler.numbers),
         start=stepper.layout.start.astype(float),
@@ -266,18 +288,20 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[loop.Tables, int]:
         age_now=np.array(
             [age_now(stepper.clocks[index], copy, stepper.parameters).item() for index, copy, *_ in copies]
         ),
+        instant_copies=sum(row[arrays.KIND] == arrays.INSTANT for row in copies),
+        conditions=np.array(assembler.counted, np.int32).reshape(-1, 2),
     )
     return tables, len(assembler.code) - for_rules
 
 
 def _kind(clock: Clock) -> int:
     if clock.is_instant:
-        return loop.INSTANT
-    return loop.GENERAL if clock.is_general else loop.EXPONENTIAL
+        return arrays.INSTANT
+    return arrays.GENERAL if clock.is_general else arrays.EXPONENTIAL
 
 
 def _argument(assembler: Assembler, clock: Clock) -> int:
     """The program of an exponential clock's rate; for another, of a digest that tells its laws apart."""
     if clock.distribution and clock.is_exponential:
-        return assembler.expression(clock.distribution.rate)
+        return assembler.expression(clock.distribution.rate, with_counters=True)
     return assembler.digest(clock.nodes)
