@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from optim.arrays import Floats, Ints
 from optim.numerics.gauss_seidel import LIGHT_DAMPING, SparseChain
 from optim.numerics.gth_banded import solve_banded
+from optim.numerics.jit import compiled
 from optim.numerics.multilevel import AndersonAcceleration, MultilevelAggregation
 
 # The error, tuned against product forms.
@@ -125,6 +126,18 @@ def _has_stalled(gaps: list[float]) -> bool:
 
 
 def _normalise_and_measure_gap(x: Floats) -> float:
-    x /= [x[:, 0].sum(), x[:, 1].sum()]
-    ratio = (x[:, 0] + _NEGLIGIBLE_WEIGHT) / (x[:, 1] + _NEGLIGIBLE_WEIGHT)
-    return float(np.log(ratio.max() / ratio.min()))
+    return float(np.log(_normalised_spread(x, x[:, 0].sum(), x[:, 1].sum())))
+
+
+@compiled
+def _normalised_spread(x: Floats, first_sum: float, second_sum: float) -> float:
+    """Divides each column by its sum. Returns the largest ratio of the two over the least; nan if any is."""
+    least = np.inf
+    largest = 0.0
+    for node in range(len(x)):
+        x[node, 0] /= first_sum
+        x[node, 1] /= second_sum
+        ratio = (x[node, 0] + _NEGLIGIBLE_WEIGHT) / (x[node, 1] + _NEGLIGIBLE_WEIGHT)
+        least = np.minimum(least, ratio)
+        largest = np.maximum(largest, ratio)
+    return largest / least

@@ -82,6 +82,9 @@ class Space:
         return self.graph.size - int(self.graph.vanishing.sum())
 
     def scope(self, system: System, parameters: Scope, states: Ints | None = None) -> StateScope:
+        size = self.columns.shape[1]
+        if states is not None and len(states) == size and (states[1:] > states[:-1]).all():
+            states = None  # all of them, in their order, need no copy
         return StateScope(system, self.layout, parameters, self.columns, states)
 
     def branches(self) -> Iterator[tuple[Ring, Branch]]:

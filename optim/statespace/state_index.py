@@ -1,5 +1,7 @@
 """Numbering states as they are found."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from optim.arrays import Ints
@@ -7,21 +9,44 @@ from optim.arrays import Ints
 _KEY_BITS = 63
 _LARGEST_RADIX = 2**22  # above the whole range of a variable
 _BEYOND_ANY_SLOT = 2**31
+_UNKNOWN = -1  # in place of a state's number
+_MOST_RECENT = 400_000  # tuned
+
+
+class _Sorted(NamedTuple):
+    keys: Ints
+    numbers: Ints
+
+    def look_up(self, keys: Ints) -> Ints:
+        if not len(self.keys):
+            return np.full(len(keys), _UNKNOWN, np.int32)
+        place = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return np.where(self.keys[place] == keys, self.numbers[place], _UNKNOWN)
+
+    def merged(self, other: "_Sorted") -> "_Sorted":
+        place = np.searchsorted(self.keys, other.keys)
+        return _Sorted(np.insert(self.keys, place, other.keys), np.insert(self.numbers, place, other.numbers))
+
+
+_NO_STATES = _Sorted(np.empty(0, np.int64), np.empty(0, np.int32))
 
 
 class StateIndex:
-    """A state has a 64-bit key: its slots as digits while they fit, and a random linear hash of them after."""
+    """A state has a 64-bit key: its slots as digits while they fit, and a random linear hash of them after.
+
+    New keys wait in a short list, so that the long one is not copied for each block.
+    """
 
     def __init__(self, slots: int) -> None:
         self._radix: int | None = min(int(2 ** (_KEY_BITS / slots)), _LARGEST_RADIX)
         self._factors = np.array([self._radix**k for k in range(slots)], np.int64)
-        self._keys: Ints = np.empty(0, np.int64)  # sorted
-        self._numbers = np.empty(0, np.int32)
+        self._settled = _NO_STATES
+        self._recent = _NO_STATES
         self._lowest = np.full(slots, _BEYOND_ANY_SLOT)
         self._highest = np.full(slots, -_BEYOND_ANY_SLOT)
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self._settled.keys) + len(self._recent.keys)
 
     def add(self, columns: Ints, known: list[Ints]) -> tuple[Ints, Ints]:
         """Each column's number, and which columns are the first of a new state. `known` are the states so far."""
@@ -29,19 +54,23 @@ class StateIndex:
         keys = self._key(columns)
         order = np.argsort(keys, kind="stable")  # quick here: the keys come in sorted runs
         keys = keys[order]
-        is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
-        keys = keys[is_first]
-        place = np.searchsorted(self._keys, keys)
-        is_new = place == len(self)
-        is_new[~is_new] = self._keys[place[~is_new]] != keys[~is_new]
-        numbers = np.empty(len(keys), np.int32)
-        numbers[~is_new] = self._numbers[place[~is_new]]
-        numbers[is_new] = len(self) + np.arange(is_new.sum())
-        self._keys = np.insert(self._keys, place[is_new], keys[is_new])
-        self._numbers = np.insert(self._numbers, place[is_new], numbers[is_new])
+        firsts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+        keys = keys[firsts]
+        numbers = self._recent.look_up(keys)
+        older = np.flatnonzero(numbers == _UNKNOWN)
+        numbers[older] = self._settled.look_up(keys[older])
+        new = np.flatnonzero(numbers == _UNKNOWN)
+        numbers[new] = len(self) + np.arange(len(new))
+        self._remember(_Sorted(keys[new], numbers[new]))
         number_of_column = np.empty(len(order), np.int32)
-        number_of_column[order] = numbers[np.cumsum(is_first) - 1]
-        return number_of_column, order[is_first][is_new]
+        number_of_column[order] = np.repeat(numbers, np.diff(firsts, append=len(order)))
+        return number_of_column, order[firsts[new]]
+
+    def _remember(self, new: _Sorted) -> None:
+        self._recent = self._recent.merged(new)
+        if len(self._recent.keys) > _MOST_RECENT:
+            self._settled = self._settled.merged(self._recent)
+            self._recent = _NO_STATES
 
     def _key(self, columns: Ints) -> Ints:
         return np.einsum("s,sn->n", self._factors, columns)
@@ -57,5 +86,6 @@ class StateIndex:
         self._radix = None
         self._factors = np.random.default_rng(0).integers(-(2**_KEY_BITS), 2**_KEY_BITS, len(columns)) | 1
         keys = np.concatenate([self._key(block) for block in known])
-        self._numbers = np.argsort(keys).astype(np.int32)
-        self._keys = keys[self._numbers]
+        numbers = np.argsort(keys).astype(np.int32)
+        self._settled = _Sorted(keys[numbers], numbers)
+        self._recent = _NO_STATES
