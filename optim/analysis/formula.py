@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from optim.analysis.arguments import ModelLike, Names, SettingKeywords
-from optim.analysis.curve.solving import RELIABILITY
 from optim.analysis.declaration import Analysis
 from optim.analysis.options import OF, Options, Values
 from optim.analysis.request import Request, answer
@@ -18,6 +17,7 @@ from optim.analysis.study import Run
 from optim.errors import InputError, NoAnswer, unknown
 from optim.inputs.checks import as_flag, as_texts
 from optim.inputs.option import Given, Option, Takes
+from optim.model.spec import RELIABILITY
 from optim.model.system import Plain
 from optim.spelling import mention
 

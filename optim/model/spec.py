@@ -12,6 +12,7 @@ from optim.expressions.tree import TRUE, Assignment, Node
 from optim.inputs.checks import Table
 from optim.model.clocks import Clock
 
+RELIABILITY = "reliability"  # the curve that every model with an mtsf has
 HORIZON = "horizon"  # in a measure, the one in force, unless the model has its own use for the name
 REQUIRED = "#required"  # the value that a requirement is about
 GAMMA_PROCESS = "gamma_process"

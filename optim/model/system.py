@@ -286,6 +286,15 @@ class System:
         terms = (term for name in self.measures_behind(names) for term in terms_in(self.measures[name]))
         return list(dict.fromkeys(terms))
 
+    def reliability_target(self) -> Term | None:
+        """What the reliability is the chance of not having met: the target of mtsf, if that has just one."""
+        terms = self.terms_of(["mtsf"]) if "mtsf" in self.measures else []
+        return terms[0] if len(terms) == 1 and terms[0].is_passage else None
+
+    def has_a_value_at_an_instant(self, measure: str) -> bool:
+        """Whether it is made of averages alone."""
+        return {term.kind for term in self.terms_of([measure])} == {"average"} and not self.reads_horizon(measure)
+
     def reads(self, nodes: Iterable[Node], fixed: Collection[str] = ()) -> set[str]:
         """The names that these expressions read, through the labels, measures and parameters that are not `fixed`."""
         found: set[str] = set()

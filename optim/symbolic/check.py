@@ -21,8 +21,6 @@ from optim.symbolic.graph import SymbolicGraph
 from optim.symbolic.sheet import Sheet
 from optim.symbolic.stand_ins import QUADRATURE_ERROR, Quadrature, moment_of, with_stand_ins
 
-RELIABILITY = "reliability"
-
 _DIGITS = 60  # so many that cancellation does no harm
 _FLOAT_DIGITS = 15  # SymPy then rounds as floats do
 _REACHES = (0, 0.05, 0.2)  # of each trial: every parameter is lowered by a random share up to this, or raised from 0

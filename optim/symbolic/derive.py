@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy
@@ -11,6 +10,7 @@ from sympy import Expr
 from optim import limits
 from optim.errors import NoAnswer
 from optim.expressions.tree import Term
+from optim.model.spec import RELIABILITY
 from optim.model.system import System
 from optim.solver.evaluate import Evaluator
 from optim.statespace.build import has_more_states, state_space
@@ -18,7 +18,7 @@ from optim.statespace.choices import under_policy
 from optim.statespace.policy import Policy
 from optim.statespace.space import Space
 from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
-from optim.symbolic.check import RELIABILITY, Checker, has_a_passage
+from optim.symbolic.check import Checker, has_a_passage
 from optim.symbolic.convert import ZERO, Converter, exact
 from optim.symbolic.functions import S
 from optim.symbolic.graph import SymbolicGraph
@@ -133,7 +133,7 @@ class Derivation:
         has_stand_ins = through is not Through.CLOSED_FORMS or sheet.has_integrals
         for name in list(sheet.measures):
             try:
-                target = self.target if over_time and name not in self.system.measures else None
+                target = self.system.reliability_target() if over_time and name not in self.system.measures else None
                 self.checker.check(sheet, name, has_stand_ins, by_integrals.assumed, target)
             except NoAnswer as error:
                 why_not[name] = str(error)
@@ -147,12 +147,6 @@ class Derivation:
         """At the present values."""
         numbers = {symbol: exact(self.system.present(name)) for name, symbol in self.convert.symbols.items()}
         return Inversion(sheet, numbers)
-
-    @cached_property
-    def target(self) -> Term | None:
-        """Of the reliability: that of mtsf, if it has just one."""
-        terms = self.system.terms_of(["mtsf"]) if "mtsf" in self.system.measures else []
-        return terms[0] if len(terms) == 1 and terms[0].is_passage else None
 
     def is_linear(self, measure: str) -> bool:
         """In terms per unit of time, of which it has some."""
@@ -216,8 +210,9 @@ class Derivation:
 
     def _transform(self, name: str, ratio_of: Callable[[Term], Ratio]) -> Expr:
         if name == RELIABILITY and name not in self.system.measures:
-            assert self.target
-            numerator, denominator = ratio_of(self.target)
+            target = self.system.reliability_target()
+            assert target
+            numerator, denominator = ratio_of(target)
             return numerator / denominator
         formula, symbols = self._in_terms(name)
         constant = formula.xreplace(dict.fromkeys(symbols.values(), ZERO))

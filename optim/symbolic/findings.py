@@ -8,8 +8,8 @@ from sympy import Expr
 
 from optim.digits import listing
 from optim.errors import NoAnswer
+from optim.model.spec import RELIABILITY
 from optim.solver.evaluate import Evaluator
-from optim.symbolic.check import RELIABILITY
 from optim.symbolic.derive import Derivation, Symbolised, Through
 from optim.symbolic.fractions import as_one_fraction
 from optim.symbolic.functions import S, T
@@ -138,12 +138,12 @@ class Findings:
     def _over_time(self) -> OverTime:
         system = self.own.system
         linear = [name for name in self._wanted.measures if self.own.is_linear(name)]
-        of_averages = [name for name in self._wanted.measures if _is_of_averages(self.own, name)]
+        of_averages = list(filter(self.own.system.has_a_value_at_an_instant, self._wanted.measures))
         self._say_missing(
             "transform", {name: "it is not linear in its averages" for name in of_averages if name not in linear}
         )
-        has_reliability = self._wanted.with_reliability and self.own.target and RELIABILITY not in system.measures
-        reliability = [RELIABILITY] if has_reliability else []
+        has_reliability = system.reliability_target() and RELIABILITY not in system.measures
+        reliability = [RELIABILITY] if has_reliability and self._wanted.with_reliability else []
         names = reliability + linear
         own = self.own.in_symbols(names, Through.CLOSED_FORMS, over_time=True)
         is_general = self._wanted.is_general
@@ -192,8 +192,3 @@ class Findings:
         self._say_rounding(
             {name: each for name, each in roundings.items() if each > _MOST_ROUNDING}, "function of time"
         )
-
-
-def _is_of_averages(derivation: Derivation, measure: str) -> bool:
-    system = derivation.system
-    return {term.kind for term in system.terms_of([measure])} == {"average"} and not system.reads_horizon(measure)

@@ -7,8 +7,8 @@ from string import Template
 from optim import latex
 from optim.digits import figure, listing
 from optim.expressions.tree import Term
+from optim.model.spec import RELIABILITY
 from optim.model.system import System
-from optim.symbolic.check import RELIABILITY
 from optim.symbolic.printing import Written, distinct_symbols
 from optim.symbolic.sheet import Sheet, Topic
 

@@ -7,7 +7,7 @@ import numpy as np
 from optim.arrays import Floats, scalar
 from optim.expressions.evaluate import Scope
 from optim.expressions.tree import Term, named
-from optim.model.spec import HORIZON
+from optim.model.spec import HORIZON, RELIABILITY
 from optim.model.system import System
 from optim.model.terms import degree_in_terms
 from optim.numerics.estimate import Estimate, discounted_time
@@ -16,7 +16,6 @@ from optim.solver.evaluate import Evaluator
 from optim.solver.executor import Executor, run_serially
 from optim.solver.instance import Instance
 
-RELIABILITY = "reliability"
 AT = "at"
 UP_TO = "up_to"
 TOTALS = "totals"
@@ -80,12 +79,9 @@ def _measures_over_time(evaluator: Evaluator, instance: Instance, times: Floats)
             up_to[term] = transient.up_to.take((index, slice(None), 0))
             if times[0] == 0:
                 up_to[term] = _from_time_zero(term, at[term], up_to[term])
-    of_averages = [
-        name for name in evaluator.measures if {term.kind for term in system.terms_of([name])} == {"average"}
-    ]
+    of_averages = list(filter(system.has_a_value_at_an_instant, evaluator.measures))
     parameters = dict(instance.parameters)
     if any(map(system.reads_horizon, evaluator.measures)):
-        of_averages = [name for name in of_averages if not system.reads_horizon(name)]
         parameters[HORIZON] = times
     return (
         evaluator.with_measures(of_averages).combine(instance.parameters, at),
@@ -100,10 +96,8 @@ def _from_time_zero(term: Term, at: Estimate, up_to: Estimate) -> Estimate:
 
 
 def _reliability(instance: Instance, times: Floats) -> dict[str, Estimate]:
-    """The chance of not having met the target of mtsf; nothing, if that has not just one."""
-    system = instance.system
-    targets = system.terms_of(["mtsf"]) if "mtsf" in system.measures else []
-    if len(targets) != 1 or not targets[0].is_passage:
+    target = instance.system.reliability_target()
+    if target is None:
         return {}
-    survival = dispatch.survival(instance, targets[0], times)
+    survival = dispatch.survival(instance, target, times)
     return {RELIABILITY: Estimate(survival.value[:, 0].clip(0, 1), survival.error[:, 0])}

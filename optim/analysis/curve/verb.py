@@ -11,7 +11,7 @@ import numpy as np
 from optim import limits, progress
 from optim.analysis.arguments import ModelLike, Names, Policies, RangeLike, SettingKeywords
 from optim.analysis.curve.result import Curve, ScenarioCurves
-from optim.analysis.curve.solving import AT, RELIABILITY, TOTALS, UP_TO, Curves, Scenario, curves_at
+from optim.analysis.curve.solving import AT, TOTALS, UP_TO, Curves, Scenario, curves_at
 from optim.analysis.declaration import Analysis
 from optim.analysis.labels import label, scenario_title, symbol_of
 from optim.analysis.options import OF, SCENARIOS, Options, Values
@@ -22,6 +22,7 @@ from optim.errors import InputError, NoAnswer, located
 from optim.inputs.option import Option
 from optim.model.notations.sections import FIRST_STOP
 from optim.model.ranges import read_range
+from optim.model.spec import RELIABILITY
 from optim.model.system import System
 from optim.numerics.estimate import Estimate
 from optim.spelling import example

@@ -13,7 +13,7 @@ import numpy as np
 from optim.arrays import Bools, Floats, Ints
 from optim.distributions.frozen import Law, sets_in
 from optim.numerics.graphs import add_up
-from optim.solver.signals import common_column
+from optim.solver.signals import NotApplicable, common_column
 from optim.statespace.graph import NO_TIMER
 from optim.statespace.rewards import ImpulseReward, RateReward
 
@@ -22,6 +22,8 @@ NO_AGE = 0
 GROWN_AGE = 1  # a + t
 HELD_AGE = 2  # a
 NEW_AGE = 3  # t
+
+_MOST_AGED_NODES = 300  # that are entered with an age
 
 MAY_STALL = "a clock may never ring, and then nothing else is sure to end the wait"
 
@@ -169,6 +171,14 @@ class Process:
             if isinstance(reward, ImpulseReward):
                 table[reward.edges, index] = reward.impulse[:, 0]
         return table
+
+    def check_carried_ages(self) -> None:
+        """Refuse what is past the method `ages`, in the long run and over time alike."""
+        graph = self.graph
+        if graph.has_age.sum() > _MOST_AGED_NODES:
+            raise NotApplicable(f"an age is carried into more than {_MOST_AGED_NODES} states")
+        if any(self.laws[law].has_atoms for law in np.unique(self.law_of[graph.aged & graph.runs])):
+            raise NotApplicable("an age is carried by a clock with observed times, or by a mixture with a fixed time")
 
     def laws_in(self, node: int) -> list[Law]:
         """Of its running timers, in their order."""

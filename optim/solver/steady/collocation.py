@@ -24,7 +24,6 @@ from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
 from optim.solver.steady.embedded import LongRun
 from optim.solver.steady.first_meshes import first_meshes
 
-_MOST_NODES = 300  # that are entered with an age
 _MOST_POINTS = 1_500  # of one node
 _MOST_ROUNDS = 12
 _TOLERANCES = (1e-11, 1e-4)  # the finest that can be reached, and the coarsest at which the estimate holds
@@ -70,13 +69,9 @@ def long_run(process: Process, tolerance: float) -> LongRun:
 
 
 def _check_reach(process: Process) -> None:
-    graph = process.graph
-    if graph.has_age.sum() > _MOST_NODES:
-        raise NotApplicable(f"an age is carried into more than {_MOST_NODES} states")
+    process.check_carried_ages()
     if process.may_stall.any():
         raise NotApplicable(MAY_STALL)
-    if any(process.laws[law].has_atoms for law in np.unique(process.law_of[graph.aged & graph.runs])):
-        raise NotApplicable("an age is carried by a clock with observed times, or by a mixture with a fixed time")
 
 
 def _refined(meshes: dict[int, Mesh], panel_errors: dict[int, Floats], tolerance: float) -> dict[int, Mesh]:

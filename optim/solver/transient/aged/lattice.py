@@ -28,7 +28,6 @@ from optim.statespace.rewards import RateReward
 
 _FEWEST_LATTICES = 4
 _REACH = 1.3  # in spans: the coarsest lattice goes so far, for the points that interpolation needs
-_MOST_NODES = 300  # that are entered with an age
 _TOO_FINE = "an age is carried, and the shortest stays are too short beside the longest, or the time asked for"
 
 # Tuned. Work is counted in entries of arrays, of which about 60 million take a second.
@@ -54,12 +53,9 @@ class _OnALattice(NamedTuple):
 
 def check_reach(process: Process) -> None:
     """Refuse what no lattice can follow."""
+    process.check_carried_ages()
     graph = process.graph
-    if graph.has_age.sum() > _MOST_NODES:
-        raise NotApplicable(f"an age is carried into more than {_MOST_NODES} states")
     ages_here = graph.aged & graph.runs
-    if any(process.laws[law].has_atoms for law in np.unique(process.law_of[ages_here])):
-        raise NotApplicable("an age is carried by a clock with observed times, or by a mixture with a fixed time")
     if ages_here[graph.src[graph.age_handed_on == HELD_AGE]].any():
         raise NotApplicable("one clock holds an age while another runs on from it, over a finite time")
     if process.share is not None and any(process.laws[law].is_deterministic for law in process.law_of[ages_here]):
