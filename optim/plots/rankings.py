@@ -147,10 +147,12 @@ def shapley_bars(ax: "Axes | None", of: str, bars: Sequence[IntervalBar]) -> "Ax
     return ax
 
 
-def value_bars(ax: "Axes | None", label: str, bars: Sequence[IntervalBar], perfect: float) -> "Axes":
+def value_bars(
+    ax: "Axes | None", label: str, bars: Sequence[IntervalBar], perfect: float, is_rough: bool = False
+) -> "Axes":
     """`perfect` is the value of learning all inputs."""
     ax = prepared(ax, joined("expected gain in ", label))
-    if not perfect:
+    if not perfect and not is_rough:
         return say(ax, "no input would change the decision")
     ax.axvline(perfect, color=INK, linewidth=1, linestyle="--", label="if all are learnt")
     _draw_ranked(ax, bars, "if this input is learnt before deciding")

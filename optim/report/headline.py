@@ -112,6 +112,8 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
 def _learning_cards(learning: Sensitivity) -> list[Card]:
     goal = next(iter(learning.indices))
     name = worth_finding_out(learning, goal)
+    if name is None and learning._is_rough:
+        return [Card("Find out next", "not known", "the values of information are too rough to tell")]
     if name is None:
         return [Card("Find out next", "nothing", "no one input would clearly change the decision")]
     value = cast(Worth, learning.indices[goal][name])["value"]

@@ -22,7 +22,7 @@ from optim.solver.evaluate import Evaluation
 from optim.uncertainty.joint import JointLaw
 from optim.uncertainty.learning_rules import Worth, worth_of
 from optim.uncertainty.menu import Menu, can_list_all, menu_around, menu_size, whole_menu
-from optim.uncertainty.outputs import SurrogateSummary, outputs_at
+from optim.uncertainty.outputs import SurrogateSummary, outputs_at, solved_at
 from optim.uncertainty.replicates import jackknifed, replicated_points
 from optim.uncertainty.subject import Subject
 
@@ -33,6 +33,8 @@ _FINE_MENU_SECONDS = 0.3  # a table that takes less gets a finer menu
 _FINENESS = 3
 _STANDARD_ERRORS = 2  # added to the mean miss of a menu, which few searches may have measured
 _ROUGH_MENU = 0.1  # of the value of learning everything: the miss past which there is a warning
+_USELESS_SURROGATE = 0.5  # likewise: the miss past which surrogates are given up
+_FEWEST_SOLVED_DRAWS = 128  # in their place
 _UNSEEN_DRAWS = 3  # by which the replicates may all miscount a step in the same way
 _CASES_AT_ONCE = 250_000
 _ROUNDING = 1e-12  # of a loss
@@ -43,6 +45,9 @@ class Information(NamedTuple):
     perfect: float
     perfect_ci: list[float]
     surrogate: SurrogateSummary | None  # the worst among the menu's; None if every point was solved
+    samples: int
+    miss: float  # by which the menu's least loss may differ from that of a full search
+    is_rough: bool
 
 
 class _Table(NamedTuple):
@@ -63,6 +68,23 @@ def value_of_information(
     searches = min(_search_count(problem), samples // 2)
     menu = whole_menu(problem) if can_list_all(problem) else _placed_menu(problem, law, draws, searches)
     table = _table(problem, menu, law, draws, seed, warn)
+    found = _information(problem, table, draws, searches)
+    if table.surrogate and found.miss > _USELESS_SURROGATE * found.perfect + table.error:
+        # The least of many predictions picks out their errors. A small sample that is really solved has no such bias.
+        fewer = max(2 ** int(np.log2(table.surrogate["points"])), _FEWEST_SOLVED_DRAWS)
+        draws = law.at(replicated_points(law.dimensions, min(fewer, samples), seed))
+        table = _table(problem, menu, law, draws, seed, warn, may_predict=False)
+        found = _information(problem, table, draws, min(searches, fewer // 2))
+    if found.is_rough:
+        warn(
+            f"the {row_count(table.menu.policies)} policies that were solved tell the best {problem.goals[0].name} "
+            f"only to within {found.miss:.2g}, so the values are rough. Their intervals allow for that."
+        )
+    return found
+
+
+def _information(problem: Problem, table: _Table, draws: Columns, searches: int) -> Information:
+    samples = row_count(draws)
     least = (table.menu.best(table.losses) * table.losses).sum(axis=1)
     misses = np.zeros(1)
     if table.surrogate or not can_list_all(problem):
@@ -77,18 +99,15 @@ def value_of_information(
     perfect = max(float(gain + misses.mean()), 0.0)
     if perfect <= table.error and not problem.is_noisy:
         perfect = 0.0
-    if miss > _ROUGH_MENU * perfect + table.error:
-        warn(
-            f"the {row_count(table.menu.policies)} policies that were solved tell the best {problem.goals[0].name} "
-            f"only to within {miss:.2g}, so the values are rough. Their intervals allow for that."
-        )
     slack = miss + table.error
     ceiling = perfect + float(half_width) + slack
     by_input = {name: worth_of(table.menu, table.losses, column, slack) for name, column in draws.items()}
     for worth in by_input.values():  # no input is worth more than all
         worth["value"] = min(worth["value"], perfect)
         worth["value_ci"] = np.minimum(worth["value_ci"], [perfect, ceiling]).tolist()
-    return Information(by_input, perfect, [max(2 * perfect - ceiling, 0.0), ceiling], table.surrogate)
+    perfect_ci = [max(2 * perfect - ceiling, 0.0), ceiling]
+    is_rough = miss > _ROUGH_MENU * perfect + table.error
+    return Information(by_input, perfect, perfect_ci, table.surrogate, samples, miss, is_rough)
 
 
 def solves_needed(problem: Problem, inputs: int, samples: int) -> int:
@@ -114,7 +133,13 @@ def _placed_menu(problem: Problem, law: JointLaw, draws: Columns, searches: int)
 
 
 def _table(
-    problem: Problem, menu: Menu, law: JointLaw, draws: Columns, seed: int, warn: Callable[[str], None]
+    problem: Problem,
+    menu: Menu,
+    law: JointLaw,
+    draws: Columns,
+    seed: int,
+    warn: Callable[[str], None],
+    may_predict: bool = True,
 ) -> _Table:
     """Without the policies whose loss is infinite or undefined at some draw."""
     if not len(next(iter(menu.policies.values()))):
@@ -124,7 +149,8 @@ def _table(
     reference = int(np.nan_to_num(at_medians, nan=np.inf).argmin())
     effort = Effort(problem.effort.seconds * len(at_medians))
     evaluate = partial(_differences, problem, menu.policies, reference)
-    outputs, surrogates = outputs_at(Subject(evaluate, law.ranges, effort, seed, warn, law.correlations), draws)
+    subject = Subject(evaluate, law.ranges, effort, seed, warn, law.correlations)
+    outputs, surrogates = outputs_at(subject, draws) if may_predict else (solved_at(subject, draws), None)
     losses = np.column_stack([output.on_design for output in outputs.values()])
     is_finite = np.asarray(np.isfinite(losses).all(axis=0))
     if not is_finite.any():

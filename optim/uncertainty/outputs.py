@@ -38,13 +38,17 @@ def outputs_at(subject: Subject, points: Columns) -> tuple[dict[str, Output], di
     count = row_count(points)
     budget = points_needed(len(subject.ranges), subject.effort)
     if not subject.effort.wants_surrogate(count) or count <= _LEAST_SAVING * budget:
-        found = subject.evaluate(points)
-        return {name: Output(values, values, found.errors[name]) for name, values in found.values.items()}, None
+        return solved_at(subject, points), None
     outputs = {
         name: Output(surrogate.predict(points), surrogate.solved, surrogate.solved_errors, surrogate.miss)
         for name, surrogate in fit_surrogates(subject, budget).items()
     }
     return outputs, {name: SurrogateSummary(points=budget, error=each.surrogate_miss) for name, each in outputs.items()}
+
+
+def solved_at(subject: Subject, points: Columns) -> dict[str, Output]:
+    found = subject.evaluate(points)
+    return {name: Output(values, values, found.errors[name]) for name, values in found.values.items()}
 
 
 def quantiles_of(values: Floats) -> Quantiles:

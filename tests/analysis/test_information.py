@@ -1,10 +1,13 @@
 """The value of information, against the normal loss integral and quadratic losses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import optim
+from optim.report.chapters.sensitivity import chapter
 from optim.search.effort import Effort
 
 NORMAL = "normal(mean=0, sd=1)"
@@ -74,6 +77,22 @@ def test_a_slow_model_is_replaced_by_surrogates(monkeypatch):
     result = learning("(u - a - 2 * b)^2 + c", {"u": "-20:20"})
     assert result.surrogate["loss"]["points"] < 100
     assert values(result) == pytest.approx([1, 4, 0], abs=0.05)
+
+
+def test_surrogates_that_cannot_follow_a_cliff_give_way_to_solves(monkeypatch):
+    """With the limit a known, u = a loses nothing. Without, u = -1 is best, and loses E(a - u) = 1."""
+    monkeypatch.setattr(Effort, "wants_surrogate", lambda self, points: True)
+    monkeypatch.setattr(Effort, "surrogate_points", lambda self, fewest: int(fewest))
+    vary = {"a": "-1,0,1", "b": NORMAL, "c": NORMAL}
+    result = learning("abs(a - u) + 200 * (u > a) * exp(b) + c", {"u": "-1,0,1"}, vary=vary)
+    assert values(result) == pytest.approx([1, 0, 0], abs=0.1)
+    assert result.surrogate is None
+
+
+def test_a_rough_value_of_zero_is_not_called_worthless():
+    result = learning("go * (1 + a^2)", YES_OR_NO, "a")
+    assert "none is worth finding out" in chapter(result, "value").words[0]
+    assert "too rough to tell" in chapter(replace(result, _is_rough=True), "value").words[0]
 
 
 def test_a_constraint_on_the_decisions_is_kept():

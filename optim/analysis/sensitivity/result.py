@@ -61,6 +61,7 @@ class Sensitivity(Result):
     perfect: dict[str, float] | None = None
     perfect_ci: dict[str, list[float]] | None = None
     correlate: dict[str, float] | None = None
+    _is_rough: bool = False  # whether values of information may be far off, so that one of 0 proves nothing
     _ends: dict[str, tuple[float, float]]  # of each input
     _labels: dict[str, str]
     _symbols: dict[str, str]  # of the outputs and the inputs
@@ -103,7 +104,7 @@ class Sensitivity(Result):
         assert self.perfect is not None
         worths = cast(dict[str, Worth], self.indices[of])
         bars = [IntervalBar(self._words[name], worth["value"], *worth["value_ci"]) for name, worth in worths.items()]
-        return value_bars(ax, self._labels[of], bars, self.perfect[of])
+        return value_bars(ax, self._labels[of], bars, self.perfect[of], self._is_rough)
 
     def _bars(self, of: str, ax: "Axes | None") -> "Axes":
         from optim.plots.rankings import SobolBar, sobol_bars

@@ -192,7 +192,8 @@ def _value(options: Options, goal: Values, decisions: dict[str, Range]) -> Sensi
     request.caveats.note_accuracy(problem.evaluator)
     return replace(
         _result(request, "value", law, {name: found.by_input}),
-        samples=samples,
+        samples=found.samples,
+        _is_rough=found.is_rough,
         perfect={name: found.perfect},
         perfect_ci={name: found.perfect_ci},
         surrogate={name: found.surrogate} if found.surrogate else None,

@@ -80,10 +80,17 @@ def worth_in_words(result: Sensitivity, goal: str, value: float) -> str:
 
 
 def _on_learning(result: Sensitivity, goal: str, perfect: float) -> str:
+    name = worth_finding_out(result, goal)
+    if name is None and result._is_rough:
+        assert result.perfect_ci is not None
+        most = worth_in_words(result, goal, result.perfect_ci[goal][1])
+        return (
+            "The values are too rough to tell which input is worth finding out. "
+            f"Learning all could improve the expected {goal} by up to {most}."
+        )
     if not perfect:
         return "No input would change the decision, so none is worth finding out."
     of_all = worth_in_words(result, goal, perfect)
-    name = worth_finding_out(result, goal)
     if name is None:
         return f"No one input is clearly worth finding out. Learning all would improve the expected {goal} by {of_all}."
     value = cast(Worth, result.indices[goal][name])["value"]
