@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optim.arrays import Bools, Floats, Ints
+from optim.caching import Cache
 from optim.errors import InputError
 from optim.numerics.graphs import components, reachable
 from optim.numerics.stationary import ZERO_TIME
@@ -42,6 +43,22 @@ class _RewardTables(NamedTuple):
     impulse: Floats  # (edges, rewards)
 
 
+class _Wiring(NamedTuple):
+    """What follows from which edges are live. In a large graph it takes longer than a short simulation."""
+
+    closed_classes: int
+    is_transient: Bools
+    edges: Ints  # the live ones, in the order of their causes
+    cause: Ints  # of each of those: its state and its timer, numbered through all states
+    first_of_its_cause: Ints
+    first_edge: Ints  # (states, causes + 1)
+    carry: Bools
+    keeps_an_age: bool  # past a ring
+
+
+_wirings: Cache[_Wiring] = Cache()  # of a graph, by its live edges
+
+
 class ListedSimulator:
     event_cost = 1
     fewest_events = 0
@@ -61,17 +78,20 @@ class ListedSimulator:
         self._rewards = rewards
         self._asked = len(rewards)
         never_rings = np.array([*(law.never_rings for law in rates.laws), True])
-        law_of = np.where(never_rings[rates.law_of], NO_LAW, rates.law_of)
+        law_of = rates.law_of
+        if never_rings[:-1].any():
+            law_of = np.where(never_rings[law_of], NO_LAW, law_of)
         is_live = _live_edges(graph, rates.weight[:, 0], law_of)
         self._timed = _timed_graph(space, rates, is_live, stop)
 
-        closed_classes, is_transient = _classes(graph, is_live)
-        self.groups = _GROUPS if closed_classes < 2 else _GROUPS_FOR_SEVERAL_CLASSES
+        wiring = _wirings.get(graph, lambda: _wiring(graph, is_live), np.packbits(is_live).tobytes())
+        is_transient = wiring.is_transient
+        self.groups = _GROUPS if wiring.closed_classes < 2 else _GROUPS_FOR_SEVERAL_CLASSES
         if is_transient.any() and not stop:  # one more reward tells whether runs have reached their long run at all
             rewards = [*rewards, RateReward(is_transient[:, None].astype(float))]
         earned = _reward_tables(graph, rewards)
-        self.sizes = _sizes(earned, rewards[: self._asked])
-        self._tables = _tables(graph, rates, law_of, is_live, earned, stop, ages_now)
+        self.sizes = _sizes(rewards[: self._asked])
+        self._tables = _tables(graph, wiring, rates, law_of, is_live, earned, stop, ages_now)
 
     def simulate(self, seed: int, marks: Floats, runs: int, discount: float, most_events: int) -> Tally:
         rewards = self._tables.reward_rate.shape[1]
@@ -111,6 +131,24 @@ def _timed_graph(space: Space, rates: Rates, is_live: Bools, stop: StoppingCondi
     return TimedGraph(graph, rates, is_live, space.clock_of)
 
 
+def _wiring(graph: ReachabilityGraph, is_live: Bools) -> _Wiring:
+    closed_classes, is_transient = _classes(graph, is_live)
+    causes = 1 + graph.runs.shape[1]
+    cause = graph.src.astype(np.int64) * causes + graph.timer + 1
+    edges = np.flatnonzero(is_live)[np.argsort(cause[is_live], kind="stable")]
+    cause = cause[edges]
+    return _Wiring(
+        closed_classes=closed_classes,
+        is_transient=is_transient,
+        edges=edges,
+        cause=cause,
+        first_of_its_cause=np.searchsorted(cause, cause),
+        first_edge=np.searchsorted(cause, np.arange(graph.size)[:, None] * causes + np.arange(causes + 1)),
+        carry=np.ascontiguousarray(graph.carry[edges]),
+        keeps_an_age=len(graph.timers_kept_past_a_ring) > 0,
+    )
+
+
 def _classes(graph: ReachabilityGraph, is_live: Bools) -> tuple[int, Bools]:
     """How many closed classes there are, and the states that take time but lie in none."""
     label = components(graph.size, graph.src[is_live], graph.dst[is_live])
@@ -131,11 +169,15 @@ def _reward_tables(graph: ReachabilityGraph, rewards: list[Reward]) -> _RewardTa
     return _RewardTables(rate, side, impulse)
 
 
-def _sizes(earned: _RewardTables, rewards: list[Reward]) -> RewardSizes:
+def _sizes(rewards: list[Reward]) -> RewardSizes:
     """Where the tables show no size, it is 1 for a reward of that kind."""
     is_rate = np.array([isinstance(reward, RateReward) for reward in rewards])
-    rate_range = np.ptp(earned.rate, axis=0)[: len(rewards)]
-    largest_impulse = np.abs(earned.impulse).max(axis=0, initial=0)[: len(rewards)]
+    rate_range, largest_impulse = np.zeros((2, len(rewards)))
+    for index, reward in enumerate(rewards):
+        if isinstance(reward, RateReward):
+            rate_range[index] = np.ptp(reward.rate[:, 0])
+        elif not isinstance(reward, EntryReward):
+            largest_impulse[index] = np.abs(reward.impulse[:, 0]).max(initial=0)
     return RewardSizes(
         np.where(rate_range > 0, rate_range, is_rate),
         np.where(largest_impulse > 0, largest_impulse, ~is_rate),
@@ -144,6 +186,7 @@ def _sizes(earned: _RewardTables, rewards: list[Reward]) -> RewardSizes:
 
 def _tables(
     graph: ReachabilityGraph,
+    wiring: _Wiring,
     rates: Rates,
     law_of: Ints,
     is_live: Bools,
@@ -152,28 +195,27 @@ def _tables(
     ages_now: Mapping[int, Floats],
 ) -> Tables:
     causes = 1 + graph.runs.shape[1]
-    cause = graph.src.astype(np.int64) * causes + graph.timer + 1  # numbered through all states
-    edges = np.flatnonzero(is_live)[np.argsort(cause[is_live], kind="stable")]
-    cause = cause[edges]
+    edges = wiring.edges
+    cause = wiring.cause
     weight = rates.weight[edges, 0]
     totals = np.bincount(cause, weight, graph.size * causes).astype(float)
     running_sum = np.cumsum(np.append(0, weight / totals[cause]))
     dst, fate = _destinations(graph, is_live, stop)
-    is_kept = len(graph.timers_kept_past_a_ring) > 0 or bool(rates.shares or ages_now)
+    is_kept = wiring.keeps_an_age or bool(rates.shares or ages_now)
     share = np.ones((len(edges) if rates.shares else 0, causes - 1))
     for timer, by_edge in rates.shares.items():
         share[:, timer] = by_edge[edges, 0]
     return Tables(
-        first_edge=np.searchsorted(cause, np.arange(graph.size)[:, None] * causes + np.arange(causes + 1)),
+        first_edge=wiring.first_edge,
         exponential_rate=np.where(graph.vanishing, np.inf, totals[::causes]),
         law_of=law_of.astype(np.int32),
         fate=fate,
         reward_rate=earned.rate,
         side=earned.side,
-        cumulative_chance=running_sum[1:] - running_sum[np.searchsorted(cause, cause)],
+        cumulative_chance=running_sum[1:] - running_sum[wiring.first_of_its_cause],
         dst=dst[edges].astype(np.int32),
-        carry=np.ascontiguousarray(graph.carry[edges]),
-        impulse=earned.impulse[edges],
+        carry=wiring.carry,
+        impulse=earned.impulse.take(edges, axis=0),
         due=np.array([due_of(law) for law in rates.laws], float),
         ages=stacked([age_table(law, is_kept) for law in rates.laws]),
         share=share,
