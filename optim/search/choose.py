@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optim import progress
-from optim.arrays import Columns, repeated, row_of
+from optim.arrays import Columns, concatenated, repeated, row_of
 from optim.search import noisy
 from optim.search.calendars import in_step, periods_decided
 from optim.search.enumeration import Workload, enumerate_all, workload
@@ -63,7 +63,7 @@ def _with_calendars_in_step(problem: Problem, periods: list[str], held: Columns,
 
 
 def _found_by_search(problem: Problem, held: Columns, rows: int, optimizer: str, store: Store | None) -> Found:
-    if optimizer != "optuna" and not store and rows == 1 and (swept := _by_sweeps(problem, row_of(held))):
+    if optimizer != "optuna" and not store and (swept := _each_by_sweeps(problem, held, rows)):
         return swept
     found = _searched(problem, held, rows, optimizer, store)
     if any(has_stepped_constraint(problem, name, only_equalities=True) for name in problem.continuous):
@@ -71,6 +71,18 @@ def _found_by_search(problem: Problem, held: Columns, rows: int, optimizer: str,
     if rows == 1 and problem.is_noisy and problem.continuous and not has_jumps(problem):
         return _by_response_surface(problem, row_of(held), found)
     return found
+
+
+def _each_by_sweeps(problem: Problem, held: Columns, rows: int) -> Found | None:
+    """None unless that works for every row."""
+    found = []
+    for row in range(rows):
+        own = _by_sweeps(problem, row_of(held, row))
+        if own is None or rows == 1:
+            return own
+        found.append(own)
+    evidence = SCAN if all(each.evidence == SCAN for each in found) else HEURISTIC
+    return Found(concatenated([each.best for each in found]), found[0].optimizer, evidence, {})
 
 
 def _by_sweeps(problem: Problem, held: Point) -> Found | None:
@@ -90,11 +102,17 @@ def _by_sweeps(problem: Problem, held: Point) -> Found | None:
     return Found(best, optimizer, SCAN if starts_agree else HEURISTIC, swept.lines, problem.score)
 
 
-def _with_a_relative(problem: Problem, held: Point) -> Found | None:
+def exact_relative(problem: Problem) -> Problem | None:
+    """The same for a like system that needs no simulation, if there is one."""
     if problem.relative is None:
         return None
     relative = replace(problem, evaluator=problem.relative, relative=None, observer=None)
-    if relative.effort.seconds and relative.is_noisy:
+    return None if relative.effort.seconds and relative.is_noisy else relative
+
+
+def _with_a_relative(problem: Problem, held: Point) -> Found | None:
+    relative = exact_relative(problem)
+    if relative is None:
         return None
     optimizer = "from the optimum of independent units, corrected by simulation"
     if not problem.constraints:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optim.arrays import Columns, Floats, row_count, row_of
-from optim.search.choose import find_best
+from optim.search.choose import exact_relative, find_best
 from optim.search.gradient import Candidate
 from optim.search.jumps import has_jumps
 from optim.search.local import without_gradients
@@ -51,7 +51,21 @@ def _between(centre: float, ends: Floats, steps: Floats) -> Floats:
 def _optima_near(problem: Problem, best: Point, inputs: Columns) -> Columns:
     """For each row of `inputs`. Where the goal is smooth, a local search from the `best` is enough."""
     rows = row_count(inputs)
+    if not problem.discrete and not problem.constraints and (relative := exact_relative(problem)):
+        return _moved_like(relative, best, inputs)
     if problem.discrete or problem.is_noisy or problem.is_equality.any() or has_jumps(problem):
         return find_best(problem, inputs, rows).best
     points = [without_gradients(problem, Candidate(np.inf, best | row_of(inputs, row))).point for row in range(rows)]
     return {name: np.array([point[name] for point in points]) for name in problem.space}
+
+
+def _moved_like(relative: Problem, best: Point, inputs: Columns) -> Columns:
+    """The `best`, moved as the inputs move the relative's optimum. A simulation's noise would hide so small a move."""
+    unmoved = find_best(relative, {}, 1).best
+    moved = find_best(relative, inputs, row_count(inputs)).best
+    optima = {}
+    for name, span in relative.space.items():
+        shift = span.shares_at(moved[name]) - span.shares_at(unmoved[name])
+        shares = span.shares_at(np.array([best[name]])) + shift
+        optima[name] = span.from_unit(shares.clip(0, 1))
+    return optima

@@ -8,6 +8,9 @@ from scipy.optimize import minimize
 from scipy.special import gamma, gammainc
 
 import optim
+from optim.search.choose import find_best
+from optim.search.following import followed_optima
+from optim.solver.simulation.listed_tables import ListedSimulator
 
 NAMES = ["a", "b", "c", "v"]
 LOSS = 300
@@ -80,6 +83,28 @@ def test_a_crew_that_is_never_short_leaves_the_independent_optimum():
     found = optim.optimize(plant, tolerance=1e-2)
     assert (found.method, found.evidence) == ("simulation", "heuristic")
     assert by_renewal(np.array(list(found.best.values())), 1)[0] < 1.01 * least(1).fun
+
+
+def test_each_case_of_a_plant_is_searched_by_sweeps():
+    """A search by Optuna for each would take hours where the plant is simulated."""
+    problem = optim.optimize(line(0))._problem
+    scales = lives(0)[0][0] * np.array([2, 1])
+    found = find_best(problem, {"a.life.scale": scales}, rows=2)
+    assert found.optimizer == "sweeps, Newton"
+    assert [column[1] for column in found.best.values()] == pytest.approx(np.exp(least(0).x), rel=1e-3)
+
+
+def test_a_simulated_optimum_follows_its_inputs_without_a_simulation(monkeypatch):
+    """Where only jobs cost and they take no time, the best age is in proportion to the scale of the life."""
+    plant = line(1, crew="fitters", repair="exponential(mean=0.01)", service="deterministic(0.01)")
+    plant["measures"] = {"cost": "maintenance_cost"}
+    found = optim.optimize(plant, tolerance=0.1)
+    monkeypatch.setattr(ListedSimulator, "simulate", None)
+    scale = lives(1)[0][0]
+    shares = np.array([[0.025, 0.975]])
+    optima = followed_optima(found._problem, found.best, lambda at: {"a.life.scale": scale * (0.5 + at[0])}, shares)
+    assert optima["a.service_age"] / found.best["a.service_age"] == pytest.approx(0.5 + shares[0], rel=0.01)
+    assert optima["b.service_age"] == pytest.approx(found.best["b.service_age"], rel=0.01)
 
 
 def test_copies_crews_and_spares_are_chosen_together():

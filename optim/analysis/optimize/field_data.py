@@ -37,7 +37,7 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     def loss(policy: Point, evaluator: Evaluator) -> Floats:
         return judged(problem, policy_columns(problem, policy, draws, count), evaluator).score.loss
 
-    if problem.space and _is_slow_wear(request, problem):
+    if problem.space and _is_slow_to_search(request, problem):
         optima = followed_optima(problem, optimum.best, draws_at, shares)
     else:
         optima = find_best(problem, draws, count).best
@@ -60,9 +60,10 @@ def note_fits_are_held(request: Request, result: str) -> None:
         )
 
 
-def _is_slow_wear(request: Request, problem: Problem) -> bool:
+def _is_slow_to_search(request: Request, problem: Problem) -> bool:
     """Where a search for each draw would take many minutes."""
-    return bool(request.model._wear_fits) and not problem.effort.is_quick
+    is_simulated_plant = problem.relative is not None
+    return is_simulated_plant or (bool(request.model._wear_fits) and not problem.effort.is_quick)
 
 
 def _interval(values: Floats) -> list[float]:
