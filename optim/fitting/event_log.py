@@ -56,6 +56,14 @@ class Log:
             joined=np.delete(self._sorted, self._firsts),
         )
 
+    def ages_today(self) -> dict[int, float]:
+        """By a row of each asset: the time since its last job, if that renewed it and the export has a date."""
+        if np.isnan(self.moments.as_of) or self.repairs is not Repairs.RENEW:
+            return {}
+        last = self._is_last_event
+        ages = np.maximum(self.moments.as_of - self._back[last], 0) / self.moments.ticks
+        return dict(zip(self._rows[last].tolist(), ages.tolist()))
+
     def notes(self) -> list[str]:
         notes = []
         joined = len(self._sorted) - len(self._firsts)

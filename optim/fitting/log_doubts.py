@@ -14,7 +14,7 @@ from optim.fitting.time_columns import Scale, read_dates
 from optim.inputs import dates
 from optim.inputs.numerals import BLANKS
 from optim.inputs.table import DataTable
-from optim.inputs.words import Words
+from optim.inputs.words import BLANK, Words
 from optim.spelling import mention
 
 _PLACEHOLDERS = ("0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1901-01-01", "1970-01-01")
@@ -88,7 +88,9 @@ def notes_on_rows_not_kept(table: DataTable, uses: Uses, is_kept: Bools) -> list
     if "asset" not in uses.roles or not uses.is_log:
         return []
     asset = Words.of(table.columns[uses.roles["asset"]]).of_row
-    parted = len(np.intersect1d(asset[is_kept], asset[~is_kept]))
+    moment = Words.of(table.columns[uses.roles["date" if "date" in uses.roles else "age"]])
+    was_done = ~moment.rows_with({BLANK})  # an order that was cancelled, or is only planned, has no date
+    parted = len(np.intersect1d(asset[is_kept], asset[~is_kept & was_done]))
     if not parted:
         return []
     return [

@@ -68,7 +68,8 @@ def read_job_dates(table: DataTable, indices: list[int], options: FitOptions) ->
     if are_meter_readings(table, indices[:1]):
         raise InputError(f"the column {brief(table.header[indices[0]])} holds numbers with a unit. {if_numbers}")
     dates = read_dates(table, indices, options, if_numbers)
-    table.refuse(indices[0], np.isnan(dates.columns[0]), "is not a date. Give one, or remove the row.")
+    fix = f"Give one, or remove the row. To leave out cancelled or open orders, name a status with {mention('where')}."
+    table.refuse(indices[0], np.isnan(dates.columns[0]), f"is not a date. {fix}")
     return dates
 
 

@@ -1,5 +1,6 @@
 """From a file or named columns to the lives of each group, and an account of how the table was understood."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ class Account(NamedTuple):
 class Group(NamedTuple):
     labels: dict[str, str]  # by column
     record: Record
+    ages_today: tuple[tuple[str, float], ...] = ()  # of its assets, in the order of their names
 
     @property
     def title(self) -> str:
@@ -76,6 +78,7 @@ class _Whole(NamedTuple):
     unit: TitleUnit
     notes: list[str]
     period: list[str] | None = None
+    ages_today: dict[int, float] | None = None  # by a row of each asset
 
 
 def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Reading:
@@ -96,7 +99,8 @@ def read_lives(source: object, options: FitOptions, time_unit: str = "") -> Read
     factor, unit, on_the_unit = conversion("lives", whole.unit, unit_named(time_unit or options.time_unit))
     record = whole.record if factor == 1 else whole.record.scaled(factor)
     records = [each.without_the_dead(options.repairs) for each in record.split(group_of_row, len(labels))]
-    groups = list(map(Group, labels, records))
+    ages = _ages_by_group(table, uses, whole.ages_today or {}, factor, group_of_row)
+    groups = [Group(own, records[index], tuple(ages[index])) for index, own in enumerate(labels)]
     account = _account(table, uses, whole, ignored, options)
     return Reading(groups, account, unit, [*notes, *on_the_unit], covariates, modes)
 
@@ -155,6 +159,18 @@ def _groups(table: DataTable, by: list[int]) -> tuple[Ints, list[dict[str, str]]
     return np.argsort(np.argsort(first))[combined], labels
 
 
+def _ages_by_group(
+    table: DataTable, uses: Uses, by_row: dict[int, float], factor: float, group_of_row: Ints
+) -> defaultdict[int, list[tuple[str, float]]]:
+    ages = defaultdict[int, list[tuple[str, float]]](list)
+    if by_row and "asset" in uses.roles:
+        assets = table.words(uses.roles["asset"])
+        for row in sorted(by_row, key=lambda row: assets.distinct[assets.of_row[row]]):
+            name = assets.written[assets.of_row[row]]
+            ages[int(group_of_row[row])].append((name, factor * by_row[row]))
+    return ages
+
+
 def _pairs(first: Ints, second: Ints) -> Ints:
     """One number for each."""
     return first * (second.max() + 1) + second
@@ -197,7 +213,7 @@ def _from_log(table: DataTable, uses: Uses, options: FitOptions, group_of_row: I
         return _Whole(record, endings, moments.unit, [*moments.notes, *notes])
     notes += log_doubts.check_dates(table, uses.roles["date"], moments.begun, moments.as_of)
     period = [as_iso(float(moments.begun.min())), as_iso(float(moments.begun.max()))]
-    return _Whole(record, endings, moments.unit, [*moments.notes, *notes], period)
+    return _Whole(record, endings, moments.unit, [*moments.notes, *notes], period, log.ages_today())
 
 
 def _are_readings(endings: Endings, options: FitOptions) -> Bools:

@@ -40,6 +40,8 @@ def account_words(account: Accounted, failures: int, suspensions: int, time_unit
             commonest = sorted(counts.items(), key=lambda pair: -pair[1])
             tallies = [f"{word or 'empty'} ({rows:,})" for word, rows in commonest]
             words.append(f"{kind}: {_listed(tallies)}.")
+    if account.period and sum(account.failure_words.values()) > failures:
+        words.append("The rows of failures outnumber the failures: some end no life, such as an asset's first.")
     return words
 
 

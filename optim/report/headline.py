@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, cast
 
+from optim.analysis.forecast.result import Forecast
 from optim.analysis.goals import main_measure
 from optim.analysis.labels import amount, titled, unit_of
 from optim.analysis.money import per_year
@@ -16,8 +17,9 @@ from optim.analysis.result import Held
 from optim.analysis.sensitivity.result import Sensitivity
 from optim.analysis.solve import Solution
 from optim.arrays import ALL_DIGITS
-from optim.digits import figure, listing
+from optim.digits import counted, figure, listing
 from optim.inputs.checks import as_table, by_name
+from optim.inputs.units import unit_values
 from optim.model.document import NOW
 from optim.model.spec import owner_of
 from optim.model.system import System
@@ -46,7 +48,7 @@ class Headline(NamedTuple):
 
 def headline(request: Request, results: Mapping[str, Held]) -> Headline:
     if isinstance(plan := results.get("plan"), Plan):
-        return Headline(plan.advice, [])
+        return Headline(plan.advice, _plan_cards(plan))
     decision = results.get("optimize")
     solution = results.get("solve")
     ranking = results.get("sensitivity")
@@ -58,6 +60,8 @@ def headline(request: Request, results: Mapping[str, Held]) -> Headline:
         cards += _gain_cards(request, decision)
     elif decision is None and isinstance(solution, Solution):
         cards += _measure_cards(request, solution)
+    if isinstance(forecast := results.get("forecast"), Forecast):
+        cards += _forecast_cards(forecast)
     if isinstance(learning := results.get("value"), Sensitivity):
         cards += _learning_cards(learning)
     if isinstance(ranking, Sensitivity) and ranking.method in ("sobol", "shapley"):
@@ -83,9 +87,12 @@ def _today_in_words(request: Request) -> str:
     now = as_table(request.model._document.tables[NOW])
     facts = [f"the state is {now['state']}"] if "state" in now else []
     facts += [f"{name} is {value}" for name, value in by_name(now.get("variables", {})).items()]
-    facts += [f"{name} has the age {age}" for name, age in by_name(now.get("ages", {})).items()]
-    if len(facts) > _MOST_DECISIONS:
-        facts[_MOST_DECISIONS:] = [f"{len(facts) - _MOST_DECISIONS} more"]
+    for name, age in by_name(now.get("ages", {})).items():
+        is_several = isinstance(age, list) and len(age) > 1
+        written = listing(list(map(str, age))) if isinstance(age, list) else age
+        facts.append(f"{name} has the {'ages' if is_several else 'age'} {written}")
+    if len(facts) > _MOST_DECISIONS + 1:
+        facts[_MOST_DECISIONS:] = [f"{len(facts) - _MOST_DECISIONS} more are given"]
     return listing(facts or ["as new"])
 
 
@@ -106,6 +113,34 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
         cards.append(
             Card(titled(request.system, name), amount(value, unit, error), _in_a_year(request, name, value, error))
         )
+    return cards
+
+
+def _plan_cards(plan: Plan) -> list[Card]:
+    """For all assets together. Only a log by date tells that they run all year."""
+    serviced = [each for each in plan._worked if each.advice.has_interval]
+    year = unit_values(plan.time_unit).get("year")
+    ages = [(age, each) for each in serviced for _, age in each.group.ages_today]
+    if not ages or not year:
+        return []
+    assets = counted(len(ages), "asset")
+    saving = amount(year * sum(each.saving for _, each in ages), "a year", most=2)
+    overdue = sum(age > each.decision.interval for age, each in ages if each.decision)
+    return [
+        Card("Saving against no PM", saving, f"for the {assets} with a service by age, in the unit of the costs"),
+        Card("Overdue for a service", f"{overdue:,} of {assets}", "on the day of the export"),
+    ]
+
+
+def _forecast_cards(forecast: Forecast) -> list[Card]:
+    cards = []
+    for name, mean in list(forecast.mean.items())[:_MOST_MEASURES]:
+        unit = forecast._units[name]
+        levels = {float(key[1:]): value for key, value in forecast.quantiles[name].items()}
+        highest = max(levels)
+        note = f"on average; with a chance of {highest:g}%, up to {amount(levels[highest], unit, most=3)}"
+        title = f"{forecast._titles[name]}, over the next {forecast._period}"
+        cards.append(Card(title, amount(mean, unit, forecast.errors[name], most=3), note))
     return cards
 
 

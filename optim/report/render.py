@@ -33,6 +33,7 @@ from optim.report.table_files import table_bytes
 
 _ROWS_ON_THE_PAGE = 100
 _LONGEST_LIST_OF_LETTERS = 24
+_WITHOUT_A_SOLVE = {"fit", "plan", "forecast"}  # results to which the long run and the tolerance mean nothing
 
 
 class Rendered(NamedTuple):
@@ -140,7 +141,7 @@ def render(findings: Findings, content: dict[str, Json]) -> Rendered:
         chapters=chapters,
         notes=_notes_on_top(findings),
         content=content,
-        settings=None if is_a_plan else findings.request.settings,  # no model was solved
+        settings=findings.request.settings if findings.results.keys() - _WITHOUT_A_SOLVE else None,
         optimizer=decision.optimizer if isinstance(decision, Optimum | Front) else "",
         shown=shown,
         shown_rows=shown_rows,

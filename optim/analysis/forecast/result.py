@@ -67,6 +67,8 @@ class Forecast(Result):
     uncertain: list[str]
     _histograms: dict[str, Histogram | None]
     _labels: dict[str, str]
+    _units: dict[str, str]
+    _titles: dict[str, str]  # without the units
     _policy: str
     _period: str
 

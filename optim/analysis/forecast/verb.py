@@ -15,7 +15,7 @@ from optim.analysis.declaration import Analysis
 from optim.analysis.forecast.draws import Histories, Inputs, simulate_histories
 from optim.analysis.forecast.result import Forecast, Histogram
 from optim.analysis.forecast.rounding import in_each_history, without_rounding
-from optim.analysis.labels import amount, label
+from optim.analysis.labels import amount, label, titled, unit_of
 from optim.analysis.options import OF, Options, Values
 from optim.analysis.request import Request, answer
 from optim.analysis.settings import read_horizon
@@ -139,6 +139,8 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
         warnings=request.caveats.take(),
         _histograms={name: Histogram.of(column) for name, column in values.items()},
         _labels={name: label(system, name) for name in names},
+        _units={name: unit_of(system, name) for name in names},
+        _titles={name: titled(system, name) for name in names},
         _policy=_policy_in_words(request),
         _period=amount(request.settings.horizon, system.time_unit),
     )

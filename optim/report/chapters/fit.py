@@ -5,6 +5,7 @@ from functools import partial
 from optim.analysis.fit import Fit, estimates_of
 from optim.analysis.fit_plots import kinds_of_plot
 from optim.report.account import account_words
+from optim.report.ages import ages_table
 from optim.report.exhibits import FOR_PAPERS, Cell, Chapter, Measured, Picture, Row, Table
 
 _HEADER = ["family", "parameter", "estimate", "95% low", "95% high", "loglik", "AIC"]
@@ -27,7 +28,12 @@ def chapter(result: Fit, stem: str) -> Chapter:
     if result.trend:
         words.append(f"Test for a trend: Laplace's u = {result.trend['u']:.3g}, p = {result.trend['p_value']:.2g}.")
     table = Table(stem, "", _HEADER, _rows(result), is_mixed=True)
-    return Chapter("Field data", words + _on_effects(result), _pictures(result, stem), [table])
+    ages = _ages([result], stem)
+    return Chapter("Field data", words + _on_effects(result), _pictures(result, stem), [table, *ages])
+
+
+def _ages(fits: list[Fit], stem: str) -> list[Table]:
+    return ages_table([each._found.group for each in fits if each._found], fits[0].time_unit, stem)
 
 
 def _on_effects(result: Fit) -> list[str]:
@@ -73,8 +79,6 @@ def _of_groups(groups: list[Fit], words: list[str], stem: str) -> Chapter:
         pictures += _pictures(each, f"{stem}-{title}", f"{title}. ")
     if len(groups) > _GROUPS_DRAWN:
         words.append(f"A report draws the first {_GROUPS_DRAWN} groups.")
-    tables = [
-        Table(f"{stem}-groups", "", [*columns, "failures", "suspensions", "trend u", "best"], summary),
-        Table(stem, "The best family of each group", [*columns, *_HEADER], estimates, is_mixed=True),
-    ]
-    return Chapter("Field data", words, pictures, tables)
+    opening = Table(f"{stem}-groups", "", [*columns, "failures", "suspensions", "trend u", "best"], summary)
+    families = Table(stem, "The best family of each group", [*columns, *_HEADER], estimates, is_mixed=True)
+    return Chapter("Field data", words, pictures, [families, *_ages(groups, stem)], opening=opening)

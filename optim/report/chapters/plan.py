@@ -8,6 +8,7 @@ from optim.analysis.plan.advice import DIGITS, per
 from optim.analysis.plan.results import GroupPlan, Plan, Worked, by_saving, plot_costs
 from optim.digits import figure
 from optim.report.account import account_words
+from optim.report.ages import due_table
 from optim.report.chapters.fit import CAPTIONS
 from optim.report.exhibits import NO_FILES, Cell, Chapter, Picture, Row, Table, to_digits
 from optim.report.file_names import FileNames
@@ -28,6 +29,8 @@ def chapter(result: Plan, stem: str) -> Chapter:
     if len(ranked) > 1:
         words += [f"{worked.title}: {worked.advice.text}" for worked, _ in ranked[:_GROUPS_IN_WORDS]]
     sheets = {"Plan": _in_full(result, ranked, stem), "Lives and prices": _lives_and_prices(ranked, stem)}
+    if due := due_table(result._worked, result.time_unit, stem):
+        sheets["Next services"] = due
     notes = Table("", "", ["How the log was read"], [[line] for line in (*account, *result.warnings)])
     return Chapter(
         "The plan",

@@ -12,10 +12,11 @@ _CLOSE_AIC = 2  # a lesser difference is no evidence
 
 def chapter(result: WearFit, stem: str) -> Chapter:
     readings = f"{counted(result.readings, 'reading')} of {counted(result.assets, 'asset')}"
+    unit = result.time_unit or "unit of time"
     words = [
         reading_words(f"{readings}, with {result.gains:,} gains between them,", result.columns, result.time_unit),
         *unused_words(result.unused_columns),
-        f"On average, {result.columns['wear']} changes by {figure(result.mean_rate, most=4)} in one unit of time.",
+        f"On average, {result.columns['wear']} changes by {figure(result.mean_rate, most=4)} per {unit}.",
         f"{_verdict(result)} For its variable in a model:",
         f'grows = "{result.best}"',
     ]
