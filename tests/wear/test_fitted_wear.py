@@ -70,7 +70,7 @@ def with_a_known_optimum():
 
 @pytest.mark.parametrize("n", ["1:30", "1..30"])
 def test_following_the_optimum_agrees_with_a_search_for_each_draw(monkeypatch, n):
-    monkeypatch.setattr(field_data, "_is_slow_wear", lambda *_: True)
+    monkeypatch.setattr(field_data, "_is_slow_to_search", lambda *_: True)
     monkeypatch.setattr(Effort, "fitted_draws", lambda *_: 512)
     best_ci = optim.optimize(with_a_known_optimum(), minimize="loss", vary={"T": "0.1:5", "n": n}).best_ci
     with requested(with_a_known_optimum(), {}) as request:
