@@ -22,11 +22,8 @@ _REACH = 1.96  # c
 
 def followed_optima(problem: Problem, best: Point, inputs_at: Callable[[Floats], Columns], shares: Floats) -> Columns:
     """The optimum for each column of `shares` (axes, draws), which `inputs_at` turns into inputs."""
-    from scipy.special import ndtr, ndtri
-
-    axes = np.eye(len(shares))
-    found = _optima_near(problem, best, inputs_at(ndtr(_REACH * np.hstack([axes, -axes]))))
-    steps = ndtri(shares) / _REACH
+    found = _optima_near(problem, best, inputs_at(_ends_of_axes(len(shares))))
+    steps = _steps_to(shares)
     optima = {}
     for name, span in problem.space.items():
         if name in problem.discrete:  # by its place in the list, whose values may be uneven or infinite
@@ -40,6 +37,28 @@ def followed_optima(problem: Problem, best: Point, inputs_at: Callable[[Floats],
         else:
             optima[name] = _between(best[name], found[name], steps).clip(span.low, span.high)
     return optima
+
+
+def followed_values(values_at: Callable[[Floats], Floats], shares: Floats) -> Floats:
+    """Likewise for (quantities, draws) that are smooth in the inputs. They are undefined where one end is infinite."""
+    middle = np.full((len(shares), 1), 0.5)
+    values = values_at(np.hstack([middle, _ends_of_axes(len(shares))]))
+    steps = _steps_to(shares)
+    return np.array([_between(own[0], own[1:], steps) for own in values])
+
+
+def _ends_of_axes(count: int) -> Floats:
+    """In the unit cube: those at c, and then those at -c."""
+    from scipy.special import ndtr
+
+    axes = np.eye(count)
+    return np.asarray(ndtr(_REACH * np.hstack([axes, -axes])))
+
+
+def _steps_to(shares: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(shares) / _REACH)
 
 
 def _between(centre: float, ends: Floats, steps: Floats) -> Floats:

@@ -80,6 +80,17 @@ def test_following_the_optimum_agrees_with_a_search_for_each_draw(monkeypatch, n
     assert best_ci["n"] == pytest.approx(np.quantile(10 * draws["x.shape"], shares), abs=0.6 if ".." in n else 0.1)
 
 
+def test_a_saving_is_followed_too(monkeypatch):
+    monkeypatch.setattr(field_data, "_is_slow_to_search", lambda *_: True)
+    monkeypatch.setattr(Effort, "fitted_draws", lambda *_: 512)
+    found = optim.optimize(with_a_known_optimum(), minimize="loss", vary={"T": "0.1:5"}, compare={"old": {"T": 4}})
+    with requested(with_a_known_optimum(), {}) as request:
+        draws = fitted_draws(request, 512)
+    mean_rate = draws["x.shape"] / draws["x.rate"]
+    savings = (4 - mean_rate) ** 2 - (found.best["T"] - mean_rate) ** 2
+    assert found.saving_ci["old"] == pytest.approx(np.quantile(savings, [0.025, 0.975]), rel=0.02)
+
+
 def test_choices_alone_have_an_interval_of_their_saving(monkeypatch):
     monkeypatch.setattr(Effort, "fitted_draws", lambda *_: 4)
     model = {

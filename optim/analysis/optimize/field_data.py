@@ -11,11 +11,11 @@ from optim.analysis.optimize.judging import judged, policy_columns
 from optim.analysis.optimize.results import Optimum
 from optim.analysis.optimize.rounding import FEWEST_DIGITS
 from optim.analysis.request import Request
-from optim.arrays import Columns, Floats
+from optim.arrays import Columns, Floats, row_count
 from optim.digits import figure, listing
 from optim.model.system import System
 from optim.search.choose import find_best
-from optim.search.following import followed_optima
+from optim.search.following import followed_optima, followed_values
 from optim.search.problem import Point, Problem
 from optim.solver.evaluate import Evaluator
 
@@ -34,10 +34,11 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     if not draws:
         return optimum
 
-    def loss(policy: Point, evaluator: Evaluator) -> Floats:
-        return judged(problem, policy_columns(problem, policy, draws, count), evaluator).score.loss
+    def savings_at(shares: Floats) -> Floats:
+        return _savings(problem, optimum, draws_at(shares))
 
-    if problem.space and _is_slow_to_search(request, problem):
+    is_slow = _is_slow_to_search(request, problem)
+    if problem.space and is_slow:
         optima = followed_optima(problem, optimum.best, draws_at, shares)
     else:
         optima = find_best(problem, draws, count).best
@@ -45,10 +46,23 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     _note_ends_of_ranges(request, problem, best_ci)
     _note_extrapolation(request, problem, optimum.best)
     with np.errstate(invalid="ignore"):
-        own = loss(optimum.best, under(optimum._chosen, problem.evaluator))
-        others = {title: loss(each, as_written(problem.evaluator)) for title, each in optimum._policies.items()}
-        saving_ci = {title: _interval(other - own) for title, other in others.items()}
+        is_followed = is_slow and 2 * len(shares) < count and np.isfinite(list(optimum.saving.values())).all()
+        savings = followed_values(savings_at, shares) if is_followed else savings_at(shares)
+        saving_ci = {title: _interval(own) for title, own in zip(optimum._policies, savings)}
     return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
+
+
+def _savings(problem: Problem, optimum: Optimum, draws: Columns) -> Floats:
+    """(compared policies, draws)."""
+    count = row_count(draws)
+    if not optimum._policies:
+        return np.empty((0, count))
+
+    def loss(policy: Point, evaluator: Evaluator) -> Floats:
+        return judged(problem, policy_columns(problem, policy, draws, count), evaluator).score.loss
+
+    own = loss(optimum.best, under(optimum._chosen, problem.evaluator))
+    return np.array([loss(each, as_written(problem.evaluator)) - own for each in optimum._policies.values()])
 
 
 def note_fits_are_held(request: Request, result: str) -> None:
