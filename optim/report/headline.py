@@ -133,12 +133,13 @@ def _plan_cards(plan: Plan) -> list[Card]:
 
 
 def _forecast_cards(forecast: Forecast) -> list[Card]:
-    cards = []
+    cards: list[Card] = []
     for name, mean in list(forecast.mean.items())[:_MOST_MEASURES]:
         unit = forecast._units[name]
         levels = {float(key[1:]): value for key, value in forecast.quantiles[name].items()}
         highest = max(levels)
-        note = f"on average; with a chance of {highest:g}%, up to {amount(levels[highest], unit, most=3)}"
+        policy = "" if cards else f", under {forecast._policy}"  # once is enough
+        note = f"on average{policy}; with a chance of {highest:g}%, up to {amount(levels[highest], unit, most=3)}"
         title = f"{forecast._titles[name]}, over the next {forecast._period}"
         cards.append(Card(title, amount(mean, unit, forecast.errors[name], most=3), note))
     return cards

@@ -203,3 +203,12 @@ def test_one_unit_is_part_way_through_its_repair_and_the_other_waits():
     today = {"state": {"p[0]": "repair", "p[1]": "waiting"}, "age": {"p.repair[0]": 20}}
     found = optim.solve(two_units(crew="fitters"), horizon=200, of="availability", **today)
     assert found.measures["availability"] == pytest.approx(1 - (30 + 50) / 200)
+
+
+def test_the_advice_names_the_unit_of_a_plant_that_is_due():
+    pump = {"count": 2, "life": "weibull(shape=3, scale=1000)", "repair": "instant", "service_age": 500}
+    plant = {"components": {"pump": pump | {"cost_repair": 9, "cost_service": 1}}, "labels": {"up": "count(pump) >= 1"}}
+    found = optim.optimize(
+        plant, minimize="maintenance_cost", vary={"pump.service_age": [400, 4000]}, age={"pump[1]": 450}
+    )
+    assert "the service of pump[1] is due now and the service of pump[0] is due in 400" in found.advice

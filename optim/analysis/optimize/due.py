@@ -23,10 +23,16 @@ def with_due_dates(system: System, optimum: Optimum, inputs: Point) -> Optimum:
         name for name in left if system.reads(system.clocks[owner_of(name)].nodes) & decided and left[name] < math.inf
     ]
     named.sort(key=left.__getitem__)
-    parts = [
-        f"{name} is due in {amount(left[name], system.time_unit)}" if left[name] else f"{name} is due now"
-        for name in named[:_MOST_NAMED]
-    ]
+    parts = []
+    for name in named[:_MOST_NAMED]:
+        when = f"in {amount(left[name], system.time_unit)}" if left[name] else "now"
+        parts.append(f"{_job_of(name)} is due {when}")
     later = ", and the others later" if len(named) > _MOST_NAMED else ""
     advice = f"{optimum.advice} From today, {listing(parts)}{later}." if parts else optimum.advice
     return replace(optimum, due_in=left, advice=advice)
+
+
+def _job_of(clock: str) -> str:
+    """A unit of a plant is named, and not its clock."""
+    component, key, copy = clock.rpartition(".service_age")
+    return f"the service of {component}{copy}" if key and owner_of(clock).endswith(key) else clock
