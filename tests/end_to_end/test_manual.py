@@ -13,6 +13,11 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page(page, cli):
     text, names, last = page.read_text(), {}, None
@@ -31,8 +36,10 @@ def test_page(page, cli):
         for command in re.findall(r"pm-optim ([^\n]*)", code) if kind == "sh" else ():
             last = cli(*shlex.split(command))
             assert last.status == 0, (command, last.err)
-    for link in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), (link, anchor)
     for written in re.findall(r"`((?:figures|tables)/[\w-]+\.(?:pdf|tex))`", text):
         assert list(Path().glob(f"*/{written}")), written
 
