@@ -99,10 +99,19 @@ def planned(total: float, is_estimate: bool = False, things: str = "points") -> 
         task.plan = None
 
 
-def remark(words: Callable[[], str]) -> None:
-    """From now on, each line ends with these."""
-    if task := _current.get():
-        task.remark = words
+@contextmanager
+def remarking(words: Callable[[], str]) -> Iterator[None]:
+    """Each line meanwhile ends with these."""
+    task = _current.get()
+    if task is None:
+        yield
+        return
+    earlier = task.remark
+    task.remark = words
+    try:
+        yield
+    finally:
+        task.remark = earlier
 
 
 def advance(count: int) -> None:

@@ -45,9 +45,9 @@ class _Incumbent:
 def watched(problem: Problem) -> Iterator[Problem]:
     """The same problem. Its best policy so far is shown with the progress, and noted on an interrupt."""
     incumbent = _Incumbent(problem)
-    progress.remark(incumbent.in_words)
     try:
-        yield replace(problem, observer=incumbent.offer)
+        with progress.remarking(incumbent.in_words):
+            yield replace(problem, observer=incumbent.offer)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(incumbent.in_words(most=None))
         raise
