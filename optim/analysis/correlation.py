@@ -2,6 +2,7 @@
 
 import re
 
+from optim import limits
 from optim.analysis.options import Options
 from optim.digits import listing
 from optim.errors import InputError, brief, located, unknown
@@ -20,6 +21,9 @@ _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
 
 def with_correlations(options: Options, key: str, law: JointLaw) -> JointLaw:
     """`law` is that of the inputs which the option `key` names, with any correlations that a fit has given them."""
+    if law.dimensions > limits.INPUTS:
+        problem = f"{law.dimensions:,} inputs are past the limit of {limits.INPUTS:,}. Vary a factor that many share."
+        raise InputError(problem, options.where(key))
     stated: dict[tuple[str, str], float] = {}
     with options.at("correlate"):
         for written, source in by_name(options.get("correlate", {})).items():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from optim import limits
 from optim.analysis.parameter_sets import by_title
 from optim.analysis.request import Request
 from optim.errors import InputError, located, unknown
@@ -95,11 +96,13 @@ class Options:
                         found[name] = read_range(table[written], self._system.constants, present)
         return found
 
-    def policies(self, key: str, also_read: Iterable[Node] = ()) -> Settled:
+    def policies(self, key: str, also_read: Iterable[Node] = (), most: int = limits.CASES) -> Settled:
         found: Settled = {}
         with self.at(key):
             written = self.get(key, {})
             entries = by_title(written, self.request) if is_frame(written) else as_table(written)
+            if len(entries) > most:
+                raise InputError(f"{len(entries):,} cases are past the limit of {most:,}. Take fewer.")
             for title, entry in entries.items():
                 with located(title):
                     table = by_name(entry)
@@ -112,7 +115,7 @@ class Options:
 
     def scenarios(self, varied: Collection[str]) -> Settled:
         """Without any, there is one that has no name and changes nothing."""
-        found = self.policies("scenarios") or {"": {}}
+        found = self.policies("scenarios", most=limits.GRID_POINTS) or {"": {}}
         for title, changes in found.items():
             if both := sorted(changes.keys() & set(varied)):
                 problem = f"{title} sets {both[0]}, which is varied. Keep one of the two."

@@ -119,7 +119,7 @@ def _bounds(table: DataTable, roles: Roles, spans: Spans, endings: Endings) -> t
 def _counts(table: DataTable, roles: Roles) -> Floats:
     if "count" not in roles:
         return np.ones(len(table.rows))
-    count = table.numbers(roles["count"])
+    count = table.measured(roles["count"])
     is_count = (count >= 0) & (count % 1 == 0) & (count <= _LARGEST_COUNT)
     table.refuse(roles["count"], ~is_count, "is not a count of units.")
     return count

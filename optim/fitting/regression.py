@@ -118,7 +118,7 @@ def _covariate(table: DataTable, index: int, at: object) -> Covariate:
     if table.is_numeric(index):
         with located(option_name("at")):
             value = None if at is None else as_finite(at)
-        return Covariate(title, table.numbers(index), value)
+        return Covariate(title, table.measured(index), value)
     words = table.words(index)
     table.refuse(index, words.rows_with({BLANK}), "gives this covariate no value. Fill it in, or remove the row.")
     if at is not None and as_word(at) not in words.distinct:

@@ -36,7 +36,7 @@ class Scale:
         own = unit_in_title(self.table.header[index]) or self.unit
         if self.table.has_durations(index):
             return self.table.with_durations_in(self.unit.seconds).numbers(index, infinite=infinite, empty=empty)
-        values = self.table.numbers(index, infinite=infinite, empty=empty)
+        values = self.table.measured(index, infinite=infinite, empty=empty)
         if own.seconds and self.unit.seconds:
             return values if own.seconds == self.unit.seconds else values * own.factor_to(self.unit.seconds)
         if own.name != self.unit.name:

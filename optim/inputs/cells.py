@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from optim import limits
+
 NumberedRow = tuple[int, list[str]]
 
+TOO_LARGE = f"the table is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells."
 SPREADSHEET_ERROR = re.compile(
     r"#(?:N/A|NV|(?:VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|WERT|BEZUG|ZAHL)!|NAME\?|##+)", re.IGNORECASE
 )

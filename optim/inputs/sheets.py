@@ -9,7 +9,7 @@ from pathlib import Path
 
 from optim import limits
 from optim.errors import InputError
-from optim.inputs.cells import NumberedRow, Sheet, head_of
+from optim.inputs.cells import TOO_LARGE, NumberedRow, Sheet, head_of
 from optim.inputs.encoding import decode, read_bytes
 from optim.inputs.formats import ZIP_SIGNATURE, refuse_other_formats
 from optim.spelling import example
@@ -30,7 +30,17 @@ def sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
         return worksheets(data)
     fix = f"Save it as UTF-8, or name its encoding, such as {example(encoding='cp1251')} for Cyrillic."
     text, doubt = decode(data, encoding, fix)
+    _check_line_lengths(text)
     return [sheet._replace(doubt=doubt) for sheet in _cut_each_way(text)]
+
+
+def _check_line_lengths(text: str) -> None:
+    """A row is cut into cells whole, before they can be counted."""
+    start = 0
+    while len(text) - start > limits.LINE_LENGTH:
+        start = text.rfind("\n", start, start + limits.LINE_LENGTH + 1) + 1
+        if not start:
+            raise InputError(f"a line is past the limit of {limits.LINE_LENGTH:,} characters.")
 
 
 def _cut_each_way(text: str) -> list[Sheet]:
@@ -39,14 +49,13 @@ def _cut_each_way(text: str) -> list[Sheet]:
     return [*(_delimited(text, delimiter) for delimiter in _DELIMITERS), _lined_up(text, " "), _lined_up(text, "\t")]
 
 
-def within_limits(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
+def within_limits(rows: Iterable[NumberedRow], width: int) -> Iterator[NumberedRow]:
+    """A shorter row counts as filled to that `width`."""
     cells = 0
     for number, row in rows:
-        cells += len(row)
+        cells += len(row) if len(row) > width else width
         if number > limits.TABLE_ROWS or cells > limits.TABLE_CELLS:
-            raise InputError(
-                f"the table is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells."
-            )
+            raise InputError(TOO_LARGE)
         yield number, row
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from optim import limits
 from optim.arrays import Bools, Floats, Ints
 from optim.errors import InputError, brief, located, unknown
 from optim.inputs import money, numerals
@@ -160,19 +161,29 @@ class DataTable:
         self.refuse(index, is_bad, "is not a number. Give one, or remove the row.")
         return values
 
+    def measured(self, index: int, *, infinite: bool = False, empty: float | None = None) -> Floats:
+        """As `numbers`, for those that statistics are made of."""
+        values = self.numbers(index, infinite=infinite, empty=empty)
+        size = np.abs(values)
+        is_huge = np.isfinite(size) & (size > limits.MAGNITUDE)
+        is_tiny = (size > 0) & (size < 1 / limits.MAGNITUDE)
+        span = f"{1 / limits.MAGNITUDE:g} to {limits.MAGNITUDE:g}"
+        self.refuse(index, is_huge | is_tiny, f"is outside the limits of {span}. Mend it, or take another unit.")
+        return values
+
     def amounts(self, index: int) -> Floats:
         """Of money, in one currency. nan for an empty cell."""
         self.refuse_unreadable(index)
         column = self.columns[index]
         if not isinstance(column, list) or not money.may_have_signs(column):
-            return self.numbers(index, empty=np.nan)
+            return self.measured(index, empty=np.nan)
         parts = {cell: money.without_currency(cell) for cell in set(column)}
         currencies = {currency for _, currency in parts.values()} - {""}
         if len(currencies) > 1:
             first = next(parts[cell][1] for cell in column if parts[cell][1])
             is_foreign = np.array([parts[cell][1] not in ("", first) for cell in column])
             self.refuse(index, is_foreign, f"is not in {first}, as earlier rows are. Convert all to one currency.")
-        return self.without_currency(index).numbers(index, empty=np.nan)
+        return self.without_currency(index).measured(index, empty=np.nan)
 
     def currencies(self, index: int) -> set[str]:
         """The signs of those that its cells name. Letters alone, as in 40 HRS, may be any unit."""

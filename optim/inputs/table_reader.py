@@ -155,7 +155,7 @@ def _columns_below(sheet: Sheet, header_number: int, header: list[str]) -> tuple
     width = len(header)
     cells: list[str] = []
     numbers = []
-    for number, row in within_limits(sheet.rows()):
+    for number, row in within_limits(sheet.rows(), width):
         if number <= header_number:
             continue
         if len(row) != width:

@@ -21,10 +21,13 @@ from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from optim import limits
 from optim.errors import InputError
-from optim.inputs.cells import Exact, Merged, NumberedRow, Sheet, Uncalculated, as_cell, head_of
+from optim.inputs.cells import TOO_LARGE, Exact, Merged, NumberedRow, Sheet, Uncalculated, as_cell, head_of
 from optim.inputs.encoding import MEGABYTE
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_SHEET = re.compile(rb"<(?:\w+:)?sheet\s")
+_CELL_STARTS = (b"<c ", b"<c>", b"<c/")
+_COLUMNS = 16_384  # that a sheet can have
 _MERGED_RANGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 _ASKS_TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
@@ -58,6 +61,11 @@ class _Book:
                 megabytes = limits.UNPACKED_BYTES // MEGABYTE
                 raise InputError(f"unpacked, the workbook is past the limit of {megabytes} MB.")
             settings = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+            styles = (archive.read(name) for name in archive.namelist() if name.endswith("styles.xml"))
+            if any(_tags_in(xml) > limits.STYLE_TAGS for xml in styles):
+                raise InputError(f"its styles are past the limit of {limits.STYLE_TAGS:,} entries. Save it as CSV.")
+        if any(len(_SHEET.findall(xml)) > limits.SHEETS for xml in settings):
+            raise InputError(f"the workbook is past the limit of {limits.SHEETS:,} sheets.")
         # A program that cannot calculate asks for this, and may store 0 for each result.
         self.asks_to_be_calculated = any(map(_ASKS_TO_BE_CALCULATED.search, settings))
         self.values = self._load(data_only=True)
@@ -77,6 +85,9 @@ class _Reader:
         self.sheet = sheet
         with sheet._get_source() as source:  # a read-only sheet tells neither of these
             xml = source.read()
+        # openpyxl would take minutes to come to the row that is too many.
+        if xml.count(b"</row>") > limits.TABLE_ROWS or sum(map(xml.count, _CELL_STARTS)) > limits.TABLE_CELLS:
+            raise InputError(TOO_LARGE, f"sheet {sheet.title}")
         self._has_formulas = bool(_FORMULA.search(xml))
         self._ranges_by_top = defaultdict(list)
         for written in _MERGED_RANGE.findall(xml):
@@ -112,12 +123,18 @@ class _Reader:
                 if merged.left <= len(row) and row[merged.left - 1]:
                     reaching.append((merged, row[merged.left - 1]))
             reaching = [(merged, value) for merged, value in reaching if merged.bottom >= number]
+            if sum(merged.right - merged.left + 1 for merged, _ in reaching) > _COLUMNS:
+                raise ValueError("merged cells overlap")
             for merged, value in reaching:
                 row += [""] * (merged.right - len(row))
                 row[merged.left : merged.right] = [Merged("")] * (merged.right - merged.left)
                 if number > merged.top:
                     row[merged.left - 1] = value if isinstance(value, Uncalculated) else Merged(value)
             yield number, row
+
+
+def _tags_in(xml: bytes) -> int:
+    return xml.count(b"<") - xml.count(b"</")
 
 
 def _cells(sheet: ReadOnlyWorksheet) -> Iterator[tuple[ReadOnlyCell, ...]]:

@@ -6,6 +6,7 @@ The plant then needs no other file, so a run can be repeated from its results.
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -34,14 +35,25 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> WrittenOut
     document, life_fits = with_fitted_clocks(with_tables_read(document))
     document, wear_fits = with_fitted_wear(document)
     components = document.table("components")
-    has_models = False
+    written: dict[str, object] = {}
+    size = len(components)
+    read_before: dict[tuple[Path, str | int], WrittenOut] = {}
     for name, entry in components.items():
         if not isinstance(entry, Mapping) or "model" not in entry:
             continue
-        has_models = True
         with located(document.origins.where("components", name, "model")):
             folder = document.folders.get(("components", name, "model"), Path())
-            own, own_lives, own_wear = _read(entry["model"], folder, document, within)
+            source = entry["model"]
+            key = (folder, source if isinstance(source, str) else id(source))
+            if key not in read_before:
+                read_before[key] = _read(source, folder, document, within)
+            own, own_lives, own_wear = read_before[key]
+            size += _copies(entry) * _size(own.tables) - 1
+            if size > limits.COMPONENTS:
+                problem = (
+                    f"with its copies and their own components, the plant passes the limit of {limits.COMPONENTS:,}"
+                )
+                raise InputError(f"{problem} components. Take fewer.")
             if POLICY in own.tables:
                 raise InputError(
                     "its policy would be lost in a plant. Write it into its rules, or give one for the plant."
@@ -49,13 +61,30 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> WrittenOut
             if own.tables.get(NOW):
                 raise InputError("its [now] would be lost in a plant. Give its ages in the plant's own [now].")
         tables = {key: value for key, value in own.tables.items() if key not in (*SETTINGS, "encoding", *own.analyses)}
-        components[name] = as_table(entry) | {"model": tables}
+        written[name] = as_table(entry) | {"model": tables}
         document = document.noting(own.notes)
         life_fits |= {f"{name}.{clock}": fit for clock, fit in own_lives.items()}
         wear_fits |= {f"{name}.{variable}": fit for variable, fit in own_wear.items()}
-    if has_models:
-        document = replace(document, tables=document.tables | {"components": components})
+    if written:
+        document = replace(document, tables=document.tables | {"components": components | written})
     return WrittenOut(document, life_fits, wear_fits)
+
+
+def _copies(entry: Mapping[str, object]) -> int:
+    """A count that is wrong in itself is refused later, in its own words."""
+    count = entry.get("count")
+    return int(count) if isinstance(count, Integral) and 1 <= int(count) <= limits.COPIES else 1
+
+
+def _size(tables: Mapping[str, object]) -> int:
+    """The components of a model that is written out, with those in each copy of its models. At least 1."""
+    size = 0
+    for entry in as_table(tables.get("components", {})).values():
+        if isinstance(entry, Mapping) and "model" in entry:
+            size += _copies(entry) * _size(entry["model"])
+        else:
+            size += 1
+    return max(size, 1)
 
 
 def _read(source: object, folder: Path, plant: Document, within: tuple[Path, ...]) -> WrittenOut:

@@ -106,7 +106,7 @@ def _from_results(empty: Document, path: Path) -> Document:
     except (json.JSONDecodeError, KeyError, TypeError):
         raise InputError("this is not a results.json that pm-optim wrote. Models and studies are TOML files.") from None
     _check_format(version)
-    document = empty.overlay(as_table(study, (*KEYS, *empty.analyses)), str(path), path.parent)
+    document = empty.overlay(as_table(detached(study), (*KEYS, *empty.analyses)), str(path), path.parent)
     return replace(document, inherited=inherited)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from math import prod
 from typing import TypeAlias
 
 import numpy as np
@@ -155,6 +156,7 @@ class System:
                 elements.setdefault(owner, {})[position] = value
             elif key in self._plain_numbers:
                 scope[key] = value
+        held = 0
         for name in self._worked_out:
             if name in changes:
                 scope[name] = changes[name]
@@ -162,6 +164,10 @@ class System:
                 scope[name] = self._settled[name]
             else:
                 scope[name] = self._value_of(name, scope)
+                held += prod(shape_of(scope[name]))
+                if held > limits.ELEMENTS_IN_ALL:
+                    problem = f"with it, the lists pass the limit of {limits.ELEMENTS_IN_ALL:,} elements in all."
+                    raise InputError(problem, self._definitions[name].where)
             if name in elements:
                 scope[name] = lists.with_elements(name, scope[name], elements[name])
         return scope
@@ -340,7 +346,13 @@ class System:
             return {}
         assigned = {id(each.value) for rule in self.rules for each in rule.assignments if each.name in reader.uses}
         others = [(where, [n for n in nodes if id(n) not in assigned]) for where, nodes in self.state_expressions()]
-        return reader.read(others, self.rules)
+        wear = reader.read(others, self.rules)
+        for name, uses in wear.items():
+            marks = len(uses.thresholds) + len(uses.set_values)
+            if marks > limits.WEAR_MARKS:
+                problem = f"its {marks:,} thresholds and set values are past the limit of {limits.WEAR_MARKS:,}."
+                raise InputError(f"{problem} Take fewer.", self.variables[name].where)
+        return wear
 
     def _row_names(self, owner: str) -> Sequence[str]:
         """Those of its own table, or else those on which the tables of its length agree."""

@@ -20,6 +20,7 @@ _NARROWEST = 10  # a workbook's columns, in characters
 _WIDEST = 100
 _MARGIN = 2
 _FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet would run such text
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # one would spoil the whole workbook
 _MARKDOWN_SIGNS = re.compile(r"([\\`*_\[\]<>|&$~!])")
 
 
@@ -98,14 +99,13 @@ def workbook_bytes(tables: Mapping[str, Table]) -> bytes:
 
 def _fill(sheet: "WriteOnlyWorksheet", table: Table) -> None:
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
     def written(cell: Cell) -> object:
         value = _in_full(cell)
         if value is None or (not isinstance(value, str) and math.isfinite(value)):
             return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        text = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", str(value)))
         text.data_type = "s"  # even if it starts with =
         return text
 

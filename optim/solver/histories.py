@@ -14,7 +14,7 @@ from optim.solver.instance import Instance
 from optim.solver.levels import HALVINGS_NEEDED, Ladder
 from optim.solver.methods.simulation import simulator_for
 from optim.solver.settings import Settings
-from optim.solver.simulation.tally import CUT_SHORT, EVENTS, Simulator
+from optim.solver.simulation.tally import CUT_SHORT, EVENTS, Simulator, Tally
 
 _AT_ONCE = 32_768  # histories
 _FIRST = 64  # which tell how long all will take
@@ -57,18 +57,27 @@ class Historian:
         seeds = seed.generate_state(len(starts), np.uint64).tolist()
         return list(map(Batch, np.diff(starts).tolist(), seeds))
 
+    def check_horizon(self) -> None:
+        """On a single history, since a batch of endless ones takes minutes to fail."""
+        self._simulated(Batch(1, 0))
+
     def histories(self, batch: Batch) -> Floats:
         """(terms, histories), per unit of time."""
         settings = self._experiment.settings
         wanted = self._experiment.wanted
-        marks = np.full((batch.size, 1), settings.horizon)
-        tally = self._simulator.simulate(batch.seed, marks, 1, settings.discount, _MOST_IN_ONE)
-        if tally.sum(CUT_SHORT):
-            raise NoAnswer(f"one history has more than {_MOST_IN_ONE:,} events. Take a shorter horizon.")
+        tally = self._simulated(batch)
         affordable = _MOST_EVENTS / self._simulator.event_cost / max(tally.sum(EVENTS) / batch.size, 1)
         if wanted > affordable:
             raise NoAnswer(f"{wanted:,} such histories would take too long. Ask for up to {affordable / 2:,.0f}.")
         return tally.total[:, 0].T / discounted_time(settings.horizon, settings.discount)
+
+    def _simulated(self, batch: Batch) -> Tally:
+        settings = self._experiment.settings
+        marks = np.full((batch.size, 1), settings.horizon)
+        tally = self._simulator.simulate(batch.seed, marks, 1, settings.discount, _MOST_IN_ONE)
+        if tally.sum(CUT_SHORT):
+            raise NoAnswer(f"one history has more than {_MOST_IN_ONE:,} events. Take a shorter horizon.")
+        return tally
 
     @cached_property
     def _simulator(self) -> Simulator:

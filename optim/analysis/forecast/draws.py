@@ -98,10 +98,11 @@ def simulate_histories(evaluator: Evaluator, inputs: Inputs, count: int, coarser
 
 def _pieces(experiment: Experiment, draws: list[_Draw], executor: Executor) -> Iterator[Floats]:
     """(terms, some histories), in order. A piece is a draw; or, if there is only one, a batch of it."""
-    if len(draws) > 1:
-        return _after_a_pilot(executor, partial(_histories_of, experiment), draws, -(-len(draws) // _BUNDLES))
     changes, histories, seed = draws[0]
     historian = Historian(experiment, changes)
+    historian.check_horizon()
+    if len(draws) > 1:
+        return _after_a_pilot(executor, partial(_histories_of, experiment), draws, -(-len(draws) // _BUNDLES))
     return _after_a_pilot(executor, historian.histories, historian.batches(histories, seed), 1)
 
 

@@ -46,7 +46,6 @@ _OPTIONS = (
 _HISTORIES = 200_000
 _FEWEST_HISTORIES = 100
 _QUANTILES = (10, 50, 90)
-_MOST_QUANTILES = 100
 
 
 def forecast(
@@ -108,6 +107,8 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
     inputs = Inputs(request, with_correlations(options, "uncertain", JointLaw(ranges)))
     read = sorted(names_in(*conditions.values()) & system.measures.keys())
     evaluator = request.evaluator(dict.fromkeys([*names, *read]))
+    with options.at("histories"):
+        _check_size(count, evaluator, inputs)
 
     found = simulate_histories(evaluator, inputs, count)
     scope = _scope(evaluator, found)
@@ -142,6 +143,14 @@ def run_forecast(request: Request, given: Values, has_own_horizon: bool = False)
         _policy=_policy_in_words(request),
         _period=amount(request.settings.horizon, system.time_unit),
     )
+
+
+def _check_size(histories: int, evaluator: Evaluator, inputs: Inputs) -> None:
+    measures = evaluator.system.measures_behind(evaluator.measures)
+    each = len(evaluator.terms) + len(measures) + len(inputs.names)
+    if histories * each > limits.HISTORY_CELLS:
+        problem = f"{histories:,} histories of {each:,} terms, measures and inputs"
+        raise InputError(f"{problem} pass the limit of {limits.HISTORY_CELLS:,} numbers. Take fewer of either.")
 
 
 def _policy_in_words(request: Request) -> str:
@@ -183,7 +192,9 @@ def _levels(options: Options) -> dict[str, float]:
         except ValueError:
             percents = []
         are_shares = bool(percents) and max(percents) < 1
-        if not 0 < len(percents) <= _MOST_QUANTILES or are_shares or not all(0 < each < 100 for each in percents):
+        if len(percents) > limits.QUANTILES:
+            raise InputError(f"{len(percents):,} quantiles are past the limit of {limits.QUANTILES}. Take fewer.")
+        if not percents or are_shares or not all(0 < each < 100 for each in percents):
             raise InputError(f"{brief(written)} is not a list of percentages between 0 and 100, such as 10,50,90.")
     return {f"q{each:g}": each / 100 for each in sorted(percents)}
 
@@ -196,7 +207,10 @@ def _conditions(options: Options) -> dict[str, Node]:
     system = options.request.system
     conditions = {}
     with options.at("chance"):
-        for text in as_texts(options.get("chance")):
+        texts = as_texts(options.get("chance"))
+        if len(texts) > limits.CHANCES:
+            raise InputError(f"{len(texts):,} conditions are past the limit of {limits.CHANCES:,}. Take fewer.")
+        for text in texts:
             node = conditions[text] = parse(text)
             check(node, {*system.constants, *system.measures})
             if node.kind not in CONDITIONS:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optim import limits
 from optim.analysis.correlation import CORRELATE, with_correlations
 from optim.analysis.optimize.choices import choosing_for, is_choosing
 from optim.analysis.options import MAXIMIZE, MINIMIZE, VARY, Options, Values
@@ -107,6 +108,9 @@ def _check_space(space: dict[str, Range]) -> None:
     if not space:
         fix = f"Give a parameter and its range, such as {example(vary={'T': '50:3000'})}."
         raise InputError(f"there is nothing to decide. {fix}")
+    continuous = sum(span.values is None for span in space.values())
+    if continuous > limits.CONTINUOUS_DECISIONS:
+        raise InputError(f"{continuous:,} continuous decisions are past the limit of {limits.CONTINUOUS_DECISIONS:,}.")
     for name, span in space.items():
         if span.inverse:
             raise InputError("a decision needs a range, not a distribution. Is it meant for `uncertain`?", name)

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from optim import limits
 from optim.analysis.plan.prices import Price, Tariff, price_of
 from optim.arrays import Floats, scalar
 from optim.digits import counted, listing
 from optim.distributions.family import Family, families
 from optim.distributions.parametric import Exponential
-from optim.errors import NoAnswer
+from optim.errors import InputError, NoAnswer
 from optim.fitting.form import Form
 from optim.fitting.lifetime_data import Lives
 from optim.fitting.options import FitOptions, Repairs
@@ -105,9 +106,13 @@ def _modes(
         raise NoAnswer(f"modes can be told apart only where each failure has its age. Leave out {mention('mode')}")
     of_life = reading.modes.of_row[record.rows]
     failure_jobs = record.jobs.picked(record.jobs.failures > 0)
+    words = np.unique(of_life[record.lives.has_failed]).tolist()
+    if len(words) > limits.MODES:
+        problem = f"{len(words):,} failure modes in one group are past the limit of {limits.MODES:,}."
+        raise InputError(f"{problem} Choose a coarser column.", mention("mode"))
     modes = []
     steady = []
-    for word in np.unique(of_life[record.lives.has_failed]).tolist():
+    for word in words:
         name = reading.modes.written[word] or NO_MODE
         lives = record.lives.failing_only(of_life == word)
         fit = _fit_mode(candidates, lives, form)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from optim import limits
 from optim.analysis.policy.columns import CHANCE_OF, CHOICE, ON, STATE, StateColumn, state_columns
 from optim.arrays import Floats, Ints
 from optim.errors import InputError, brief, located, unknown
@@ -130,6 +131,7 @@ class _TableReader:
         values = self._table.numbers(index)
         if not column.is_wear:
             self._table.refuse(index, values % 1 != 0, f"is no whole number, as {column.variable} must be.")
+            self._table.refuse(index, np.abs(values) > limits.VARIABLE, f"is past the limit of {limits.VARIABLE:,}.")
         return values
 
     def _numbered(self, title: str, known: list[str], kind: str) -> Ints:

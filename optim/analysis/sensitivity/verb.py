@@ -155,6 +155,9 @@ def run_sensitivity(request: Request, given: Values, goal: Values, is_in_a_run: 
         derived = {name for name in ranges if system.is_derived(name)}
         indices, base = tornado(subject, present, _elasticity_step(outputs, bool(decisions)), derived)
     elif method == "sobol":
+        if with_pairs and len(ranges) > limits.PAIRED_INPUTS:
+            problem = f"{len(ranges):,} inputs are past the limit of {limits.PAIRED_INPUTS} for pairs."
+            raise InputError(f"{problem} Keep those that rank highest without them.", options.where("pairs"))
         mixed_points = 2 * len(ranges) if with_pairs else len(ranges)
         samples = _samples(options, _SOBOL_SAMPLES, _FEWEST_SAMPLES, len(ranges), mixed_points + 2)
         indices, quantiles, surrogate, pairs = sobol(subject, samples, with_pairs)

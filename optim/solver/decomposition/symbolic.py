@@ -3,6 +3,7 @@
 A condition is one diagram. A number is a list of *cases*: each value that it can take, with the diagram of where.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -34,6 +35,8 @@ Symbol: TypeAlias = "Condition | Cases | Row"
 _MOST_CASES = 4_096
 _MOST_PAIRS = 200_000  # of cases, in one operation
 _NODES_PER_CACHE_ENTRY = 4
+_STACK_SETTING = "OXIDD_STACK_SIZE"
+_WORKER_STACK = 16_000_000  # bytes
 _WORTH_A_FILE = 5_000  # tuned: nodes, with those of the steps on the way
 
 
@@ -47,9 +50,22 @@ class TooLarge(Exception):
     """The message says what is."""
 
 
+def _new_manager(capacity: int) -> BDDManager:
+    """Its worker would reserve a stack of 1 GB, and abort the process if a cap on memory leaves no room for that."""
+    is_users = _STACK_SETTING in os.environ
+    os.environ.setdefault(_STACK_SETTING, str(_WORKER_STACK))
+    try:
+        return BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1)
+    finally:
+        if not is_users:
+            os.environ.pop(_STACK_SETTING, None)
+
+
 class Algebra:
     def __init__(self, variables: int, capacity: int, parameters: Scope) -> None:
-        self._manager = BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1)
+        if variables > limits.DIAGRAM_LEVELS:
+            raise TooLarge(f"its decision diagram is past the limit of {limits.DIAGRAM_LEVELS:,} levels")
+        self._manager = _new_manager(capacity)
         self._manager.add_vars(variables)
         self._parameters = parameters
         self.true = self._manager.true()

@@ -67,6 +67,7 @@ def read(document: Document, probes: Mapping[str, Probe] | None = None) -> Model
     _check_sections(document)
     whole, units = _components(document, read_spec, probes or {})
     _add_crews(whole, document)
+    _limit_sharing(whole, units, document.origins.where("components"))
     if any(probe.number is not None for probe in (probes or {}).values()):
         _add_tracing(whole, document.origins.where("components"))
     _check_clashes(whole, document)
@@ -179,6 +180,16 @@ def _add_crews(whole: Fragment, document: Document) -> None:
             whole.labels[crew_is_free(name)] = Definition(is_free, where, name)
             problem = f"more jobs are under way than the crew {name} has members. Give the others as 'waiting'."
             whole.capacities.append(Capacity(is_free._replace(signs=("<=",)), problem))
+
+
+def _limit_sharing(whole: Fragment, units: list[Fields], where: str) -> None:
+    counts = [each.numbers["count"] for each in units if "count" in each and not are_apart(each, NO_PROBE)]
+    if len(counts) * limits.COPIES <= limits.SHARING_COPIES:  # each has its own limit
+        return
+    is_within = binary("compare", named(REQUIRED), "<=", number(limits.SHARING_COPIES))
+    what = f"at most the limit of {limits.SHARING_COPIES:,}"
+    where = f"{where}: the sum of the counts of those that share anything"
+    whole.requirements.append(Requirement(is_within, added_up(counts), what, where))
 
 
 def _add_tracing(whole: Fragment, where: str) -> None:

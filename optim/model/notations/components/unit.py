@@ -10,6 +10,7 @@ A component has only those that its keys call for.
 from enum import IntEnum, auto
 from typing import NamedTuple
 
+from optim import limits
 from optim.distributions.spec import read_distribution
 from optim.distributions.written import DistributionSpec
 from optim.expressions.tree import FALSE, TRUE, named
@@ -242,6 +243,8 @@ class _Unit:
     def _add_spares(self) -> None:
         """Each part on its way has a slot. There can be one for each spare, and one for each copy that waits."""
         self._require("spares", "spares >= 0 and spares % 1 == 0", "a whole number, 0 or more")
+        most = f"at most the limit of {limits.COPIES:,}, less the count"
+        self._require("spares", f"spares + count <= {limits.COPIES} or count > {limits.COPIES}", most)
         self._variable("stock", "spares", None)
         self._variable("to_order", "0", None)
         self._variable("ordered", "false", "spares + count")
