@@ -50,10 +50,8 @@ def written_out(document: Document, within: tuple[Path, ...] = ()) -> WrittenOut
             own, own_lives, own_wear = read_before[key]
             size += _copies(entry) * _size(own.tables) - 1
             if size > limits.COMPONENTS:
-                problem = (
-                    f"with its copies and their own components, the plant passes the limit of {limits.COMPONENTS:,}"
-                )
-                raise InputError(f"{problem} components. Take fewer.")
+                problem = f"the plant passes the limit of {limits.COMPONENTS:,} components"
+                raise InputError(f"{problem}, counting those in each copy of a model. Take fewer.")
             if POLICY in own.tables:
                 raise InputError(
                     "its policy would be lost in a plant. Write it into its rules, or give one for the plant."

@@ -149,7 +149,7 @@ def render(findings: Findings, content: dict[str, Json]) -> Rendered:
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     files.add_paper(findings)
-    main_files = {"results.json": json.dumps(content, indent=1).encode(), "report.html": page.encode()}
+    main_files = {"results.json": json.dumps(content, indent=1).encode(), "report.html": page.encode(errors="replace")}
     return Rendered(files.content | main_files, _on_letters(files))
 
 

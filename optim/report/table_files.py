@@ -42,7 +42,7 @@ def _csv(table: Table) -> bytes:
     out = io.StringIO()
     csv.writer(out).writerows(map(guarded, row) for row in [table.header, *table.rows])
     text = out.getvalue()
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the BOM
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")  # Excel needs the BOM
 
 
 def _markdown(table: Table) -> bytes:
@@ -53,7 +53,7 @@ def _markdown(table: Table) -> bytes:
         return f"| {' | '.join(as_markup(text, escaped).strip() for text in texts)} |\n"
 
     rule = "|" + "".join("--:|" if right else ":--|" for right in table.numeric) + "\n"
-    return "".join([line(table.header), rule, *map(line, shown_rows(table))]).encode()
+    return "".join([line(table.header), rule, *map(line, shown_rows(table))]).encode(errors="replace")
 
 
 def _latex(table: Table) -> bytes:

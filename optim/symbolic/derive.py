@@ -40,6 +40,7 @@ _MOST_OPERATIONS = 40_000  # in one formula
 
 # A formula is factored only below both of these; otherwise that could take minutes.
 _OPERATIONS_TO_FACTOR = 100
+_MULTIPLE_TO_FACTOR = 1_000  # tuned: SymPy takes exp(n x) for a polynomial of degree n
 _EXPONENT_TO_FACTOR = 5
 
 
@@ -248,6 +249,9 @@ def tidied(formula: Expr) -> Expr:
     """Factored, if that is quick and makes it shorter."""
     exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
     if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR or any(abs(each) >= _EXPONENT_TO_FACTOR for each in exponents):
+        return formula
+    multiples = [each.p for power in formula.atoms(sympy.exp) for each in power.atoms(sympy.Rational)]
+    if max(map(abs, multiples), default=0) > _MULTIPLE_TO_FACTOR:
         return formula
     return shortest(formula, sympy.factor(formula))
 

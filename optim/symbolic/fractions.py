@@ -7,6 +7,7 @@ from sympy.polys.rings import PolyElement
 from optim.symbolic.functions import Integrated, S
 
 _MOST_OPERATIONS = 120  # before, and after
+_HIGHEST_POWER = 16  # tuned: of a sum, which is multiplied out. An Erlang clock brings that of its phases
 
 
 def as_one_fraction(transform: Expr) -> Expr:
@@ -14,6 +15,9 @@ def as_one_fraction(transform: Expr) -> Expr:
     if transform.has(Integrated) or sympy.count_ops(transform) > _MOST_OPERATIONS:
         return transform
     if transform.is_number or not transform.is_rational_function() or transform.has(sympy.Function):
+        return transform
+    exponents = [power.exp for power in transform.atoms(sympy.Pow) if power.base.is_Add and power.exp.is_Integer]
+    if max(map(abs, exponents), default=0) > _HIGHEST_POWER:
         return transform
     field, *_ = sympy.field(sorted(transform.free_symbols, key=str), sympy.QQ)
     try:

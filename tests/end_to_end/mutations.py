@@ -36,6 +36,20 @@ READERS = {
     "policy.csv": ["solve choices.toml --policy {}"],
     "Pump.csv": ["fit {} --failure failure_seal --family weibull"],
 }
+# A part of one flag is replaced.
+FLAGGED = [
+    "solve plant.toml --set=fan.spares=2 --state=fan[0]=repair --state=fan.stock=0 --age=pump=380",
+    "solve plant.toml --set=pump.service_age=900 --set=trip.test_every=70 --set=fitters=2 --clock=fan.life=erlang(k=2,mean=90)",
+    "solve wear.toml --tolerance=0.01 --state=crack=3 --set=L=8 --encoding=cp1251",
+    "forecast model.toml --horizon=90 --histories=100 --quantiles=10,90 --chance=cost>1 --uncertain=revenue=5:9 --age=life=3",
+    "optimize model.toml --maximize=profit --vary=T=100,900 --what-if=dear:cost_repair=2000 --age=pm_due=300",
+    "optimize choices.toml --subject-to=availability>=0.7 --discount=0.1 --state=wear=1",
+    "sensitivity model.toml --of=cost --method=shapley --samples=64 --vary=cost_repair=20% --vary=cost_service=1:9 --correlate=cost_repair,cost_service=0.5",
+    "sensitivity inputs.toml --samples=64 --vary=revenue=normal(mean=9,sd=2,low=1,high=20) --decide=T=300,600",
+    "formula paper.toml --arbitrary=life --set=lam=0.5 --clock=repair=uniform(low=1,high=2)",
+    f"fit orders.csv {LOG} --family=weibull --fix=shape=2 --covariate=Cost --at=Cost=200 --where=Class=Pump --time-unit=h",
+    f"plan orders.csv {LOG} --where=Class=Pump --cost-failure=900 --cost-service=90 --down-cost=5 --fix=shape=3 --seed=1",
+]
 NUMBERS = [0, -1, 1, 2, 3, 0.5, -0.0, 1e-300, 1e-9, 1e9, 1e308, 2**63, 10**400, float("inf"), -float("inf"), float("nan")]  # fmt: skip
 TEXTS = [
     "", " ", "x", "i", "t", "up", "not up", "pump", "pump[0]", "pump.life", "fitters", "crack", "wear", "job", "'none'", "T",
@@ -51,6 +65,12 @@ _TOKEN = re.compile(r"[\w.]+|[^\w\s]+")
 
 def damaged(seed):
     rng = random.Random(seed)
+    if rng.random() < 0.2:
+        words = rng.choice(FLAGGED).split()
+        place = rng.choice([place for place, word in enumerate(words) if "=" in word])
+        flag, _, value = words[place].partition("=")
+        words[place] = f"{flag}={_with_an_odd_token(rng, value)}".replace("\0", "")  # no shell passes that
+        return words
     name = rng.choice([*COMMANDS, *READERS, "orders.csv"])
     if name in READERS:
         path = _damaged_table(rng, name)
@@ -97,11 +117,17 @@ def _damage(rng, tables, deep=True):
     elif way == "alike" and isinstance(value, int | float):
         owner[key] = rng.choice(NUMBERS)
     elif way == "alike" and isinstance(value, str) and _TOKEN.search(value):
-        token = rng.choice(list(_TOKEN.finditer(value)))
-        word = rng.choice(NUMBERS if token[0][0].isdigit() else TEXTS)
-        owner[key] = f"{value[: token.start()]}{word}{value[token.end() :]}"
+        owner[key] = _with_an_odd_token(rng, value)
     else:
         owner[key] = odd.copy() if isinstance(odd, dict | list) else odd
+
+
+def _with_an_odd_token(rng, text):
+    tokens = list(_TOKEN.finditer(text))
+    numbers = [token for token in tokens if token[0][0].isdigit()]
+    token = rng.choice(rng.choice([tokens, numbers or tokens]))  # an odd number gets further than an odd word
+    word = rng.choice(NUMBERS if token in numbers else TEXTS)
+    return f"{text[: token.start()]}{word}{text[token.end() :]}"
 
 
 def _pairs(table):

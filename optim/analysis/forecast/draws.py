@@ -77,16 +77,18 @@ def simulate_histories(evaluator: Evaluator, inputs: Inputs, count: int, coarser
     )
 
     size = draws * each
-    terms = np.empty((len(evaluator.terms), size))
+    terms = np.empty((0, size))
     if evaluator.terms:
         experiment = Experiment(system, settings, evaluator.terms, size, coarser)
         drawn = [
             _Draw({name: scalar(value) for name, value in row_of(shared, row).items()}, each, seed)
             for row, seed in enumerate(for_runs.spawn(draws))
         ]
+        pieces = _pieces(experiment, drawn, evaluator.executor)
+        terms = np.empty((len(evaluator.terms), size))  # only now, or a lack of memory shows as a missing compiler
         first = 0
         with progress.planned(size):
-            for piece in _pieces(experiment, drawn, evaluator.executor):
+            for piece in pieces:
                 terms[:, first : first + piece.shape[1]] = piece
                 first += piece.shape[1]
                 progress.advance(piece.shape[1])

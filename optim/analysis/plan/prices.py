@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim import limits
 from optim.arrays import Floats
 from optim.errors import InputError, located
 from optim.fitting.options import as_finite
@@ -96,4 +97,6 @@ def _price(options: Mapping[str, object], key: str) -> float | None:
         price = as_finite(options[key])
         if price < 0:
             raise InputError(f"{price:g} is negative. Give a price of 0 or more.")
+        if price > limits.MAGNITUDE:
+            raise InputError(f"{price:g} is past the limit of {limits.MAGNITUDE:g}. Take a larger unit.")
     return price

@@ -1,0 +1,45 @@
+"""A damaged file or flag gives an answer or a message. `PM_OPTIM_SEEDS=5000` tries more."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.end_to_end.mutations import LOG, copy_stored_files, damaged
+
+SEEDS = int(os.environ.get("PM_OPTIM_SEEDS", 40))
+
+
+@pytest.fixture(autouse=True)
+def stored_files(in_a_scratch_folder):
+    copy_stored_files()
+
+
+def test_any_damage_gives_an_answer_or_a_message(cli):
+    statuses = set()
+    for seed in range(SEEDS):
+        command = damaged(seed)
+        try:
+            done = cli(*command)
+        except SystemExit:  # argparse has refused a flag
+            continue
+        assert done.status == 0 or re.search("^pm-optim: (error|no answer): ", done.err, re.MULTILINE), seed
+        statuses.add(done.status)
+    assert {0, 2} <= statuses
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "command"),
+    [
+        ("orders.csv", ",200\n", ",1e300\n", f"plan orders.csv {LOG} --cost Cost"),
+        ("orders.csv", ",200\n", ",1e300\n", f"fit orders.csv {LOG} --covariate Cost"),
+        ("readings.csv", "A,400,", "A,1e-320,", "fit readings.csv --asset unit --age hours --wear crack"),
+        ("readings.csv", "0.9", "1e300", "fit readings.csv --asset unit --age hours --wear crack"),
+        ("policy.csv", "1,none", "1e300,none", "solve choices.toml --policy policy.csv"),
+    ],
+)
+def test_an_extreme_number_in_a_table_is_refused_with_its_row(cli, name, old, new, command):
+    Path(name).write_text(Path(name).read_text().replace(old, new, 1))
+    done = cli(*command.split())
+    assert done.status == 2 and re.search(r"row \d+, column .*limit", done.err), done.err
