@@ -74,6 +74,7 @@ def read_constraints(text: str, system: System, varied: set[str]) -> list[Constr
     return found
 
 
+@np.errstate(all="ignore")
 def _scale(sides: list[Node], system: System, varied: set[str]) -> float:
     """The size of the side that no policy changes, if there is one."""
     for side in sides:

@@ -40,7 +40,7 @@ _MOST_OPERATIONS = 40_000  # in one formula
 
 # A formula is factored only below both of these; otherwise that could take minutes.
 _OPERATIONS_TO_FACTOR = 100
-_MULTIPLE_TO_FACTOR = 1_000  # tuned: SymPy takes exp(n x) for a polynomial of degree n
+_DEGREE_TO_FACTOR = 1_000  # tuned
 _EXPONENT_TO_FACTOR = 5
 
 
@@ -250,10 +250,15 @@ def tidied(formula: Expr) -> Expr:
     exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
     if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR or any(abs(each) >= _EXPONENT_TO_FACTOR for each in exponents):
         return formula
-    multiples = [each.p for power in formula.atoms(sympy.exp) for each in power.atoms(sympy.Rational)]
-    if max(map(abs, multiples), default=0) > _MULTIPLE_TO_FACTOR:
+    if _has_a_high_degree(formula):
         return formula
     return shortest(formula, sympy.factor(formula))
+
+
+def _has_a_high_degree(formula: Expr) -> bool:
+    """SymPy takes exp(n x) for a polynomial of degree n in exp(x), and the least multiple sets x."""
+    multiples = [abs(each) for power in formula.atoms(sympy.exp) for each in power.atoms(sympy.Rational)]
+    return any(max(each.p, each / min(multiples)) > _DEGREE_TO_FACTOR for each in multiples)
 
 
 def _small_space(system: System, policy: Policy | None) -> Space:

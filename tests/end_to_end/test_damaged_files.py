@@ -43,3 +43,11 @@ def test_an_extreme_number_in_a_table_is_refused_with_its_row(cli, name, old, ne
     Path(name).write_text(Path(name).read_text().replace(old, new, 1))
     done = cli(*command.split())
     assert done.status == 2 and re.search(r"row \d+, column .*limit", done.err), done.err
+
+
+@pytest.mark.parametrize(
+    ("command", "status"),
+    [("forecast model.toml --horizon 9 --quantiles 10,1e-300", 2), ("optimize choices.toml --subject-to 0/0>=1", 1)],
+)
+def test_an_odd_number_in_a_flag(cli, command, status):
+    assert cli(*command.split()).status == status

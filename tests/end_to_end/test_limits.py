@@ -84,7 +84,7 @@ def test_a_diagram_that_is_too_deep_gives_way(monkeypatch):
     assert found.measures["availability"] == pytest.approx((900 / 909) ** 3)
 
 
-@pytest.mark.parametrize("repair", ["erlang(k=3000, mean=3)", "uniform(low=1, high=3000000)"])
+@pytest.mark.parametrize("repair", ["erlang(k=3000, mean=3)", "uniform(low=1e-30, high=3000000)"])
 def test_a_large_power_is_not_multiplied_out(repair):
     study = {"model": str(STORED / "paper.toml"), "clocks": {"repair": repair}}
     assert "3000" in optim.formula(study).transforms["reliability"]

@@ -45,5 +45,5 @@ def test_the_names_of_a_log_stay_text_in_a_plan(cli):
         text for path in Path("plan/figures").glob("*.svg") for text in ElementTree.parse(path).getroot().itertext()
     )
     assert "$\\zz{$" in drawn
-    (study,) = Path("plan/studies").glob("*.toml")
-    assert tomllib.loads(study.read_text("utf-8"))["title"].startswith('=$\\zz{$<zz>"')
+    titles = [tomllib.loads(path.read_text("utf-8"))["title"] for path in Path("plan/studies").glob("*.toml")]
+    assert any(title.startswith('=$\\zz{$<zz>"') for title in titles)

@@ -46,6 +46,7 @@ _OPTIONS = (
 _HISTORIES = 200_000
 _FEWEST_HISTORIES = 100
 _QUANTILES = (10, 50, 90)
+_LEAST_PERCENT = 1e-6  # derived: less than one of the most histories
 
 
 def forecast(
@@ -194,7 +195,7 @@ def _levels(options: Options) -> dict[str, float]:
         are_shares = bool(percents) and max(percents) < 1
         if len(percents) > limits.QUANTILES:
             raise InputError(f"{len(percents):,} quantiles are past the limit of {limits.QUANTILES}. Take fewer.")
-        if not percents or are_shares or not all(0 < each < 100 for each in percents):
+        if not percents or are_shares or not all(_LEAST_PERCENT <= each < 100 for each in percents):
             raise InputError(f"{brief(written)} is not a list of percentages between 0 and 100, such as 10,50,90.")
     return {f"q{each:g}": each / 100 for each in sorted(percents)}
 
