@@ -35,7 +35,7 @@ from optim.model.spec import (
     split_element,
 )
 from optim.model.wear import Uses, WearReader
-from optim.model.words import Words, check_words, words_held
+from optim.model.words import Words, check_are_numbers, check_words, words_held
 
 Plain: TypeAlias = "float | list[Plain]"  # a parameter's value, as users see it
 
@@ -338,6 +338,8 @@ class System:
         held = words_held(firsts.variables, firsts.rules)
         held |= {name: held[self.repeats[name]] for name in self.variables if name in self.repeats}
         check_words(firsts._expressions(terms), held)
+        check_are_numbers([(self.spec.labels[name].where, [node]) for name, node in firsts.labels.items()])
+        check_are_numbers([(term.where, term.nodes) for term in terms])
         return held
 
     def _read_wear(self) -> dict[str, Uses]:

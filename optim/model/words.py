@@ -44,6 +44,13 @@ def check_words(expressions: Sequence[tuple[str, list[Node]]], held: Words) -> N
                     _check_operands(part, held)
 
 
+def check_are_numbers(expressions: Sequence[tuple[str, list[Node]]]) -> None:
+    """For labels and terms, where a word would count as its place among the others."""
+    for where, nodes in expressions:
+        for leaf in (leaf for node in nodes for leaf in _leaves(node) if leaf.kind == "word"):
+            raise InputError(f"this gives the word {leaf.name!r}, where a number or a condition is needed.", where)
+
+
 def _may_misuse_words(node: Node, held: Words) -> bool:
     """A quick look, which clears nearly all that is right."""
     if node.kind in _CHOICES:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import optim
 from tests.end_to_end.mutations import LOG, copy_stored_files, damaged
 
 SEEDS = int(os.environ.get("PM_OPTIM_SEEDS", 40))
@@ -51,3 +52,18 @@ def test_an_extreme_number_in_a_table_is_refused_with_its_row(cli, name, old, ne
 )
 def test_an_odd_number_in_a_flag(cli, command, status):
     assert cli(*command.split()).status == status
+
+
+def measure_of_a_plant(text):
+    return optim.solve({"model": "plant.toml", "measures": {"y": text}}, of="y").measures["y"]
+
+
+@pytest.mark.parametrize(("text", "value"), [("time_to(true)", 0), ("time_to(loss < 0)", float("inf")), ("average('a' == 'a')", 1)])  # fmt: skip
+def test_a_term_that_reads_no_component(text, value):
+    assert measure_of_a_plant(text) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(("text", "words"), [("average('a')", "word 'a'"), ("entries([1, 0])", "list")])
+def test_a_term_that_gives_no_number(text, words):
+    with pytest.raises(optim.InputError, match=words):
+        measure_of_a_plant(text)

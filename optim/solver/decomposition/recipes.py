@@ -134,14 +134,25 @@ class Recipes:
             return self._rings(term)
         if len(groups) == 1 and not any(group.is_split for group in groups):
             return Sum([Addend(self._workshop.need(groups.pop(), term), is_over_copies=False)])
+        if term.is_passage and not groups:
+            return self._of_no_group(term)
         if term.is_passage or term.of is None:
-            raise MustJoin(groups or self._grouping.groups[:1])
+            raise MustJoin(groups)
         try:
             return self._combination(term, term.of, key)
         except TooLarge as reason:
+            if not groups:
+                return self._of_no_group(term)
             if self._wants_entries and term.kind != "entries":  # they may be all that is too large
                 return Recipes(self._workshop, self._grouping, wants_entries=False).of(term)
             raise MustJoin(groups, f"{term.measure} is not solved group by group, because {reason}.") from None
+
+    def _of_no_group(self, term: Term) -> Sum:
+        """Any group can answer a term that reads no state, once its copies are solved together."""
+        first = self._grouping.groups[0]
+        if first.is_split:
+            raise MustJoin([first])
+        return Sum([Addend(self._workshop.need(first, term), is_over_copies=False)])
 
     def _rings(self, term: Term) -> Sum:
         clocks: dict[tuple[Group, bool], set[str]] = {}

@@ -21,7 +21,7 @@ from optim import limits
 from optim.arrays import Floats
 from optim.expressions.evaluate import OPERATORS, Scope, Value, evaluate, is_list
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
-from optim.expressions.tree import Node, names_in
+from optim.expressions.tree import Node, names_in, walk
 from optim.numerics.decision_diagram import FALSE_NODE, TRUE_NODE, Diagram
 from optim.solver.decomposition.dddmp import read_diagram
 from optim.solver.signals import common_column
@@ -155,6 +155,8 @@ class Algebra:
         if node.kind in ("and", "or", "not"):
             return self._gate(node.kind, list(map(self.symbol, node.args)))
         if not names_in(node) & self.known.keys():
+            if any(part.kind == "word" for part in walk(node)):  # only a group has numbers for them
+                raise TooLarge("it holds a word that is compared with no variable")
             return self._constant(evaluate(node, self._parameters))
         if node.kind == "call" and node.name in REDUCTIONS:
             return self._folded(REDUCTIONS[node.name].combine, self._operands(node))
