@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from math import prod
 from typing import TypeAlias
 
 import numpy as np
@@ -35,7 +36,7 @@ from optim.model.spec import (
     split_element,
 )
 from optim.model.wear import Uses, WearReader
-from optim.model.words import Words, check_words, words_held
+from optim.model.words import Words, check_are_numbers, check_words, words_held
 
 Plain: TypeAlias = "float | list[Plain]"  # a parameter's value, as users see it
 
@@ -160,6 +161,7 @@ class System:
                 elements.setdefault(owner, {})[position] = value
             elif key in self._plain_numbers:
                 scope[key] = value
+        held = 0
         for name in self._worked_out:
             if name in changes:
                 scope[name] = changes[name]
@@ -167,6 +169,10 @@ class System:
                 scope[name] = self._settled[name]
             else:
                 scope[name] = self._value_of(name, scope)
+                held += prod(shape_of(scope[name]))
+                if held > limits.ELEMENTS_IN_ALL:
+                    problem = f"with it, the lists pass the limit of {limits.ELEMENTS_IN_ALL:,} elements in all."
+                    raise InputError(problem, self._definitions[name].where)
             if name in elements:
                 scope[name] = lists.with_elements(name, scope[name], elements[name])
         return scope
@@ -346,6 +352,8 @@ class System:
         held = words_held(firsts.variables, firsts.rules)
         held |= {name: held[self.repeats[name]] for name in self.variables if name in self.repeats}
         check_words(firsts._expressions(terms), held)
+        check_are_numbers([(self.spec.labels[name].where, [node]) for name, node in firsts.labels.items()])
+        check_are_numbers([(term.where, term.nodes) for term in terms])
         return held
 
     def _read_wear(self) -> dict[str, Uses]:
@@ -354,7 +362,13 @@ class System:
             return {}
         assigned = {id(each.value) for rule in self.rules for each in rule.assignments if each.name in reader.uses}
         others = [(where, [n for n in nodes if id(n) not in assigned]) for where, nodes in self.state_expressions()]
-        return reader.read(others, self.rules)
+        wear = reader.read(others, self.rules)
+        for name, uses in wear.items():
+            marks = len(uses.thresholds) + len(uses.set_values)
+            if marks > limits.WEAR_MARKS:
+                problem = f"its {marks:,} thresholds and set values are past the limit of {limits.WEAR_MARKS:,}."
+                raise InputError(f"{problem} Take fewer.", self.variables[name].where)
+        return wear
 
     def _row_names(self, owner: str) -> Sequence[str]:
         """Those of its own table, or else those on which the tables of its length agree."""

@@ -3,6 +3,7 @@
 A condition is one diagram. A number is a list of *cases*: each value that it can take, with the diagram of where.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -20,7 +21,7 @@ from optim import limits
 from optim.arrays import Floats
 from optim.expressions.evaluate import OPERATORS, Scope, Value, evaluate, is_list
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
-from optim.expressions.tree import Node, names_in
+from optim.expressions.tree import Node, names_in, walk
 from optim.numerics.decision_diagram import FALSE_NODE, TRUE_NODE, Diagram
 from optim.solver.decomposition.dddmp import read_diagram
 from optim.solver.signals import common_column
@@ -34,6 +35,8 @@ Symbol: TypeAlias = "Condition | Cases | Row"
 _MOST_CASES = 4_096
 _MOST_PAIRS = 200_000  # of cases, in one operation
 _NODES_PER_CACHE_ENTRY = 4
+_STACK_SETTING = "OXIDD_STACK_SIZE"
+_WORKER_STACK = 16_000_000  # bytes
 _WORTH_A_FILE = 5_000  # tuned: nodes, with those of the steps on the way
 
 
@@ -47,9 +50,22 @@ class TooLarge(Exception):
     """The message says what is."""
 
 
+def _new_manager(capacity: int) -> BDDManager:
+    """Its worker would reserve a stack of 1 GB, and abort the process if a cap on memory leaves no room for that."""
+    is_users = _STACK_SETTING in os.environ
+    os.environ.setdefault(_STACK_SETTING, str(_WORKER_STACK))
+    try:
+        return BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1)
+    finally:
+        if not is_users:
+            os.environ.pop(_STACK_SETTING, None)
+
+
 class Algebra:
     def __init__(self, variables: int, capacity: int, parameters: Scope) -> None:
-        self._manager = BDDManager(capacity, capacity // _NODES_PER_CACHE_ENTRY, 1)
+        if variables > limits.DIAGRAM_LEVELS:
+            raise TooLarge(f"its decision diagram is past the limit of {limits.DIAGRAM_LEVELS:,} levels")
+        self._manager = _new_manager(capacity)
         self._manager.add_vars(variables)
         self._parameters = parameters
         self.true = self._manager.true()
@@ -139,6 +155,8 @@ class Algebra:
         if node.kind in ("and", "or", "not"):
             return self._gate(node.kind, list(map(self.symbol, node.args)))
         if not names_in(node) & self.known.keys():
+            if any(part.kind == "word" for part in walk(node)):  # only a group has numbers for them
+                raise TooLarge("it holds a word that is compared with no variable")
             return self._constant(evaluate(node, self._parameters))
         if node.kind == "call" and node.name in REDUCTIONS:
             return self._folded(REDUCTIONS[node.name].combine, self._operands(node))
