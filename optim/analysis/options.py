@@ -96,7 +96,7 @@ class Options:
                         found[name] = read_range(table[written], self._system.constants, present)
         return found
 
-    def policies(self, key: str, also_read: Iterable[Node] = (), most: int = limits.CASES) -> Settled:
+    def policies(self, key: str, also_read: Iterable[Node] = (), most: int = limits.GRID_POINTS) -> Settled:
         found: Settled = {}
         with self.at(key):
             written = self.get(key, {})
@@ -115,7 +115,7 @@ class Options:
 
     def scenarios(self, varied: Collection[str]) -> Settled:
         """Without any, there is one that has no name and changes nothing."""
-        found = self.policies("scenarios", most=limits.GRID_POINTS) or {"": {}}
+        found = self.policies("scenarios") or {"": {}}
         for title, changes in found.items():
             if both := sorted(changes.keys() & set(varied)):
                 problem = f"{title} sets {both[0]}, which is varied. Keep one of the two."

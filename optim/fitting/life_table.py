@@ -51,13 +51,13 @@ def as_lives(table: DataTable, roles: Roles, spans: Spans, endings: Endings) -> 
 
 
 def _from_times(table: DataTable, roles: Roles, options: FitOptions) -> Spans:
-    scale = Scale.of(table, [roles["time"]], options)
+    scale = Scale.of(table, [roles["time"]], options, is_limited=False)
     time = scale.ages(roles["time"])
     return Spans(time, time, np.zeros(len(time), bool), scale)
 
 
 def _from_intervals(table: DataTable, roles: Roles, options: FitOptions) -> Spans:
-    scale = Scale.of(table, [roles["lower"], roles["upper"]], options)
+    scale = Scale.of(table, [roles["lower"], roles["upper"]], options, is_limited=False)
     table.refuse_unreadable(roles["lower"])
     lower = scale.ages(roles["lower"], empty=np.nan)
     upper = scale.read(roles["upper"], infinite=True, empty=np.inf)
@@ -66,7 +66,7 @@ def _from_intervals(table: DataTable, roles: Roles, options: FitOptions) -> Span
 
 
 def _from_meters(table: DataTable, roles: Roles, options: FitOptions) -> Spans:
-    scale = Scale.of(table, [roles["start"], roles["end"]], options)
+    scale = Scale.of(table, [roles["start"], roles["end"]], options, is_limited=False)
     start = scale.read(roles["start"])
     end = scale.read(roles["end"], empty=np.inf)
     table.refuse(roles["end"], np.isinf(end), "leaves the life open. Give the meter's present reading.")

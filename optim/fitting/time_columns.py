@@ -25,18 +25,20 @@ class Scale:
 
     table: DataTable
     unit: TitleUnit
+    is_limited: bool = True  # in magnitude. A table of lives is fitted in any unit
 
     @classmethod
-    def of(cls, table: DataTable, indices: list[int], options: FitOptions) -> "Scale":
+    def of(cls, table: DataTable, indices: list[int], options: FitOptions, is_limited: bool = True) -> "Scale":
         """In the unit of the first of these columns that has one."""
         stated = (unit_in_title(table.header[index]) for index in indices)
-        return cls(table, next(filter(None, stated), unit_named(options.time_unit)))
+        return cls(table, next(filter(None, stated), unit_named(options.time_unit)), is_limited)
 
     def read(self, index: int, *, infinite: bool = False, empty: float | None = None) -> Floats:
         own = unit_in_title(self.table.header[index]) or self.unit
         if self.table.has_durations(index):
             return self.table.with_durations_in(self.unit.seconds).numbers(index, infinite=infinite, empty=empty)
-        values = self.table.measured(index, infinite=infinite, empty=empty)
+        read = self.table.measured if self.is_limited else self.table.numbers
+        values = read(index, infinite=infinite, empty=empty)
         if own.seconds and self.unit.seconds:
             return values if own.seconds == self.unit.seconds else values * own.factor_to(self.unit.seconds)
         if own.name != self.unit.name:

@@ -11,6 +11,7 @@ from optim.statespace.successors import Stepper
 
 _WALKS = 16_000  # derived: at the limit of 6 million states, about 20 pairs coincide
 _WORK = 4e8  # slots read, over all steps
+_WORK_PER_RULE = 4  # tuned, likewise, for one step of one walk
 _FEWEST_STEPS, _MOST_STEPS = 12, 100
 _STANDARD_DEVIATIONS = 3
 
@@ -19,7 +20,8 @@ def surely_more_than(stepper: Stepper, states: int) -> bool:
     rng = np.random.default_rng(0)
     slots = len(stepper.layout.start)
     columns = np.repeat(stepper.layout.start[:, None], _WALKS, axis=1)
-    for _ in range(int(np.clip(_WORK / (_WALKS * slots**2), _FEWEST_STEPS, _MOST_STEPS))):
+    work_of_a_step = _WALKS * max(slots**2, _WORK_PER_RULE * len(stepper.system.rules))
+    for _ in range(int(np.clip(_WORK / work_of_a_step, _FEWEST_STEPS, _MOST_STEPS))):
         _step_at_random(stepper, columns, rng)
     hashes = rng.integers(2**62, size=slots) @ columns
     together = np.unique(hashes, return_counts=True)[1]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optim import limits
 from optim.analysis.caveats import Caveats
 from optim.analysis.optimize.choices import as_written, under
 from optim.analysis.optimize.decision import Decisions, Task
@@ -21,7 +22,7 @@ from optim.search.problem import Problem
 
 
 def read_cases(options: Options, problem: Problem, also_read: list[Node]) -> Settled:
-    cases = options.policies("what_if", also_read)
+    cases = options.policies("what_if", also_read, most=limits.WHAT_IFS)
     for title, changes in cases.items():
         if taken := sorted(changes.keys() & {*problem.space, *problem.sample.columns}):
             problem_text = f"{title} sets {taken[0]}, which is decided or drawn. To try a policy, compare it."
