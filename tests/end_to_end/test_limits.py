@@ -129,3 +129,9 @@ def test_a_plant_reserves_little_memory():
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     before, after = map(int, re.findall(r"VmSize:\s+(\d+) kB", printed))
     assert after - before < 500_000
+
+
+def test_copies_too_many_to_join_are_refused_with_the_reason_for_joining(monkeypatch):
+    monkeypatch.setattr(limits, "DIAGRAM_LEVELS", 2)
+    with pytest.raises(optim.InputError, match=r"2 levels.*count of c0 is past the limit of 1,000"):
+        optim.solve(plant([UNIT | {"count": 1001}], up="count(c0) > 990"))

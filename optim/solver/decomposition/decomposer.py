@@ -6,8 +6,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from optim import limits
 from optim.arrays import Floats
 from optim.caching import Cache
+from optim.errors import InputError
+from optim.expressions.evaluate import single
 from optim.expressions.tree import Term
 from optim.model.spec import Part
 from optim.numerics.estimate import Estimate, discounted_time, joined, product
@@ -166,6 +169,7 @@ class Decomposer:
         postponed: dict[frozenset[Part], list[Term]] = {}
 
         def postpone(term: Term, reason: MustJoin) -> None:
+            self._check_can_join(term, reason)
             postponed.setdefault(as_one | reason.parts if reason.parts - as_one else everything, []).append(term)
             if reason.caveat:
                 self._plant.notes.warn(reason.caveat)
@@ -184,6 +188,13 @@ class Decomposer:
         for parts, later in postponed.items():
             found |= dict(zip(later, self._each(later, start, parts)))
         return [found[term] for term in terms]
+
+    def _check_can_join(self, term: Term, reason: MustJoin) -> None:
+        for part in reason.parts:
+            if part.copies and single(part.copies, self._plant.parameters).max() > limits.COPIES:
+                why = reason.caveat or f"{term.measure} needs the copies of a component solved together."
+                problem = f"The count of {part.component} is past the limit of {limits.COPIES:,} for joining them."
+                raise InputError(f"{why} {problem}")
 
     def _outlook_of(self, recipe: Combination, over_time: bool) -> Outlook:
         """What it takes besides the groups' own terms."""
