@@ -19,6 +19,7 @@ from optim.numerics.graphs import components
 from optim.symbolic.convert import ONE, ZERO
 from optim.symbolic.periods import RenewalChain
 from optim.symbolic.stationary import Links, stationary_weights
+from optim.symbolic.tidying import shortest
 
 _MOST_TERMS_TO_FACTOR = 150
 
@@ -41,11 +42,6 @@ def mean_time_to_target(chain: RenewalChain) -> Ratio:
     if not any(polynomial.origin in nodes for nodes in polynomial.closed_classes()):  # the target may never be met
         return Ratio(sympy.oo, ONE)
     return polynomial.restored(polynomial.time_between_restarts())
-
-
-def shortest(*forms: Expr) -> Expr:
-    """Of equal formulas, the first with the fewest operations."""
-    return min(forms, key=sympy.count_ops)
 
 
 class _PolynomialChain:

@@ -146,7 +146,7 @@ class _Article:
             return self._parts.define(Name("x", (number or len(self._parts.definitions) + 1,)), part, Topic.STEP)
 
         short = self._type.with_named_parts(formulas, name)
-        too_long = [left for left, each in short.items() if self._length(each) > _LONGEST_CLOSED]
+        too_long = [left for left, each in short.items() if self._width_with_parts(each) > _LONGEST_CLOSED]
         short = {left: each for left, each in short.items() if left not in too_long}
         parts = {
             symbol: each
@@ -164,7 +164,7 @@ class _Article:
             blocks.append(f"Written out, {listing([f'${left}$' for left in too_long])} would fill pages.")
         return "\n".join(filter(None, blocks))
 
-    def _length(self, formula: Expr) -> float:
+    def _width_with_parts(self, formula: Expr) -> float:
         parts = self._parts.behind([formula]).values()
         return self._type.width(formula) + sum(self._type.width(each.value) for each in parts)
 

@@ -17,7 +17,7 @@ from optim.statespace.build import has_more_states, state_space
 from optim.statespace.choices import under_policy
 from optim.statespace.policy import Policy
 from optim.statespace.space import Space
-from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
+from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates
 from optim.symbolic.check import Checker, has_a_passage
 from optim.symbolic.convert import ZERO, Converter, exact
 from optim.symbolic.functions import S
@@ -34,13 +34,10 @@ from optim.symbolic.printing import distinct_symbols
 from optim.symbolic.sheet import Sheet
 from optim.symbolic.stationary import TOO_LARGE
 from optim.symbolic.technique import Technique
+from optim.symbolic.tidying import tidied
 
 _MOST_WITH_VANISHING = 5 * limits.FORMULA_STATES
 _MOST_OPERATIONS = 40_000  # in one formula
-
-# A formula is factored only below both of these; otherwise that could take minutes.
-_OPERATIONS_TO_FACTOR = 100
-_EXPONENT_TO_FACTOR = 5
 
 
 class Through(Enum):
@@ -107,12 +104,10 @@ class Derivation:
 
     def state_names(self) -> dict[int, str]:
         """By the numbers that symbols use, rising."""
-        graph = self.graph
-        return (
-            dict(sorted((number, graph.state_name(state)) for state, number in state_numbers(graph).items()))
-            if graph
-            else {}
-        )
+        if self.graph is None:
+            return {}
+        names = {number: self.graph.state_name(state) for state, number in state_numbers(self.graph).items()}
+        return dict(sorted(names.items()))
 
     def in_symbols(self, measures: list[str], through: Through, over_time: bool = False) -> Symbolised:
         """Over time, the `measures` may include the reliability, and each of the others must be linear."""
@@ -237,14 +232,6 @@ class Derivation:
         if isinstance(ratio, NoAnswer):
             raise ratio
         return ratio
-
-
-def tidied(formula: Expr) -> Expr:
-    """Factored, if that is quick and makes it shorter."""
-    exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
-    if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR or any(abs(each) >= _EXPONENT_TO_FACTOR for each in exponents):
-        return formula
-    return shortest(formula, sympy.factor(formula))
 
 
 def _small_space(system: System, policy: Policy | None) -> Space:

@@ -69,17 +69,23 @@ class Findings:
 
     @property
     def is_empty(self) -> bool:
-        sheets = [
-            each.sheet for each in (self.papers, self.general, self.over_time and self.over_time.in_symbols) if each
-        ]
-        return not self.closed and not any(sheet.measures for sheet in sheets)
+        return not self.closed and not any(form.sheet.measures for form in self._in_symbols())
 
     @property
     def assumed(self) -> dict[Expr, bool]:
-        over_time = self.over_time.in_symbols if self.over_time else None
-        return {
-            each: strictly for found in (self.general, over_time) if found for each, strictly in found.assumed.items()
-        }
+        """To be positive; and whether strictly."""
+        assumed: dict[Expr, bool] = {}
+        for form in self._in_symbols():
+            assumed |= form.assumed
+        return assumed
+
+    def _in_symbols(self) -> list[Symbolised]:
+        forms = [self.papers]
+        if self.general:
+            forms.append(self.general)
+        if self.over_time:
+            forms.append(self.over_time.in_symbols)
+        return forms
 
     def through_transforms(self) -> Symbolised:
         """The `general` formulas again, as far as the clocks' transforms can write them."""

@@ -20,7 +20,6 @@ from sympy import Expr
 
 from optim.expressions.tree import Term
 from optim.statespace.graph import NO_TIMER
-from optim.symbolic.algebra import shortest
 from optim.symbolic.convert import ONE, ZERO
 from optim.symbolic.functions import Integrated
 from optim.symbolic.graph import SymbolicGraph
@@ -28,9 +27,9 @@ from optim.symbolic.moves import TARGET, Move, Moves
 from optim.symbolic.paths import Visit, Weigher, ends_the_period, mean_count
 from optim.symbolic.periods import Period
 from optim.symbolic.sheet import Name, Sheet, Topic
+from optim.symbolic.tidying import tidied
 
 TARGET_NAME = "F"
-_OPERATIONS_TO_FACTOR = 60
 
 _States = tuple[int, ...]  # of a path
 _Step = tuple[Visit, Move]
@@ -107,11 +106,11 @@ class PeriodInSymbols:
         return value if value in (ZERO, ONE) else symbol
 
     def _counted(self, steps: Iterable[_Step]) -> Expr:
-        return _tidied(sympy.Add(*(mean_count(self._weigher, visit, move) for visit, move in steps)))
+        return tidied(sympy.Add(*(mean_count(self._weigher, visit, move) for visit, move in steps)))
 
     def _time(self, states: _States) -> Expr:
         visits = self._by_path[states]
-        value = _tidied(sympy.Add(*map(self._weigher.time, visits)))
+        value = tidied(sympy.Add(*map(self._weigher.time, visits)))
         name = Name("mu" if self._sums_to_one else "Z", (self._own,), self._via(states))
         key = frozenset(visit.identity for visit in visits)
         return self._sheet.define(name, value, Topic.TIME, key, is_listed=len(states) == 1)
@@ -131,7 +130,7 @@ class PeriodInSymbols:
         first = self._visits[0]
         value = sympy.Add(*times)
         for timer in filter(self._is_the_whole_period, first.timers):
-            value = _tidied(self._weigher.time(Visit(first.state, (timer,), [])))
+            value = tidied(self._weigher.time(Visit(first.state, (timer,), [])))
         is_cut_short = any(self._moves.is_target(dst) for _, dst, _ in self._steps)
         name = Name("m", (self._own,)) if is_cut_short else Name("mu", (self._own,), primes=1)
         if not self._sums_to_one:
@@ -173,8 +172,8 @@ class PeriodInSymbols:
             total += next(iter(at_the_end.values()))
         else:
             total += sum(chance * impulse for chance, impulse in at_the_end.items())
-        for states, (visit, *others) in self._by_path.items():
-            total += self._idle_impulses(term, states, [visit, *others])
+        for states, visits in self._by_path.items():
+            total += self._idle_impulses(term, states, visits)
         return total
 
     def _idle_impulses(self, term: Term, states: _States, visits: list[Visit]) -> Expr:
@@ -185,9 +184,3 @@ class PeriodInSymbols:
         if len(set(map(rate, visits))) == 1:
             return rate(visits[0]) * self._times[states]
         return sum((rate(visit) * self._weigher.time(visit) for visit in visits), ZERO)
-
-
-def _tidied(value: Expr) -> Expr:
-    if value.has(Integrated) or sympy.count_ops(value) > _OPERATIONS_TO_FACTOR:
-        return value
-    return shortest(value, sympy.factor_terms(value), sympy.factor(value))

@@ -1,0 +1,29 @@
+"""Shorter forms of a formula, where they are quick to find."""
+
+import sympy
+from sympy import Expr
+
+from optim.symbolic.functions import Integrated
+
+# A formula is factored only below both of these; otherwise that could take minutes.
+_OPERATIONS_TO_FACTOR = 100
+_EXPONENT_TO_FACTOR = 5
+
+
+def shortest(*forms: Expr) -> Expr:
+    """Of equal formulas, the first with the fewest operations."""
+    return min(forms, key=sympy.count_ops)
+
+
+def tidied(formula: Expr) -> Expr:
+    """Factored, if that is quick and makes it shorter."""
+    if not _is_quick_to_factor(formula):
+        return formula
+    return shortest(formula, sympy.factor_terms(formula), sympy.factor(formula))
+
+
+def _is_quick_to_factor(formula: Expr) -> bool:
+    if formula.has(Integrated) or sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR:
+        return False
+    exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
+    return all(abs(each) < _EXPONENT_TO_FACTOR for each in exponents)
