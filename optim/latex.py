@@ -75,6 +75,7 @@ _IN_T1 = {
     "‚": r"\quotesinglbase",
     "˛": r"\k{}",
 }
+_SHORT_INDEX = re.compile("[A-Za-z]{1,3}")  # as in K_pm; n_pumps reads better as a word
 _OGONEK = "\u0328"
 _READ_AS_THEY_ARE = set("¡¢¤¥¦§©ª¬®²³¶¹º¼½¾¿ıŒœȘșȚț†‡•‰₩₫₱₦฿℃№™")  # by pdfLaTeX, since 2020
 _ON_FOREIGN_LETTERS = (
@@ -101,7 +102,10 @@ def with_stand_ins(source: str) -> str:
 
 
 def math_name(name: str) -> str:
-    """lambda1, λ1 and lambda[1] become a Greek letter with a subscript; a longer name stays a word."""
+    """lambda1, λ1, lambda[1] and lambda_A become a Greek letter with a subscript; a longer name stays a word."""
+    stem, _, index = name.partition("_")
+    if _SHORT_INDEX.fullmatch(index) and not _math_stem(stem).startswith(r"\textit"):
+        return rf"{_math_stem(stem)}_{{\mathrm{{{index}}}}}"
     match = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|\[([0-9]+)\])?", name)
     if not match:
         return _math_stem(name)

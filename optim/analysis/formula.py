@@ -10,6 +10,7 @@ import numpy as np
 
 from optim.analysis.arguments import ModelLike, Names, SettingKeywords
 from optim.analysis.declaration import Analysis
+from optim.analysis.diagram.listing import diagram_of
 from optim.analysis.options import OF, Options, Values
 from optim.analysis.request import Request, answer
 from optim.analysis.result import Result
@@ -19,6 +20,7 @@ from optim.inputs.checks import as_flag, as_texts
 from optim.inputs.option import Given, Option, Takes
 from optim.model.spec import RELIABILITY
 from optim.model.system import Plain
+from optim.plots.diagram.content import Diagram
 from optim.spelling import mention
 
 if TYPE_CHECKING:
@@ -68,6 +70,7 @@ class Formulas(Result):
     totals: dict[str, Texts] | None = None
     fixed: dict[str, Plain]
     latex: str
+    _general_diagram: Diagram | None = None  # where arbitrary clocks make it differ from the model's
 
     def _for_reading(self) -> dict[str, object]:
         flat: dict[str, object] = {}
@@ -139,6 +142,8 @@ def run_formula(request: Request, given: Values) -> Formulas:
         latex=typeset(findings),
         warnings=request.caveats.take(),
     )
+    if result.general and findings.unnamed is not findings.own:
+        result = replace(result, _general_diagram=diagram_of(findings.unnamed.system, request.settings))
     return _with_time(result, findings)
 
 
@@ -175,7 +180,7 @@ def _texts(formulas: Mapping[str, Expr]) -> Texts:
 def _in_symbols(derivation: Derivation, sheet: Sheet) -> dict[str, Texts] | None:
     if not sheet.measures:
         return None
-    definitions = sheet.behind(sheet.measures.values(), with_listed=True)
+    definitions = sheet.shown()
     return {
         "states": {str(number): name for number, name in derivation.state_names().items()},
         "definitions": _texts({symbol.text: derivation.named(each.value) for symbol, each in definitions.items()}),

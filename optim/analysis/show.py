@@ -103,7 +103,7 @@ def run_show(request: Request) -> Description:
         _symbols={name: symbol_of(system, name) for name in request.model.parameters},
         _measures_by_method=survey.measures_by_method,
         _now=document.table(NOW),
-        _diagram=diagram_of(request) if system.terms else None,
+        _diagram=diagram_of(system, request.settings) if system.terms else None,
     )
     return _as_a_plant(description, request) if system.spec.parts else description
 

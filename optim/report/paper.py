@@ -1,6 +1,7 @@
 """paper.tex: the diagram, the formulas, and the tables and figures of a study, as the skeleton of an article."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optim import latex
+from optim.analysis.request import Request
 from optim.report.exhibits import Cell, Chapter, Measured, Picture, Row, Table
+from optim.report.paper_tables import in_symbols
 from optim.report.table_files import table_bytes
 from optim.typeset import as_latex, joined
 
@@ -33,28 +36,45 @@ class Exhibited(NamedTuple):
     tables: list[Table]
 
 
-def paper(title: str, source: str, model: Iterable[Exhibited], formulas: str, results: Iterable[Exhibited]) -> bytes:
+def paper(request: Request, model: list[Exhibited], formulas: Exhibited, results: Iterable[Exhibited]) -> bytes:
     blocks = [
         _PREAMBLE,
-        rf"\title{{{latex.text(title)}}}",
+        rf"\title{{{latex.text(request.model.title)}}}",
         r"\author{}",
         r"\date{}",
         r"\begin{document}",
         r"\maketitle",
+        r"\section{The model}",
+        *map(latex.text, _on_the_model(request)),
     ]
-    blocks.append(r"\section{The model}")
-    if source:
-        blocks.append(f"Source: {latex.text(source)}.")
+    # The diagram must have the regeneration points of the formulas.
+    blocks += _figures(formulas) or [figure for each in model for figure in _figures(each)]
     for each in model:
-        blocks += _figures(each)
-        blocks += [_table(table, table.title or each.chapter.title) for table in each.tables if _describes(table)]
-    blocks += [r"\clearpage\section{Formulas}", formulas]
+        tables = [in_symbols(request.system, table) for table in each.tables if _describes(table)]
+        blocks += [_table(table, table.title or each.chapter.title) for table in tables]
+    blocks += [r"\clearpage\section{Formulas}", formulas.chapter.latex]
     for each in results:
         exhibits = [part for table in each.tables if _is_for_print(table) for part in _in_parts(table, each.chapter)]
         exhibits += _figures(each)
         blocks.append(r"\clearpage" * bool(exhibits) + rf"\section{{{as_latex(each.chapter.title)}}}")
         blocks += [*map(as_latex, each.chapter.words), *exhibits, r"\clearpage" * bool(exhibits)]
     return latex.with_stand_ins("\n\n".join([*filter(None, blocks), "\\end{document}\n"])).encode()
+
+
+def _on_the_model(request: Request) -> list[str]:
+    words = [request.document.text("about")]
+    if source := request.document.text("source"):
+        words.append(f"Source: {source}.")
+    if unit := request.system.time_unit:
+        words.append(f"Unit of time: {unit}.")
+    return words
+
+
+def _caption(title: str) -> str:
+    """A title may begin with the name of a measure."""
+    source = re.sub(r"(?<![\w{])mtsf(?![\w\\])", "MTSF", as_latex(title)).removesuffix(".")
+    source = re.sub(r"^[a-z](?=[a-z]+[ :])", lambda first: first[0].upper(), source)
+    return rf"\caption{{{source}.}}"
 
 
 def _describes(table: Table) -> bool:
@@ -84,7 +104,7 @@ def _blank_if_undefined(cell: Cell) -> Cell:
 
 
 def _table(table: Table, title: str) -> str:
-    caption = rf"\caption{{{as_latex(title)}.}}"
+    caption = _caption(title)
     tabular = table_bytes(table, "tex").decode().rstrip()
     return "\n".join([r"\begin{table}[!htbp]\centering", caption, r"\fitted{%", tabular + "}", r"\end{table}"])
 
@@ -95,6 +115,6 @@ def _figures(exhibited: Exhibited) -> list[str]:
     for picture, stem in exhibited.pictures:
         if "pdf" in picture.formats and stem.isascii():
             image = rf"\includegraphics[width=\linewidth,height=0.7\textheight,keepaspectratio]{{{stem}.pdf}}"
-            caption = rf"\caption{{{as_latex(picture.title)}}}"
+            caption = _caption(picture.title)
             figures.append("\n".join([r"\begin{figure}[!htbp]\centering", image, caption, r"\end{figure}"]))
     return figures

@@ -74,13 +74,15 @@ class _Files:
     def add_paper(self, findings: Findings) -> None:
         """Of a study with formulas, once its chapters are in."""
         formulas = findings.results.get("formula")
-        if isinstance(formulas, Formulas):
-            model = [
-                each for kind in (Description, Solution) for result, each in self._exhibited if isinstance(result, kind)
-            ]
-            results = [each for result, each in self._exhibited if isinstance(result, Sweep | Breakeven | Curve)]
-            source = findings.request.document.text("source")
-            self.content["paper.tex"] = paper(findings.request.model.title, source, model, formulas.latex, results)
+        if not isinstance(formulas, Formulas):
+            return
+        of_the_model = [*self._exhibits_of(Description), *self._exhibits_of(Solution)]
+        (derived,) = self._exhibits_of(Formulas)
+        results = self._exhibits_of(Sweep, Breakeven, Curve)
+        self.content["paper.tex"] = paper(findings.request, of_the_model, derived, results)
+
+    def _exhibits_of(self, *kinds: type[Result]) -> list[Exhibited]:
+        return [each for result, each in self._exhibited if isinstance(result, kinds)]
 
     def _add_chapter(self, chapter: Chapter, notes: list[str]) -> _Section:
         self.content |= chapter.files()

@@ -1,22 +1,26 @@
 """The formulas as sections of a paper, in LaTeX that needs only amsmath."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from sympy import Expr
 
 from optim import latex
 from optim.digits import listing
+from optim.symbolic.derive import Symbolised
 from optim.symbolic.exponentials import typeset_functions
 from optim.symbolic.findings import Findings, OverTime
 from optim.symbolic.functions import Integrated, Pdf, Sf
 from optim.symbolic.legend import ON_CLOCKS, Legend, paragraph
 from optim.symbolic.lines import LINE, Equation, Typesetter
 from optim.symbolic.papers import state_numbers
-from optim.symbolic.printing import Written, as_inequality
-from optim.symbolic.sheet import Definition, Name, Sheet, Topic
+from optim.symbolic.printing import Written, as_inequality, with_fewer_storeys
+from optim.symbolic.sheet import Name, Sheet, Topic
+from optim.symbolic.tidying import tidied
 
 _LONGEST_TRANSFORM = 3 * LINE  # that is printed without its symbols
 _LONGEST_CLOSED = 40 * LINE  # past which a closed form teaches nothing
+_OF_A_PERIOD = (Topic.CHANCE, Topic.TIME)
 
 
 def typeset(findings: Findings) -> str:
@@ -80,63 +84,91 @@ class _Article:
 
     def _long_run(self) -> list[str]:
         sheet = self._main.sheet
-        definitions = sheet.behind(sheet.measures.values(), with_listed=True)
-        others = self._other_forms()
+        definitions = sheet.shown()
         blocks = []
         for title, topic in (("Transition probabilities", Topic.CHANCE), ("Mean sojourn times", Topic.TIME)):
             words = paragraph(self._legend.on_symbols(topic, sheet, definitions))
-            blocks += [rf"\subsection*{{{title}}}", words + "\n" + self._defined(definitions, [topic], others)]
+            blocks += [
+                rf"\subsection*{{{title}}}",
+                words + "\n" + self._defined(sheet, [topic], self._through_transforms),
+            ]
         words = paragraph(self._legend.on_terms(sheet) + self._legend.on_symbols(Topic.STEP, sheet, definitions))
-        steps = self._defined(definitions, [Topic.REWARD, Topic.STEP], {})
+        steps = self._defined(sheet, [Topic.REWARD, Topic.STEP], None)
         measures = [Equation(self._left(name), [formula]) for name, formula in sheet.measures.items()]
         return [*blocks, r"\subsection*{Measures}", words + "\n" + steps, "Then\n" + self._type.aligned(measures)]
 
-    def _other_forms(self) -> dict[str, Expr]:
-        """By the text of a symbol, its definition through the clocks' transforms."""
+    @cached_property
+    def _through_transforms(self) -> Sheet | None:
         if self._main is self._findings.papers:
-            return {}
-        sheet = self._findings.through_transforms().sheet
-        definitions = sheet.behind(sheet.measures.values(), with_listed=True)
-        return {symbol.text: each.value for symbol, each in definitions.items()}
+            return self._main.sheet if self._findings.unnamed is self._findings.own else None
+        return _if_alike(self._main, self._findings.through_transforms())
 
-    def _defined(
-        self, definitions: Mapping[Written, Definition], topics: list[Topic], others: Mapping[str, Expr]
-    ) -> str:
+    def _defined(self, sheet: Sheet, topics: list[Topic], through_transforms: Sheet | None) -> str:
+        """An integral is followed by the same `through_transforms`, if that has its symbol."""
+        unnamed = self._findings.unnamed
+        others = through_transforms.shown() if through_transforms else {}
+        by_text = {symbol.text: each.value for symbol, each in others.items()}
         equations = []
-        for symbol, definition in definitions.items():
+        for symbol, definition in sheet.shown().items():
             if definition.topic in topics:
-                forms = [definition.value]
-                if definition.value.has(Integrated, Sf, Pdf) and symbol.text in others:
-                    forms.append(others[symbol.text])
-                equations.append(Equation(symbol.tex, list(map(self._derivation.named, forms))))
+                forms = [self._findings.own.named(definition.value)]
+                if definition.value.has(Integrated, Sf, Pdf) and symbol.text in by_text:
+                    forms.append(unnamed.named(unnamed.with_fixed_times(by_text[symbol.text])))
+                equations.append(Equation(symbol.tex, forms))
         return self._type.aligned(equations)
 
     def _particular_case(self) -> list[str]:
-        findings = self._findings
-        sheet = findings.papers.sheet
-        particular = {}
-        if self._derivation.graph and self._derivation.graph.space.timers:
-            for symbol, definition in sheet.behind(sheet.measures.values(), with_listed=True).items():
-                closed = findings.own.with_closed_forms(definition.value)
-                is_new = closed != definition.value or self._derivation is not findings.own
-                if closed is not None and is_new and definition.topic in (Topic.CHANCE, Topic.TIME):
-                    particular[symbol.tex] = closed
-        measures = {self._left(name): each for name, each in findings.closed.items()}
-        if not particular and not measures:
+        words = self._on_distributions()
+        title = "The particular case" if words else "Closed forms"
+        if self._through_transforms:
+            symbols = self._particular_symbols(self._through_transforms)
+        else:
+            symbols = self._own_symbols()
+            words += self._on_own_periods() if symbols else []
+        measures = {self._left(name): each for name, each in self._findings.closed.items()}
+        if not symbols and not measures:
             return []
+        return [
+            rf"\subsection*{{{title}}}",
+            paragraph(words),
+            self._closed_forms(symbols),
+            self._closed_forms(measures),
+        ]
+
+    def _particular_symbols(self, through_transforms: Sheet) -> dict[str, Expr]:
+        """Those of the general case that depend on a distribution."""
+        symbols = {}
+        for symbol, definition in through_transforms.shown().items():
+            closed = self._findings.in_own_distributions(definition.value)
+            if definition.topic in _OF_A_PERIOD and closed is not None and closed != definition.value:
+                symbols[symbol.tex] = tidied(with_fewer_storeys(closed))
+        return symbols
+
+    def _own_symbols(self) -> dict[str, Expr]:
+        """Derived anew, where transforms cannot write the general case."""
+        symbols = {}
+        for symbol, definition in self._findings.papers.sheet.shown().items():
+            closed = self._findings.own.with_closed_forms(definition.value)
+            if definition.topic in _OF_A_PERIOD and closed is not None:
+                symbols[symbol.tex] = closed
+        return symbols
+
+    def _on_own_periods(self) -> list[str]:
+        graph = self._findings.own.graph
+        assert graph
+        regenerative = self._findings.papers.regenerative
+        if regenerative == self._main.regenerative:
+            return []
+        numbers = state_numbers(graph)
+        return self._legend.on_other_periods(numbers[state] for state in regenerative)
+
+    def _on_distributions(self) -> list[str]:
         by_family: dict[str, list[str]] = {}
         for name, clock in self._system.clocks.items():
             if clock.distribution and self._derivation.system.clocks[name].is_general:
                 by_family.setdefault(clock.distribution.family.name, []).append(f"${latex.math_name(name)}$")
         families = [f"{latex.text(family)} for {listing(names)}" for family, names in by_family.items()]
-        title = "The particular case" if families else "Closed forms"
-        words = [f"The model's own distributions are {'; '.join(families)}."] if families else []
-        return [
-            rf"\subsection*{{{title}}}",
-            paragraph(words),
-            self._closed_forms(particular),
-            self._closed_forms(measures),
-        ]
+        return [f"The model's own distributions are {'; '.join(families)}."] if families else []
 
     def _closed_forms(self, formulas: Mapping[str, Expr]) -> str:
         """By their left sides."""
@@ -145,7 +177,8 @@ class _Article:
             number = next((k for k, each in enumerate(self._parts.definitions.values(), 1) if each.value == part), None)
             return self._parts.define(Name("x", (number or len(self._parts.definitions) + 1,)), part, Topic.STEP)
 
-        short = self._type.with_named_parts(formulas, name)
+        flat = {left: with_fewer_storeys(each) for left, each in formulas.items()}
+        short = self._type.with_named_parts(flat, name)
         too_long = [left for left, each in short.items() if self._width_with_parts(each) > _LONGEST_CLOSED]
         short = {left: each for left, each in short.items() if left not in too_long}
         parts = {
@@ -189,13 +222,14 @@ class _Article:
 
     def _transforms(self, found: OverTime) -> list[str]:
         sheet = found.in_symbols.sheet
-        definitions = sheet.behind(sheet.measures.values(), with_listed=True)
+        others = None
+        if sheet.has_integrals:
+            others = _if_alike(found.in_symbols, self._findings.over_time_through_transforms())
         words = self._legend.on_transforms(sheet)
-        equations = [Equation(symbol.tex, [each.value]) for symbol, each in definitions.items()]
         results = [Equation(self._starred(name), [each]) for name, each in sheet.measures.items()]
         remark = "A total over $(0, t]$ has the transform of its measure, divided by $s$."
         return [
-            paragraph(words) + "\n" + self._type.aligned(equations),
+            paragraph(words) + "\n" + self._defined(sheet, list(Topic), others),
             "Then\n" + self._type.aligned(results) + "\n" + remark,
         ]
 
@@ -206,3 +240,8 @@ class _Article:
         names = [name for name in self._system.scalar_names() if name in self._findings.own.convert.symbols]
         values = [self._legend.with_value(name, self._system.present(name)) for name in names]
         return [f"These hold for {listing(values)}."] if values else []
+
+
+def _if_alike(shown: Symbolised, other: Symbolised) -> Sheet | None:
+    """The `other` sheet, if a symbol means the same on both. Where either lacks a measure, the primes may differ."""
+    return None if shown.why_not or other.why_not else other.sheet

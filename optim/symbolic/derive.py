@@ -24,7 +24,7 @@ from optim.symbolic.functions import S
 from optim.symbolic.graph import SymbolicGraph
 from optim.symbolic.integrals import ByIntegrals
 from optim.symbolic.inversion import Inversion
-from optim.symbolic.moments import as_transform
+from optim.symbolic.moments import Moment, as_transform
 from optim.symbolic.moves import Moves
 from optim.symbolic.occupancy import ByMoments
 from optim.symbolic.papers import state_numbers
@@ -38,6 +38,7 @@ from optim.symbolic.tidying import tidied
 
 _MOST_WITH_VANISHING = 5 * limits.FORMULA_STATES
 _MOST_OPERATIONS = 40_000  # in one formula
+_FAR_SHORTER = 0.5  # tuned: short of this, one fraction reads better than fractions within fractions
 
 
 class Through(Enum):
@@ -83,6 +84,19 @@ class Derivation:
         self.checker.check(self.alone(measure, closed), measure, has_stand_ins=False)
         return closed
 
+    def shortened(self, measure: str, closed: Expr, papers: Sheet) -> Expr:
+        """The `closed` form, or the papers' one written out, if that is far shorter."""
+        if measure not in papers.measures or papers.size_written_out(papers.measures[measure]) > _MOST_OPERATIONS:
+            return closed
+        other = self.with_closed_forms(papers.written_out(papers.measures[measure]))
+        if other is None or sympy.count_ops(other) >= _FAR_SHORTER * sympy.count_ops(closed):
+            return closed
+        try:
+            self.checker.check(self.alone(measure, other), measure, has_stand_ins=False)
+        except NoAnswer:
+            return closed
+        return other
+
     def alone(self, measure: str, formula: Expr) -> Sheet:
         sheet = Sheet(self.system)
         sheet.measures[measure] = formula
@@ -90,17 +104,28 @@ class Derivation:
 
     def with_closed_forms(self, formula: Expr) -> Expr | None:
         """For its clocks' transforms and means. None if one has none."""
-        moments = self.graph.moments if self.graph else {}
-        closed = {symbol: moments[symbol].closed_form for symbol in formula.free_symbols & moments.keys()}
+        closed = {symbol: moment.closed_form for symbol, moment in self.moments_in(formula).items()}
         return None if None in closed.values() else formula.xreplace(closed)
+
+    def moments_in(self, formula: Expr) -> dict[sympy.Dummy, Moment]:
+        moments = self.graph.moments if self.graph else {}
+        return {symbol: moments[symbol] for symbol in formula.free_symbols & moments.keys()}
 
     def named(self, formula: Expr) -> Expr:
         """With its clocks' transforms and means as the papers write them."""
-        moments = self.graph.moments if self.graph else {}
-        used = formula.free_symbols & moments.keys()
+        symbols = distinct_symbols(self.system)
         return formula.xreplace(
-            {symbol: as_transform(moments[symbol], distinct_symbols(self.system)) for symbol in used}
+            {each: as_transform(moment, symbols) for each, moment in self.moments_in(formula).items()}
         )
+
+    def with_fixed_times(self, formula: Expr) -> Expr:
+        """With the transforms and means of its deterministic clocks written out."""
+        fixed = {}
+        for symbol, moment in self.moments_in(formula).items():
+            distribution = self.system.clocks[moment.clock].distribution
+            if distribution and distribution.fixed_time and moment.closed_form is not None:
+                fixed[symbol] = moment.closed_form
+        return formula.xreplace(fixed)
 
     def state_names(self) -> dict[int, str]:
         """By the numbers that symbols use, rising."""

@@ -14,6 +14,7 @@ from optim.symbolic.derive import Derivation, Symbolised, Through
 from optim.symbolic.fractions import as_one_fraction
 from optim.symbolic.functions import S, T
 from optim.symbolic.inversion import NotRational
+from optim.symbolic.moments import Moment, closed_moment
 from optim.symbolic.printing import as_inequality, as_text
 from optim.symbolic.sheet import Sheet
 from optim.symbolic.stand_ins import with_ages
@@ -55,6 +56,7 @@ class Findings:
                     self._say_missing("formula", {name: str(error)})
         measures = wanted.measures if self.own.graph else list(self.closed)
         self.papers = self.own.in_symbols(measures, Through.TRANSFORMS)
+        self.closed = {name: self.own.shortened(name, each, self.papers.sheet) for name, each in self.closed.items()}
         roundings = self._roundings()
 
         self.unnamed = self._with_arbitrary_clocks(evaluator)
@@ -92,6 +94,27 @@ class Findings:
         if self.unnamed is self.own:
             return self.papers
         return self.unnamed.in_symbols(self._wanted.measures, Through.TRANSFORMS)
+
+    def over_time_through_transforms(self) -> Symbolised:
+        """The same for the Laplace transforms."""
+        assert self.over_time
+        names = list(self.over_time.in_symbols.sheet.measures)
+        return self.unnamed.in_symbols(names, Through.TRANSFORMS, over_time=True)
+
+    def in_own_distributions(self, formula: Expr) -> Expr | None:
+        """One that is written `through_transforms`. None if a transform has no closed form."""
+        closed = {symbol: self._own_moment(moment) for symbol, moment in self.unnamed.moments_in(formula).items()}
+        return None if None in closed.values() else formula.xreplace(closed)
+
+    def _own_moment(self, moment: Moment) -> Expr | None:
+        """That of an arbitrary clock is otherwise the moment of its stand-in."""
+        system = self.own.system
+        distribution = system.clocks[moment.clock].distribution
+        assert distribution
+        if distribution is self.unnamed.system.clocks[moment.clock].distribution:
+            return moment.closed_form
+        arguments = {name: self.own.convert(node, system.constants) for name, node in distribution.arguments.items()}
+        return closed_moment(distribution.family, arguments, moment.order, moment.rate)
 
     def _with_arbitrary_clocks(self, evaluator: Evaluator) -> Derivation:
         system = with_ages(evaluator.system, self._wanted.arbitrary, self.own.checker.middle_time)

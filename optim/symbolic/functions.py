@@ -23,3 +23,7 @@ class Pdf(sympy.Function):
 
 class Integrated(sympy.Function):
     """integral(body, variable, low, high). Unlike SymPy's own, it is never rearranged or evaluated."""
+
+
+class Quotient(sympy.Function):
+    """quotient(above, below), for print alone. Unlike a division, it stays whole under a power."""

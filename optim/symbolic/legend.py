@@ -84,6 +84,13 @@ class Legend:
             sentences.append(f"The periods below start at the regeneration points {listing(starts)}.")
         return sentences
 
+    def on_other_periods(self, regenerative: Iterable[int]) -> list[str]:
+        starts = listing(list(map(str, sorted(regenerative))))
+        return [
+            f"An exponential time has no age, so the regeneration points are now {starts}.",
+            "The symbols below belong to these periods, and not to the measures above.",
+        ]
+
     def on_parameters(self, names: Iterable[str]) -> list[str]:
         about = {name: self._system.about(name) for name in names}
         meanings = [f"${self.name(name)}$, {latex.text(text)}" for name, text in about.items() if text]
@@ -91,7 +98,7 @@ class Legend:
 
     def on_measures(self, names: Collection[str]) -> list[str]:
         with_letters = [name for name in (*self._customary, *self.symbols) if name in names and name != "mtsf"]
-        letters = [f"${self.name(name)}$ for the {latex.text(name)}" for name in with_letters]
+        letters = [f"${self.name(name)}$ for {latex.text(self._meaning(name))}" for name in with_letters]
         return [f"We write {listing(letters)}."] if letters else []
 
     def on_symbols(self, topic: Topic, sheet: Sheet, used: Collection[Written]) -> list[str]:
@@ -109,6 +116,10 @@ class Legend:
         return (
             [f"The index $k$ of ${sheet.letter('N')}_k$ numbers the terms of the measures: {terms}."] if terms else []
         )
+
+    def _meaning(self, measure: str) -> str:
+        about = self._system.about(measure) if measure in self._system.measures else ""
+        return f"the {(about or measure).removeprefix('the ')}"
 
     def _term(self, term: Term) -> str:
         for name in self._system.listed_measures:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from optim.symbolic.functions import Integrated
+from optim.symbolic.functions import Integrated, Quotient
 from optim.symbolic.printing import as_latex, integrals_last, terms_of
 
 # All tuned, by compiling.
@@ -112,8 +112,7 @@ class Typesetter:
                 done[formula] = (
                     self._fitted(formula.func(*map(shortened, formula.args)), name) if formula.args else formula
                 )
-                is_a_whole = formula.is_Add or (formula.is_Pow and not formula.exp.is_Integer)
-                if uses[formula] > 1 and is_a_whole and self.width(done[formula]) > _WORTH_A_NAME:
+                if uses[formula] > 1 and _is_a_whole(formula) and self.width(done[formula]) > _WORTH_A_NAME:
                     done[formula] = name(done[formula])
             return done[formula]
 
@@ -200,6 +199,13 @@ def _opened(tex: str, pieces: list[_Piece]) -> list[_Piece]:
 def _closed(pieces: list[_Piece], tex: str) -> list[_Piece]:
     *others, last = pieces
     return [*others, last._replace(tex=f"{last.tex} {tex}")]
+
+
+def _is_a_whole(formula: Expr) -> bool:
+    """Whether it reads as one thing, which could have a name."""
+    if formula.is_Pow:
+        return not formula.exp.is_Integer or isinstance(formula.base, Quotient)
+    return bool(formula.is_Add)
 
 
 def _parts(formula: Expr) -> set[Expr]:

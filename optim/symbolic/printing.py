@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 from optim.expressions.functions import ELEMENTWISE, REDUCTIONS
 from optim.latex import math_name, text
 from optim.model.system import System
-from optim.symbolic.functions import Integrated, S
+from optim.symbolic.functions import Integrated, Quotient, S
 
 _SIGNS = {True: "<", False: "<="}  # by whether it is strict
 
@@ -72,6 +72,24 @@ def integrals_last(product: Expr) -> tuple[Expr, list[Expr]]:
     factors = sympy.Mul.make_args(product)
     integrals = [factor for factor in factors if isinstance(factor, Integrated)]
     return sympy.Mul(*(factor for factor in factors if factor not in integrals)), integrals
+
+
+def with_fewer_storeys(formula: Expr) -> Expr:
+    """For print: 1 / (1 + a / b)^k becomes (b / (a + b))^k, as papers write the transform of a gamma time."""
+
+    def has_three_storeys(part: Expr) -> bool:
+        if not (part.is_Pow and part.exp.could_extract_minus_sign() and part.base.is_Add):
+            return False
+        rest = part.base - 1
+        return 1 in part.base.args and not rest.is_Add and sympy.denom(rest) != 1 and not rest.has(sympy.Function)
+
+    def turned_over(power: Expr) -> Expr:
+        above, below = sympy.fraction(power.base - 1)
+        if power.exp == -1:
+            return below / (above + below)
+        return Quotient(below, above + below) ** -power.exp
+
+    return formula.replace(has_three_storeys, turned_over)
 
 
 def _our_name(in_sympy: str) -> str:
@@ -147,6 +165,11 @@ class _LatexPrinter(LatexPrinter):
         body, variable, low, high = integral.args
         inner = self._add_parens(self._print(body)) if body.is_Add else self._print(body)
         return rf"\int_{{{self._print(low)}}}^{{{self._print(high)}}} {inner} \,d{self._print(variable)}"
+
+    def _print_Quotient(self, quotient: Expr, exp: str | None = None) -> str:
+        above, below = map(self._print, quotient.args)
+        fraction = rf"\frac{{{above}}}{{{below}}}"
+        return f"{self._add_parens(fraction)}^{{{exp}}}" if exp else fraction
 
     def _print_Sf(self, call: Expr, exp: str | None = None) -> str:
         return self._of_an_age(r"\bar{F}", call, exp)

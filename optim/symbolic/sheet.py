@@ -99,6 +99,10 @@ class Sheet:
         found = [(symbol, each) for symbol, each in self.definitions.items() if symbol in needed]
         return dict(sorted(found, key=lambda pair: pair[1].topic.value))
 
+    def shown(self) -> dict[Written, Definition]:
+        """The definitions that its measures need, and those that are always listed."""
+        return self.behind(self.measures.values(), with_listed=True)
+
     def written_out(self, formula: Expr, only: Topic | None = None) -> Expr:
         """In the parameters alone; or without the symbols of `only` one topic."""
         values: dict[Expr, Expr] = {}

@@ -19,7 +19,20 @@ def tidied(formula: Expr) -> Expr:
     """Factored, if that is quick and makes it shorter."""
     if not _is_quick_to_factor(formula):
         return formula
-    return shortest(formula, sympy.factor_terms(formula), sympy.factor(formula))
+    factored = _without_leading_minus(sympy.factor(formula))
+    return shortest(formula, sympy.factor_terms(formula, clear=False), factored)
+
+
+def _without_leading_minus(product: Expr) -> Expr:
+    """SymPy factors (1 - p) x into -(p - 1) x."""
+    if not product.is_Mul or not product.could_extract_minus_sign():
+        return product
+    factors = list(sympy.Mul.make_args(-product))
+    for place, factor in enumerate(factors):
+        if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
+            factors[place] = -factor
+            return sympy.Mul(*factors)
+    return product
 
 
 def _is_quick_to_factor(formula: Expr) -> bool:

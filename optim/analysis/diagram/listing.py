@@ -5,22 +5,22 @@ import numpy as np
 from optim import limits
 from optim.analysis.diagram.arrows import arrows_of
 from optim.analysis.diagram.regeneration import regeneration_points
-from optim.analysis.request import Request
 from optim.expressions.evaluate import as_truth, single
 from optim.expressions.tree import named
+from optim.model.system import System
 from optim.plots.diagram.content import Diagram, DrawnState
 from optim.solver.instance import Instance
+from optim.solver.settings import Settings
 from optim.statespace.build import has_more_states, state_space
 
 
-def diagram_of(request: Request) -> Diagram | None:
-    system = request.system
+def diagram_of(system: System, settings: Settings) -> Diagram | None:
     if system.spec.parts or system.wear:  # its states are never listed together
         return None
-    space = Instance(system, system.constants, request.settings).space
+    space = Instance(system, system.constants, settings).space
     if space is None or space.graph.size > limits.DRAWN_STATES:
         return None
-    if system.has_choices and not request.settings.policy:
+    if system.has_choices and not settings.policy:
         if has_more_states(system, system.constants, limits.DRAWN_STATES, all_options=True):
             return None
         space = state_space(system, system.constants, all_options=True)

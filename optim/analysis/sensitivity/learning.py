@@ -29,7 +29,8 @@ def decisions_of(options: Options) -> dict[str, Range]:
     if is_choosing(request):
         raise InputError(
             "the best options for each draw would assume that the inputs are known. "
-            f"First find a policy, and then put that in force with {mention('policy')}.",
+            f"First find a policy, and put that in force with {mention('policy')}. Information then has a value only "
+            f"for a parameter that is still to be decided, such as an interval: name it with {mention('decide')}.",
             options.where("method"),
         )
     if "of" in options.given:
@@ -38,6 +39,8 @@ def decisions_of(options: Options) -> dict[str, Range]:
     decisions = options.ranges("decide") or optimize_options(request, {}).ranges("vary")
     if not decisions:
         fix = f"Add one, such as {example(decide={'T': '50:3000'})}."
+        if request.settings.policy:
+            fix = f"The options of the policy in force stay as they are, so it must be a parameter. {fix}"
         raise InputError(f"information has a value only for a decision. {fix}", options.where("method"))
     return decisions
 

@@ -17,8 +17,8 @@ from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, 
 from optim.report.reading import as_html
 from optim.typeset import Typeset
 
-_CAPTION = (
-    "State diagram. An arrow shows the rate of an exponential clock, the density f(t) of a general one, or the time "
+_KEY = (
+    "An arrow shows the rate of an exponential clock, the density f(t) of a general one, or the time "
     "after which a fixed one rings, with the chance of its branch. At a regeneration point, no clock has an age."
 )
 _BLOCKS_CAPTION = "Block diagram. The plant is up while working blocks join its ends. A name that recurs is one unit."
@@ -50,7 +50,7 @@ def chapter(result: Description, stem: str) -> Chapter:
     if result._structure:
         return Chapter("The model", words, [Picture("structure", _BLOCKS_CAPTION, result.plot, FOR_PAPERS)], tables)
     described = Chapter("The model", words, tables=tables)
-    return _with_diagram(described, result._diagram) if result._diagram else described
+    return with_diagram(described, result._diagram, "diagram", "State diagram") if result._diagram else described
 
 
 def _on_today(now: Mapping[str, object]) -> str:
@@ -60,14 +60,16 @@ def _on_today(now: Mapping[str, object]) -> str:
     return f"It starts from today, with {listing(given)}." if given else "It starts from today."
 
 
-def _with_diagram(described: Chapter, diagram: Diagram) -> Chapter:
+def with_diagram(described: Chapter, diagram: Diagram, name: str, title: str) -> Chapter:
+    """`name` is that of its files."""
     geometry = cache(partial(geometry_of, diagram))  # laid out once, and only if files are written
 
-    def sources() -> dict[str, bytes]:
-        return {"figures/diagram.tex": as_tikz(geometry()).encode(), "figures/diagram.dot": as_dot(diagram).encode()}
+    def files() -> dict[str, bytes]:
+        sources = {"tex": as_tikz(geometry()), "dot": as_dot(diagram)}
+        return described.files() | {f"figures/{name}.{kind}": source.encode() for kind, source in sources.items()}
 
-    picture = Picture("diagram", _CAPTION, lambda ax: state_diagram(ax, geometry()), FOR_PAPERS)
-    return replace(described, pictures=[picture], files=sources)
+    picture = Picture(name, f"{title}. {_KEY}", lambda ax: state_diagram(ax, geometry()), FOR_PAPERS)
+    return replace(described, pictures=[picture], files=files)
 
 
 def _components(components: Mapping[str, Mapping[str, object]]) -> Table:
@@ -96,7 +98,7 @@ def _parameters(result: Description) -> Table:
 def _with_symbol(result: Description, name: str) -> str:
     """The key to the symbols in other tables. The name stays, since files and flags need it."""
     shown = result._symbols[name]
-    return Typeset.of(name, name) if as_html(shown) == name else Typeset.of(name, shown, f" ({name})")
+    return shown if as_html(shown) == name else Typeset.of(name, shown, f" ({name})")
 
 
 def _definitions(kind: str, heading: str, written: Mapping[str, object]) -> Table:

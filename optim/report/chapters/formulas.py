@@ -1,7 +1,10 @@
 """The chapter on closed forms."""
 
+from collections.abc import Collection
+
 from optim.analysis.formula import Formulas
 from optim.digits import listing
+from optim.report.chapters.description import with_diagram
 from optim.report.exhibits import NO_FILES, Chapter, Table
 
 _PREAMBLE = "\\documentclass{article}\n\\usepackage{amsmath}\n\\begin{document}\n"
@@ -10,13 +13,15 @@ _LONGEST_SHOWN = 3_000  # characters
 
 def chapter(result: Formulas, stem: str) -> Chapter:
     parts = {"": result.formulas}
-    in_symbols = (
-        {"For any distributions": result.general} if result.general else {"In the papers' form": result.papers_form}
-    )
-    if result.general and result.papers_form:
-        in_symbols["In the papers' form"] = result.papers_form
-    for title, form in (in_symbols | {"Transforms for any distributions": result.general_transforms}).items():
-        parts |= {f"{title}: {key}": equations for key, equations in (form or {}).items()}
+    forms = {
+        "For any distributions": result.general,
+        "In the papers' form": result.papers_form,
+        "Transforms for any distributions": result.general_transforms,
+    }
+    for title, form in forms.items():
+        for key, equations in (form or {}).items():
+            if key != "states" or _needs_listing(equations, parts.values()):
+                parts[f"{title}: {key}"] = equations
     totals = result.totals or {}
     parts["Laplace transforms, in s"] = _short_ones(result.transforms)
     parts["As functions of t, at the present values"] = _short_ones(result.in_time)
@@ -32,7 +37,15 @@ def chapter(result: Formulas, stem: str) -> Chapter:
         words.append(f"They hold for {listing(values)}.")
     document = f"{_PREAMBLE}{result.latex}\n\\end{{document}}\n"
     files = {"formulas.tex": document.encode()}
-    return Chapter("Formulas", words, tables=tables, latex=result.latex, files=files.copy)
+    written = Chapter("Formulas", words, tables=tables, latex=result.latex, files=files.copy)
+    if result._general_diagram is None:
+        return written
+    return with_diagram(written, result._general_diagram, "diagram-general", "State diagram for any distributions")
+
+
+def _needs_listing(states: dict[str, str], listed: Collection[dict[str, str]]) -> bool:
+    """Not twice, and not to say that 3 is S3."""
+    return states not in listed and any(name.lstrip("Ss_") != number for number, name in states.items())
 
 
 def _short_ones(formulas: dict[str, str] | None) -> dict[str, str]:
