@@ -1,5 +1,6 @@
 """The tables that describe a model, for a reader who knows its symbols and has never seen its file."""
 
+import textwrap
 from collections import Counter
 from dataclasses import replace
 
@@ -8,16 +9,15 @@ from optim.model.system import System
 from optim.report.exhibits import Row, Table
 from optim.typeset import as_latex, with_symbols
 
+_LONGEST_LINE = 60  # characters. A wider table would be scaled down
+
 
 def in_symbols(system: System, table: Table) -> Table:
     symbols = _distinct_symbols(system)
     if table.name == "parameters":
         return _parameters(system, symbols, table)
     if table.name in ("clocks", "measures"):
-        rows: list[Row] = [
-            [symbols.get(str(name), name), with_symbols(str(text), symbols)] for name, text in table.rows
-        ]
-        return replace(table, rows=rows)
+        return _definitions(symbols, table)
     return table
 
 
@@ -26,6 +26,17 @@ def _distinct_symbols(system: System) -> dict[str, str]:
     symbols = {name: symbol_of(system, name) for name in (*system.parameters, *system.listed_measures)}
     uses = Counter(map(as_latex, symbols.values()))
     return {name: symbol for name, symbol in symbols.items() if uses[as_latex(symbol)] == 1}
+
+
+def _definitions(symbols: dict[str, str], table: Table) -> Table:
+    """A long one goes on in the rows below."""
+    rows: list[Row] = []
+    for cell, text in table.rows:
+        name = symbols.get(str(cell), cell)
+        for line in textwrap.wrap(str(text), _LONGEST_LINE, break_long_words=False, break_on_hyphens=False):
+            rows.append([name, with_symbols(line, symbols)])
+            name = ""
+    return replace(table, rows=rows)
 
 
 def _parameters(system: System, symbols: dict[str, str], table: Table) -> Table:

@@ -100,7 +100,7 @@ class _Article:
     @cached_property
     def _through_transforms(self) -> Sheet | None:
         if self._main is self._findings.papers:
-            return self._main.sheet if self._findings.unnamed is self._findings.own else None
+            return None
         return _if_alike(self._main, self._findings.through_transforms())
 
     def _defined(self, sheet: Sheet, topics: list[Topic], through_transforms: Sheet | None) -> str:
@@ -120,7 +120,9 @@ class _Article:
     def _particular_case(self) -> list[str]:
         words = self._on_distributions()
         title = "The particular case" if words else "Closed forms"
-        if self._through_transforms:
+        if self._findings.unnamed is self._findings.own:
+            symbols = self._particular_symbols(self._findings.papers.sheet)
+        elif self._through_transforms:
             symbols = self._particular_symbols(self._through_transforms)
         else:
             symbols = self._own_symbols()
@@ -157,7 +159,7 @@ class _Article:
         graph = self._findings.own.graph
         assert graph
         regenerative = self._findings.papers.regenerative
-        if regenerative == self._main.regenerative:
+        if regenerative <= self._main.regenerative:
             return []
         numbers = state_numbers(graph)
         return self._legend.on_other_periods(numbers[state] for state in regenerative)

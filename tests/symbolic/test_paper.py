@@ -8,6 +8,8 @@ import sympy
 
 import optim
 from optim.latex import math_name
+from optim.report.exhibits import Table
+from optim.report.paper_tables import in_symbols
 from optim.symbolic.functions import Quotient
 from optim.symbolic.printing import as_latex, with_fewer_storeys
 from tests.symbolic.reading import value
@@ -61,6 +63,13 @@ def test_the_model_is_described_in_words_and_symbols(folder):
     source = (folder / "paper.tex").read_text("utf-8")
     for words in (r"Two units \& one server.", r"$\eta$ & $2$ & per h", r"rate=$\lambda$", "for the busy period"):
         assert words in source
+
+
+def test_a_long_definition_is_broken_and_not_shrunk():
+    text = " - ".join(["eta * rate(repair)"] * 9)
+    table = in_symbols(optim.load(PAIR)._system, Table("measures", "", ["measure", "definition"], [["profit", text]]))
+    names, lines = zip(*table.rows)
+    assert names[0] == "profit" and set(names[1:]) == {""} and " ".join(lines) == text
 
 
 def test_where_unnamed_clocks_race_the_particular_case_names_its_own_periods():
