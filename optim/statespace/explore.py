@@ -110,7 +110,9 @@ class _Explorer:
             if not self.stepper.groups:
                 work += max(block.shape[1], _CHEAPEST_BLOCK) * copies * len(start)
             if work > limits.LISTING_WORK:
-                raise TooManyStates("its copies are too many for the limit of work in listing its states")
+                raise TooManyStates(
+                    "its copies cannot be counted as alike, and are past the limit of work for listing them"
+                )
             if new.size:
                 self.blocks.append(_in_smallest_type(new))
                 frontier.append(self.blocks[-1])

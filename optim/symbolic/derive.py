@@ -17,14 +17,14 @@ from optim.statespace.build import has_more_states, state_space
 from optim.statespace.choices import under_policy
 from optim.statespace.policy import Policy
 from optim.statespace.space import Space
-from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates, shortest
+from optim.symbolic.algebra import Ratio, mean_time_to_target, reward_rates
 from optim.symbolic.check import Checker, has_a_passage
 from optim.symbolic.convert import ZERO, Converter, exact
 from optim.symbolic.functions import S
 from optim.symbolic.graph import SymbolicGraph
 from optim.symbolic.integrals import ByIntegrals
 from optim.symbolic.inversion import Inversion
-from optim.symbolic.moments import as_transform
+from optim.symbolic.moments import Moment, as_transform
 from optim.symbolic.moves import Moves
 from optim.symbolic.occupancy import ByMoments
 from optim.symbolic.papers import state_numbers
@@ -34,14 +34,11 @@ from optim.symbolic.printing import distinct_symbols
 from optim.symbolic.sheet import Sheet
 from optim.symbolic.stationary import TOO_LARGE
 from optim.symbolic.technique import Technique
+from optim.symbolic.tidying import tidied
 
 _MOST_WITH_VANISHING = 5 * limits.FORMULA_STATES
 _MOST_OPERATIONS = 40_000  # in one formula
-
-# A formula is factored only below both of these; otherwise that could take minutes.
-_OPERATIONS_TO_FACTOR = 100
-_DEGREE_TO_FACTOR = 1_000  # tuned
-_EXPONENT_TO_FACTOR = 5
+_FAR_SHORTER = 0.5  # tuned: short of this, one fraction reads better than fractions within fractions
 
 
 class Through(Enum):
@@ -87,6 +84,19 @@ class Derivation:
         self.checker.check(self.alone(measure, closed), measure, has_stand_ins=False)
         return closed
 
+    def shortened(self, measure: str, closed: Expr, papers: Sheet) -> Expr:
+        """The `closed` form, or the papers' one written out, if that is far shorter."""
+        if measure not in papers.measures or papers.size_written_out(papers.measures[measure]) > _MOST_OPERATIONS:
+            return closed
+        other = self.with_closed_forms(papers.written_out(papers.measures[measure]))
+        if other is None or sympy.count_ops(other) >= _FAR_SHORTER * sympy.count_ops(closed):
+            return closed
+        try:
+            self.checker.check(self.alone(measure, other), measure, has_stand_ins=False)
+        except NoAnswer:
+            return closed
+        return other
+
     def alone(self, measure: str, formula: Expr) -> Sheet:
         sheet = Sheet(self.system)
         sheet.measures[measure] = formula
@@ -94,26 +104,35 @@ class Derivation:
 
     def with_closed_forms(self, formula: Expr) -> Expr | None:
         """For its clocks' transforms and means. None if one has none."""
-        moments = self.graph.moments if self.graph else {}
-        closed = {symbol: moments[symbol].closed_form for symbol in formula.free_symbols & moments.keys()}
+        closed = {symbol: moment.closed_form for symbol, moment in self.moments_in(formula).items()}
         return None if None in closed.values() else formula.xreplace(closed)
+
+    def moments_in(self, formula: Expr) -> dict[sympy.Dummy, Moment]:
+        moments = self.graph.moments if self.graph else {}
+        return {symbol: moments[symbol] for symbol in formula.free_symbols & moments.keys()}
 
     def named(self, formula: Expr) -> Expr:
         """With its clocks' transforms and means as the papers write them."""
-        moments = self.graph.moments if self.graph else {}
-        used = formula.free_symbols & moments.keys()
+        symbols = distinct_symbols(self.system)
         return formula.xreplace(
-            {symbol: as_transform(moments[symbol], distinct_symbols(self.system)) for symbol in used}
+            {each: as_transform(moment, symbols) for each, moment in self.moments_in(formula).items()}
         )
+
+    def with_fixed_times(self, formula: Expr) -> Expr:
+        """With the transforms and means of its deterministic clocks written out."""
+        fixed = {}
+        for symbol, moment in self.moments_in(formula).items():
+            distribution = self.system.clocks[moment.clock].distribution
+            if distribution and distribution.fixed_time and moment.closed_form is not None:
+                fixed[symbol] = moment.closed_form
+        return formula.xreplace(fixed)
 
     def state_names(self) -> dict[int, str]:
         """By the numbers that symbols use, rising."""
-        graph = self.graph
-        return (
-            dict(sorted((number, graph.state_name(state)) for state, number in state_numbers(graph).items()))
-            if graph
-            else {}
-        )
+        if self.graph is None:
+            return {}
+        names = {number: self.graph.state_name(state) for state, number in state_numbers(self.graph).items()}
+        return dict(sorted(names.items()))
 
     def in_symbols(self, measures: list[str], through: Through, over_time: bool = False) -> Symbolised:
         """Over time, the `measures` may include the reliability, and each of the others must be linear."""
@@ -238,22 +257,6 @@ class Derivation:
         if isinstance(ratio, NoAnswer):
             raise ratio
         return ratio
-
-
-def tidied(formula: Expr) -> Expr:
-    """Factored, if that is quick and makes it shorter."""
-    exponents = [power.exp for power in formula.atoms(sympy.Pow) if power.exp.is_Number]
-    if sympy.count_ops(formula) >= _OPERATIONS_TO_FACTOR or any(abs(each) >= _EXPONENT_TO_FACTOR for each in exponents):
-        return formula
-    if _has_a_high_degree(formula):
-        return formula
-    return shortest(formula, sympy.factor(formula))
-
-
-def _has_a_high_degree(formula: Expr) -> bool:
-    """SymPy takes exp(n x) for a polynomial of degree n in exp(x), and the least multiple sets x."""
-    multiples = [abs(each) for power in formula.atoms(sympy.exp) for each in power.atoms(sympy.Rational)]
-    return any(max(each.p, each / min(multiples)) > _DEGREE_TO_FACTOR for each in multiples)
 
 
 def _small_space(system: System, policy: Policy | None) -> Space:

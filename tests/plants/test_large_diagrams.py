@@ -51,9 +51,9 @@ def test_it_is_solved_where_no_file_can_be_written(files_read, monkeypatch, tmp_
     ("expression", "expected"),
     [
         ("max(count(pump), 180)", sum(max(each, 180) * chance_of(each) for each in range(COPIES + 1))),
-        ("count(pump) >= 0", 1),
-        ("count(pump) < 0", 0),
-        ("(count(pump) >= 0) + 2 * pump[7]", 1 + 2 * (1 - DOWN)),
+        ("0 <= count(pump)", 1),
+        ("0 > count(pump)", 0),
+        ("(0 <= count(pump)) + 2 * pump[7]", 1 + 2 * (1 - DOWN)),
     ],
 )
 def test_several_roots_and_constant_ones(files_read, expression, expected):

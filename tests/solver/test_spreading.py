@@ -62,8 +62,8 @@ WORK = {
         SOLVE,
         stays=1,
     ),
-    "histories": Work(partial(FORECAST, histories=70_000), SIMULATE, stays=1),
-    "draws": Work(partial(FORECAST, histories=256, uncertain={"scale": "20%"}), SIMULATE, stays=1),
+    "histories": Work(partial(FORECAST, histories=70_000), SIMULATE, stays=2),
+    "draws": Work(partial(FORECAST, histories=256, uncertain={"scale": "20%"}), SIMULATE, stays=2),
 }
 
 
