@@ -111,7 +111,7 @@ class _Explorer:
                 work += max(block.shape[1], _CHEAPEST_BLOCK) * copies * len(start)
             if work > limits.LISTING_WORK:
                 raise TooManyStates(
-                    "its copies cannot be counted as alike, and are past the limit of work for listing them"
+                    "its copies, each with a state or age of its own, pass the limit of work in listing"
                 )
             if new.size:
                 self.blocks.append(_in_smallest_type(new))

@@ -154,7 +154,7 @@ def test_an_interrupt_prints_the_best_so_far():
     program = f"""
 import sys, optim.analysis.loading as loading, optim.cli.commands as commands, optim.cli.main as cli, signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
-commands.load = lambda _: loading.load({QUEUE | {"optimize": {"minimize": "cost", "vary": dict.fromkeys("abcde", "1..6")}}})
+commands.load_with = lambda *_: loading.load({QUEUE | {"optimize": {"minimize": "cost", "vary": dict.fromkeys("abcde", "1..6")}}})
 sys.exit(cli.main(["optimize", "queue"]))
 """
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE, text=True) as search:
