@@ -33,7 +33,7 @@ def _standby_sets(count: int) -> tuple[optim.Model, dict[str, np.ndarray]]:
 
 def standby_alone(count: int) -> float:
     model, sets = _standby_sets(count)
-    return best_of(lambda: optim.solve(model, sets, of=["availability", "profit"]), 2)[0]
+    return min(best_of(lambda: optim.solve(model, sets, of=["availability", "profit"]), 1)[0] for _ in range(2))
 
 
 def standby() -> Iterator[Row]:
@@ -50,7 +50,7 @@ def standby() -> Iterator[Row]:
         yield Row(f"{count:,} sets of cold-standby-duplicate", ours, "numpy.linalg.solve", theirs, must)
     (small, less), (large, more) = alone(standby_alone, 10**6), alone(standby_alone, 10**7)
     yield Row("  growth: time", small, "10,000,000 sets", large)
-    yield Row("  growth: peak memory", less, "10,000,000 sets (arrays: 1,068 MB)", more, unit="MB")
+    yield Row("  growth: peak memory", less, "10,000,000 sets (arrays: 1,221 MB)", more, unit="MB")
     import stormpy
     import stormpy.pars
     from storm import program_from
