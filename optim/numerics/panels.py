@@ -56,6 +56,11 @@ class Panels:
     def weights(self) -> Floats:
         return np.append(self.widths[:, None] * _rule(self.order).weights, 0)
 
+    @cached_property
+    def slivers(self) -> Floats:
+        """The share of each panel that lies after its last node."""
+        return (self.edges[1:] - self.inside(self.times)[:, -1]) / self.widths
+
     def halved(self, which: Bools) -> "Panels":
         middles = self.edges[:-1] + self.widths / 2
         is_wide = self.widths > 2 * NARROWEST * self.edges[1:]

@@ -146,3 +146,12 @@ def test_a_vote_among_hundreds_is_binomial(sign, holds):
     found = optim.solve(model, {"needed": levels}, of="availability").measures["availability"]
     counts = np.arange(301)
     assert found == pytest.approx(holds(counts, levels[:, None]) @ binom.pmf(counts, 300, 100 / 105), rel=1e-10)
+
+
+def test_the_discounted_outages_of_a_long_series_need_no_joint_states():
+    """While all work, any failure is an outage."""
+    lives = 100.0 + 10 * np.arange(25)
+    units = {f"u{index}": unit(life, 1 + index / 7) for index, life in enumerate(lives)}
+    found = optim.solve(plant(" and ".join(units), **units), discount=0.002, tolerance=1e-6)
+    assert found.measures["outages"] == pytest.approx(found.measures["availability"] * (1 / lives).sum(), rel=1e-6)
+    assert found.errors["outages"] < 1e-5 * found.measures["outages"]

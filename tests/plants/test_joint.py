@@ -73,6 +73,10 @@ def test_markov_plants(both, seed, when):
     assert_agree(apart, joint)
 
 
+def test_a_steady_flow_at_the_end_of_a_narrow_panel_is_no_jump(both):
+    assert_agree(*both(optim.solve, random_plant(55, markov_unit), discount=0.02))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_curves_of_markov_plants(both, seed):
     names = ["availability", "output"]

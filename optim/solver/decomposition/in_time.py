@@ -160,7 +160,8 @@ def _jumps_clearly(panels: Panels, count: Estimate) -> Bools:
     """(moves, panels)."""
     grown = np.diff(panels.at_edges(count.value))
     noise = panels.at_edges(count.error)[:, 1:]
-    return panels.jumps(count.value) > _CLEAR_JUMP * np.abs(grown) + noise
+    smooth = panels.order * panels.slivers  # what a count as steep as a panel can follow gains after the last node
+    return panels.jumps(count.value) > (_CLEAR_JUMP + smooth) * np.abs(grown) + noise
 
 
 def _moving_together(recipe: Combination, moves: list[int], towards: Bools, away: Bools) -> Bools:
