@@ -155,3 +155,9 @@ def test_the_discounted_outages_of_a_long_series_need_no_joint_states():
     found = optim.solve(plant(" and ".join(units), **units), discount=0.002, tolerance=1e-6)
     assert found.measures["outages"] == pytest.approx(found.measures["availability"] * (1 / lives).sum(), rel=1e-6)
     assert found.errors["outages"] < 1e-5 * found.measures["outages"]
+
+
+@pytest.mark.parametrize("level", ["('a' == 'a')", "(not 0)"])
+def test_a_vote_against_a_condition(level):
+    found = optim.solve(plant(f"count(pump) >= {level}", pump=unit(count=3)), of="unavailability")
+    assert_is(found, "unavailability", (5 / 105) ** 3)

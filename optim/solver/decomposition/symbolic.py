@@ -176,8 +176,10 @@ class Algebra:
         counted, level = node.args
         if (counted.kind, counted.name) != ("call", "count") or names_in(level) & self.known.keys():
             return None
-        if is_list(value := evaluate(level, self._parameters)):
+        constant = self.symbol(level)
+        if isinstance(constant, Row):
             return None
+        ((value, _),) = self.cases(constant)
         conditions = list(map(self.condition, self._operands(counted)))
         counts = np.arange(len(conditions) + 1)[:, None]
         holds = common_column(OPERATORS[node.signs[0]](counts, np.ravel(value)))
