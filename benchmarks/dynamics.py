@@ -75,16 +75,19 @@ def simulation() -> Iterator[Row]:
 def thousand_pumps() -> Iterator[Row]:
     """With crews they are simulated from the rules. SimPy runs for as many hours."""
     optim.solve("pump-station", {"n": 20, "k": 18}, of="availability", tolerance=0.1)
-    sizes = {"n": 1000, "k": 930, "crews": 80}
+    pumps, needed, crews = 1000, 930, 80
+    sizes = {"n": pumps, "k": needed, "crews": crews}
     ours, found = best_of(lambda: optim.solve("pump-station", sizes, of="availability"), 1)
-    theirs, (_, share) = best_of(lambda: _station_in_simpy(_HOURS_OF_A_THOUSAND, *sizes.values()), 1)
+    theirs, (_, share) = best_of(lambda: _station_in_simpy(_HOURS_OF_A_THOUSAND, pumps, needed, crews), 1)
     require(abs(found.measures["availability"] - share) < 2 * found.errors["availability"], "1,000 pumps")
     yield Row(f"1,000 pumps with crews, to {found.errors['availability']:.2f}", ours, "SimPy, one long run", theirs)
 
-    pump = {"count": 1000, "life": "weibull(shape=2, mean=800)", "repair": "lognormal(mean=60, sd=25)"}
-    plant = {"components": {"pump": pump}, "labels": {"up": "count(pump) >= 930"}}
+    life, repair = 800, 60  # means
+    pump = {"count": pumps, "life": f"weibull(shape=2, mean={life})", "repair": f"lognormal(mean={repair}, sd=25)"}
+    plant = {"components": {"pump": pump}, "labels": {"up": f"count(pump) >= {needed}"}}
     alone_time, found = best_of(lambda: optim.solve(plant, of="availability"), 1)
-    require(abs(found.measures["availability"] / stats.binom.sf(929, 1000, 800 / 860) - 1) < 1e-9, "a vote of 1,000")
+    exact = stats.binom.sf(needed - 1, pumps, life / (life + repair))
+    require(abs(found.measures["availability"] / exact - 1) < 1e-9, "a vote of 1,000")
     yield Row("1,000 pumps that share nothing", alone_time, "our own with crews", ours)
 
 

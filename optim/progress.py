@@ -23,9 +23,9 @@ class _Plan:
 
     def in_words(self) -> str:
         total = max(self.total, self.done * (1 + _LEAST_LEFT)) if self.is_estimate else self.total
-        words = f"{self.done:,} of {'about ' if self.is_estimate else ''}{total:,.0f} {self.things}"
         if total == 1:  # a count would tell nothing
             return "working"
+        words = f"{self.done:,} of {'about ' if self.is_estimate else ''}{total:,.0f} {self.things}"
         if not self.done:
             return words
         seconds_left = (time.monotonic() - self.began) * max(total / self.done - 1, 0)

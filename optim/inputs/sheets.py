@@ -53,7 +53,7 @@ def within_limits(rows: Iterable[NumberedRow], width: int) -> Iterator[NumberedR
     """A shorter row counts as filled to that `width`."""
     cells = 0
     for number, row in rows:
-        cells += len(row) if len(row) > width else width
+        cells += max(len(row), width)
         if number > limits.TABLE_ROWS or cells > limits.TABLE_CELLS:
             raise InputError(TOO_LARGE)
         yield number, row

@@ -102,7 +102,7 @@ class Chain:
         src = self.src if present is None else self.src[present]
         dst = self.dst if present is None else self.dst[present]
         label = components(self.size, src, dst)
-        crossing = np.flatnonzero(label[src] != label[dst]) if label.any() else np.empty(0, int)
+        crossing = np.flatnonzero(label[src] != label[dst])
         left = label[src[crossing]]
         entered = label[dst[crossing]]
         is_reached = reachable(int(label.max()) + 1, left, entered, [label[self.start]])

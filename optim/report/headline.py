@@ -23,6 +23,7 @@ from optim.inputs.units import unit_values
 from optim.model.document import NOW
 from optim.model.spec import owner_of
 from optim.model.system import System
+from optim.report.ages import next_services
 from optim.report.chapters.sensitivity import worth_finding_out, worth_in_words
 from optim.report.schedule import has_a_schedule
 from optim.uncertainty.learning_rules import Worth
@@ -118,14 +119,13 @@ def _measure_cards(request: Request, solution: Solution[float]) -> list[Card]:
 
 def _plan_cards(plan: Plan) -> list[Card]:
     """For all assets together. Only a log by date tells that they run all year."""
-    serviced = [each for each in plan._worked if each.advice.has_interval]
+    services = next_services(plan._worked)
     year = unit_values(plan.time_unit).get("year")
-    ages = [(age, each) for each in serviced for _, age in each.group.ages_today]
-    if not ages or not year:
+    if not services or not year:
         return []
-    assets = counted(len(ages), "asset")
-    saving = amount(year * sum(each.saving for _, each in ages), "a year", most=2)
-    overdue = sum(age > each.decision.interval for age, each in ages if each.decision)
+    assets = counted(len(services), "asset")
+    saving = amount(year * sum(each.saving for each in services), "a year", most=2)
+    overdue = sum(each.is_overdue for each in services)
     return [
         Card("Saving against no PM", saving, f"for the {assets} with a service by age, in the unit of the costs"),
         Card("Overdue for a service", f"{overdue:,} of {assets}", "on the day of the export"),

@@ -11,7 +11,7 @@ from optim.statespace.successors import Stepper
 
 _WALKS = 16_000  # derived: at the limit of 6 million states, about 20 pairs coincide
 _WORK = 4e8  # slots read, over all steps
-_WORK_PER_RULE = 4  # tuned, likewise, for one step of one walk
+_WORK_PER_RULE = 4  # roughly, in slots read, for one step of one walk
 _FEWEST_STEPS, _MOST_STEPS = 12, 100
 _STANDARD_DEVIATIONS = 3
 

@@ -10,7 +10,7 @@ _KEY_BITS = 63
 _LARGEST_RADIX = 2**22  # above the whole range of a variable
 _BEYOND_ANY_SLOT = 2**31
 _UNKNOWN = -1  # in place of a state's number
-_MOST_RECENT = 400_000  # tuned
+_MOST_RECENT = 400_000  # keys; small beside the limit of states
 
 
 class _Sorted(NamedTuple):

@@ -45,9 +45,11 @@ def with_intervals(request: Request, problem: Problem, optimum: Optimum) -> Opti
     best_ci = {name: _interval(column) for name, column in optima.items()}
     _note_ends_of_ranges(request, problem, best_ci)
     _note_extrapolation(request, problem, optimum.best)
+    ends_of_axes = 2 * len(shares)  # the points that interpolation solves, in place of the draws
+    are_finite = np.isfinite(list(optimum.saving.values())).all()
+    is_interpolated = is_slow and ends_of_axes < count and are_finite
     with np.errstate(invalid="ignore"):
-        is_followed = is_slow and 2 * len(shares) < count and np.isfinite(list(optimum.saving.values())).all()
-        savings = followed_values(savings_at, shares) if is_followed else savings_at(shares)
+        savings = followed_values(savings_at, shares) if is_interpolated else savings_at(shares)
         saving_ci = {title: _interval(own) for title, own in zip(optimum._policies, savings)}
     return replace(optimum, best_ci=best_ci, saving_ci=saving_ci)
 

@@ -14,7 +14,7 @@ from optim.solver.simulation import bytecode
 from optim.statespace.scope import Layout, StateScope
 
 _OPERAND = 1  # its place in an instruction
-_FEWEST_IN_A_COUNTER = 8  # tuned: fewer conditions are as quickly read anew
+_FEWEST_IN_A_COUNTER = 8  # conditions; a shorter count is read anew each time
 
 
 class Assembler:
@@ -29,8 +29,8 @@ class Assembler:
         self._scope = StateScope(system, layout, parameters, layout.start[:, None]).for_copy(0)
         self.code: list[list[int]] = []
         self.numbers: list[float] = []
-        self.counters: dict[tuple[Node, ...], int] = {}  # the slot of each
-        self.counted: list[tuple[int, int]] = []  # for each of their conditions: its program, and that slot
+        self._counters: dict[tuple[Node, ...], int] = {}  # the slot of each
+        self.conditions: list[tuple[int, int]] = []  # that they count: the program of each, and that slot
         self._may_use_counters = False
 
     def expression(self, node: Node, with_counters: bool = False) -> int:
@@ -148,9 +148,9 @@ class Assembler:
         if reduction.of_conditions:
             parts = [(_as_condition(arg), element) for arg, element in parts]
             if self._may_use_counters and len(parts) >= _FEWEST_IN_A_COUNTER and all(map(self._is_plain, args)):
-                if args not in self.counters:
+                if args not in self._counters:
                     self._add_counter(args, parts)
-                self._emit(bytecode.SLOT, self.counters[args])
+                self._emit(bytecode.SLOT, self._counters[args])
                 return
         for position, (arg, element) in enumerate(parts):
             self._push(arg, element)
@@ -167,12 +167,12 @@ class Assembler:
 
     def _add_counter(self, args: tuple[Node, ...], conditions: list[tuple[Node, Position]]) -> None:
         """The programs of its conditions lie within the present one, which jumps over them."""
-        slot = len(self._layout.start) + len(self.counters)
-        self.counters[args] = slot
+        slot = len(self._layout.start) + len(self._counters)
+        self._counters[args] = slot
         skip = self._emit(bytecode.JUMP)
         self._may_use_counters = False
         for condition, element in conditions:
-            self.counted.append((len(self.code), slot))
+            self.conditions.append((len(self.code), slot))
             self._push(condition, element)
             self._emit(bytecode.END)
         self._may_use_counters = True

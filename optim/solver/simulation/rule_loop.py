@@ -8,6 +8,7 @@ import numpy as np
 from optim.arrays import Floats
 from optim.numerics.jit import compiled
 from optim.solver.simulation.bytecode import run
+from optim.solver.simulation.counters import count_anew, update_counters
 from optim.solver.simulation.readers import make_stale, note_change
 from optim.solver.simulation.rule_arrays import (
     AFTER,
@@ -36,7 +37,6 @@ from optim.solver.simulation.rule_arrays import (
     RESTARTED,
     RINGS,
     RUNNING,
-    SAME_COPY_ONLY,
     TERM_KIND,
     TIME_AWAY,
     TIME_TO,
@@ -46,7 +46,7 @@ from optim.solver.simulation.rule_arrays import (
     Scratch,
     Tables,
 )
-from optim.solver.simulation.rule_race import INSTANT_STEP, count_anew, race, update_counters
+from optim.solver.simulation.rule_race import INSTANT_STEP, is_meant, race
 from optim.solver.simulation.sampling import (
     NOT_DRAWN,
     Groups,
@@ -231,11 +231,9 @@ def _begin(tables: Tables, scratch: Scratch) -> None:
 
 @compiled
 def _mark_restarted(tables: Tables, scratch: Scratch, outcome: int, copy: int) -> None:
-    copies = tables.copies
-    for row in range(len(copies)):
-        clock = copies[row, CLOCK]
-        is_meant = not tables.effects[outcome, clock, SAME_COPY_ONLY] or copies[row, COPY] == copy
-        if tables.effects[outcome, clock, RESTARTED] and is_meant:
+    for row in range(len(tables.copies)):
+        clock = tables.copies[row, CLOCK]
+        if tables.effects[outcome, clock, RESTARTED] and is_meant(tables, outcome, copy, row):
             make_stale(scratch.stale, row)
 
 
@@ -246,7 +244,7 @@ def _keep_shares(tables: Tables, scratch: Scratch, outcome: int, copy: int) -> b
     for row in range(len(copies)):
         clock = copies[row, CLOCK]
         program = tables.shares[outcome, clock]
-        if program == WHOLE_AGE or (tables.effects[outcome, clock, SAME_COPY_ONLY] and copies[row, COPY] != copy):
+        if program == WHOLE_AGE or not is_meant(tables, outcome, copy, row):
             continue
         share = run(tables.code, tables.numbers, program, scratch.slots, copy, scratch.stack)
         if not -PROBABILITY_ROUNDING <= share <= 1 + PROBABILITY_ROUNDING:

@@ -14,14 +14,13 @@ from optim.arrays import Floats
 from optim.model.clocks import keeps_age
 from optim.numerics.jit import compiled, inlined
 from optim.solver.simulation.bytecode import run
-from optim.solver.simulation.readers import make_fresh, make_stale, next_stale, note_change
+from optim.solver.simulation.readers import make_fresh, next_stale
 from optim.solver.simulation.rule_arrays import (
     ALWAYS,
     ARGUMENT,
     CHANGED_LAW,
     CLOCK,
     COPY,
-    COUNTER,
     DIGEST,
     DONE,
     DUE,
@@ -35,7 +34,6 @@ from optim.solver.simulation.rule_arrays import (
     LAW_CLOCK,
     NEW_LAW,
     NONE,
-    PROGRAM,
     RENEWALS,
     RESTARTED,
     RESUMES,
@@ -66,32 +64,11 @@ def race(tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome:
     return DONE, winner, sojourn
 
 
-@compiled
-def count_anew(tables: Tables, scratch: Scratch) -> None:
-    for condition in range(len(tables.conditions)):
-        scratch.holds[condition] = 0.0
-        scratch.slots[tables.conditions[condition, COUNTER]] = 0.0
-        make_stale(scratch.stale, len(tables.copies) + condition)
-    update_counters(tables, scratch)
-
-
-@compiled
-def update_counters(tables: Tables, scratch: Scratch) -> None:
-    slots, readers, stale = scratch.slots, scratch.readers, scratch.stale
-    first = len(tables.copies)
-    end = first + len(tables.conditions)
-    reader = next_stale(stale, first, end)
-    while reader < end:
-        condition = reader - first
-        program = tables.conditions[condition, PROGRAM]
-        counter = tables.conditions[condition, COUNTER]
-        holds = run(tables.code, tables.numbers, program, slots, 0, scratch.stack, readers, reader)
-        make_fresh(stale, reader)
-        if holds != scratch.holds[condition]:
-            slots[counter] += holds - scratch.holds[condition]
-            scratch.holds[condition] = holds
-            note_change(readers, counter, stale)
-        reader = next_stale(stale, reader + 1, end)
+@inlined
+def is_meant(tables: Tables, outcome: int, copy: int, row: int) -> bool:
+    """Whether what an outcome of this `copy` does to a clock's age reaches the copy of that clock in `row`."""
+    clock = tables.copies[row, CLOCK]
+    return not tables.effects[outcome, clock, SAME_COPY_ONLY] or tables.copies[row, COPY] == copy
 
 
 @inlined
@@ -118,8 +95,10 @@ def _first_instant(tables: Tables, scratch: Scratch) -> tuple[int, int]:
     while row < end:
         rule = _first_rule(tables, scratch, row)
         scratch.rule_of[row] = rule
+        if rule == _NO_VALUE:
+            return FAULT, row
         if rule != NONE:
-            return FAULT if rule == _NO_VALUE else DONE, row
+            return DONE, row
         make_fresh(scratch.stale, row)
         row = next_stale(scratch.stale, row + 1, end)
     return DONE, NONE
@@ -130,7 +109,8 @@ def _review(
     tables: Tables, streams: Streams, scratch: Scratch, rang: int, outcome: int, is_vanishing: bool
 ) -> tuple[int, int]:
     """(status, the copy at fault). Where an instant step goes first, only ages need care."""
-    copies, effects = tables.copies, tables.effects
+    copies = tables.copies
+    effects = tables.effects
     left, hazard, ring_age, rate, rule_of, law_of, age = scratch[3:10]
     row = tables.instant_copies - 1
     while True:
@@ -150,9 +130,9 @@ def _review(
         rate[row] = 0.0
 
         if kind == GENERAL and rang != NONE:
-            is_meant = not effects[outcome, clock, SAME_COPY_ONLY] or copy == copies[rang, COPY]
-            is_restarted = effects[outcome, clock, RESTARTED] and is_meant
-            is_kept = effects[outcome, clock, KEPT] and is_meant
+            is_reached = is_meant(tables, outcome, copies[rang, COPY], row)
+            is_restarted = effects[outcome, clock, RESTARTED] and is_reached
+            is_kept = effects[outcome, clock, KEPT] and is_reached
             if not _keeps_age(row == rang, ran, runs, copies[row, RESUMES] > 0, is_restarted, is_kept):
                 scratch.noted[RENEWALS, row] += ring_age[row] > 0
                 restart(row, left, hazard, ring_age)
@@ -185,7 +165,8 @@ def _review(
 def _soonest(tables: Tables, streams: Streams, scratch: Scratch) -> tuple[int, float]:
     """(the copy, the sojourn)."""
     copies = tables.copies
-    left, rate = scratch.left, scratch.rate
+    left = scratch.left
+    rate = scratch.rate
     sojourn = np.inf
     winner = NONE
     winner_due = np.nan

@@ -19,11 +19,11 @@ from optim.solver.simulation import rule_arrays as arrays
 from optim.solver.simulation.age_tables import age_table, stacked
 from optim.solver.simulation.assembler import Assembler
 from optim.solver.simulation.bytecode import STACK_SIZE, run
+from optim.solver.simulation.counters import count_anew
 from optim.solver.simulation.pace import RewardSpans
 from optim.solver.simulation.readers import words_for
 from optim.solver.simulation.rule_loop import simulate_groups
 from optim.solver.simulation.rule_pace import ClockUse, RulePace, VariableUse
-from optim.solver.simulation.rule_race import count_anew
 from optim.solver.simulation.sampling import CACHE_LINE, Groups, due_of, in_threads
 from optim.solver.simulation.tally import RUNS, SIMULATED_TIME, RewardSizes, Tally
 from optim.statespace.rates import changed_while_aged, kept_shares, probabilities
@@ -147,8 +147,8 @@ class RuleSimulator:
 
     def _new_scratch(self) -> arrays.Scratch:
         conditions = self._tables.conditions
-        slot_count = conditions[:, arrays.COUNTER].max(initial=len(self._tables.start)) + 1
-        slots, next_slots = np.zeros((2, slot_count + CACHE_LINE))
+        counters = len(np.unique(conditions[:, arrays.COUNTER]))
+        slots, next_slots = np.zeros((2, len(self._tables.start) + counters + CACHE_LINE))
         left, hazard, ring_age, rate, age = np.zeros((5, len(self._tables.copies) + CACHE_LINE))
         rule_of, law_of = np.zeros((2, len(left)), np.int32)
         earned, reward_rate, last_value = np.zeros((3, len(self._terms) + CACHE_LINE))
@@ -289,7 +289,7 @@ def _compile(stepper: Stepper, terms: list[Term]) -> tuple[arrays.Tables, int]:
             [age_now(stepper.clocks[index], copy, stepper.parameters).item() for index, copy, *_ in copies]
         ),
         instant_copies=sum(row[arrays.KIND] == arrays.INSTANT for row in copies),
-        conditions=np.array(assembler.counted, np.int32).reshape(-1, 2),
+        conditions=np.array(assembler.conditions, np.int32).reshape(-1, 2),
     )
     return tables, len(assembler.code) - for_rules
 
