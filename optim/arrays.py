@@ -1,10 +1,11 @@
 """The types of arrays, and tables of named columns."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 # A NumPy scalar counts as an array without axes.
 Floats = NDArray[np.floating]
@@ -17,6 +18,37 @@ Columns = dict[str, Floats]  # equally long; a row is one parameter set
 EPSILON = float(np.finfo(float).eps)
 ALL_DIGITS = 15  # that a float keeps
 TINY = 1e-300  # stands in for 0 under a logarithm or a division
+
+
+class StandIn(ABC):
+    """Takes the place of an array over very many parameter sets while a solve is traced. See `numerics.tracing`."""
+
+    @abstractmethod
+    def by_element(self, function: Callable[..., Floats], operands: Sequence[ArrayLike]) -> Floats: ...
+
+
+def stand_in_among(*arrays: np.ndarray) -> np.ndarray | None:
+    """For `like=`, where a new array is to take values from these."""
+    for array in arrays:
+        if type(array) is not np.ndarray and isinstance(array, StandIn):  # the first test is far quicker
+            return array
+    return None
+
+
+def has_more_sets(array: np.ndarray, count: int) -> bool:
+    """Along its last axis."""
+    return array.shape[-1] > count or stand_in_among(array) is not None
+
+
+def by_element(function: Callable[..., Floats], *operands: Floats) -> Floats:
+    """Call a function that picks among the elements of its arrays, as traced code cannot.
+
+    Each element of its result must hang on the same element of the operands alone.
+    """
+    stand_in = stand_in_among(*operands)
+    if isinstance(stand_in, StandIn):
+        return stand_in.by_element(function, operands)
+    return function(*operands)
 
 
 def scalar(value: float) -> Floats:

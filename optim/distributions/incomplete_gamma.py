@@ -10,8 +10,8 @@ import numpy as np
 
 from optim.arrays import Floats
 
-_TERMS_BY_REACH = {1: 18, 8: 42}  # derived: up to this z, the last term z^n / n! is about 1e-16 of the sum
-SERIES_REACH = tuple(_TERMS_BY_REACH)
+SERIES_REACH = 8
+_TERMS = 42  # derived: up to that z, the last term z^n / n! is about 1e-16 of the sum
 _UNDERFLOWING_LOG = -600  # Q loses digits soon after
 _LAST_INVERTIBLE_HAZARD = 705  # exp of minus this is nearly the smallest normal float
 _EARLY_HAZARD = 0.5  # up to which P is the smaller of the two, roughly
@@ -59,13 +59,12 @@ def inverse_log_upper(a: Floats, hazard: Floats) -> Floats:
     return z
 
 
-def kummer_series(a: Floats, z: Floats, reach: int) -> Floats:
-    """P(a, z) gamma(a + 1) / z^a for z up to `reach`, summed as one fraction."""
-    terms = _TERMS_BY_REACH[reach]
+def kummer_series(a: Floats, z: Floats) -> Floats:
+    """P(a, z) gamma(a + 1) / z^a for z up to SERIES_REACH, summed as one fraction."""
     numerator = np.ones_like(z)
     denominator = np.ones_like(z)
-    factor = a + terms
-    for _ in range(terms):
+    factor = a + _TERMS
+    for _ in range(_TERMS):
         denominator *= factor
         numerator *= z
         numerator += denominator

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optim.arrays import Bools, Floats
+from optim.arrays import Bools, Floats, by_element, stand_in_among
 from optim.distributions import incomplete_gamma
 from optim.distributions.family import (
     COUNT,
@@ -167,15 +167,18 @@ class Weibull(Family):
         if np.min(shape) < self._SMALLEST_SHAPE:
             return None
         hazard = (x / scale) ** shape
-        if np.size(hazard) < self._LONG_ARRAY:
+        if np.size(hazard) < self._LONG_ARRAY and stand_in_among(hazard) is None:
             exact = self.mean(args) * _special().gammainc(1 / shape, hazard)
             return np.where(hazard < self._NEGLIGIBLE_HAZARD, x, exact)
-        x, shape, scale, hazard = np.broadcast_arrays(x, shape, scale, hazard)
-        near, far = incomplete_gamma.SERIES_REACH
-        result = x * incomplete_gamma.kummer_series(1 / shape, np.minimum(hazard, near), near)
-        later = np.nonzero((hazard > near) & (hazard <= far))
-        result[later] = x[later] * incomplete_gamma.kummer_series(1 / shape[later], hazard[later], far)
-        late = np.nonzero(hazard > far)
+        early = x * incomplete_gamma.kummer_series(1 / shape, hazard)
+        late = by_element(self._past_the_series, shape, scale, hazard)
+        return np.where(hazard <= incomplete_gamma.SERIES_REACH, early, late)
+
+    def _past_the_series(self, shape: Floats, scale: Floats, hazard: Floats) -> Floats:
+        """The limited mean where the series does not reach, and 0 elsewhere."""
+        shape, scale, hazard = np.broadcast_arrays(shape, scale, hazard)
+        late = np.nonzero(hazard > incomplete_gamma.SERIES_REACH)
+        result = np.zeros(hazard.shape)
         result[late] = self.mean((shape[late], scale[late])) * _special().gammainc(1 / shape[late], hazard[late])
         return result
 

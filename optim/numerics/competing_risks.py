@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import TINY, Bools, Floats, Ints, scalar
+from optim.arrays import TINY, Bools, Floats, Ints, scalar, stand_in_among
 from optim.distributions.frozen import TIE, Branch, Law
 from optim.numerics.quadrature import GAUSS, KRONROD, NODES, RULES, Panels
 
@@ -114,11 +114,10 @@ class CompetingRisks:
     def wins_at_cutoff(self) -> Floats:
         """(clocks, rows): the chance that a deterministic clock wins."""
         winner = self.cutoff.winner
-        wins = np.zeros((len(self.laws), self.rows))
-        if winner.max() >= 0:
-            is_winner = winner == np.arange(len(self.laws))[:, None]
-            np.copyto(wins, np.exp(-self._hazard_at_cutoff), where=is_winner)
-        return wins
+        if winner.max() < 0:
+            return np.zeros((len(self.laws), self.rows))
+        is_winner = winner == np.arange(len(self.laws))[:, None]
+        return np.where(is_winner, np.exp(-self._hazard_at_cutoff), 0)
 
     @cached_property
     def _hazard_at_cutoff(self) -> Floats:
@@ -126,7 +125,7 @@ class CompetingRisks:
         time, winner = self.cutoff
         hazard = self.rate * time
         for index, law in zip(self.continuous, self.continuous_laws):
-            hazard += law.hazard_around(time, index < winner)
+            hazard = hazard + law.hazard_around(time, index < winner)
         return hazard
 
     @cached_property
@@ -146,7 +145,8 @@ class CompetingRisks:
 
     def wins(self, sampled: Floats) -> Floats:
         """(clocks, rows), from the integrals (continuous clocks, rows) of their densities."""
-        wins = self.wins_at_cutoff.copy()
+        wins = np.empty(self.wins_at_cutoff.shape, like=stand_in_among(self.wins_at_cutoff, sampled))
+        wins[:] = self.wins_at_cutoff
         wins[self.continuous] = sampled
         for clock, _, chance in self.atoms:
             wins[clock] += chance.sum(axis=1)

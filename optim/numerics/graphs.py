@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
-from optim.arrays import Bools, Floats, Index, Ints
+from optim.arrays import Bools, Floats, Index, Ints, has_more_sets, stand_in_among
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -47,8 +47,8 @@ def add_up(index: Ints, values: Floats, size: int) -> Floats:
     sets = values.shape[1]
     if sets == 1 and values.dtype == np.float64:
         return np.bincount(index, values[:, 0], size).astype(float, copy=False)[:, None]
-    total = np.zeros((size, sets), np.result_type(values, float))
-    if sets > _WIDE_BATCH:
+    total = np.zeros((size, sets), np.result_type(values.dtype, float), like=values)
+    if has_more_sets(values, _WIDE_BATCH):
         for row, value in zip(index.tolist(), values):
             total[row] += value
     else:
@@ -59,6 +59,8 @@ def add_up(index: Ints, values: Floats, size: int) -> Floats:
 def sum_of_products(first: Floats, second: Floats) -> Floats:
     """Over the rows of two arrays (rows, sets), in one pass. Either may have one column for all sets."""
     if first.shape[1] == second.shape[1] == 1:  # a long column is summed in pairs, with less rounding
+        return (first * second).sum(axis=0)
+    if stand_in_among(first, second) is not None:
         return (first * second).sum(axis=0)
     return np.einsum("rs,rs->s", first, second)
 

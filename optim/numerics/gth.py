@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from optim.arrays import EPSILON, Floats, Ints, scalar
+from optim.arrays import EPSILON, Floats, Ints, has_more_sets, scalar
 from optim.numerics.gth_dense import solve_dense
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class IrreducibleChain:
         """From (edges, sets) to (nodes, sets), up to a factor for each set; and their relative error."""
         sets = weight.shape[1]
         rounding = EPSILON * (_BASE_ROUNDINGS + 2 * self.size)
-        is_dense = self._is_dense and (sets <= _FEW_SETS or self.program is None)
+        is_dense = self._is_dense and (not has_more_sets(weight, _FEW_SETS) or self.program is None)
         if not is_dense and self.program is None:
             result: Floats = np.empty((self.size, sets))
             unsolved = np.arange(sets)
@@ -79,7 +79,7 @@ class IrreducibleChain:
     def eliminate(self, weight: np.ndarray) -> np.ndarray:
         """Run the program. It works for complex weights too."""
         assert self.program
-        result = np.empty((self.size, weight.shape[1]), weight.dtype)
+        result = np.empty((self.size, weight.shape[1]), weight.dtype, like=weight)
         if weight.shape[1] == 1:  # scalars are quicker than arrays of one
             _run(self.program, weight[:, 0], result[:, 0])
         else:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optim.arrays import Bools, Floats, Index, Ints, scalar
+from optim.arrays import Bools, Floats, Index, Ints, scalar, stand_in_among
 from optim.caching import Cache
 from optim.errors import InputError
 from optim.numerics.graphs import components, equal_columns, reachable, sets_of, sum_of_products
@@ -79,7 +79,7 @@ class Chain:
         key = None if present is None else np.packbits(present).tobytes()
         classes = _classes.get(self, lambda: self._classify(present), key)
         chances, approach_error = _chances_of_ending(classes, weight, tolerance)
-        rates = np.empty((self.size, max(weight.shape[1], sojourn.shape[1])))
+        rates = np.empty((self.size, max(weight.shape[1], sojourn.shape[1])), like=stand_in_among(weight, sojourn))
         rates[classes.passed] = 0
         worst_error = scalar(0)
         for chance, closed in zip(chances, classes.closed):

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypedDict, Unpack, cast
 import numpy as np
 
 from optim import progress
-from optim.arrays import EPSILON, Columns, Index, pick_rows, row_count, row_of, scalar
+from optim.arrays import EPSILON, Columns, Floats, Index, pick_rows, row_count, row_of, scalar
 from optim.errors import NoAnswer, located, shortened
 from optim.expressions.evaluate import Scope, Value, as_number, single
 from optim.expressions.tree import Term, named
@@ -33,6 +33,8 @@ _BLOCKS_FOR_WORKERS = 16  # whose chunks are handed out at a time
 _CHUNK_SECONDS = 0.25
 _PARTS_PER_CHUNK = 20  # tuned: a plant of more takes longer chunks, since each has work to do for every part
 _WORTH_SORTING = 5e-5  # seconds for one set, above which repeated sets are sought and solved once
+_WORTH_TRACING = 3 * _BLOCK  # sets: tracing takes about as long as solving one block
+_MISSES_TO_SPARE = 1  # a tape is given up once it has missed half of the blocks, and so many more
 _LARGE_ALLOCATION = 30_000_000  # bytes
 _LONGEST_VALUES = 200  # characters, of the parameter values in a message
 _ROUNDING = 4 * EPSILON  # tuned: of the arithmetic in a measure
@@ -154,6 +156,8 @@ class Evaluator:
         all_spans = [slice(first, first + _BLOCK) for first in range(0, sets, _BLOCK)]
         at_a_time = 1 if self.executor is run_serially else _BLOCKS_FOR_WORKERS
         with progress.planned(sets):
+            if sets >= _WORTH_TRACING:
+                all_spans = self._replay(changes, all_spans, [*values.values(), *errors.values()])
             for first in range(0, len(all_spans), at_a_time):
                 spans = all_spans[first : first + at_a_time]
                 blocks = [pick_rows(changes, rows) for rows in spans]
@@ -201,6 +205,41 @@ class Evaluator:
         self.notes.add(instance.notes)
         return seconds
 
+    def _replay(self, changes: Columns, spans: list[slice], results: list[Floats]) -> list[slice]:
+        """Fill in the values and then the errors, for the spans that a tape can answer. Returns the others."""
+        from optim.solver.tapes import traced_solve
+
+        solved_for = {name: changes[name] for name in self.needing_a_solve(changes)}
+        if self.terms and (not solved_for or self.seconds(row_of(solved_for)) > _WORTH_SORTING):
+            return spans
+        traced = traced_solve(self.system, (self.settings, *self.measures), changes, self._solve_for_a_tape)
+        if traced is None:
+            return spans
+        missed: list[slice] = []
+        for index, rows in enumerate(spans):
+            if len(missed) > _MISSES_TO_SPARE + index / 2:
+                return missed + spans[index:]
+            block = pick_rows(changes, rows)
+            if (found := traced.replay(block)) is None:
+                missed.append(rows)
+                continue
+            for result, column in zip(results, found):
+                result[rows] = column
+            self.notes.add(traced.notes)
+            progress.advance(row_count(block))
+        return missed
+
+    def _solve_for_a_tape(self, changes: Columns) -> tuple[list[Floats], Notes]:
+        """It leaves this one as it is. An error past the tolerance would be read, and so is not traced."""
+        fresh = self.with_measures(self.measures)
+        fresh.worst_error = self.settings.tolerance
+        solved = Solved([], Notes())
+        if self.terms:
+            solved_for = {name: changes[name] for name in self.needing_a_solve(changes)}
+            solved = solve_terms(self.system, solved_for, self.terms, self.settings)
+        measures = fresh.combine(self.system.values(changes), dict(zip(self.terms, solved.estimates))).values()
+        return [*(each.value for each in measures), *(each.error for each in measures)], solved.notes
+
     def _by_size(self, changes: Columns) -> list[Index]:
         """The rows, in groups within which each list has one size."""
         columns = [changes[name] for name in self.system.sizing(changes)]
@@ -213,7 +252,8 @@ class Evaluator:
         relative = np.abs(estimate.error / estimate.value)
         worst = relative.max()
         if not worst < np.inf:  # some are 0 / 0, or inf / inf
-            worst = np.fmax.reduce(np.where(estimate.error == np.inf, np.inf, relative), axis=None, initial=0)
+            known = np.where(np.isnan(relative), 0, relative)
+            worst = np.where(estimate.error == np.inf, np.inf, known).max()
         if worst > self.worst_error:
             self.worst_error = float(worst)
             self.worst_measure = term.measure

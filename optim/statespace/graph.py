@@ -35,9 +35,9 @@ class ReachabilityGraph:
         return self.timer[rings[self.carry[rings, self.timer[rings]]]]
 
 
-def with_spare_row(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+def with_spare_row(shape: tuple[int, ...], dtype: DTypeLike, like: np.ndarray | None = None) -> np.ndarray:
     """An array over edges. The solver adds an edge of its own, and in a large model a copy would cost too much."""
-    return np.empty((shape[0] + 1, *shape[1:]), dtype)[:-1]
+    return np.empty((shape[0] + 1, *shape[1:]), dtype, like=like)[:-1]
 
 
 def appended(array: np.ndarray, value: int) -> np.ndarray:

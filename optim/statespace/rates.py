@@ -4,11 +4,11 @@ The last axis of every array runs over parameter sets, and has length 1 where th
 """
 
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
-from optim.arrays import Floats, Ints, scalar
+from optim.arrays import Floats, Ints, scalar, stand_in_among
 from optim.distributions.family import require
 from optim.distributions.frozen import Law
 from optim.errors import InputError, located
@@ -61,7 +61,7 @@ def probabilities(rule: Rule, scope: Scope) -> list[Floats | None]:
             if not -PROBABILITY_ROUNDING <= chance.min() <= chance.max() <= 1 + PROBABILITY_ROUNDING:
                 worst = chance.min() if chance.min() < 0 else chance.max()
                 raise InputError(f"p is {worst:g}, but a probability lies between 0 and 1.")
-        total = np.asarray(sum(chances))
+        total = reduce(np.add, chances)
         miss = np.abs(total - 1)
         if miss.max() > SUM_ROUNDING:
             fix = 'Mend one; "1 / 3" and "1 - p" are allowed.'
@@ -111,7 +111,7 @@ def _edge_weights(system: System, space: Space, parameters: Scope) -> Floats:
                 value = value[branch.pick]
             parts.append((branch.edges, value))
     sets = max((value.shape[-1] for _, value in parts if value.ndim), default=1)
-    weight = with_spare_row((len(space.graph.src), sets), float)
+    weight = with_spare_row((len(space.graph.src), sets), float, like=stand_in_among(*(value for _, value in parts)))
     while parts:  # each part is freed once it is copied
         edges, value = parts.pop()
         weight[edges] = value

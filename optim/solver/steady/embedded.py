@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.arrays import Floats, Index, scalar
+from optim.arrays import Floats, Index, has_more_sets, scalar
 from optim.numerics.competing_risks import ENDLESS
 from optim.numerics.estimate import Estimate
 from optim.numerics.graphs import add_up, sum_of_products
@@ -135,7 +135,7 @@ def _uses(process: Process, exposure: Floats, edges: Index) -> Floats:
 
 def _earned(process: Process, exposure: Floats, reward: ProcessReward) -> Floats:
     amounts = amounts_of(reward)
-    if amounts.shape[1] == 1 and exposure.shape[-1] > _WIDE_BATCH:
+    if amounts.shape[1] == 1 and has_more_sets(exposure, _WIDE_BATCH):
         return _earned_row_by_row(process, exposure, reward)
     times = exposure[:-1, 0] if isinstance(reward, RateReward) else _uses(process, exposure, reward.edges)
     if amounts.shape[1] == 1:
@@ -147,7 +147,7 @@ def _earned_row_by_row(process: Process, exposure: Floats, reward: ProcessReward
     """Where all sets earn the same amounts. Nothing is copied, and what earns nothing is not read."""
     graph = process.graph
     amounts = amounts_of(reward)[:, 0]
-    total = np.zeros(exposure.shape[-1])
+    total = np.zeros(exposure.shape[-1], like=exposure)
     for index in np.flatnonzero(amounts).tolist():
         if isinstance(reward, RateReward):
             times = exposure[index, 0]

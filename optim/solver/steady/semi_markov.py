@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from optim.arrays import Floats, Ints, scalar
+from optim.arrays import Floats, Ints, scalar, stand_in_among
 from optim.distributions.frozen import sets_in
 from optim.numerics.competing_risks import CompetingRisks, Outcome
 from optim.numerics.graphs import equal_columns
@@ -40,7 +40,8 @@ def single_exposures(process: Process, precision: float) -> Floats:
         alike = [group[pick] for pick in equal_columns(process.law_of[group].T)] if len(group) > 1 else [group]
         outcomes += [(nodes, _race(process, nodes, precision)) for nodes in alike]
     versions = max((len(outcome.sojourn) for _, outcome in outcomes), default=1)
-    exposure = np.zeros((versions, graph.size, 1 + graph.runs.shape[1], process.sets))
+    like = stand_in_among(process.weight, *(part for _, outcome in outcomes for part in outcome))
+    exposure = np.zeros((versions, graph.size, 1 + graph.runs.shape[1], process.sets), like=like)
     exposure[:, :, 0] = 1
     for nodes, (sojourn, wins) in outcomes:
         timers = graph.timers_in(nodes[0])
