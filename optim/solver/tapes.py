@@ -49,6 +49,4 @@ def _trace(sample: Columns, solve: Solve) -> TracedSolve | None:
         outputs, notes = solve(Traced.inputs(recorder))
         return TracedSolve(Replay(recorder.tape(map(as_output, outputs))), notes)
     except Exception:  # a stand-in may fail in any way. If the fault is real, the solve with numbers will meet it
-        import os
-        if os.environ.get("WHY"): raise
         return None

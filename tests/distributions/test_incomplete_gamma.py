@@ -21,8 +21,8 @@ def test_the_inverse_holds_where_the_survival_underflows(shape):
     assert inverse_log_upper(shapes, -log_upper(shapes, Z)) == pytest.approx(Z, rel=1e-10)
 
 
-@pytest.mark.parametrize("reach", SERIES_REACH)
+@pytest.mark.parametrize("reach", [1, SERIES_REACH])
 def test_the_series_keeps_its_digits_up_to_its_reach(reach):
     z = np.linspace(0.01, reach, 20)
     expected = special.gammainc(0.4, z) * special.gamma(1.4) / z**0.4
-    assert kummer_series(np.full(20, 0.4), z, reach) == pytest.approx(expected, rel=1e-13)
+    assert kummer_series(np.full(20, 0.4), z) == pytest.approx(expected, rel=1e-13)

@@ -40,8 +40,9 @@ def _is_nan(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
 
 def _intrinsic(name: str, builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     name = f"llvm.{name}.v{WIDTH}f64"
-    function = builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(_NUMBERS, [_NUMBERS]), name)
-    return builder.call(function, [value])
+    if name not in builder.module.globals:
+        ir.Function(builder.module, ir.FunctionType(_NUMBERS, [_NUMBERS]), name)
+    return builder.call(builder.module.globals[name], [value])
 
 
 def _compare_size(sign: str, builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
@@ -166,6 +167,7 @@ def _constant(value: Operand) -> ir.Constant:
 
 
 def _this_machine() -> binding.TargetMachine:
+    binding.check_jit_execution()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     try:

@@ -1,5 +1,6 @@
 """A tape, run on many parameter sets: step by step in NumPy, or compiled once that pays. Both give the same digits."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -12,8 +13,8 @@ from optim.numerics.tracing.tape import Step, Tape, value_of
 
 # Seconds, measured on the library's models.
 _LOADING = 0.03
-_COMPILING_A_STEP = 1e-4
-_SAVED_ON_A_STEP = 5e-10  # for one set
+_COMPILING_A_STEP = 1.2e-4
+_SAVED_ON_A_STEP = 4e-10  # for one set
 _FEW_SETS = 1_000  # for which a kernel saves nothing
 
 _Values = dict[Step, np.ndarray]
@@ -37,8 +38,15 @@ class Replay:
         """It is compiled once these sets and all earlier ones together would have paid for that."""
         self._sets_so_far += sets
         steps = len(self._tape.steps)
-        if not self._compiled and self._sets_so_far * steps * _SAVED_ON_A_STEP > _LOADING + steps * _COMPILING_A_STEP:
+        cost = steps * _COMPILING_A_STEP + (0 if "llvmlite.binding" in sys.modules else _LOADING)
+        if self._compiled is None and self._sets_so_far * steps * _SAVED_ON_A_STEP > cost:
+            self.compile()
+
+    def compile(self) -> None:
+        try:
             self._compiled = _Program(self._tape, list(_fused(self._tape)))
+        except OSError:  # this system lets no new code run
+            self._compiled = self._by_step
 
     @np.errstate(all="ignore")
     def __call__(self, columns: Columns) -> list[Floats] | None:
@@ -77,16 +85,10 @@ def _in_numpy(step: Step) -> _Pass:
 
 
 def _fused(tape: Tape) -> Iterator[_Pass]:
-    """In stages: a kernel of all that can be worked out by then, and then the steps that only NumPy can take."""
+    """Each stage is a kernel, and then the steps that only NumPy can take."""
     from optim.numerics.tracing.kernel import Kernel, can_compile
 
-    known_from = dict.fromkeys(tape.inputs.values(), 0)  # the first stage whose kernel can read each
-    stages: dict[int, list[Step]] = defaultdict(list)
-    for step in tape.steps:
-        stage = max(known_from[source] for source in step.sources)
-        stages[stage].append(step)
-        known_from[step] = stage if can_compile(step) else stage + 1
-    for _, steps in sorted(stages.items()):
+    for steps in _stages(tape, can_compile):
         if inside := dict.fromkeys(filter(can_compile, steps)):
             read_outside = {source for step in tape.steps if step not in inside for source in step.sources}
             read_outside.update(step for step in (*tape.outputs, *tape.guards) if isinstance(step, Step))
@@ -94,6 +96,24 @@ def _fused(tape: Tape) -> Iterator[_Pass]:
             outputs = [step for step in inside if step in read_outside]
             yield _Pass(partial(_run_kernel, Kernel(inputs, list(inside), outputs), inputs, outputs), inputs)
         yield from (_in_numpy(step) for step in steps if step not in inside)
+
+
+def _stages(tape: Tape, can_compile: Callable[[Step], bool]) -> list[list[Step]]:
+    """As few as can be. A compiled step waits until it is needed, so that little passes between them."""
+    known_from = dict.fromkeys(tape.inputs.values(), 0)  # the first stage whose kernel can read each
+    earliest = {}
+    for step in tape.steps:
+        earliest[step] = max(known_from[source] for source in step.sources)
+        known_from[step] = earliest[step] if can_compile(step) else earliest[step] + 1
+    stages: list[list[Step]] = [[] for _ in range(max(earliest.values(), default=0) + 1)]
+    needed_in: dict[Step, int] = {}
+    for step in reversed(tape.steps):
+        is_put_off = can_compile(step) and not step.is_summary
+        stage = needed_in.get(step, earliest[step]) if is_put_off else earliest[step]
+        stages[stage].append(step)
+        for source in step.sources:
+            needed_in[source] = min(needed_in.get(source, stage), stage)
+    return [steps[::-1] for steps in stages]
 
 
 def _run_kernel(

@@ -1,13 +1,11 @@
 """An array that holds no numbers, and notes what is done to it.
 
-It stands for a batch of any size, but has two sets. Each cell is a constant, or a step in one of those two. Indexing
-and reshaping move cells about as they would numbers, views included. Code that treats all sets alike leaves the same
-step in both; anything else, and any part of NumPy that is not listed here, raises `Untraceable`.
+It stands for a batch of any size, but has two sets. Indexing and reshaping move its cells about as they would numbers,
+views included. Any part of NumPy that is not listed here raises an error, and the code is then run with numbers.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import NoReturn, cast
 
 import numpy as np
@@ -15,9 +13,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, DTypeLike
 
 from optim.arrays import Floats, StandIn
-from optim.numerics.tracing.tape import Function, Operand, Recorder, Step, Untraceable, greatest, is_truth, least
-
-SETS = 2
+from optim.numerics.tracing.cells import Cell, Varying, applied, common_operand, folded, in_each_set
+from optim.numerics.tracing.tape import Function, Operand, Recorder, Untraceable
 
 _LOGICAL: dict[Function, np.ufunc] = {
     np.logical_and: np.logical_and,
@@ -27,27 +24,13 @@ _LOGICAL: dict[Function, np.ufunc] = {
     np.bitwise_or: np.logical_or,
     np.invert: np.logical_not,
 }
-_OVER_SETS: dict[Function, Function] = {
-    np.minimum: least,
-    np.maximum: greatest,
-    np.logical_and: least,
-    np.logical_or: greatest,
-}
-_MOVING = (np.broadcast_to, np.ravel, np.reshape, np.tile, np.atleast_2d)  # of one array, then plain arguments
-_JOINING = (np.concatenate, np.stack, np.vstack, np.hstack)
-_DESCRIBING = (np.shape, np.ndim, np.size)
-_AS_METHODS = {np.min: "min", np.max: "max", np.any: "any", np.all: "all", np.sum: "sum"}
-_MAKING = (np.empty, np.zeros, np.ones, np.full)
-_MAKING_ALIKE = (np.empty_like, np.zeros_like, np.ones_like)
+_MOVING: set[Function] = {np.broadcast_to, np.ravel, np.reshape, np.tile, np.atleast_2d}  # the cells of one array
+_JOINING: set[Function] = {np.concatenate, np.stack, np.vstack, np.hstack}
+_DESCRIBING: set[Callable[..., object]] = {np.shape, np.ndim, np.size}
+_AS_METHODS: dict[Function, str] = {np.min: "min", np.max: "max", np.any: "any", np.all: "all", np.sum: "sum"}
+_MAKING: set[Function] = {np.empty, np.zeros, np.ones, np.full}
+_MAKING_ALIKE: set[Function] = {np.empty_like, np.zeros_like, np.ones_like}
 
-
-@dataclass(frozen=True, slots=True)
-class _Varying:
-    step: Step
-    set: int | None  # None for a summary of all
-
-
-_Cell = _Varying | float | bool
 _Key = int | slice | np.ndarray | None | tuple[int | slice | np.ndarray | None, ...]
 
 
@@ -56,7 +39,7 @@ class Traced(NDArrayOperatorsMixin, StandIn):
 
     base = None
 
-    def __init__(self, recorder: Recorder, cells: np.ndarray | _Cell, dtype: DTypeLike) -> None:
+    def __init__(self, recorder: Recorder, cells: np.ndarray | Cell, dtype: DTypeLike) -> None:
         self._recorder = recorder
         self._cells = np.asarray(cells, object)
         self.dtype = np.dtype(dtype)
@@ -65,8 +48,8 @@ class Traced(NDArrayOperatorsMixin, StandIn):
 
     @classmethod
     def inputs(cls, recorder: Recorder) -> dict[str, Floats]:
-        columns = {name: [_Varying(step, each) for each in range(SETS)] for name, step in recorder.inputs.items()}
-        return {name: cast(Floats, cls(recorder, np.array(cells), float)) for name, cells in columns.items()}
+        columns = {name: cls(recorder, np.array(in_each_set(step)), float) for name, step in recorder.inputs.items()}
+        return cast(dict[str, Floats], columns)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,7 +74,7 @@ class Traced(NDArrayOperatorsMixin, StandIn):
 
     def __bool__(self) -> bool:
         cell = self._cells.item()
-        if not isinstance(cell, _Varying):
+        if not isinstance(cell, Varying):
             return bool(cell)
         if cell.set is not None:
             raise Untraceable("a test of one set")
@@ -163,7 +146,7 @@ class Traced(NDArrayOperatorsMixin, StandIn):
         if not all(issubclass(kind, Traced | np.ndarray) for kind in types):
             return NotImplemented
         if function in _MAKING:
-            return self._lifted(function(*arguments, **options)).copy()
+            return self._lifted(function(*arguments, **options))
         if function is np.where:
             return self._chosen(*arguments)
         if function is np.broadcast_arrays:
@@ -184,7 +167,7 @@ class Traced(NDArrayOperatorsMixin, StandIn):
             return self._lifted(function(np.empty(first.shape, first.dtype), *others, **options))
         raise Untraceable(function.__name__)
 
-    def _holding(self, cells: np.ndarray | _Cell) -> "Traced":
+    def _holding(self, cells: np.ndarray | Cell) -> "Traced":
         return Traced(self._recorder, cells, self.dtype)
 
     def _lifted(self, value: "ArrayLike | Traced") -> "Traced":
@@ -207,10 +190,11 @@ class Traced(NDArrayOperatorsMixin, StandIn):
     def _chosen(self, test: ArrayLike, yes: ArrayLike, no: ArrayLike) -> "Traced":
         sides = [self._lifted(yes), self._lifted(no)]
         dtype = np.result_type(*(side.dtype for side in sides))
-        return self._by_cell(np.where, [self._lifted(test).astype(bool), *(each.astype(dtype) for each in sides)], dtype)
+        operands = [self._lifted(test).astype(bool), *(side.astype(dtype) for side in sides)]
+        return self._by_cell(np.where, operands, dtype)
 
     def _by_cell(self, function: Function, operands: list["Traced"], dtype: DTypeLike) -> "Traced":
-        on_cells = np.frompyfunc(partial(_applied, self._recorder, function), len(operands), 1)
+        on_cells = np.frompyfunc(partial(applied, self._recorder, function), len(operands), 1)
         return Traced(self._recorder, on_cells(*(operand._cells for operand in operands)), dtype)
 
     def _reduced(self, function: np.ufunc, axis: int | None, initial: float | None) -> "Traced":
@@ -218,54 +202,15 @@ class Traced(NDArrayOperatorsMixin, StandIn):
         result = np.empty(cells.shape[:-1], object)
         first = [] if initial is None else [self._lifted(initial).astype(self.dtype)._cells.item()]
         for index in np.ndindex(result.shape):
-            result[index] = _folded(self._recorder, function, [*first, *cells[index]])
+            result[index] = folded(self._recorder, function, [*first, *cells[index]])
         return self._holding(result)
 
 
 def as_output(column: Floats) -> Operand:
     """What every set holds in a flat array."""
-    cells = column._cells.tolist() if isinstance(column, Traced) else column.tolist()
-    operands = set(map(_operand, cells))
-    if len(operands) > 1 or {cell.set for cell in cells if isinstance(cell, _Varying)} not in (set(), set(range(SETS))):
-        raise Untraceable("the sets are not treated alike")
-    if any(isinstance(cell, _Varying) and cell.set != position for position, cell in enumerate(cells)):
-        raise Untraceable("the sets have changed places")
-    return operands.pop()
+    return common_operand((column._cells if isinstance(column, Traced) else column).tolist())
 
 
 def _has_own_rules(operand: object) -> bool:
     """As an estimate has, which takes itself apart first."""
     return hasattr(operand, "__array_ufunc__") and not isinstance(operand, Traced | np.ndarray)
-
-
-def _operand(cell: _Cell) -> Operand:
-    return cell.step if isinstance(cell, _Varying) else cell
-
-
-def _applied(recorder: Recorder, function: Function, *cells: _Cell) -> _Cell:
-    sets = {cell.set for cell in cells if isinstance(cell, _Varying)}
-    if len(sets) > 1:
-        raise Untraceable("one set's value hangs on another's")
-    result = recorder.apply(function, *map(_operand, cells))
-    return _Varying(result, sets.pop()) if isinstance(result, Step) else result
-
-
-def _folded(recorder: Recorder, function: np.ufunc, cells: list[_Cell]) -> _Cell:
-    """Within one set; or else within each, and then over all."""
-    fold = partial(reduce, partial(_applied, recorder, function))
-    if function in _OVER_SETS:
-        cells = list(dict.fromkeys(cells))
-    varying = [cell for cell in cells if isinstance(cell, _Varying)]
-    if len({cell.set for cell in varying}) <= 1:
-        return fold(cells)
-    by_set = [[cell.step for cell in varying if cell.set == each] for each in range(SETS)]
-    if function not in _OVER_SETS or by_set[0] != by_set[1] or len(varying) != SETS * len(by_set[0]):
-        raise Untraceable("the sets are not treated alike")
-    within = reduce(partial(recorder.apply, function), cast(list[Operand], by_set[0]))
-    if is_truth(within):
-        extreme = recorder.apply(_OVER_SETS[function], recorder.apply(np.where, within, 1.0, 0.0))
-        summary = recorder.apply(np.greater, extreme, 0.0)
-    else:
-        summary = recorder.apply(_OVER_SETS[function], within)
-    constants = [cell for cell in cells if not isinstance(cell, _Varying)]
-    return fold([_Varying(cast(Step, summary), None), *constants])

@@ -15,7 +15,8 @@ from optim.arrays import Columns
 Function = Callable[..., np.ndarray]
 
 _MOST_STEPS = 20_000  # more take too long to trace and to compile
-_NEUTRAL: dict[Function, float] = {np.add: 0, np.subtract: 0, np.multiply: 1, np.divide: 1}  # as the second operand
+# Second operands that change nothing. Adding 0 would change the sign of -0, and so that of 1 / -0.
+_NEUTRAL: dict[Function, str] = {np.subtract: "0.0", np.multiply: "1.0", np.divide: "1.0"}
 _COMMUTING = (np.add, np.multiply)
 
 
@@ -75,19 +76,17 @@ class Recorder:
     def apply(self, function: Function, *operands: Operand) -> Operand:
         if function in _COMMUTING and not isinstance(operands[0], Step):
             operands = operands[::-1]
-        if function in _NEUTRAL and operands[1] == _NEUTRAL[function]:
+        names = [each if isinstance(each, Step) else repr(each) for each in operands]  # so that nan equals nan
+        if function in _NEUTRAL and names[1] == _NEUTRAL[function]:
             return operands[0]
         if function is np.where and not isinstance(operands[0], Step):
             return operands[1] if operands[0] else operands[2]
-        key = (function, *(each if isinstance(each, Step) else repr(each) for each in operands))  # nan equals nan
+        key = (function, *names)
         if key in self._steps:
             return self._steps[key]
         value = function(*(value_of(operand, self._on_sample) for operand in operands))
-        kinds = {operand.is_summary for operand in operands if isinstance(operand, Step)}
-        if not kinds:
+        if not any(isinstance(operand, Step) for operand in operands):
             return value.item()
-        if len(kinds) > 1:
-            raise Untraceable("one set's value hangs on the others")
         if len(self._steps) == _MOST_STEPS:
             raise Untraceable("the steps are too many")
         step = Step(function, operands, value.dtype == np.bool_, is_summary=value.ndim == 0)
