@@ -36,7 +36,7 @@ def stand_in_among(*arrays: np.ndarray) -> np.ndarray | None:
 
 
 def has_more_sets(array: np.ndarray, count: int) -> bool:
-    """Along its last axis."""
+    """Along its last axis. A stand-in has very many."""
     return array.shape[-1] > count or stand_in_among(array) is not None
 
 

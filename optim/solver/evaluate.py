@@ -33,8 +33,7 @@ _BLOCKS_FOR_WORKERS = 16  # whose chunks are handed out at a time
 _CHUNK_SECONDS = 0.25
 _PARTS_PER_CHUNK = 20  # tuned: a plant of more takes longer chunks, since each has work to do for every part
 _WORTH_SORTING = 5e-5  # seconds for one set, above which repeated sets are sought and solved once
-_WORTH_TRACING = 3 * _BLOCK  # sets: tracing takes about as long as solving one block
-_MISSES_TO_SPARE = 1  # a tape is given up once it has missed half of the blocks, and so many more
+_WORTH_TRACING = 3 * _BLOCK  # sets: tracing takes about as long as solving one or two blocks
 _LARGE_ALLOCATION = 30_000_000  # bytes
 _LONGEST_VALUES = 200  # characters, of the parameter values in a message
 _ROUNDING = 4 * EPSILON  # tuned: of the arithmetic in a measure
@@ -209,25 +208,20 @@ class Evaluator:
         """Fill in the values and then the errors, for the spans that a tape can answer. Returns the others."""
         from optim.solver.tapes import traced_solve
 
-        solved_for = {name: changes[name] for name in self.needing_a_solve(changes)}
+        solved_for = self._solved_for(changes)
         if self.terms and (not solved_for or self.seconds(row_of(solved_for)) > _WORTH_SORTING):
             return spans
         traced = traced_solve(self.system, (self.settings, *self.measures), changes, self._solve_for_a_tape)
         if traced is None:
             return spans
-        missed: list[slice] = []
-        for index, rows in enumerate(spans):
-            if len(missed) > _MISSES_TO_SPARE + index / 2:
-                return missed + spans[index:]
-            block = pick_rows(changes, rows)
-            if (found := traced.replay(block)) is None:
-                missed.append(rows)
-                continue
-            for result, column in zip(results, found):
+        left = {rows.start: rows for rows in spans}
+        for rows, columns in traced.answers(changes, spans):
+            for result, column in zip(results, columns):
                 result[rows] = column
+            del left[rows.start]
             self.notes.add(traced.notes)
-            progress.advance(row_count(block))
-        return missed
+            progress.advance(row_count(pick_rows(changes, rows)))
+        return list(left.values())
 
     def _solve_for_a_tape(self, changes: Columns) -> tuple[list[Floats], Notes]:
         """It leaves this one as it is. An error past the tolerance would be read, and so is not traced."""
@@ -235,10 +229,12 @@ class Evaluator:
         fresh.worst_error = self.settings.tolerance
         solved = Solved([], Notes())
         if self.terms:
-            solved_for = {name: changes[name] for name in self.needing_a_solve(changes)}
-            solved = solve_terms(self.system, solved_for, self.terms, self.settings)
+            solved = solve_terms(self.system, self._solved_for(changes), self.terms, self.settings)
         measures = fresh.combine(self.system.values(changes), dict(zip(self.terms, solved.estimates))).values()
         return [*(each.value for each in measures), *(each.error for each in measures)], solved.notes
+
+    def _solved_for(self, changes: Columns) -> Columns:
+        return {name: changes[name] for name in self.needing_a_solve(changes)}
 
     def _by_size(self, changes: Columns) -> list[Index]:
         """The rows, in groups within which each list has one size."""
@@ -276,7 +272,7 @@ class Evaluator:
 
     def _split(self, block: Columns) -> _Split:
         sets = row_count(block)
-        changes = {name: block[name] for name in self.needing_a_solve(block)}
+        changes = self._solved_for(block)
         if row_count(changes) == 1:
             return _Split([changes], sets)
         seconds = self.seconds(row_of(changes))

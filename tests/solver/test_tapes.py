@@ -33,7 +33,9 @@ def replayed(monkeypatch):
 
 def around(model, names=None, seed=0):
     rng = np.random.default_rng(seed)
-    return {name: model.parameters[name] * rng.uniform(0.5, 1, SETS) for name in names or model.parameters if name != "n"}
+    return {
+        name: model.parameters[name] * rng.uniform(0.5, 1, SETS) for name in names or model.parameters if name != "n"
+    }
 
 
 def assert_as_in_small_batches(model, sets, **settings):
