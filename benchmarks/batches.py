@@ -36,6 +36,13 @@ def standby_alone(count: int) -> float:
     return min(best_of(lambda: optim.solve(model, sets, of=["availability", "profit"]), 1)[0] for _ in range(2))
 
 
+def standby_at_first(count: int) -> float:
+    """With the tracing, the loading of LLVM and the compiling, but without the imports that any solve needs."""
+    model, sets = _standby_sets(count)
+    optim.solve(model)
+    return best_of(lambda: optim.solve(model, sets, of=["availability", "profit"]), 1)[0]
+
+
 def standby() -> Iterator[Row]:
     for count, must in ((100_000, 1), (1_000_000, 10)):
         model, sets = _standby_sets(count)
@@ -48,6 +55,7 @@ def standby() -> Iterator[Row]:
         theirs, shares = best_of(lambda: np.linalg.solve(balance, np.eye(9)[0]))
         require(np.allclose(found.measures["availability"], shares[:, :5].sum(axis=1), rtol=1e-10), "availability")
         yield Row(f"{count:,} sets of cold-standby-duplicate", ours, "numpy.linalg.solve", theirs, must)
+    yield Row("  the first batch of a process", alone(standby_at_first, 10**6)[0], "numpy.linalg.solve", theirs)
     (small, less), (large, more) = alone(standby_alone, 10**6), alone(standby_alone, 10**7)
     yield Row("  growth: time", small, "10,000,000 sets", large)
     yield Row("  growth: peak memory", less, "10,000,000 sets (arrays: 1,221 MB)", more, unit="MB")
@@ -81,6 +89,12 @@ def pump_alone(count: int) -> float:
     return best_of(lambda: optim.solve("pump", sets))[0]
 
 
+def pump_at_first(count: int) -> float:
+    model, sets = optim.load("pump"), _pump_sets(count)
+    optim.solve(model)
+    return best_of(lambda: optim.solve(model, sets, of="profit"), 1)[0]
+
+
 def _pump_sets(count: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(0)
     return {
@@ -104,6 +118,7 @@ def pump() -> Iterator[Row]:
     theirs, values = best_of(lambda: list(map(one, *(column.tolist() for column in sets.values()))), 2)
     require(np.allclose(found.measures["profit"], values, rtol=1e-7), "the pump's profit")
     yield Row("100,000 sets of pump", ours, "a loop over quad", theirs, 150)
+    yield Row("  the first batch of a process", alone(pump_at_first, 10**5)[0], "a loop over quad", theirs)
     (small, less), (large, more) = alone(pump_alone, 10**5), alone(pump_alone, 10**6)
     yield Row("  growth: time, every measure", small, "1,000,000 sets", large)
     yield Row("  growth: peak memory", less, "1,000,000 sets", more, unit="MB")
