@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optim import limits
-from optim.arrays import Bools, Ints
+from optim.arrays import Bools, Index, Ints
 from optim.model.clocks import Clock
 from optim.model.spec import Rule
 from optim.statespace.graph import with_spare_row
+from optim.statespace.scope import smallest_type
 from optim.statespace.size_probe import surely_more_than
 from optim.statespace.space import Branch, Listing, Ring, Timer, TooManyStates, Unbounded
 from optim.statespace.state_index import StateIndex
@@ -48,8 +49,8 @@ class _Successors(NamedTuple):
 
     columns: Ints
     parents: Ints
-    is_possible: Bools
-    ends: Ints  # to be filled in with their numbers, where it is possible
+    is_possible: Bools  # by state in which it rings
+    ends: list[Ints]  # of its ring, to which their numbers are added
 
 
 class _Births(NamedTuple):
@@ -89,7 +90,7 @@ class _Explorer:
         return timers
 
     def run(self) -> Listing:
-        start = self.layout.start[:, None].copy()
+        start = _in_smallest_type(self.layout.start[:, None])
         self.stepper.sort(start)
         self.index.add(start, [])
         self.blocks.append(start)
@@ -103,7 +104,7 @@ class _Explorer:
             block = frontier.popleft()
             if block.shape[1] > width:
                 frontier.appendleft(block[:, width:])
-            block = block[:, :width].astype(np.int32)
+            block = np.ascontiguousarray(block[:, :width])
             new = self._expand(block, states_expanded)
             states_expanded += block.shape[1]
             blocks_expanded += 1
@@ -123,7 +124,7 @@ class _Explorer:
 
     def _check_size(self, depth: int) -> None:
         is_hopeless = False
-        if self.transitions > _PROBE_AFTER and not self.has_probed:
+        if self.transitions > _PROBE_AFTER and not self.has_probed and self.index.combinations > self.most_states:
             self.has_probed = True
             is_hopeless = surely_more_than(self.stepper, self.most_states)
         if is_hopeless or len(self.index) > self.most_states:
@@ -140,10 +141,13 @@ class _Explorer:
         enabled = list(self.stepper.enabled(block))
         self.running_copy.append(self._running_copies(enabled, block.shape[1]))
         parts = []
+        states = np.arange(first_state, first_state + block.shape[1], dtype=np.int32)
         for each in enabled:
             if each.rings.any():
-                parts += self._successors(each, block, first_state)
+                parts += self._successors(each, block, states)
         if not any(part.columns.size for part in parts):
+            for part in parts:
+                part.ends.append(np.full(len(part.is_possible), _IMPOSSIBLE, np.int32))
             return block[:, :0]
         successors = np.concatenate([part.columns for part in parts], axis=1)
         first_new_state = len(self.index)
@@ -153,7 +157,7 @@ class _Explorer:
         self.births.append(_Births(first_new_state, parents[new]))
         taken = 0
         for part in parts:
-            part.ends[part.is_possible] = numbers[taken : taken + len(part.parents)]
+            part.ends.append(_spread_out(numbers[taken : taken + len(part.parents)], part.is_possible))
             taken += len(part.parents)
         return successors.take(new, axis=1)
 
@@ -167,26 +171,25 @@ class _Explorer:
                 running[each.runs, timer] = each.copy or 0
         return running
 
-    def _successors(self, enabled: Enabled, block: Ints, first_state: int) -> list[_Successors]:
+    def _successors(self, enabled: Enabled, block: Ints, states: Ints) -> list[_Successors]:
         rule = enabled.rule
         ring = self.rings.setdefault((rule, enabled.copy), _RingParts())
-        ringing = np.flatnonzero(enabled.rings)
-        states = (ringing + first_state).astype(np.int32)
-        ring.states.append(states)
+        ringing = _where(enabled.rings)
+        ring.states.append(states[ringing])
         if enabled.multiplicity is not None:
             ring.multiplicity.append(enabled.multiplicity[ringing])
         parts = []
         for position, outcome in enumerate(rule.outcomes):
-            is_possible = self.stepper.is_possible(outcome, block, enabled.copy, enabled.rings)[ringing]
-            columns = block.take(ringing[is_possible], axis=1)
+            is_possible = self.stepper.is_possible(outcome, block, enabled.copy, enabled.rings)
+            moving = _where(enabled.rings & is_possible)
+            columns = block.copy() if isinstance(moving, slice) else block.take(moving, axis=1)
             if columns.size:
-                self.stepper.apply(rule, outcome, enabled.copy, columns)
+                columns = self.stepper.apply(rule, outcome, enabled.copy, columns)
             if orders := self.stepper.sort(columns):
-                moved_to = self._after_sorting(self.running_copy[-1][ringing[is_possible]], orders)
+                moved_to = self._after_sorting(self.running_copy[-1][moving].copy(), orders)
                 ring.moved_to.setdefault(position, []).append(moved_to)
-            ends = np.full(len(ringing), _IMPOSSIBLE, np.int32)
-            ring.ends.setdefault(position, []).append(ends)
-            parts.append(_Successors(columns, states[is_possible], is_possible, ends))
+            ends = ring.ends.setdefault(position, [])
+            parts.append(_Successors(columns, states[moving], is_possible[ringing], ends))
         return parts
 
     def _after_sorting(self, copies: Ints, orders: list[Ints]) -> Ints:
@@ -242,8 +245,22 @@ class _Explorer:
         return Listing(self.layout, columns, rings, src, dst, timers, running_copy != _NOT_RUNNING, moved_to)
 
 
+def _where(mask: Bools) -> Index:
+    """A slice if it is all true, so that nothing is gathered."""
+    places = mask.nonzero()[0]
+    return slice(None) if len(places) == len(mask) else places
+
+
+def _spread_out(numbers: Ints, is_possible: Bools) -> Ints:
+    if len(numbers) == len(is_possible):
+        return numbers
+    ends = np.full(len(is_possible), _IMPOSSIBLE, np.int32)
+    ends[is_possible] = numbers
+    return ends
+
+
 def _in_smallest_type(columns: Ints) -> Ints:
-    return columns.astype(np.min_scalar_type(-int(np.abs(columns).max()) - 1))
+    return columns.astype(smallest_type(int(np.abs(columns).max())))
 
 
 def _too_many(limit: int, what: str) -> TooManyStates:

@@ -35,6 +35,11 @@ class ReachabilityGraph:
         return self.timer[rings[self.carry[rings, self.timer[rings]]]]
 
 
+def on_every_edge(value: int, edges: int, dtype: DTypeLike) -> Ints:
+    """A read-only array that takes no memory."""
+    return np.broadcast_to(np.array(value, dtype), edges)
+
+
 def with_spare_row(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """An array over edges. The solver adds an edge of its own, and in a large model a copy would cost too much."""
     return np.empty((shape[0] + 1, *shape[1:]), dtype)[:-1]

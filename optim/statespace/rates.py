@@ -3,6 +3,7 @@
 The last axis of every array runs over parameter sets, and has length 1 where they do not differ.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -22,6 +23,7 @@ from optim.statespace.space import Space, Timer
 NO_LAW = -1
 PROBABILITY_ROUNDING = 1e-12  # by which one may lie outside [0, 1]
 SUM_ROUNDING = 1e-9  # by which their sum may miss 1
+_STATES_AT_ONCE = 32_768  # tuned: the steps of an expression then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -88,9 +90,27 @@ def changed_while_aged(where: str, clock: str, state: str = "") -> InputError:
 
 
 def _edge_weights(system: System, space: Space, parameters: Scope) -> Floats:
-    constant_rates: dict[str, Floats] = {}
+    edge_count = len(space.graph.src)
+    for_all_sets = with_spare_row((edge_count, 1), float)
     parts = []
-    for ring in space.rings:
+    for edges, value in _branch_weights(system, space, parameters):
+        if value.ndim == 2 and value.shape[1] == 1:  # put in its place at once, so that it is not held twice
+            for_all_sets[edges] = value
+            parts.append((edges, for_all_sets[edges]))
+        else:
+            parts.append((edges, value))
+    sets = max((value.shape[-1] for _, value in parts if value.ndim), default=1)
+    weight = for_all_sets if sets == 1 else with_spare_row((edge_count, sets), float)
+    while parts:  # each part is freed once it is copied
+        edges, value = parts.pop()
+        weight[edges] = value
+    return weight
+
+
+def _branch_weights(system: System, space: Space, parameters: Scope) -> Iterator[tuple[slice, Floats]]:
+    """Edges with their weights, which broadcast to (edges, sets)."""
+    constant_rates: dict[str, Floats] = {}
+    for ring in (piece for whole in space.rings for piece in whole.pieces(_STATES_AT_ONCE)):
         clock = system.clocks[ring.rule.clock]
         scope = space.scope(system, parameters, ring.states).for_copy(ring.copy)
         if not clock.is_exponential:
@@ -109,13 +129,7 @@ def _edge_weights(system: System, space: Space, parameters: Scope) -> Floats:
             value = rate if chance is None else rate * chance
             if branch.pick is not None and value.ndim == 2 and len(value) > 1:
                 value = value[branch.pick]
-            parts.append((branch.edges, value))
-    sets = max((value.shape[-1] for _, value in parts if value.ndim), default=1)
-    weight = with_spare_row((len(space.graph.src), sets), float)
-    while parts:  # each part is freed once it is copied
-        edges, value = parts.pop()
-        weight[edges] = value
-    return weight
+            yield branch.edges, value
 
 
 def _edge_shares(system: System, space: Space, parameters: Scope) -> dict[int, Floats]:

@@ -98,6 +98,11 @@ def whole_numbers(name: str, value: Value) -> Value:
     return np.clip(value, -2 * limits.VARIABLE, 2 * limits.VARIABLE)
 
 
+def smallest_type(largest: int) -> np.dtype[np.integer]:
+    """For slots whose values reach this far from zero, either way."""
+    return np.min_scalar_type(-largest - 1)
+
+
 def lay_out(system: System, parameters: Scope) -> Layout:
     if not system.variables:
         return Layout({}, np.array([system.states.index(str(system.spec.start))], np.int32))

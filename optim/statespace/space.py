@@ -11,7 +11,7 @@ from optim.expressions.evaluate import Scope
 from optim.model.clocks import Clock, keeps_age
 from optim.model.spec import Outcome, Rule
 from optim.model.system import System
-from optim.statespace.graph import NO_TIMER, ReachabilityGraph, with_spare_row
+from optim.statespace.graph import NO_TIMER, ReachabilityGraph, on_every_edge
 from optim.statespace.scope import Layout, StateScope, state_name
 
 
@@ -31,6 +31,15 @@ class Branch:
     edges: slice
     pick: Ints | None = None  # those of its ring's states in which it can happen, if not all
 
+    def within(self, states: slice) -> "Branch":
+        """For this span of its ring's states."""
+        first, stop = states.start, states.stop
+        pick = self.pick
+        if pick is not None:
+            first, stop = np.searchsorted(pick, [first, stop]).tolist()
+            pick = pick[first:stop] - states.start
+        return Branch(self.outcome, slice(self.edges.start + first, self.edges.start + stop), pick)
+
 
 @dataclass(frozen=True)
 class Ring:
@@ -42,6 +51,17 @@ class Ring:
     branches: list[Branch]
     multiplicity: Ints | None = None  # by state: how many lumped copies it stands for
     chance: Floats | None = None  # by state: that its option is taken, under a policy that mixes
+
+    def pieces(self, most_states: int) -> Iterator["Ring"]:
+        if len(self.states) <= most_states:
+            yield self
+            return
+        for first in range(0, len(self.states), most_states):
+            span = slice(first, min(first + most_states, len(self.states)))
+            branches = [branch.within(span) for branch in self.branches]
+            multiplicity = None if self.multiplicity is None else self.multiplicity[span]
+            chance = None if self.chance is None else self.chance[span]
+            yield Ring(self.rule, self.copy, self.states[span], branches, multiplicity, chance)
 
 
 @dataclass(frozen=True)
@@ -71,7 +91,7 @@ class Listing:
 @dataclass(frozen=True, eq=False)
 class Space:
     layout: Layout
-    columns: Ints  # (slots, states)
+    columns: Ints  # (slots, states), in as narrow a type as holds them
     rings: list[Ring]
     timers: list[Timer]
     graph: ReachabilityGraph
@@ -82,9 +102,8 @@ class Space:
         return self.graph.size - int(self.graph.vanishing.sum())
 
     def scope(self, system: System, parameters: Scope, states: Ints | None = None) -> StateScope:
-        size = self.columns.shape[1]
-        if states is not None and len(states) == size and (states[1:] > states[:-1]).all():
-            states = None  # all of them, in their order, need no copy
+        if states is not None and _are_consecutive(states):  # they need no copy
+            return StateScope(system, self.layout, parameters, self.columns[:, states[0] : states[-1] + 1])
         return StateScope(system, self.layout, parameters, self.columns, states)
 
     def branches(self) -> Iterator[tuple[Ring, Branch]]:
@@ -103,15 +122,21 @@ class Space:
         return state_name(system, self.layout, self.columns[:, state])
 
 
+def _are_consecutive(states: Ints) -> bool:
+    return len(states) > 1 and states[-1] - states[0] == len(states) - 1 and bool((states[1:] > states[:-1]).all())
+
+
 def assemble(system: System, listing: Listing) -> Space:
     """Work out, for each edge, which timer rings and which ones keep their age."""
     vanishing = np.zeros(listing.columns.shape[1], bool)
-    ringing_timer = with_spare_row(listing.src.shape, np.int16)
-    ringing_timer[:] = NO_TIMER
+    ringing_timer = on_every_edge(NO_TIMER, len(listing.src), np.int16)
+    if listing.timers:
+        ringing_timer = ringing_timer.copy()
     carry = np.zeros((len(listing.src), len(listing.timers)), bool)
     for ring in listing.rings:
         clock = system.clocks[ring.rule.clock]
-        vanishing[ring.states] |= clock.is_instant
+        if clock.is_instant:
+            vanishing[ring.states] = True
         for branch in ring.branches:
             for index in range(len(listing.timers)):
                 rang, carry[branch.edges, index] = _effect_on_timer(listing, index, clock, ring.copy, branch)

@@ -13,7 +13,7 @@ from optim.expressions.tree import TRUE, Assignment, Node
 from optim.model.clocks import Clock
 from optim.model.spec import Outcome, Rule
 from optim.model.system import System
-from optim.statespace.scope import Layout, StateScope, state_name, whole_numbers
+from optim.statespace.scope import Layout, StateScope, smallest_type, state_name, whole_numbers
 from optim.statespace.space import Unbounded
 from optim.statespace.structural_zeros import guards_of
 
@@ -86,10 +86,10 @@ class Stepper:
         return np.broadcast_to(holds, within.shape)
 
     def apply(self, rule: Rule, outcome: Outcome, copy: int | None, columns: Ints) -> Ints:
-        """Changes `columns`, and returns it."""
+        """Returns `columns`, changed in place; or a copy in a wider type, if a value needs that."""
         with located(rule.where):
             for assignment in outcome.assignments:
-                self._assign(rule, assignment, self.scope(columns, copy), columns[self.layout.slots[assignment.name]])
+                columns = self._assign(rule, assignment, copy, columns)
         return columns
 
     def sort(self, columns: Ints) -> list[Ints]:
@@ -122,23 +122,29 @@ class Stepper:
         fix = "Add one without a when, or narrow the rule's own when."
         return InputError(f"in the state {state} the rule applies, but no option of its choice does. {fix}", rule.where)
 
-    def _assign(self, rule: Rule, assignment: Assignment, scope: StateScope, rows: Ints) -> None:
+    def _assign(self, rule: Rule, assignment: Assignment, copy: int | None, columns: Ints) -> Ints:
         name = assignment.name
+        size = self.layout.size(name)
+        scope = self.scope(columns, copy)
         value = whole_numbers(name, evaluate(assignment.value, scope))
-        if is_list(value) and (assignment.position or shape_of(value) != (len(rows),)):
+        if is_list(value) and (assignment.position or shape_of(value) != (size,)):
             raise InputError(f"{name} cannot take a list of {in_words(value)} values here.")
         if value.ndim:
             value = value[..., 0]  # the only parameter set
-        if np.abs(value).max() > limits.VARIABLE:
+        largest = int(np.abs(value).max())
+        if largest > limits.VARIABLE:
             raise unbounded(rule, name)
+        columns = columns.astype(np.promote_types(columns.dtype, smallest_type(largest)), copy=False)
+        rows = columns[self.layout.slots[name]]
         if assignment.position is None:
             rows[:] = value
-            return
-        element = positions(name, len(rows), evaluate(assignment.position, scope))
+            return columns
+        element = positions(name, size, evaluate(assignment.position, scope))
         if element.size == 1:
             rows[element.item()] = value
         else:
             rows[element[:, 0], np.arange(len(element))] = value
+        return columns
 
     def _copies(self, clock: Clock, multiplicities: Ints | None) -> list[int | None]:
         if clock.each is None:

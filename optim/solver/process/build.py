@@ -12,7 +12,7 @@ from optim.solver.process.process import NO_AGE, AgeGraph, Process, ProcessRewar
 from optim.solver.process.shares import shares_handed_on
 from optim.solver.process.vanishing import eliminate_vanishing
 from optim.solver.signals import NotApplicable, common_column
-from optim.statespace.graph import NO_TIMER, ReachabilityGraph, appended
+from optim.statespace.graph import NO_TIMER, ReachabilityGraph, appended, on_every_edge
 from optim.statespace.rates import NO_LAW, Rates
 from optim.statespace.rewards import EntryReward, ImpulseReward, RateReward, Reward
 
@@ -109,7 +109,8 @@ def _until_stopped(
     runs &= runs[~reachability.vanishing].any(axis=0)
     src = appended(reachability.src, origin)
     dst = appended(reachability.dst, 0)
-    timer = appended(reachability.timer, NO_TIMER)
+    has_timers = runs.shape[1] > 0
+    timer = appended(reachability.timer, NO_TIMER) if has_timers else on_every_edge(NO_TIMER, len(src), np.int16)
     state = np.arange(origin, dtype=np.int32)
     behind = None
     if stop.states is not None:
@@ -128,7 +129,7 @@ def _until_stopped(
         timer = timer[behind]
         state = state[is_reached[:origin]]
     runs = runs[state]
-    return AgeGraph(state, np.zeros_like(runs), runs, src, dst, timer, np.full(len(src), NO_AGE, np.int8)), behind
+    return AgeGraph(state, np.zeros_like(runs), runs, src, dst, timer, on_every_edge(NO_AGE, len(src), np.int8)), behind
 
 
 def _on_skeleton(reward: ImpulseReward, behind: Ints | None, edge_count: int) -> ImpulseReward:
