@@ -12,9 +12,11 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.numerics.gth_banded import LEAST_WEIGHT
-from optim.numerics.jit import compiled
+from optim.numerics.jit import compiled, inlined
+from optim.numerics.value_codes import coded
 
 LIGHT_DAMPING = 0.02  # tuned: the share of the old value that is kept, so that a periodic chain does not go round
+_LEAST_SHARE = 0.5  # of the value that balances a node; over-relaxation stops there, so that weights stay positive
 
 
 @dataclass
@@ -23,22 +25,28 @@ class SparseChain:
 
     starts: Ints  # (nodes + 1,): where each node's entering edges begin
     src: Ints
-    weight: Floats
+    values: Floats  # the weights: by edge, or by code if there are codes
     outflow: Floats  # (nodes,)
+    codes: Ints | None = None  # by edge. Most models have few distinct rates, and a sweep then reads half the memory
 
     @classmethod
     def of(cls, size: int, src: Ints, dst: Ints, weight: Floats) -> "SparseChain":
-        starts = np.zeros(size + 2, np.int64)
-        sorted_src = np.empty(len(src), np.uint32)
-        sorted_weight = np.empty(len(src))
         outflow = np.zeros(size)
-        _sort_by_entry(src, dst, weight, starts, sorted_src, sorted_weight, outflow)
-        edges = starts[size]
-        return cls(starts[:-1], sorted_src[:edges], sorted_weight[:edges], outflow)
+        _add_outflows(src, dst, weight, outflow)
+        short = coded(weight)
+        if short is None:
+            starts, sorted_src, sorted_weight = _by_entry(size, src, dst, weight)
+            return cls(starts, sorted_src, sorted_weight, outflow)
+        starts, sorted_src, sorted_codes = _by_entry(size, src, dst, short.codes)
+        return cls(starts, sorted_src, short.table, outflow, sorted_codes)
 
     @property
     def size(self) -> int:
         return len(self.outflow)
+
+    @cached_property
+    def weight(self) -> Floats:
+        return self.values if self.codes is None else self.values[self.codes]
 
     @cached_property
     def dst(self) -> Ints:
@@ -51,38 +59,70 @@ class SparseChain:
         return chain
 
     def sweep(self, x: Floats, backward: bool = False, damping: float = LIGHT_DAMPING) -> None:
-        """Changes `x` (nodes, 2)."""
-        _sweep(self.starts, self.src, self.weight, self.outflow, x, backward, damping)
+        """Changes `x` (nodes, 2). A damping below zero is over-relaxation."""
+        _sweep(self.starts, self.src, self.values, self.codes, self.outflow, x, backward, damping)
+
+
+def _by_entry(size: int, src: Ints, dst: Ints, labels: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:
+    """The starts, sources and labels of the edges that are no loops."""
+    starts = np.zeros(size + 2, np.uint32)
+    sorted_src = np.empty(len(src), np.uint32)
+    sorted_labels = np.empty_like(labels)
+    _sort_by_entry(src, dst, labels, starts, sorted_src, sorted_labels)
+    edges = starts[size]
+    return starts[:-1], sorted_src[:edges], sorted_labels[:edges]
+
+
+@compiled
+def _add_outflows(src: Ints, dst: Ints, weight: Floats, outflow: Floats) -> None:
+    for edge in range(len(src)):
+        if src[edge] != dst[edge]:
+            outflow[np.uint32(src[edge])] += weight[edge]
 
 
 @compiled
 def _sort_by_entry(
-    src: Ints, dst: Ints, weight: Floats, starts: Ints, sorted_src: Ints, sorted_weight: Floats, outflow: Floats
+    src: Ints, dst: Ints, labels: np.ndarray, starts: Ints, sorted_src: Ints, sorted_labels: np.ndarray
 ) -> None:
     """A counting sort. Counts are kept two places on, so that filling in moves each start to where it belongs."""
     for edge in range(len(src)):
-        starts[dst[edge] + 2] += src[edge] != dst[edge]
+        starts[np.uint32(dst[edge] + 2)] += src[edge] != dst[edge]
     for node in range(1, len(starts)):
         starts[node] += starts[node - 1]
     for edge in range(len(src)):
         if src[edge] != dst[edge]:
-            place = starts[dst[edge] + 1]
-            starts[dst[edge] + 1] += 1
+            cursor = np.uint32(dst[edge] + 1)
+            place = starts[cursor]
+            starts[cursor] += 1
             sorted_src[place] = src[edge]
-            sorted_weight[place] = weight[edge]
-            outflow[src[edge]] += weight[edge]
+            sorted_labels[place] = labels[edge]
 
 
 @compiled
-def _sweep(starts: Ints, src: Ints, weight: Floats, outflow: Floats, x: Floats, backward: bool, damping: float) -> None:
+def _sweep(
+    starts: Ints,
+    src: Ints,
+    values: Floats,
+    codes: Ints | None,
+    outflow: Floats,
+    x: Floats,
+    backward: bool,
+    damping: float,
+) -> None:
     size = len(outflow)
     for step in range(size):
-        node = size - 1 - step if backward else step
+        node = np.uint32(size - 1 - step if backward else step)  # unsigned indices need no wrapping
         first = 0.0
         second = 0.0
-        for edge in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):  # unsigned indices need no wrapping
-            first += weight[edge] * x[src[edge], 0]
-            second += weight[edge] * x[src[edge], 1]
-        share = (1 - damping) / max(outflow[node], LEAST_WEIGHT)
-        x[node, 0] = max(first * share + damping * x[node, 0], LEAST_WEIGHT)
-        x[node, 1] = max(second * share + damping * x[node, 1], LEAST_WEIGHT)
+        for edge in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+            weight = values[edge] if codes is None else values[codes[edge]]
+            first += weight * x[src[edge], 0]
+            second += weight * x[src[edge], 1]
+        share = 1 / max(outflow[node], LEAST_WEIGHT)
+        x[node, 0] = _relaxed(x[node, 0], first * share, damping)
+        x[node, 1] = _relaxed(x[node, 1], second * share, damping)
+
+
+@inlined
+def _relaxed(old: float, balanced: float, damping: float) -> float:
+    return max((1 - damping) * balanced + damping * old, _LEAST_SHARE * balanced, LEAST_WEIGHT)

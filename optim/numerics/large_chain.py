@@ -1,6 +1,6 @@
 """Stationary weights of large chains: banded elimination where the band is narrow, and iteration where it is not.
 
-Both only add, multiply and divide positive numbers, so rare states keep their digits.
+Neither lets numbers cancel, so rare states keep their digits.
 
 In an iteration, a small step proves nothing: a slow mode keeps whatever the start gave it. So two far-apart starts x
 and y are run. They give that mode different amounts, and go on disagreeing until it has died out. Their gap is
@@ -19,6 +19,7 @@ from optim.numerics.gauss_seidel import LIGHT_DAMPING, SparseChain
 from optim.numerics.gth_banded import solve_banded
 from optim.numerics.jit import compiled
 from optim.numerics.multilevel import AndersonAcceleration, MultilevelAggregation
+from optim.numerics.over_relaxation import OverRelaxation
 
 # The error, tuned against product forms.
 _ERROR_PER_GAP = 10
@@ -31,9 +32,10 @@ _NEGLIGIBLE_WEIGHT = 1e-200
 _QUICK_BAND_WORK = 2e7  # up to which sweeps are not even tried
 _MOST_BAND_WORK = 3e10
 _MOST_BAND_CELLS = 6e7
-_PLAIN_SWEEPS = 4  # in a round, which ends with a damped one
+_SWEEPS = 5  # in a round, of which the last is damped
 _FEWEST_ROUNDS, _MOST_ROUNDS = 7, 119
-_SHRINKING = 0.6  # the gap must shrink to this share in three rounds, or sweeps have stalled
+_STALL_ROUNDS = 3  # in so many, the gap must shrink to the next share, or sweeps have stalled
+_SHRINKING = 0.6
 _MULTILEVEL_WORK = 2e10  # transitions visited, before giving up
 _VISITS_PER_CYCLE = 40  # of each transition
 _FEWEST_CYCLES, _MOST_CYCLES = 20, 600
@@ -93,12 +95,16 @@ def iterate(chain: SparseChain, tolerance: float, persist: bool) -> tuple[Floats
 
 def _sweep_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> list[float]:
     gaps: list[float] = []
+    relaxation = OverRelaxation(_SWEEPS, _SHRINKING ** (1 / _STALL_ROUNDS))
     while len(gaps) < _MOST_ROUNDS:
-        for _ in range(_PLAIN_SWEEPS):
-            chain.sweep(x, damping=0.0)
+        for _ in range(_SWEEPS - 1):
+            chain.sweep(x, damping=1 - relaxation.omega)
         chain.sweep(x, damping=LIGHT_DAMPING)
         gaps.append(_normalise_and_measure_gap(x))
-        if len(gaps) >= _FEWEST_ROUNDS and not wanted < gaps[-1] < _SHRINKING * gaps[-4]:
+        relaxation.adapt(gaps)
+        can_be_judged = len(gaps) >= max(_FEWEST_ROUNDS, relaxation.changed_after + _STALL_ROUNDS)
+        has_stalled = can_be_judged and not gaps[-1] < _SHRINKING * gaps[-1 - _STALL_ROUNDS]
+        if has_stalled or (len(gaps) >= _FEWEST_ROUNDS and gaps[-1] <= wanted):
             break
     return gaps
 

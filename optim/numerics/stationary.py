@@ -18,6 +18,7 @@ from optim.numerics.gth import IrreducibleChain
 
 ZERO_TIME = "the model can go round for ever in zero time. Give a clock in the loop a time above zero."
 _FINAL_ROUNDING = 1e-15  # derived: of the few operations after the stationary weights
+_MANY_EDGES = 500_000  # with so many, a chain is solved by compiled loops, so loading them costs nothing more
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,8 @@ class Chain:
     def _classify(self, present: Bools | None) -> _Classes:
         src = self.src if present is None else self.src[present]
         dst = self.dst if present is None else self.dst[present]
+        if len(src) >= _MANY_EDGES and (classes := self._with_one_class(src, dst, present)):
+            return classes
         label = components(self.size, src, dst)
         crossing = np.flatnonzero(label[src] != label[dst])
         left = label[src[crossing]]
@@ -118,6 +121,15 @@ class Chain:
         is_transient = (is_reached & ~is_closed)[label]
         approach = self._approach(is_transient, label, np.concatenate([larger, label[absorbing]]), present)
         return _Classes(closed, absorbing, passed, approach)
+
+    def _with_one_class(self, src: Ints, dst: Ints, present: Bools | None) -> _Classes | None:
+        """The usual case, if it can be shown quickly."""
+        from optim.numerics.closed_class import only_closed_class
+
+        inside = only_closed_class(self.size, src, dst)
+        if inside is None or np.count_nonzero(inside) == 1:
+            return None
+        return _Classes([self._closed_class(inside, present)], np.empty(0, int), np.flatnonzero(~inside), None)
 
     def _edges_from(self, nodes: Bools, present: Bools | None) -> Bools:
         leaving = nodes[self.src]
@@ -161,7 +173,7 @@ def _chances_of_ending(classes: _Classes, weight: Floats, tolerance: float) -> t
 
 def _where(mask: Bools) -> Index:
     """As a slice if it is a prefix, so that nothing is copied."""
-    count = int(mask.sum())
+    count = int(np.count_nonzero(mask))
     if mask[:count].all():
         return slice(count)
     return np.flatnonzero(mask)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
+from optim.numerics.gth_dense import solve_dense
+
 
 class Known(NamedTuple):
     size: int
@@ -54,3 +56,33 @@ def independent_queues(length, rates):
 def relative_error(weights, known):
     """The worst of any node, however rare."""
     return np.abs(weights / weights.sum() / known.stationary - 1).max()
+
+
+def cycling_units(rates):
+    """One unit for each row of `rates`, which goes round its stages. It is in each as long as 1 / rate."""
+    units, stages = rates.shape
+    node = np.arange(stages**units)
+    src, dst, weight = [], [], []
+    stationary = np.ones(len(node))
+    for unit, own in enumerate(rates):
+        stage = node // stages**unit % stages
+        src.append(node)
+        dst.append(node + ((stage + 1) % stages - stage) * stages**unit)
+        weight.append(own[stage])
+        stationary /= own[stage]
+    return Known(len(node), *map(np.concatenate, (src, dst, weight)), stationary / stationary.sum())
+
+
+def nearly_decomposable(rng, coupling, groups=4, members=60):
+    """Random chains, joined in a ring by weak edges. The answer is from dense elimination without subtraction."""
+    size = groups * members
+    node = np.arange(size)
+    first = node - node % members
+    heads = node[::members]
+    src = np.concatenate([node, node, node, heads])
+    chords = [first + rng.integers(members, size=size) for _ in range(2)]
+    dst = np.concatenate([first + (node + 1) % members, *chords, np.roll(heads, -1)])
+    weight = 10 ** rng.uniform(-1, 1, len(src))
+    weight[-groups:] *= coupling
+    stationary = solve_dense(size, src, dst, weight, 0)
+    return Known(size, src, dst, weight, stationary / stationary.sum())

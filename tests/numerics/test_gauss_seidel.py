@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
 
+from optim.numerics import gauss_seidel
 from optim.numerics.gauss_seidel import SparseChain
 
 from .chains import by_null_space, generator, random_chain, relative_error
 
 
 @pytest.mark.parametrize("backward", [False, True])
-def test_a_sweep_is_one_triangular_solve(backward):
+@pytest.mark.parametrize("has_codes", [False, True])
+def test_a_sweep_is_one_triangular_solve(backward, has_codes, monkeypatch):
+    if not has_codes:
+        monkeypatch.setattr(gauss_seidel, "coded", lambda values: None)
     known = random_chain(12)
     balance = generator(*known[:4]).T
     updated = np.triu(balance) if backward else np.tril(balance)
@@ -25,6 +29,12 @@ def test_damping_settles_a_periodic_chain():
     for _ in range(2_000):
         chain.sweep(x)
     assert relative_error(x[:, 0], known) < 1e-12
+
+
+def test_over_relaxation_keeps_weights_well_above_zero():
+    x = np.array([[1e9, 1e9], [1.0, 1.0]])
+    SparseChain.of(2, np.array([0, 1]), np.array([1, 0]), np.ones(2)).sweep(x, damping=-0.25)
+    assert x.min() > 0.1
 
 
 def test_new_weights_give_new_outflows():
