@@ -15,7 +15,7 @@ _MOST_PASSES = 8  # for each of the two sets; more would cost about as much as t
 
 def only_closed_class(size: int, src: Ints, dst: Ints) -> Bools | None:
     """By node: whether it is in that class. None if a few passes do not show that there is only one."""
-    pivot = int(dst.max())  # states are numbered as they are found, and the last is seldom a transient one
+    pivot = int(dst.max(initial=0))  # states are numbered as they are found, and the last is seldom a transient one
     leads_to_pivot = _reached(size, dst, src, pivot)
     if leads_to_pivot is None or not leads_to_pivot.all():
         return None

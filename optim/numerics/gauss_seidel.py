@@ -1,7 +1,7 @@
 """Gauss-Seidel sweeps for the stationary weights of a chain.
 
 A sweep sets, node by node,  x_j = sum_i x_i w_ij / sum_k w_jk.  Two vectors are swept side by side, as the columns of
-one array, because `large_chain` takes their gap for the error.
+one array, because `convergence` takes their gap for the error.
 """
 
 from dataclasses import dataclass

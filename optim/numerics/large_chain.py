@@ -1,10 +1,7 @@
 """Stationary weights of large chains: banded elimination where the band is narrow, and iteration where it is not.
 
-Neither lets numbers cancel, so rare states keep their digits.
-
-In an iteration, a small step proves nothing: a slow mode keeps whatever the start gave it. So two far-apart starts x
-and y are run. They give that mode different amounts, and go on disagreeing until it has died out. Their gap is
-Hilbert's projective distance,  log(max(x / y) / min(x / y)).
+Neither lets numbers cancel, so rare states keep their digits. An iteration runs two far-apart starts, from which
+`convergence` tells its error.
 """
 
 from functools import cached_property
@@ -15,9 +12,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from optim.arrays import Floats, Ints
+from optim.numerics.convergence import Convergence
 from optim.numerics.gauss_seidel import LIGHT_DAMPING, SparseChain
 from optim.numerics.gth_banded import solve_banded
-from optim.numerics.jit import compiled
 from optim.numerics.multilevel import AndersonAcceleration, MultilevelAggregation
 from optim.numerics.over_relaxation import OverRelaxation
 
@@ -26,7 +23,6 @@ _ERROR_PER_GAP = 10
 _GAPS_PER_TOLERANCE = 30  # so that the error comes out at a third of the tolerance
 _SMALLEST_GAP = 2e-14  # rounding
 _START_SPREAD = 6  # the standard deviation of the second start's logarithm
-_NEGLIGIBLE_WEIGHT = 1e-200
 
 # The effort, tuned for speed.
 _QUICK_BAND_WORK = 2e7  # up to which sweeps are not even tried
@@ -87,63 +83,49 @@ def iterate(chain: SparseChain, tolerance: float, persist: bool) -> tuple[Floats
     x = np.ones((chain.size, 2))
     x[:, 1] = np.exp(_START_SPREAD * np.random.default_rng(0).standard_normal(chain.size))
     wanted = max(tolerance / _GAPS_PER_TOLERANCE, _SMALLEST_GAP)
-    gaps = _sweep_until_stalled(chain, x, wanted)
-    if gaps[-1] > wanted and persist:
-        gaps = _cycle_until_stalled(chain, x, wanted)
-    return x[:, 0].copy(), _ERROR_PER_GAP * gaps[-1]
+    distance = _sweep_until_stalled(chain, x, wanted)
+    if distance > wanted and persist:
+        distance = _cycle_until_stalled(chain, x, wanted)
+    return x[:, 0].copy(), _ERROR_PER_GAP * distance
 
 
-def _sweep_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> list[float]:
-    gaps: list[float] = []
+def _sweep_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> float:
+    progress = Convergence(x)
+    gaps = progress.gaps
     relaxation = OverRelaxation(_SWEEPS, _SHRINKING ** (1 / _STALL_ROUNDS))
-    while len(gaps) < _MOST_ROUNDS:
+    for rounds in range(1, _MOST_ROUNDS + 1):
         for _ in range(_SWEEPS - 1):
             chain.sweep(x, damping=1 - relaxation.omega)
         chain.sweep(x, damping=LIGHT_DAMPING)
-        gaps.append(_normalise_and_measure_gap(x))
+        progress.normalise_and_measure(x)
         relaxation.adapt(gaps)
-        can_be_judged = len(gaps) >= max(_FEWEST_ROUNDS, relaxation.changed_after + _STALL_ROUNDS)
+        if rounds < _FEWEST_ROUNDS:
+            continue
+        can_be_judged = rounds >= relaxation.changed_after + _STALL_ROUNDS
         has_stalled = can_be_judged and not gaps[-1] < _SHRINKING * gaps[-1 - _STALL_ROUNDS]
-        if has_stalled or (len(gaps) >= _FEWEST_ROUNDS and gaps[-1] <= wanted):
+        if progress.distance <= wanted or has_stalled:
             break
-    return gaps
+    return progress.distance
 
 
-def _cycle_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> list[float]:
+def _cycle_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> float:
     aggregation = MultilevelAggregation(chain, x[:, 0])
     acceleration = AndersonAcceleration()
     cycles = int(np.clip(_MULTILEVEL_WORK / (_VISITS_PER_CYCLE * len(chain.src)), _FEWEST_CYCLES, _MOST_CYCLES))
-    gaps = []
+    progress = Convergence(x)
+    gaps = progress.gaps
     for cycle in range(cycles):
         log_before = np.log(x)
         aggregation.cycle(x)
-        gaps.append(_normalise_and_measure_gap(x))
-        if gaps[-1] <= wanted or (cycle > 2 * _STALL_CYCLES and _has_stalled(gaps)):
+        progress.normalise_and_measure(x)
+        if progress.distance <= wanted or (cycle > 2 * _STALL_CYCLES and _has_stalled(gaps)):
             break
         if gaps[-1] < 1:  # further off, the steps are too far from linear to be mixed
             x[:] = acceleration.next(log_before, np.log(x))
-    return gaps
+    return progress.distance
 
 
 def _has_stalled(gaps: list[float]) -> bool:
     recent = gaps[-_STALL_CYCLES:]
     earlier = gaps[-2 * _STALL_CYCLES : -_STALL_CYCLES]
     return min(recent) > _STALL_FACTOR * min(earlier)
-
-
-def _normalise_and_measure_gap(x: Floats) -> float:
-    return float(np.log(_normalised_spread(x, x[:, 0].sum(), x[:, 1].sum())))
-
-
-@compiled
-def _normalised_spread(x: Floats, first_sum: float, second_sum: float) -> float:
-    """Divides each column by its sum. Returns the largest ratio of the two over the least; nan if any is."""
-    least = np.inf
-    largest = 0.0
-    for node in range(len(x)):
-        x[node, 0] /= first_sum
-        x[node, 1] /= second_sum
-        ratio = (x[node, 0] + _NEGLIGIBLE_WEIGHT) / (x[node, 1] + _NEGLIGIBLE_WEIGHT)
-        least = np.minimum(least, ratio)
-        largest = np.maximum(largest, ratio)
-    return largest / least

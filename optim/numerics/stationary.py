@@ -18,7 +18,7 @@ from optim.numerics.gth import IrreducibleChain
 
 ZERO_TIME = "the model can go round for ever in zero time. Give a clock in the loop a time above zero."
 _FINAL_ROUNDING = 1e-15  # derived: of the few operations after the stationary weights
-_MANY_EDGES = 500_000  # with so many, a chain is solved by compiled loops, so loading them costs nothing more
+_MANY_NODES = 20_000  # with so many, a chain is solved by compiled loops, so loading them costs nothing more
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Chain:
     def _classify(self, present: Bools | None) -> _Classes:
         src = self.src if present is None else self.src[present]
         dst = self.dst if present is None else self.dst[present]
-        if len(src) >= _MANY_EDGES and (classes := self._with_one_class(src, dst, present)):
+        if self.size >= _MANY_NODES and (classes := self._with_one_class(src, dst, present)):
             return classes
         label = components(self.size, src, dst)
         crossing = np.flatnonzero(label[src] != label[dst])

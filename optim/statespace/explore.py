@@ -202,12 +202,12 @@ class _Explorer:
 
     def _path_to_newest(self) -> Ints:
         """(slots, steps), as far back as it is remembered."""
-        columns = np.concatenate(self.blocks, axis=1).astype(np.int64)
+        columns = np.concatenate(self.blocks, axis=1)
         path = [columns.shape[1] - 1]
         for first_state, parents in reversed(self.births):
             if first_state <= path[-1] < first_state + len(parents):
                 path.append(int(parents[path[-1] - first_state]))
-        return columns[:, path[::-1]]
+        return columns[:, path[::-1]].astype(np.int64)
 
     def _listing(self) -> Listing:
         src = with_spare_row((self.transitions,), np.int32)

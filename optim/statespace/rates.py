@@ -23,7 +23,7 @@ from optim.statespace.space import Space, Timer
 NO_LAW = -1
 PROBABILITY_ROUNDING = 1e-12  # by which one may lie outside [0, 1]
 SUM_ROUNDING = 1e-9  # by which their sum may miss 1
-_STATES_AT_ONCE = 32_768  # tuned: the steps of an expression then stay in the processor's cache
+_STATES_AT_ONCE = 32_768  # so that the steps of an expression stay in the processor's cache
 
 
 @dataclass(frozen=True)

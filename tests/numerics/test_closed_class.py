@@ -36,7 +36,7 @@ def test_visit_rates_are_those_from_strong_components(monkeypatch):
         src, dst = random_graph(seed)
         weight = np.random.default_rng(seed).choice([0, 1, 2, 3, 4, 5.0], (len(src), 2))
         rates = []
-        for many_edges in (1, np.inf):
-            monkeypatch.setattr(stationary, "_MANY_EDGES", many_edges)
+        for many_nodes in (1, np.inf):
+            monkeypatch.setattr(stationary, "_MANY_NODES", many_nodes)
             rates.append(Chain(SIZE, src, dst, 0).visit_rates(weight, np.ones((SIZE, 1)), 1e-9)[0])
         assert rates[0] == pytest.approx(rates[1], rel=1e-12)

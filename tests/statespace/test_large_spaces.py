@@ -18,7 +18,7 @@ def queues(length):
             "service": {"after": "exponential(rate=serve if x[i] > 1 else serve / 2)", "each": "x"},
         },
         "rules": [
-            {"on": "arrival", "outcomes": [{"p": joins, "then": "x[i] = x[i] + 1"}, {"p": f"x[i] / {length}"}]},
+            {"on": "arrival", "then": [{"p": joins, "then": "x[i] = x[i] + 1"}, {"p": f"x[i] / {length}"}]},
             {"on": "service", "when": "x[i] > 0", "then": "x[i] = x[i] - 1"},
         ],
         "measures": {"waiting": "average(sum(x))"},
