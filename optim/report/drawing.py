@@ -4,12 +4,19 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from optim.plots.canvas import SIZE
 from optim.plots.fonts import fonts_for
 from optim.report.exhibits import Picture
+from optim.report.font_subsets import quick_subsets
+from optim.report.png import png_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 200
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -52,11 +59,25 @@ def drawn(picture: Picture) -> Drawn:
     files = {}
     lacking: set[str] = set()
     for kind in picture.formats:
-        out = io.BytesIO()
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            figure.savefig(out, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED.get(kind))
-        files[kind] = out.getvalue()
+            files[kind] = _as_png(figure) if kind == "png" else _as_vectors(figure, kind)
         if kind != "svg":
             matches = (_MISSING_GLYPH.match(str(each.message)) for each in caught)
             lacking |= {chr(int(match[1])) for match in matches if match}
     return Drawn(files, lacking)
+
+
+def _as_vectors(figure: "Figure", kind: str) -> bytes:
+    out = io.BytesIO()
+    with quick_subsets() if kind == "pdf" else nullcontext():
+        figure.savefig(out, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED[kind])
+    return out.getvalue()
+
+
+def _as_png(figure: "Figure") -> bytes:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    figure.set_dpi(_DOTS_PER_INCH)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return png_bytes(np.asarray(canvas.buffer_rgba()), _DOTS_PER_INCH)

@@ -1,0 +1,66 @@
+"""Fonts and pixels are written by our own code, and checked against what Matplotlib and Pillow would do."""
+
+import io
+import re
+import zlib
+
+import matplotlib
+import numpy as np
+import pytest
+from fontTools.pens.recordingPen import DecomposingRecordingPen
+from fontTools.ttLib import TTFont
+from PIL import Image
+
+from optim.report import font_subsets
+from optim.report.drawing import drawn, report_style
+from optim.report.exhibits import Picture
+from optim.report.png import png_bytes
+
+
+def pdf_of(text):
+    picture = Picture("name", "title", lambda ax: ax.set_xlabel(text), ("pdf",))
+    with report_style(text):
+        return drawn(picture).files["pdf"]
+
+
+def outline(font, name):
+    glyphs = font.getGlyphSet()
+    pen = DecomposingRecordingPen(glyphs)
+    glyphs[name].draw(pen)
+    return pen.value, glyphs[name].width
+
+
+def embedded_letters(pdf):
+    streams = re.findall(rb"/Length1 .*?stream\n(.*?)\nendstream", pdf, re.DOTALL)
+    fonts = [TTFont(io.BytesIO(zlib.decompress(stream))) for stream in streams]
+    return [{chr(code): outline(font, name) for code, name in font.getBestCmap().items()} for font in fonts]
+
+
+@pytest.mark.parametrize("text", ["Ǻngström's fine café, Жук", r"$\lambda_1 + \sum \mathbf{x}^2 \leq \mathcal{T}$"])
+def test_a_pdf_embeds_the_outlines_that_matplotlib_would(text, monkeypatch):
+    ours = embedded_letters(pdf_of(text))
+    monkeypatch.setattr(font_subsets, "_KNOWN_RELEASES", set())
+    theirs = embedded_letters(pdf_of(text))
+    assert len(ours) == len(theirs) > 0
+    for own, other in zip(ours, theirs):
+        assert other and other.items() <= own.items()  # ours also maps the parts of an accented letter
+    assert all(any(letter in own for own in ours) for letter in text if "$" not in text and letter not in "fi")
+
+
+def test_a_pdf_does_not_depend_on_those_before_it():
+    first = pdf_of("Ångström")
+    pdf_of("a zebra's Å and ö, in another order")
+    assert pdf_of("Ångström") == first
+
+
+def test_matplotlib_is_left_as_it_was():
+    pdf_of("T")
+    backend = matplotlib.backends._backend_pdf_ps
+    assert backend.get_glyphs_subset.__module__ == backend.__name__
+
+
+def test_a_png_holds_its_pixels_and_its_resolution():
+    pixels = np.random.default_rng(0).integers(0, 256, (7, 11, 4), np.uint8)
+    image = Image.open(io.BytesIO(png_bytes(pixels, 200)))
+    assert np.array_equal(image, pixels[..., :3])
+    assert image.info["dpi"] == pytest.approx((200, 200), abs=0.01)
