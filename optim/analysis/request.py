@@ -21,6 +21,7 @@ from optim.model.system import System
 from optim.search.effort import Effort
 from optim.solver.evaluate import Evaluator
 from optim.solver.executor import Executor
+from optim.solver.reuse import reusing
 from optim.solver.settings import Settings
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -76,7 +77,7 @@ def requested(source: ModelLike, settings: Mapping[str, object]) -> Iterator[Req
     for name, fit in model._life_fits.items():
         on_fits += doubtful_repairs(model._system, name, fit.best.form.repairs)
     doubts = [*model._document.notes, *doubtful_extremes(model._system), *doubtful_scipy_clocks(model._system)]
-    with executor_for(settings) as executor, naming_tables(model._system.tables()):
+    with executor_for(settings) as executor, naming_tables(model._system.tables()), reusing():
         caveats = Caveats([*on_fits, *doubts])
         yield Request(model, read_settings(model, settings), executor, caveats, encoding=settings.get("encoding"))
 

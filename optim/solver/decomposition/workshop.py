@@ -23,9 +23,9 @@ from optim.solver.decomposition.template import COPY, Template, members_of
 from optim.solver.executor import run_serially
 from optim.solver.instance import Instance, Notes
 from optim.solver.question import Outlook, Solver
+from optim.solver.reuse import reusing
 from optim.solver.settings import Settings
 from optim.solver.signals import MixedBatch, common_column
-from optim.solver.transient.reuse import reusing
 from optim.statespace.structural_zeros import structural_parameters
 
 _WORTH_KEEPING = 2e-4  # tuned: seconds for one set, from which its result is kept for later

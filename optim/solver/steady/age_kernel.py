@@ -8,21 +8,23 @@ never interpolated.
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from optim.arrays import Floats, Ints
 from optim.distributions.frozen import TIE, Law
-from optim.numerics.competing_risks import CompetingRisks, Samples
+from optim.numerics.competing_risks import Atoms, CompetingRisks, Samples
 from optim.numerics.quadrature import KRONROD
 from optim.solver.process.process import GROWN_AGE, HELD_AGE, NEW_AGE, NO_AGE, Process
+from optim.solver.reuse import key_of, reused
 from optim.solver.signals import NotApplicable
-from optim.solver.steady.age_mesh import ORDER, TO_MODES, Mesh
+from optim.solver.steady.age_mesh import Mesh
 
 _MOST_ATOMS = 1_500  # besides one for each node
 _MOST_PANELS = 500_000  # tuned: of quadrature in one step, past which simulation is quicker
+_TIMED_AGES = (GROWN_AGE, NEW_AGE)  # those that depend on when the edge is taken
 _TOO_MANY_ATOMS = "observed times make what lies ahead jump at too many ages"
 
 
@@ -34,15 +36,18 @@ class Step:
     to_atoms: dict[int, Floats] = field(default_factory=dict)  # (ages,)
     to_meshes: dict[int, Floats] = field(default_factory=dict)  # by node: (ages, its points)
 
-    def scatter(self, node: int, mesh: Mesh, row: Ints, ages: Floats, mass: Floats) -> None:
-        """Share out the `mass` at these `ages`, from the points `row`. Each row of ages lies in one panel."""
-        has_mass = mass.any(axis=1)
-        panel, position = mesh.locate(ages[has_mass])
-        moments = np.einsum("pn,pnk->pk", mass[has_mass], chebyshev.chebvander(position, ORDER - 1))
-        rows = len(self.gains)
-        cell = ((row[has_mass] * mesh.panels + panel) * ORDER)[:, None] + np.arange(ORDER)
-        summed = np.bincount(cell.ravel(), moments.ravel(), rows * mesh.panels * ORDER).reshape(-1, ORDER)
-        self.to_meshes[node] = self.to_meshes.get(node, 0) + (summed @ TO_MODES).reshape(rows, -1)
+    def add(self, node: int, chances: Floats) -> None:
+        self.to_meshes[node] = self.to_meshes.get(node, 0) + chances
+
+
+class _Raced(NamedTuple):
+    """How the race in a node ends, from each of some ages. Rewards have no part in it."""
+
+    exposure: Floats  # (1 + timers, ages): the sojourn, and each timer's chance
+    cutoff: Floats  # when a deterministic timer is due
+    sampled_kinds: list[int]  # those of the exposure that have a density
+    atoms: list[Atoms]
+    densities: dict[int, Floats]  # by node, (ages, its points): of the edges that hand on the time of a ring
 
 
 class _Source(NamedTuple):
@@ -96,32 +101,72 @@ class AgeKernel:
         per_time = np.append(1, self.process.reward_rates[node])
         if not len(edges):  # nothing ever happens: any sojourn will do, for the node is left for itself
             return Step(np.outer(np.ones(len(ages)), per_time))
-        race = self._race(node, ages, edges)
-        exposure, samples = self._exposure(race, ages, edges, meshes)
-        step = Step(np.outer(exposure[0] * (node < graph.origin), per_time))
-        densities: dict[_Arrival, Floats] = {}
-        for edge, cause in zip(edges.tolist(), graph.causes(edges, graph.timers_in(node)).tolist()):
+        raced = self._raced(node, ages, edges, meshes)
+        step = Step(np.outer(raced.exposure[0] * (node < graph.origin), per_time))
+        for edge, cause in self._with_causes(node, edges):
             weight = self.process.weight[edge, 0]
-            chance = exposure[cause] * weight
+            chance = raced.exposure[cause] * weight
             step.gains[:, 1:] += np.outer(chance, self.process.impulses[edge])
             if not chance.any():
                 continue
-            arrival = self._arrival(edge)
-            if arrival.handed in (NO_AGE, HELD_AGE) or cause not in race.sampled_kinds:
-                self._land(step, chance, self._ages_on_arrival(source, race.cutoff.time, edge), meshes)
+            if graph.age_handed_on[edge] not in _TIMED_AGES or cause not in raced.sampled_kinds:
+                self._land(step, chance, self._ages_on_arrival(source, raced.cutoff, edge), meshes)
                 continue
-            assert samples
-            mass = samples.mass[race.sampled_kinds.index(cause)] * KRONROD * weight
-            if mass.any():
-                densities[arrival] = densities.get(arrival, 0) + mass
-            for time, at_time in _atoms_of(race, cause - 1):
+            for time, at_time in _atoms_of(raced.atoms, cause - 1):
                 self._land(step, at_time * weight, self._ages_on_arrival(source, time, edge), meshes)
-        for (dst, handed, share), mass in densities.items():
-            assert samples
-            row = samples.panels.row
-            arrival_ages = samples.time + ages[row, None] if handed == GROWN_AGE else samples.time
-            step.scatter(dst, meshes[dst], row, share * arrival_ages, mass)
+        for dst, chances in raced.densities.items():
+            step.add(dst, chances)
         return step
+
+    def _with_causes(self, node: int, edges: Ints) -> Iterator[tuple[int, int]]:
+        return zip(edges.tolist(), self.graph.causes(edges, self.graph.timers_in(node)).tolist())
+
+    def _raced(self, node: int, ages: Floats, edges: Ints, meshes: dict[int, Mesh]) -> _Raced:
+        """Nearly all the work is here, and most nodes are the same from one parameter set to the next."""
+        process = self.process
+        arrivals = [self._arrival(edge) for edge in edges.tolist()]
+        timed = tuple(arrival for arrival in arrivals if arrival.handed in _TIMED_AGES)
+        mesh_edges = (meshes[arrival.node].edges for arrival in timed)
+        numbers = key_of(process.laws_in(node), ages, edges, process.weight[edges], *mesh_edges)
+        compute = partial(self._race_anew, node, ages, edges, timed, meshes)
+        return reused(self.graph, compute, (_Raced, self.precision, timed, numbers))
+
+    def _race_anew(
+        self, node: int, ages: Floats, edges: Ints, timed: tuple[_Arrival, ...], meshes: dict[int, Mesh]
+    ) -> _Raced:
+        race = self._race(node, ages, edges)
+        densities: dict[int, Floats] = {}
+        if timed:
+            # No panel of the quadrature may straddle two of a mesh that it lands in.
+            panel_ends = [
+                meshes[dst].edges[1:] / share - ages[:, None] * (handed == GROWN_AGE)
+                for dst, handed, share in set(timed)
+            ]
+            samples = race.refined(race.panels(np.hstack(panel_ends)), self.precision)
+            totals = race.by_row(samples.panels, samples.mass @ KRONROD)
+            exposure = np.vstack([totals[0], race.wins(totals[1:])])
+            row = samples.panels.row
+            for (dst, handed, share), mass in self._masses(node, edges, race, samples).items():
+                arrival_ages = samples.time + ages[row, None] if handed == GROWN_AGE else samples.time
+                densities[dst] = densities.get(dst, 0) + meshes[dst].shared_out(
+                    len(ages), row, share * arrival_ages, mass
+                )
+        else:
+            outcome = race.outcome(self.precision)
+            exposure = np.vstack([outcome.sojourn[0], outcome.wins[0]])
+            exposure = np.broadcast_to(exposure, (len(exposure), len(ages)))
+        return _Raced(exposure, race.cutoff.time, race.sampled_kinds, race.atoms, densities)
+
+    def _masses(self, node: int, edges: Ints, race: CompetingRisks, samples: Samples) -> dict[_Arrival, Floats]:
+        """(panels, nodes): the chance of each sampled time, by where it is handed on."""
+        masses: dict[_Arrival, Floats] = {}
+        for edge, cause in self._with_causes(node, edges):
+            arrival = self._arrival(edge)
+            if arrival.handed in _TIMED_AGES and cause in race.sampled_kinds:
+                mass = samples.mass[race.sampled_kinds.index(cause)] * (KRONROD * self.process.weight[edge, 0])
+                if mass.any():
+                    masses[arrival] = masses.get(arrival, 0) + mass
+        return masses
 
     def _arrival(self, edge: int) -> _Arrival:
         return _Arrival(int(self.graph.dst[edge]), int(self.graph.age_handed_on[edge]), self.process.share_on(edge))
@@ -136,24 +181,6 @@ class AgeKernel:
         if rows * sum(law.family.extra_panels for law in laws) > _MOST_PANELS:
             raise NotApplicable("an age is carried, and a distribution has too many pieces to follow from each age")
         return CompetingRisks(laws, self.process.exponential_rate[node, 0], rows)
-
-    def _exposure(
-        self, race: CompetingRisks, ages: Floats, edges: Ints, meshes: dict[int, Mesh]
-    ) -> tuple[Floats, Samples | None]:
-        """(1 + timers, ages): the sojourn and each timer's chance. Samples too, if the time of a ring is handed on."""
-        # No panel of the quadrature may straddle two of a mesh that it lands in.
-        panel_ends = [
-            meshes[dst].edges[1:] / share - ages[:, None] * (handed == GROWN_AGE)
-            for dst, handed, share in set(map(self._arrival, edges.tolist()))
-            if handed in (GROWN_AGE, NEW_AGE)
-        ]
-        if not panel_ends:
-            outcome = race.outcome(self.precision)
-            exposure = np.vstack([outcome.sojourn[0], outcome.wins[0]])
-            return np.broadcast_to(exposure, (len(exposure), len(ages))), None
-        samples = race.refined(race.panels(np.hstack(panel_ends)), self.precision)
-        totals = race.by_row(samples.panels, (samples.mass * KRONROD).sum(axis=2))
-        return np.vstack([totals[0], race.wins(totals[1:])]), samples
 
     def _ages_on_arrival(self, source: _Source, time: Floats, edge: int) -> _Source:
         """For an edge that hands on one age from each age, and not a density. It is taken after this `time`."""
@@ -176,7 +203,8 @@ class AgeKernel:
         node = arrival.node
         atom = self._atom(node, float(arrival.ages[0])) if arrival.is_atom else None
         if atom is None:
-            step.scatter(node, meshes[node], np.arange(len(chance)), arrival.ages[:, None], chance[:, None])
+            rows = len(chance)
+            step.add(node, meshes[node].shared_out(rows, np.arange(rows), arrival.ages[:, None], chance[:, None]))
         else:
             step.to_atoms[atom] = step.to_atoms.get(atom, 0) + chance
 
@@ -204,9 +232,9 @@ def _is_rough(law: Law, process: Process) -> bool:
     return law.is_sharp or bool(law.kinks()) or bool(law.shift > 0)
 
 
-def _atoms_of(race: CompetingRisks, clock: int) -> Iterator[tuple[Floats, Floats]]:
+def _atoms_of(all_atoms: list[Atoms], clock: int) -> Iterator[tuple[Floats, Floats]]:
     """(ages,) each: the time and the chance of each atom at which this clock can win."""
-    for atoms in race.atoms:
+    for atoms in all_atoms:
         if atoms.clock == clock:
             can_win = atoms.chance.any(axis=0)
             yield from zip(atoms.time.T[can_win], atoms.chance.T[can_win])

@@ -46,7 +46,19 @@ class Mesh:
         high = self.edges[2:, None]
         return np.concatenate([self.edges[1] * _SHARES, (low * (high / low) ** _SHARES).ravel()])
 
-    def locate(self, ages: Floats) -> tuple[Ints, Floats]:
+    def shared_out(self, rows: int, row: Ints, ages: Floats, mass: Floats) -> Floats:
+        """(rows, points): the `mass` at these `ages`, among the points that interpolate there.
+
+        Each row of ages lies in one panel, and is added to the given `row`.
+        """
+        has_mass = mass.any(axis=1)
+        panel, position = self._locate(ages[has_mass])
+        moments = _chebyshev_moments(position, mass[has_mass])
+        cell = (row[has_mass] * self.panels + panel) * ORDER + np.arange(ORDER)[:, None]
+        summed = np.bincount(cell.ravel(), moments.ravel(), rows * self.panels * ORDER).reshape(-1, ORDER)
+        return (summed @ TO_MODES).reshape(rows, -1)
+
+    def _locate(self, ages: Floats) -> tuple[Ints, Floats]:
         """For rows of ages that each lie in one panel: that panel, and the ages on its scale from -1 to 1."""
         middle = ages[:, ages.shape[1] // 2]
         panel = np.clip(np.searchsorted(self.edges, middle) - 1, 0, self.panels - 1)
@@ -100,6 +112,21 @@ class Mesh:
             if high in self.kinks:
                 shares.append(1 - towards_kink)
         return low * (high / low) ** np.concatenate(shares)
+
+
+def _chebyshev_moments(position: Floats, mass: Floats) -> Floats:
+    """(ORDER, rows): the sums of mass times T_k(position) along each row. The products obey T's recurrence too."""
+    twice = 2 * position
+    ones = np.ones(mass.shape[1])  # a product with these is far quicker than a sum along a short axis
+    before = mass
+    last = mass * position
+    moments = [before @ ones, last @ ones]
+    for _ in range(2, ORDER):
+        following = twice * last
+        following -= before
+        before, last = last, following
+        moments.append(last @ ones)
+    return np.array(moments)
 
 
 def merged(kept: Floats, more: Floats, gap: float) -> Floats:

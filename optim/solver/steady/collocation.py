@@ -9,6 +9,7 @@ leaves a chain on the atoms. Panels are divided where the polynomial's last mode
 visited, matter to any result; what remains of those modes is the error estimate.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _MOST_ROUNDS = 12
 _TOLERANCES = (1e-11, 1e-4)  # the finest that can be reached, and the coarsest at which the estimate holds
 _USELESS_ERROR = 1e-3  # simulation would beat it
 _WORST_CONDITION = 1e9
+_FEW_VISITS = 1e3  # derived: so many times the rounding of one number is still below _ROUNDING
 
 # The error estimate, tuned against renewal functions and chains of phases.
 _TAIL_MODES = 2  # one even and one odd, so that no symmetry hides the error
@@ -166,7 +168,7 @@ class _Solution:
             revisits = self._close(node, loop, closed_as)
         elif loop is not None:
             leak = to_atoms.sum(axis=1) + sum(chances.sum(axis=1) for chances in moves.values())
-            revisits = reward_until_absorbed(loop, leak, np.eye(len(leak)))
+            revisits = _revisits(loop, leak)
             self.ahead[node] = revisits @ self.ahead[node]
             for onward in moves:
                 moves[onward] = revisits @ moves[onward]
@@ -194,6 +196,21 @@ class _Solution:
         bias[:, self.width + atom] = 1
         self.ahead[node] = bias
         return weights
+
+
+def _revisits(loop: Floats, leak: Floats) -> Floats:
+    """The visits to each point from each, until the leak is taken.
+
+    LAPACK is many times quicker than elimination without subtraction, and loses as many digits as the visits have.
+    """
+    balance = -loop
+    np.fill_diagonal(balance, 0)
+    np.fill_diagonal(balance, leak - balance.sum(axis=1))
+    with suppress(np.linalg.LinAlgError):
+        revisits = np.linalg.inv(balance.T).T  # its diagonal dominates each column, so that rows are not exchanged
+        if np.abs(revisits).sum(axis=1).max() <= _FEW_VISITS:
+            return revisits
+    return reward_until_absorbed(loop, leak, np.eye(len(leak)))
 
 
 def _reachable_steps(kernel: AgeKernel, meshes: dict[int, Mesh]) -> tuple[dict[int, Step], list[Step]]:

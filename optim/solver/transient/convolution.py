@@ -15,11 +15,11 @@ import numpy as np
 
 from optim.arrays import Floats
 from optim.numerics.gth import IrreducibleChain
+from optim.solver.reuse import reused
 from optim.solver.signals import NotApplicable
 from optim.solver.transient.grid import LEAD, DampedTransform, Grid, Spectra, coarsened
 from optim.solver.transient.instants import Instants
 from optim.solver.transient.period_profile import Profile
-from optim.solver.transient.reuse import reused
 
 _Moves = dict[int, list[Spectra]]  # from each node, to each of its next ones
 

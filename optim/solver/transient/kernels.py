@@ -15,11 +15,11 @@ from optim.numerics.graphs import components
 from optim.numerics.quadrature import KRONROD, NODES, Panels
 from optim.numerics.uniformization import SubordinatedChain
 from optim.solver.process.process import AgeGraph, Process
+from optim.solver.reuse import key_of, reused
 from optim.solver.signals import NotApplicable
 from optim.solver.steady.periods import LARGEST_DENSE_BLOCK, Block, periods_of
 from optim.solver.steady.regenerative import LAST_HAZARD, samples_for, subordinated_chain, timers_race
 from optim.solver.transient.period_profile import Profile, roughness
-from optim.solver.transient.reuse import reused
 
 _NO_PANELS = Panels(np.zeros(0, int), *np.zeros((3, 0)))
 _NO_SAMPLES = Samples(_NO_PANELS, np.zeros((0, len(NODES))), np.zeros((1, 0, len(NODES))))
@@ -59,10 +59,8 @@ def profiles(process: Process, span: float, precision: float) -> dict[int, Profi
 
 def _single_profile(process: Process, node: int, span: float, precision: float) -> Profile:
     edges = process.graph.src == node
-    laws = process.laws_in(node)
-    numbers = [process.weight[edges], process.impulses[edges], process.reward_rates[node]]
-    numbers += [array for law in laws for array in law.arrays]
-    key = (node, span, precision, *(law.family for law in laws), *(each.tobytes() for each in numbers))
+    numbers = (process.weight[edges], process.impulses[edges], process.reward_rates[node])
+    key = (node, span, precision, key_of(process.laws_in(node), *numbers))
     if node == process.graph.origin:
         return reused(process.graph, lambda: _origins_profile(process), key)
     return reused(process.graph, lambda: _race_profile(process, node, span, precision), key)
