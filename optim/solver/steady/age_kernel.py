@@ -148,9 +148,8 @@ class AgeKernel:
             row = samples.panels.row
             for (dst, handed, share), mass in self._masses(node, edges, race, samples).items():
                 arrival_ages = samples.time + ages[row, None] if handed == GROWN_AGE else samples.time
-                densities[dst] = densities.get(dst, 0) + meshes[dst].shared_out(
-                    len(ages), row, share * arrival_ages, mass
-                )
+                chances = meshes[dst].shared_out(len(ages), row, share * arrival_ages, mass)
+                densities[dst] = densities.get(dst, 0) + chances
         else:
             outcome = race.outcome(self.precision)
             exposure = np.vstack([outcome.sojourn[0], outcome.wins[0]])

@@ -67,8 +67,7 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
         jumps = _inherited_kinks(_moves(process, _keeping_jumps(process, carrying)), entered, oldest, jumps)
     kinks = _inherited_kinks(moves, entered, oldest, jumps)
     growth = _loop_growth(moves, {node: _typical_sojourn(process, node, timers[node]) for node in nodes})
-    ringing = [part for law in process.laws for _, part in law.parts() if not part.never_rings]
-    reaches = np.array([_reach(law, hazard) for law in ringing for hazard in _TYPICAL_HAZARDS])
+    reaches = _typical_reaches(process)
 
     meshes = {}
     for node in nodes:
@@ -82,6 +81,13 @@ def first_meshes(process: Process) -> dict[int, Mesh]:
         lacks_jumps = len(jumps[node]) >= _MOST_KINKS
         meshes[node] = Mesh(edges, np.append(kinks[node], end), growth[node], end in open_ends, lacks_jumps).graded()
     return meshes
+
+
+def _typical_reaches(process: Process) -> Floats:
+    """Fixed times are left to the kinks. So a search that moves one keeps its meshes, and the races on them."""
+    ringing = [part for law in process.laws for _, part in law.parts() if not part.never_rings]
+    random = [law for law in ringing if not law.is_deterministic]
+    return np.array([_reach(law, hazard) for law in random or ringing for hazard in _TYPICAL_HAZARDS])
 
 
 def _moves(process: Process, edges: Ints) -> list[_Move]:
