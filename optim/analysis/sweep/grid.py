@@ -164,9 +164,10 @@ def run_grid(options: Options) -> Sweep:
     size = row_count(grid)
     by_scenario = {}
     evidence = []
+    common = request.evaluator(measures)  # scenarios that differ only in costs then share their solves
     with progress.planned(size * len(scenarios), is_estimate=bool(decisions)):
         for title, scenario in scenarios.items():
-            evaluator = _evaluator(request, measures, scenario.horizon, size * len(scenarios))
+            evaluator = _evaluator(common, scenario.horizon, size * len(scenarios))
             inputs = repeated(scenario.changes, size) | grid
             with located(f"{options.where('scenarios')}: {title}" if title else options.where("vary")):
                 if decisions:
@@ -225,9 +226,9 @@ def _axes(ranges: dict[str, Range], scenarios: int) -> Columns:
     return axes
 
 
-def _evaluator(request: Request, measures: list[str], horizon: float, points: int) -> Evaluator:
-    events = request.settings.events // min(points, _MOST_SHARES)
-    evaluator = request.evaluator(measures).with_settings(horizon=horizon, events=events)
+def _evaluator(common: Evaluator, horizon: float, points: int) -> Evaluator:
+    events = common.settings.events // min(points, _MOST_SHARES)
+    evaluator = common.with_settings(horizon=horizon, events=events)
     if evaluator.settings.has_horizon and Effort(evaluator.seconds()).is_long_sweep(points):
-        return evaluator.with_settings(tolerance=max(request.settings.tolerance, EXPLORING_TOLERANCE_OVER_TIME))
+        return evaluator.with_settings(tolerance=max(common.settings.tolerance, EXPLORING_TOLERANCE_OVER_TIME))
     return evaluator
