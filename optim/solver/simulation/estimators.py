@@ -59,7 +59,8 @@ _OVERRUN = 20  # times the budget, likewise for later ones
 _PASSAGE_OVERRUN = 4
 _MARKS_PER_EVENT = 16  # that take as long to record
 _GROWTH_MARGIN = 1.2
-_MOST_FIRST_GROWTH = 8
+_MOST_FIRST_GROWTH = 16
+_STEP_BETWEEN = 8
 _MOST_GROWTH = 4096
 _MOST_ATTEMPTS = 10
 _MOST_DOUBLINGS = 20
@@ -238,7 +239,7 @@ class Simulation:
             growth = self._growth(runs.tally, Estimate(rate.value, rate.error + missed), self._budget)
             if growth == 1:
                 break
-            length = runs.length * min(growth, _MOST_GROWTH if attempt else _MOST_FIRST_GROWTH)
+            length = runs.length * (min(growth, _MOST_GROWTH) if attempt else _first_growth(growth))
             runs = self._runs_of(length, _OVERRUN * self._budget)
         return runs
 
@@ -414,6 +415,11 @@ class Simulation:
             return Transient(at, up_to)
         near = self.over_time(times[times < reach], discount)
         return Transient(joined([near.at, at], np.hstack), joined([near.up_to, up_to], np.hstack))
+
+
+def _first_growth(wanted: float) -> float:
+    """The first runs are too short to foretell far longer ones. A step between is kept small beside the last."""
+    return wanted if wanted <= _MOST_FIRST_GROWTH else min(wanted / _STEP_BETWEEN, _STEP_BETWEEN)
 
 
 def _out_of_reach(pace: Pace, length: float) -> NoAnswer:
