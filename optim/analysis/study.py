@@ -9,7 +9,9 @@ from optim.analysis.request import Request
 from optim.analysis.result import Held
 from optim.bundled import FOLDERS, bundled
 from optim.errors import InputError, NoAnswer
+from optim.solver.executor import Executor, run_serially
 
+_MOST_SHARED_STATES = 100_000  # each process holds all of them
 _EVENTS = 20_000_000  # the simulator's budget for one answer, among the many of a run
 
 
@@ -48,11 +50,22 @@ class Run:
         return not is_the_librarys and system.spec.parameters.keys() <= system.used()
 
 
-def run_study(request: Request) -> Run:
+def run_study(request: Request, spare: Executor = run_serially) -> Run:
+    """`spare` shares the solves, once the first has shown that it would help."""
     run = Run(request)
     for listing in LISTINGS:
         if step := listing.load().in_a_run:
             step(run)
         elif run.has_section(listing.name):
             run.notes.append(f"a run does not do [{listing.name}]; that has a command of its own.")
+        if listing.name == "solve" and spare is not run_serially and _can_be_shared(run.results["solve"]):
+            run.request = run.at_best_policy = replace(run.request, executor=spare)
     return run
+
+
+def _can_be_shared(solution: Held) -> bool:
+    """A simulation has all cores already."""
+    from optim.analysis.solve import Solution
+
+    assert isinstance(solution, Solution)
+    return not solution._is_statistical and (solution.n_states or 0) <= _MOST_SHARED_STATES

@@ -19,9 +19,10 @@ from optim.model.model import Model
 from optim.report.chapters import chapter_of
 from optim.report.folder import check_writable, write_all
 from optim.report.text import chapter_text, printable
+from optim.solver.executor import Executor
 
 
-def answer_with_a_verb(arguments: argparse.Namespace) -> Answer:
+def answer_with_a_verb(arguments: argparse.Namespace, spare: Executor) -> Answer:
     keywords = {
         option.name: flags.read_value(option, getattr(arguments, option.name))
         for option in flags.command_named(arguments.command).options
@@ -29,15 +30,15 @@ def answer_with_a_verb(arguments: argparse.Namespace) -> Answer:
     }
     listing = listing_of(arguments.command)
     if listing is None:
-        return _run(arguments, cast(SettingKeywords, keywords))
+        return _run(arguments, cast(SettingKeywords, keywords), spare)
     return _analyse(listing.load(), arguments, keywords)
 
 
-def _run(arguments: argparse.Namespace, settings: SettingKeywords) -> Answer:
+def _run(arguments: argparse.Namespace, settings: SettingKeywords, spare: Executor) -> Answer:
     from optim.report.run import run_and_write
 
     folder = Path(arguments.out or f"{Path(arguments.subject).stem}-report")
-    content, messages = run_and_write(_model(arguments), folder, settings)
+    content, messages = run_and_write(_model(arguments), folder, settings, spare)
     decision = cast(dict[str, str], content.get("optimize", {}))
     advice = decision.get("advice", "")
     lines = filter(None, [advice, f"Report: {folder / 'report.html'}"])

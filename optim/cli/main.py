@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 
 from optim import progress
 from optim.cli.answer import Answer
@@ -11,6 +12,7 @@ from optim.cli.flags import FlagSpelling, parser_for
 from optim.cli.process import muted_output, prepared_process
 from optim.errors import InputError, NoAnswer, ResultWarning
 from optim.report.text import printable
+from optim.solver.executor import Executor, run_serially
 from optim.spelling import spelled_by
 
 _DONE = 0
@@ -46,9 +48,23 @@ def _answer(arguments: argparse.Namespace) -> Answer:
     ):
         if arguments.command in ("list", "new"):
             return _from_the_library(arguments)
-        from optim.cli.commands import answer_with_a_verb
+        with _spare_core(arguments) as spare:
+            from optim.cli.commands import answer_with_a_verb
 
-        return answer_with_a_verb(arguments)
+            return answer_with_a_verb(arguments, spare)
+
+
+def _spare_core(arguments: argparse.Namespace) -> AbstractContextManager[Executor]:
+    """For a run. It starts before the slow imports here, so as to do its own meanwhile.
+
+    Within a larger program, the libraries may have been set up in a way that a fresh process would not share.
+    """
+    is_fresh = "numpy" not in sys.modules
+    if arguments.command != "run" or not is_fresh or arguments.workers is not None or arguments.scheduler:
+        return nullcontext(run_serially)
+    from optim.solver.workers.second_process import second_process
+
+    return second_process("optim.report.run:warm_up")
 
 
 def _from_the_library(arguments: argparse.Namespace) -> Answer:

@@ -5,12 +5,13 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from optim.plots.canvas import SIZE
-from optim.plots.fonts import fonts_for
+from optim.plots.fonts import Fonts, fonts_for
 from optim.report.exhibits import Picture
 from optim.report.font_subsets import quick_subsets
 from optim.report.png import png_bytes
@@ -30,25 +31,38 @@ class Drawn(NamedTuple):
     lacking: set[str]  # letters that no font has. The SVG still shows them, since its text stays text
 
 
-@contextmanager
-def report_style(text: str) -> Iterator[None]:
-    """Matplotlib's defaults, with fonts for the letters in `text`."""
-    import matplotlib
+class Illustrator:
+    """Draws pictures, in any process. Every letter that they show is in `text`."""
 
-    with matplotlib.rc_context():
-        matplotlib.rcdefaults()
-        fonts = fonts_for(text)
-        matplotlib.rcParams["font.family"] = [*fonts.families, "sans-serif"]  # the last is for a browser
-        matplotlib.rcParams["pdf.fonttype"] = _TRUETYPE if fonts.are_truetype else _OUTLINES
-        matplotlib.rcParams["svg.fonttype"] = "none"
-        matplotlib.rcParams["svg.hashsalt"] = "pm-optim"
-        matplotlib.rcParams["timezone"] = "UTC"
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            yield
+    def __init__(self, text: str) -> None:
+        self._letters = "".join(sorted(set(text)))
+
+    def __call__(self, picture: Picture) -> Drawn:
+        with self._style():
+            return _drawn(picture)
+
+    @cached_property
+    def _fonts(self) -> Fonts:
+        return fonts_for(self._letters)
+
+    @contextmanager
+    def _style(self) -> Iterator[None]:
+        """Matplotlib's defaults, with fonts for the letters."""
+        import matplotlib
+
+        with matplotlib.rc_context():
+            matplotlib.rcdefaults()
+            fonts = self._fonts
+            matplotlib.rcParams["font.family"] = [*fonts.families, "sans-serif"]  # the last is for a browser
+            matplotlib.rcParams["pdf.fonttype"] = _TRUETYPE if fonts.are_truetype else _OUTLINES
+            matplotlib.rcParams["svg.fonttype"] = "none"
+            matplotlib.rcParams["svg.hashsalt"] = "pm-optim"
+            matplotlib.rcParams["timezone"] = "UTC"
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                yield
 
 
-def drawn(picture: Picture) -> Drawn:
-    """Call it within `report_style`."""
+def _drawn(picture: Picture) -> Drawn:
     from matplotlib.figure import Figure
 
     figure = Figure(SIZE, layout="constrained")
@@ -56,7 +70,7 @@ def drawn(picture: Picture) -> Drawn:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)  # with any engine, each format would be drawn twice
-    files = {}
+    files = {kind: source.encode() for kind, source in picture.sources().items()}
     lacking: set[str] = set()
     for kind in picture.formats:
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:

@@ -75,6 +75,7 @@ class Picture:
     title: str
     draw: Draw
     formats: tuple[str, ...] = ("svg",)
+    sources: Callable[[], dict[str, str]] = dict  # makes it in languages for drawing, by their format
 
 
 class Slider(NamedTuple):

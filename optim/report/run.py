@@ -14,9 +14,13 @@ from optim.analysis.setting_options import SETTING_OPTIONS
 from optim.analysis.study import run_study
 from optim.errors import InputError, brief, warn
 from optim.inputs.option import Option
+from optim.plots.canvas import prepared
+from optim.report.drawing import Illustrator
+from optim.report.exhibits import AS_VECTORS, Picture
 from optim.report.folder import check_writable, write_all
 from optim.report.record import Findings, record
 from optim.report.render import render
+from optim.solver.executor import Executor, run_serially
 
 
 def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[SettingKeywords]) -> dict[str, Json]:
@@ -40,21 +44,26 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
 
 
 def run_and_write(
-    model: ModelLike, out: PathLike | None, settings: SettingKeywords
+    model: ModelLike, out: PathLike | None, settings: SettingKeywords, spare: Executor = run_serially
 ) -> tuple[dict[str, Json], list[str]]:
-    """The content of results.json; and its warnings, with any on the files."""
+    """The content of results.json; and its warnings, with any on the files. `spare` shares the work."""
     check_keywords(settings, (Option("out"), *SETTING_OPTIONS))
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"{brief(out)} is not a path. Give that of a folder.", "out")
     if out is not None:
         check_writable(Path(out))
     with requested(model, settings) as request:
-        done = run_study(request)
+        done = run_study(request, spare)
         add_levers(done)
         findings = Findings(done.request, done.results, done.notes)
         content = record(findings)
         if out is None:
             return content, findings.warnings()
-        rendered = render(findings, content)
+        rendered = render(findings, content, spare)
         write_all(Path(out), rendered.files)
     return content, findings.warnings() + rendered.warnings
+
+
+def warm_up() -> None:
+    """For a process that will share a run: the first picture loads Matplotlib and reads its font."""
+    Illustrator("")(Picture("", "", prepared, AS_VECTORS))

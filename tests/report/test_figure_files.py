@@ -12,15 +12,14 @@ from fontTools.ttLib import TTFont
 from PIL import Image
 
 from optim.report import font_subsets
-from optim.report.drawing import drawn, report_style
+from optim.report.drawing import Illustrator
 from optim.report.exhibits import Picture
 from optim.report.png import png_bytes
 
 
 def pdf_of(text):
     picture = Picture("name", "title", lambda ax: ax.set_xlabel(text), ("pdf",))
-    with report_style(text):
-        return drawn(picture).files["pdf"]
+    return Illustrator(text)(picture).files["pdf"]
 
 
 def outline(font, name):

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from optim.analysis.show import Description
 from optim.digits import figure, listing
@@ -10,12 +11,15 @@ from optim.inputs.checks import by_name
 from optim.plots.diagram.content import Diagram
 from optim.plots.diagram.dot import as_dot
 from optim.plots.diagram.drawing import state_diagram
-from optim.plots.diagram.geometry import geometry_of
+from optim.plots.diagram.geometry import Geometry, geometry_of
 from optim.plots.diagram.tikz import as_tikz
 from optim.report.chapters.solution import on_methods
 from optim.report.exhibits import FOR_PAPERS, NO_FILES, Cell, Chapter, Picture, Row, Table
 from optim.report.reading import as_html
 from optim.typeset import Typeset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _KEY = (
     "An arrow shows the rate of an exponential clock, the density f(t) of a general one, or the time "
@@ -62,14 +66,25 @@ def _on_today(now: Mapping[str, object]) -> str:
 
 def with_diagram(described: Chapter, diagram: Diagram, name: str, title: str) -> Chapter:
     """`name` is that of its files."""
-    geometry = cache(partial(geometry_of, diagram))  # laid out once, and only if files are written
+    drawing = _Drawing(diagram)
+    return replace(described, pictures=[Picture(name, f"{title}. {_KEY}", drawing.draw, FOR_PAPERS, drawing.sources)])
 
-    def files() -> dict[str, bytes]:
-        sources = {"tex": as_tikz(geometry()), "dot": as_dot(diagram)}
-        return described.files() | {f"figures/{name}.{kind}": source.encode() for kind, source in sources.items()}
 
-    picture = Picture(name, f"{title}. {_KEY}", lambda ax: state_diagram(ax, geometry()), FOR_PAPERS)
-    return replace(described, pictures=[picture], files=files)
+class _Drawing:
+    """It is laid out once, and only if files are written."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self._diagram = diagram
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return geometry_of(self._diagram)
+
+    def draw(self, *, ax: "Axes") -> "Axes":
+        return state_diagram(ax, self._geometry)
+
+    def sources(self) -> dict[str, str]:
+        return {"tex": as_tikz(self._geometry), "dot": as_dot(self._diagram)}
 
 
 def _components(components: Mapping[str, Mapping[str, object]]) -> Table:

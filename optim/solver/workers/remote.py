@@ -11,6 +11,7 @@ import numpy as np
 
 from optim.errors import InputError, NoAnswer
 from optim.solver.executor import Done, Task
+from optim.solver.reuse import reusing
 from optim.solver.workers.relay import Raised, raise_again, recording
 from optim.spelling import spelled_by, spelling_in_force
 
@@ -38,9 +39,16 @@ class RemoteExecutor:
     def __call__(self, function: Callable[[Task], Done], tasks: Sequence[Task], at_once: int = 1) -> Iterator[Done]:
         if len(tasks) <= at_once:  # only one worker would have anything to do
             return map(function, tasks)
-        packed = pickle.dumps((function, spelling_in_force(), np.geterr()))
-        bundles = [tasks[first : first + at_once] for first in range(0, len(tasks), at_once)]
-        return _results_of(self._transport(partial(_work_through, packed), bundles))
+        return _results_of(self._transport(partial(work_through, packed(function)), bundled(tasks, at_once)))
+
+
+def packed(function: Callable[[Task], Done]) -> bytes:
+    """With what else it would find in this process."""
+    return pickle.dumps((function, spelling_in_force(), np.geterr()))
+
+
+def bundled(tasks: Sequence[Task], at_once: int) -> list[Sequence[Task]]:
+    return [tasks[first : first + at_once] for first in range(0, len(tasks), at_once)]
 
 
 def _results_of(outcomes: Iterable[Outcome[Done]]) -> Iterator[Done]:
@@ -61,11 +69,11 @@ class _Unpacker(threading.local):
 _unpacker = _Unpacker()
 
 
-def _work_through(packed: bytes, bundle: Sequence[Task]) -> Outcome[Done]:
-    function, spelling, float_errors = _unpacker.unpacked(packed)
+def work_through(packed_function: bytes, bundle: Sequence[Task]) -> Outcome[Done]:
+    function, spelling, float_errors = _unpacker.unpacked(packed_function)
     results = []
     refusal = None
-    with recording() as warnings, spelled_by(spelling), np.errstate(**float_errors):
+    with recording() as warnings, spelled_by(spelling), np.errstate(**float_errors), reusing():
         try:
             for task in bundle:
                 results.append(function(task))
