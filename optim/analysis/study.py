@@ -1,10 +1,10 @@
 """Every analysis that a study asks for, with something useful assumed where it asks for none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from optim import progress
-from optim.analysis.registry import LISTINGS
+from optim.analysis.registry import LISTINGS, Listing
 from optim.analysis.request import Request
 from optim.analysis.result import Held
 from optim.bundled import FOLDERS, bundled
@@ -50,17 +50,23 @@ class Run:
         return not is_the_librarys and system.spec.parameters.keys() <= system.used()
 
 
-def run_study(request: Request, spare: Executor = run_serially) -> Run:
-    """`spare` shares the solves, once the first has shown that it would help."""
-    run = Run(request)
-    for listing in LISTINGS:
+def steps_of(run: Run, spare: Executor) -> Iterator[None]:
+    """It pauses after each. `spare` shares the solves, once the first has shown that it would help."""
+    for listing in _in_order():
         if step := listing.load().in_a_run:
             step(run)
+            yield
         elif run.has_section(listing.name):
             run.notes.append(f"a run does not do [{listing.name}]; that has a command of its own.")
         if listing.name == "solve" and spare is not run_serially and _can_be_shared(run.results["solve"]):
             run.request = run.at_best_policy = replace(run.request, executor=spare)
-    return run
+
+
+def _in_order() -> list[Listing]:
+    """The model is shown as soon as it is known to be solvable, since its diagram takes long to draw."""
+    others = [listing for listing in LISTINGS if listing.name != "show"]
+    after_solve = 1 + [listing.name for listing in others].index("solve")
+    return [*others[:after_solve], *(each for each in LISTINGS if each.name == "show"), *others[after_solve:]]
 
 
 def _can_be_shared(solution: Held) -> bool:

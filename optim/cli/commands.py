@@ -19,10 +19,10 @@ from optim.model.model import Model
 from optim.report.chapters import chapter_of
 from optim.report.folder import check_writable, write_all
 from optim.report.text import chapter_text, printable
-from optim.solver.executor import Executor
+from optim.solver.executor import Spare
 
 
-def answer_with_a_verb(arguments: argparse.Namespace, spare: Executor) -> Answer:
+def answer_with_a_verb(arguments: argparse.Namespace, spare: Spare) -> Answer:
     keywords = {
         option.name: flags.read_value(option, getattr(arguments, option.name))
         for option in flags.command_named(arguments.command).options
@@ -34,7 +34,7 @@ def answer_with_a_verb(arguments: argparse.Namespace, spare: Executor) -> Answer
     return _analyse(listing.load(), arguments, keywords)
 
 
-def _run(arguments: argparse.Namespace, settings: SettingKeywords, spare: Executor) -> Answer:
+def _run(arguments: argparse.Namespace, settings: SettingKeywords, spare: Spare) -> Answer:
     from optim.report.run import run_and_write
 
     folder = Path(arguments.out or f"{Path(arguments.subject).stem}-report")

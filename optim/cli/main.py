@@ -12,7 +12,7 @@ from optim.cli.flags import FlagSpelling, parser_for
 from optim.cli.process import muted_output, prepared_process
 from optim.errors import InputError, NoAnswer, ResultWarning
 from optim.report.text import printable
-from optim.solver.executor import Executor, run_serially
+from optim.solver.executor import NO_SPARE, Spare
 from optim.spelling import spelled_by
 
 _DONE = 0
@@ -54,14 +54,14 @@ def _answer(arguments: argparse.Namespace) -> Answer:
             return answer_with_a_verb(arguments, spare)
 
 
-def _spare_core(arguments: argparse.Namespace) -> AbstractContextManager[Executor]:
+def _spare_core(arguments: argparse.Namespace) -> AbstractContextManager[Spare]:
     """For a run. It starts before the slow imports here, so as to do its own meanwhile.
 
     Within a larger program, the libraries may have been set up in a way that a fresh process would not share.
     """
     is_fresh = "numpy" not in sys.modules
     if arguments.command != "run" or not is_fresh or arguments.workers is not None or arguments.scheduler:
-        return nullcontext(run_serially)
+        return nullcontext(NO_SPARE)
     from optim.solver.workers.second_process import second_process
 
     return second_process("optim.report.run:warm_up")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optim.plots.canvas import SIZE
-from optim.plots.fonts import Fonts, fonts_for
+from optim.plots.fonts import USUAL_FAMILY, Fonts, fonts_for
 from optim.report.exhibits import Picture
 from optim.report.font_subsets import quick_subsets
 from optim.report.png import png_bytes
@@ -41,18 +41,21 @@ class Illustrator:
         with self._style():
             return _drawn(picture)
 
+    def needs_other_fonts(self) -> bool:
+        return not self._letters.isascii() and self._fonts.families != [USUAL_FAMILY]
+
     @cached_property
     def _fonts(self) -> Fonts:
-        return fonts_for(self._letters)
+        with _default_style():
+            return fonts_for(self._letters)
 
     @contextmanager
     def _style(self) -> Iterator[None]:
         """Matplotlib's defaults, with fonts for the letters."""
         import matplotlib
 
-        with matplotlib.rc_context():
-            matplotlib.rcdefaults()
-            fonts = self._fonts
+        fonts = self._fonts
+        with _default_style():
             matplotlib.rcParams["font.family"] = [*fonts.families, "sans-serif"]  # the last is for a browser
             matplotlib.rcParams["pdf.fonttype"] = _TRUETYPE if fonts.are_truetype else _OUTLINES
             matplotlib.rcParams["svg.fonttype"] = "none"
@@ -60,6 +63,15 @@ class Illustrator:
             matplotlib.rcParams["timezone"] = "UTC"
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 yield
+
+
+@contextmanager
+def _default_style() -> Iterator[None]:
+    import matplotlib
+
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        yield
 
 
 def _drawn(picture: Picture) -> Drawn:

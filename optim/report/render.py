@@ -21,16 +21,15 @@ from optim.analysis.solve import Solution
 from optim.analysis.sweep.grid import Sweep
 from optim.errors import shortened
 from optim.model.system import System
-from optim.report.chapters import chapter_of
-from optim.report.drawing import Drawn, Illustrator
+from optim.report.drawing import Drawn
 from optim.report.exhibits import Chapter, Picture, Slider, Table, shown
 from optim.report.file_names import FileNames
+from optim.report.gallery import Gallery
 from optim.report.headline import basis, headline
 from optim.report.paper import Exhibited, paper
 from optim.report.reading import as_html, shown_rows, with_names_as
-from optim.report.record import Filed, Findings
+from optim.report.record import Findings
 from optim.report.table_files import table_bytes
-from optim.solver.executor import Executor, run_serially
 
 _ROWS_ON_THE_PAGE = 100
 _LONGEST_LIST_OF_LETTERS = 24
@@ -47,7 +46,8 @@ class _Section(NamedTuple):
 
     title: str
     words: list[str]
-    images: list[tuple[str, str]]  # a caption, and SVG in base 64
+    pictures: list[Picture]
+    images: list[tuple[str, str]]  # of those, once they are drawn: a caption, and SVG in base 64
     tables: list[tuple[Table, str]]  # each with a note on the rows left out
     notes: list[str]
     opening: tuple[Table, str] | None
@@ -63,21 +63,17 @@ class _Files:
         self._stems: dict[Picture, str] = {}
         self._exhibited: list[tuple[Result, Exhibited]] = []
 
-    def add_chapters(self, findings: Findings, illustrator: Illustrator, spare: Executor) -> list[_Section]:
-        """The pictures come last, so that `spare` can be at work on them meanwhile."""
-        chapters = [(_chapter(filed), filed.result) for filed in findings.in_page_order()]
-        leads = [chapter.lead for chapter, _ in chapters if chapter.lead]
-        in_order = [*leads, *(chapter for chapter, _ in chapters)]
-        pictures = [picture for chapter in in_order for picture in chapter.pictures]
-        self._stems = {picture: self._names.new_stem("figures", picture.name) for picture in pictures}
-        drawings = spare(illustrator, pictures)
-        sections = [self._add_chapter(lead, []) for lead in leads]
+    def add_chapters(self, findings: Findings, gallery: Gallery, text: str) -> list[_Section]:
+        """The pictures come last, so that a spare process can be at work on them meanwhile."""
+        chapters = [(gallery.chapter(filed), filed.result) for filed in findings.in_page_order()]
+        sections = [self._add_chapter(chapter.lead, []) for chapter, _ in chapters if chapter.lead]
         for chapter, result in chapters:
             sections.append(self._add_chapter(chapter, result.warnings))
-            stems = [(picture, self._stems[picture]) for picture in chapter.pictures]
-            self._exhibited.append((result, Exhibited(chapter, stems, [table for table, _ in sections[-1].tables])))
-        for section, chapter in zip(sections, in_order):
-            section.images.extend(self._add_picture(picture, next(drawings)) for picture in chapter.pictures)
+            pictures = [(picture, self._stems[picture]) for picture in chapter.pictures]
+            self._exhibited.append((result, Exhibited(chapter, pictures, [table for table, _ in sections[-1].tables])))
+        drawings = gallery.drawings(text)
+        for section in sections:
+            section.images.extend(self._add_picture(picture, drawings[picture]) for picture in section.pictures)
         return sections
 
     def add_paper(self, findings: Findings) -> None:
@@ -94,14 +90,14 @@ class _Files:
         return [each for result, each in self._exhibited if isinstance(result, kinds)]
 
     def _add_chapter(self, chapter: Chapter, notes: list[str]) -> _Section:
-        """Without its pictures."""
         self.content |= chapter.files()
+        self._stems |= {picture: self._names.new_stem("figures", picture.name) for picture in chapter.pictures}
         tables = [self._add_table(table) for table in chapter.tables]
         displayed = [(table, note) for table, note in tables if table.displayed]
         opening = self._add_table(chapter.opening) if chapter.opening else None
         for slider in chapter.sliders:
             self._add_table(slider.table)
-        return _Section(chapter.title, chapter.words, [], displayed, notes, opening, chapter.sliders)
+        return _Section(chapter.title, chapter.words, chapter.pictures, [], displayed, notes, opening, chapter.sliders)
 
     def _add_picture(self, picture: Picture, drawn: Drawn) -> tuple[str, str]:
         stem = self._stems[picture]
@@ -123,18 +119,13 @@ class _Files:
         return replace(table, rows=table.rows[:_ROWS_ON_THE_PAGE]), note
 
 
-def _chapter(filed: Filed) -> Chapter:
-    chapter = chapter_of(filed.result, filed.stem)
-    return replace(chapter, title=f"{chapter.title}: {filed.subject}") if filed.subject else chapter
-
-
-def render(findings: Findings, content: dict[str, Json], spare: Executor = run_serially) -> Rendered:
-    """`content` is that of results.json. `spare` shares the drawing."""
+def render(findings: Findings, content: dict[str, Json], gallery: Gallery | None = None) -> Rendered:
+    """`content` is that of results.json. The `gallery` may have begun on the pictures."""
     import jinja2
 
     files = _Files(findings.request.system)
-    illustrator = Illustrator(json.dumps(content, ensure_ascii=False))  # every name that is drawn is in there
-    chapters = files.add_chapters(findings, illustrator, spare)
+    text = json.dumps(content, ensure_ascii=False)  # every name that is drawn is in there
+    chapters = files.add_chapters(findings, gallery or Gallery(), text)
     decision = findings.results.get("optimize")
     is_a_plan = "plan" in findings.results
     title = findings.request.model.title

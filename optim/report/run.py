@@ -11,16 +11,17 @@ from optim.analysis.levers import add_levers
 from optim.analysis.request import check_keywords, requested
 from optim.analysis.result import Json
 from optim.analysis.setting_options import SETTING_OPTIONS
-from optim.analysis.study import run_study
+from optim.analysis.study import Run, steps_of
 from optim.errors import InputError, brief, warn
 from optim.inputs.option import Option
 from optim.plots.canvas import prepared
 from optim.report.drawing import Illustrator
 from optim.report.exhibits import AS_VECTORS, Picture
 from optim.report.folder import check_writable, write_all
+from optim.report.gallery import Gallery
 from optim.report.record import Findings, record
 from optim.report.render import render
-from optim.solver.executor import Executor, run_serially
+from optim.solver.executor import NO_SPARE, Spare
 
 
 def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[SettingKeywords]) -> dict[str, Json]:
@@ -44,7 +45,7 @@ def run(model: ModelLike, out: PathLike | None = None, **settings: Unpack[Settin
 
 
 def run_and_write(
-    model: ModelLike, out: PathLike | None, settings: SettingKeywords, spare: Executor = run_serially
+    model: ModelLike, out: PathLike | None, settings: SettingKeywords, spare: Spare = NO_SPARE
 ) -> tuple[dict[str, Json], list[str]]:
     """The content of results.json; and its warnings, with any on the files. `spare` shares the work."""
     check_keywords(settings, (Option("out"), *SETTING_OPTIONS))
@@ -53,13 +54,17 @@ def run_and_write(
     if out is not None:
         check_writable(Path(out))
     with requested(model, settings) as request:
-        done = run_study(request, spare)
+        gallery = Gallery(spare)
+        done = Run(request)
+        for _ in steps_of(done, spare.executor):
+            if spare is not NO_SPARE:
+                gallery.begin(Findings(done.request, done.results, done.notes))
         add_levers(done)
         findings = Findings(done.request, done.results, done.notes)
         content = record(findings)
         if out is None:
             return content, findings.warnings()
-        rendered = render(findings, content, spare)
+        rendered = render(findings, content, gallery)
         write_all(Path(out), rendered.files)
     return content, findings.warnings() + rendered.warnings
 

@@ -1,6 +1,7 @@
 """Where tasks are done: in this process, or by `workers`."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Protocol, TypeVar
 
 Task = TypeVar("Task")
@@ -18,3 +19,25 @@ class Executor(Protocol):
 
 def run_serially(function: Callable[[Task], Done], tasks: Sequence[Task], at_once: int = 1) -> Iterator[Done]:
     return map(function, tasks)
+
+
+class Spare(Protocol):
+    """Another process, which takes what it has time for. The rest is done here, when it is needed."""
+
+    @property
+    def executor(self) -> Executor: ...
+
+    def later(self, function: Callable[[Task], Done], task: Task) -> Callable[[], Done]:
+        """Like `partial`, but the work may begin at once. Tasks are taken in the order in which they come."""
+
+
+class _NoSpare:
+    @property
+    def executor(self) -> Executor:
+        return run_serially
+
+    def later(self, function: Callable[[Task], Done], task: Task) -> Callable[[], Done]:
+        return partial(function, task)
+
+
+NO_SPARE: Spare = _NoSpare()

@@ -9,6 +9,7 @@ For a first passage, the target leads back to an origin, which takes no time and
     mean time to the target = sum_i v_i m_i / v_origin.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from optim.symbolic.stationary import Links, stationary_weights
 from optim.symbolic.tidying import shortest
 
 _MOST_TERMS_TO_FACTOR = 150
+_REMEMBERED_FACTORINGS = 256
 
 
 class Ratio(NamedTuple):
@@ -142,6 +144,7 @@ def _weighted_sum(visits: dict[int, Expr], amounts: dict[int, Expr]) -> Expr:
     return shortest(by_amount, by_node, sympy.factor_terms(by_node), _factored_if_shorter(sympy.expand(by_node)))
 
 
+@lru_cache(maxsize=_REMEMBERED_FACTORINGS)  # every term is a sum over the same visits
 def _factored_if_shorter(polynomial: Expr) -> Expr:
     if len(sympy.Add.make_args(polynomial)) > _MOST_TERMS_TO_FACTOR:
         return polynomial

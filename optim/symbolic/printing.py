@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import sympy
 from sympy import Expr
@@ -14,6 +15,7 @@ from optim.model.system import System
 from optim.symbolic.functions import Integrated, Quotient, S
 
 _SIGNS = {True: "<", False: "<="}  # by whether it is strict
+_REMEMBERED_PARTS = 2_000  # the same integrals and sums recur in many formulas
 
 
 class Written(sympy.Dummy):
@@ -55,11 +57,12 @@ def as_inequality(positive: Expr, is_strict: bool, write: Callable[[Expr], str])
     return f"{write(lower)} {_SIGNS[is_strict]} {write(positive + lower)}"
 
 
-def terms_of(total: Expr) -> list[Expr]:
+@lru_cache(maxsize=_REMEMBERED_PARTS)
+def terms_of(total: Expr) -> tuple[Expr, ...]:
     """In the order of printing, by falling powers of s. One that is added comes first: v - u, and not -u + v."""
     terms = sorted(total.as_ordered_terms(), key=lambda term: -_power_of_s(term))
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-    return [first, *(term for term in terms if term is not first)]
+    return first, *(term for term in terms if term is not first)
 
 
 def _power_of_s(term: Expr) -> int:
@@ -100,17 +103,22 @@ def _our_name(in_sympy: str) -> str:
     return "integral" if in_sympy == Integrated.__name__ else in_sympy.lower()  # sf, pdf, or what SymPy brought in
 
 
+@lru_cache(maxsize=_REMEMBERED_PARTS)
+def _call_as_text(call: Expr) -> str:
+    return f"{_our_name(call.func.__name__)}({', '.join(map(as_text, call.args))})"
+
+
 class _TextPrinter(StrPrinter):
     """SymPy finds each method by the name of the class that it prints."""
 
     def _as_ordered_terms(self, total: Expr, order: str | None = None) -> list[Expr]:
-        return terms_of(total)
+        return list(terms_of(total))
 
     def _print_Dummy(self, symbol: Written) -> str:
         return symbol.text
 
     def _print_Function(self, call: Expr) -> str:
-        return f"{_our_name(call.func.__name__)}({self.stringify(call.args, ', ')})"
+        return _call_as_text(call)
 
     _print_LatticeOp = _print_Function  # Min and Max
 
@@ -138,7 +146,7 @@ class _LatexPrinter(LatexPrinter):
         self._own = symbols
 
     def _as_ordered_terms(self, total: Expr, order: str | None = None) -> list[Expr]:
-        return terms_of(total)
+        return list(terms_of(total))
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         if isinstance(symbol, Written):

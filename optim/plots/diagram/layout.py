@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 from optim.arrays import Floats, Ints
 
+_Points = NDArray[np.complexfloating]
+
 _SPRING_STARTS = 12
+_SPRING_ROUNDS = 150
 _TURNS = 8  # within half a circle
 _FEWEST_NUDGED = 5  # nodes
 _NUDGED_STARTS = 2
@@ -36,21 +39,16 @@ _COLLINEAR = 1e-12
 
 def layout(count: int, links: list[tuple[int, int]], size: Floats) -> Floats:
     """(count, 2), from the origin to `size`. No link leads from a node to itself."""
-    import networkx as nx
-
     if count == 1:
         return np.array([[0.5, 0.5]]) * size
     if count == 2:
         return np.array([[0.15, 0.5], [0.85, 0.5]]) * size
-    graph = nx.Graph(links)
-    graph.add_nodes_from(range(count))
+    edges = np.unique(np.sort(np.array(links, int).reshape(-1, 2)), axis=0)
     rng = np.random.default_rng(0)
     candidates: list[Floats] = [_circle(count) * size]
-    for _ in range(_SPRING_STARTS):
-        found = nx.kamada_kawai_layout(graph, pos=dict(enumerate(rng.random((count, 2)))))
-        points = np.array([complex(*found[node]) for node in range(count)])
+    starts = rng.random((_SPRING_STARTS, count, 2)).view(complex)[..., 0]
+    for points in _relaxed(starts, _steps_between(count, edges)):
         candidates.extend(_turned_to_fill(points, size))
-    edges = np.array(graph.edges)
     ranking = np.argsort(_tangle(np.array(candidates), edges), kind="stable")
     best = [candidates[index] for index in ranking[: _NUDGED_STARTS if len(edges) <= _MANY_EDGES else 1]]
     if count < _FEWEST_NUDGED:
@@ -65,7 +63,31 @@ def _circle(count: int) -> Floats:
     return (1 + np.column_stack([np.cos(angles), np.sin(angles)])) / 2
 
 
-def _turned_to_fill(points: NDArray[np.complexfloating], size: Floats) -> Iterator[Floats]:
+def _steps_between(count: int, edges: Ints) -> Floats:
+    """(count, count), by Floyd and Warshall. Nodes that no path joins are one step further apart than any others."""
+    steps = np.where(np.eye(count), 0, np.inf)
+    steps[edges[:, 0], edges[:, 1]] = steps[edges[:, 1], edges[:, 0]] = 1
+    for via in range(count):
+        steps = np.minimum(steps, steps[:, [via]] + steps[via])
+    return np.minimum(steps, steps[steps < np.inf].max() + 1)
+
+
+def _relaxed(points: _Points, lengths: Floats) -> _Points:
+    """(layouts, nodes), where springs of these `lengths` between all pairs have a least energy.
+
+    Each round minimises a quadratic that lies above the energy and touches it, so that the energy never rises.
+    """
+    softness = np.where(lengths > 0, lengths, np.inf)
+    stiffness = softness**-2
+    compliance = np.linalg.pinv(np.diag(stiffness.sum(axis=1)) - stiffness)
+    for _ in range(_SPRING_ROUNDS):
+        offsets = points[:, :, None] - points[:, None]
+        pushes = offsets / (softness * np.maximum(np.abs(offsets), _NEARLY_ZERO))
+        points = pushes.sum(axis=2) @ compliance
+    return points
+
+
+def _turned_to_fill(points: _Points, size: Floats) -> Iterator[Floats]:
     """Each is mirrored so that the first node lies towards the top left."""
     for turn in np.exp(1j * np.pi * np.arange(_TURNS) / _TURNS):
         turned = points * turn

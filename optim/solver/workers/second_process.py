@@ -15,8 +15,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Generic
 
-from optim.solver.executor import Done, Executor, Task, run_serially
+from optim.solver.executor import NO_SPARE, Done, Spare, Task
 from optim.solver.reuse import reusing
 from optim.solver.workers.relay import raise_again
 from optim.solver.workers.remote import Outcome, bundled, packed, work_through
@@ -29,19 +31,17 @@ _NICENESS = 19  # on a busy machine, it must not take time from the first proces
 _SECONDS_TO_END = 0.1
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # as in the command
 
-_Offer = Future[Outcome[Done] | None]  # of a bundle, to the second process
-
 
 @contextmanager
-def second_process(warm_up: str) -> Iterator[Executor]:
+def second_process(warm_up: str) -> Iterator[Spare]:
     """`warm_up` names a function as "module:name". The process calls it before it takes any task."""
     process = _started(warm_up) if _cores() > 1 else None
     if process is None:
-        yield run_serially
+        yield NO_SPARE
         return
     courier = ThreadPoolExecutor(1)
     try:
-        yield _SharingExecutor(process, courier)
+        yield _SecondProcess(process, courier)
         _dismiss(process)
     finally:
         process.kill()
@@ -74,7 +74,26 @@ def _dismiss(process: "subprocess.Popen[bytes]") -> None:
         process.wait(_SECONDS_TO_END)
 
 
-class _SharingExecutor:
+@dataclass(frozen=True)
+class _Offer(Generic[Done]):
+    """A bundle of tasks, which either process may do."""
+
+    here: Iterator[Done]  # lazy
+    there: Future[Outcome[Done] | None]
+    made: float = field(default_factory=time.monotonic)
+
+    def results(self) -> Iterator[Done]:
+        outcome = None
+        if not self.there.cancel():
+            with suppress(Exception):  # it is late, or could not be carried
+                outcome = self.there.result(timeout=time.monotonic() - self.made)  # so waiting at most doubles the time
+        if outcome is None or outcome.refusal:
+            return self.here
+        raise_again(outcome.warnings)
+        return iter(outcome.results)
+
+
+class _SecondProcess:
     """The `courier` is one thread, which carries a bundle to the process and waits for its outcome."""
 
     def __init__(self, process: "subprocess.Popen[bytes]", courier: ThreadPoolExecutor) -> None:
@@ -84,56 +103,51 @@ class _SharingExecutor:
         self._courier = courier
         courier.submit(self._wait_until_ready)  # so nothing is taken up before that
 
-    def __call__(self, function: Callable[[Task], Done], tasks: Sequence[Task], at_once: int = 1) -> Iterator[Done]:
+    def executor(self, function: Callable[[Task], Done], tasks: Sequence[Task], at_once: int = 1) -> Iterator[Done]:
         bundles = bundled(tasks, at_once)
         if len(bundles) < 2:
             return map(function, tasks)
-        try:
-            sent = packed(function)
-        except Exception:  # pickling can raise anything
-            return map(function, tasks)
-        offers: list[_Offer[Done]] = [self._courier.submit(self._done_there, sent, each) for each in bundles[:0:-1]]
-        return _results(function, bundles, [None, *reversed(offers)], time.monotonic())
+        sent = _packed_if_it_can_be(function)
+        offers = [self._offer(function, sent, bundle) for bundle in reversed(bundles[1:])]
+        return _results(map(function, bundles[0]), offers[::-1])
+
+    def later(self, function: Callable[[Task], Done], task: Task) -> Callable[[], Done]:
+        offer = self._offer(function, _packed_if_it_can_be(function), [task])
+        return lambda: next(offer.results())
+
+    def _offer(self, function: Callable[[Task], Done], sent: bytes | None, bundle: Sequence[Task]) -> _Offer[Done]:
+        there: Future[Outcome[Done] | None] = self._courier.submit(self._done_there, sent, bundle)
+        return _Offer(map(function, bundle), there)
 
     def _wait_until_ready(self) -> None:
         for line in self._from_process:  # its start may print anything
             if line.endswith(_READY):
                 return
 
-    def _done_there(self, function: bytes, bundle: Sequence[Task]) -> Outcome[Done] | None:
+    def _done_there(self, function: bytes | None, bundle: Sequence[Task]) -> Outcome[Done] | None:
+        if function is None:
+            return None
         message = pickle.dumps((function, bundle))
         pickle.dump(message, self._to_process)  # as bytes, so that what cannot be read spoils no later message
         self._to_process.flush()
         return pickle.loads(pickle.load(self._from_process))
 
 
-def _results(
-    function: Callable[[Task], Done],
-    bundles: list[Sequence[Task]],
-    offers: list[_Offer[Done] | None],
-    began: float,
-) -> Iterator[Done]:
+def _packed_if_it_can_be(function: Callable[[Task], Done]) -> bytes | None:
     try:
-        for bundle, offer in zip(bundles, offers):
-            outcome = _taken_up(offer, patience=time.monotonic() - began)
-            if outcome is None or outcome.refusal:
-                yield from map(function, bundle)
-            else:
-                raise_again(outcome.warnings)
-                yield from outcome.results
+        return packed(function)
+    except Exception:  # pickling can raise anything
+        return None
+
+
+def _results(first: Iterator[Done], offers: list[_Offer[Done]]) -> Iterator[Done]:
+    try:
+        yield from first
+        for offer in offers:
+            yield from offer.results()
     finally:
-        for offer in filter(None, offers):
-            offer.cancel()
-
-
-def _taken_up(offer: _Offer[Done] | None, patience: float) -> Outcome[Done] | None:
-    """An offer that has not been taken up yet is withdrawn."""
-    if offer is None or offer.cancel():
-        return None
-    try:
-        return offer.result(timeout=patience)
-    except Exception:  # it is late, or could not be carried
-        return None
+        for offer in offers:
+            offer.there.cancel()
 
 
 def serve(warm_up: str) -> None:
