@@ -106,13 +106,13 @@ def test_no_label_sits_on_anything_else(name):
 @pytest.fixture(scope="module")
 def sources():
     choice = {"choose": {AWKWARD: "up", "wait": "S2"}}
-    return chapter_of(show(ODD | {"states": ODD["states"] | {"S4": {"pick": choice}}}), "show").files()
+    return chapter_of(show(ODD | {"states": ODD["states"] | {"S4": {"pick": choice}}}), "show").pictures[0].sources()
 
 
 def test_the_tikz_compiles(sources):
     if not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "tikz.sty"], capture_output=True).returncode:
         pytest.skip("no pdfLaTeX with TikZ is installed")
-    Path("diagram.tex").write_bytes(sources["figures/diagram.tex"])
+    Path("diagram.tex").write_text(sources["tex"], "utf-8")
     Path("paper.tex").write_text(r"\documentclass{article}\usepackage{tikz}\begin{document}\noindent\input{diagram}\end{document}")  # fmt: skip
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, text=True)
     assert done.returncode == 0 and "Overfull" not in done.stdout
@@ -121,7 +121,7 @@ def test_the_tikz_compiles(sources):
 def test_graphviz_shows_text_as_it_was_written(sources):
     if not shutil.which("dot"):
         pytest.skip("no Graphviz is installed")
-    drawn = subprocess.run(["dot", "-Tsvg"], input=sources["figures/diagram.dot"], capture_output=True, check=True)
+    drawn = subprocess.run(["dot", "-Tsvg"], input=sources["dot"].encode(), capture_output=True, check=True)
     texts = [
         each.text.strip() for each in ElementTree.fromstring(drawn.stdout).iter("{http://www.w3.org/2000/svg}text")
     ]

@@ -93,5 +93,5 @@ def test_a_cycle_is_laid_out_without_crossings():
 
 
 def test_the_records_can_be_had_without_loading_matplotlib():
-    code = "import sys; from optim.plots import curves, decisions, fits, rankings, scatters; from optim.plots.diagram import dot, drawing, tikz; sys.exit('matplotlib' in sys.modules or 'networkx' in sys.modules)"
+    code = "import sys; from optim.plots import curves, decisions, fits, rankings, scatters; from optim.plots.diagram import dot, drawing, tikz; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

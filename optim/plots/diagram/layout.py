@@ -1,7 +1,8 @@
 """Places for the nodes of a small graph, in a box whose size is given in inches.
 
 A circle competes with spring layouts (Kamada and Kawai 1989, Information Processing Letters 31, 7-15), each turned
-and stretched to fill the box. The least tangled are then improved by random moves. The seed is fixed.
+and stretched to fill the box. The springs of all are relaxed at once, by stress majorisation (Gansner, Koren and North
+2004, Graph Drawing, 239-250). The least tangled are then improved by random moves. The seed is fixed.
 """
 
 from collections.abc import Iterator
