@@ -5,13 +5,15 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from optim.arrays import Columns, Floats, row_count
+from optim.errors import InputError
 from optim.uncertainty.subject import Subject
-from optim.uncertainty.surrogate import fit_surrogates, points_needed
+from optim.uncertainty.surrogate import Surrogate, fit_surrogates, fit_through_terms, points_needed
 
 _NOISE_SPREAD = 4  # tuned: a range of up to this many typical errors may be nothing but error
 _ROUNDING_SPREAD = 1e-12  # tuned: and so may one of this share of the values
 _DEVIATIONS_IN_AN_ERROR = 2  # derived: a simulation's error is the half width of a 95% interval
 _ROUGH_SURROGATE = 0.1  # tuned: the miss past which there is a warning
+_CLOSE_SURROGATE = 0.05  # tuned: the miss within which a fit of the terms is kept
 _LEAST_SAVING = 2  # a surrogate must divide the points to solve by more than this
 
 
@@ -39,11 +41,33 @@ def outputs_at(subject: Subject, points: Columns) -> tuple[dict[str, Output], di
     budget = points_needed(len(subject.ranges), subject.effort)
     if not subject.effort.wants_surrogate(count) or count <= _LEAST_SAVING * budget:
         return solved_at(subject, points), None
-    outputs = {
+    outputs = _through_terms(subject, points, budget) or _predicted(fit_surrogates(subject, budget), points)
+    return outputs, {name: _summary(output) for name, output in outputs.items()}
+
+
+def _through_terms(subject: Subject, points: Columns, budget: int) -> dict[str, Output] | None:
+    """None unless that takes fewer solves, and fits. An output may magnify its terms' errors, or leave its domain."""
+    stages = subject.stages
+    if stages is None or (count := points_needed(len(stages.slow_inputs), subject.effort)) >= budget:
+        return None
+    try:
+        outputs = _predicted(fit_through_terms(subject, stages, count), points)
+    except InputError:  # if the inputs are to blame and not the fit, solving for the outputs will tell
+        return None
+    is_close = all(output.surrogate_miss <= _CLOSE_SURROGATE for output in outputs.values())
+    is_finite = all(np.isfinite(output.on_design).all() for output in outputs.values())
+    return outputs if is_close and is_finite else None
+
+
+def _predicted(surrogates: dict[str, Surrogate], points: Columns) -> dict[str, Output]:
+    return {
         name: Output(surrogate.predict(points), surrogate.solved, surrogate.solved_errors, surrogate.miss)
-        for name, surrogate in fit_surrogates(subject, budget).items()
+        for name, surrogate in surrogates.items()
     }
-    return outputs, {name: SurrogateSummary(points=budget, error=each.surrogate_miss) for name, each in outputs.items()}
+
+
+def _summary(output: Output) -> SurrogateSummary:
+    return SurrogateSummary(points=len(output.solved), error=output.surrogate_miss)
 
 
 def solved_at(subject: Subject, points: Columns) -> dict[str, Output]:

@@ -1,8 +1,10 @@
 import math
+import tomllib
 
 import pytest
 
 import optim
+from optim.bundled import library
 from tests.references import best_age, pump
 
 PLANE = {"parameters": {"a": 1, "b": 1}, "measures": {"y": "1e6 + 3 * a + b"}}
@@ -83,3 +85,33 @@ def test_morris_measures_the_move_between_listed_values(values):
     found = optim.sensitivity(model, of="y", method="morris", vary={"a": values, "b": (0, 1)}).indices["y"]
     assert found["a"] == pytest.approx({"mu_star": 1, "sigma": 0}, abs=1e-12)
     assert found["b"]["mu_star"] == pytest.approx(1.2)
+
+
+COSTS = {f"c{index}": "50%" for index in range(9)}
+ALL_COSTS = " + ".join(COSTS)
+
+
+def surrogate_with_nine_costs(measure):
+    """For a measure of minimal repair. Its intervals must hold the indices that the closed form gives."""
+    slow = tomllib.loads(library()["minimal-repair"].read_text("utf-8"))
+    del slow["optimize"], slow["sensitivity"]
+    slow["parameters"] |= dict.fromkeys(COSTS, 1)
+    slow["measures"] = {"y": measure}
+    closed_form = measure.replace("availability", "(T / (T + 12 * (T / scale)^shape + 30))")
+    quick = {"parameters": slow["parameters"], "measures": {"y": closed_form}}
+    vary = COSTS | {"T": "400:1200", "shape": "20%", "scale": "20%", "cp": "1%", "cf": "1%"}
+    found, want = (optim.sensitivity(model, of="y", vary=vary, samples=1024) for model in (slow, quick))
+    for name, index in want.indices["y"].items():
+        low, high = found.indices["y"][name]["total_ci"]
+        assert low <= index["total"] <= high
+    return found.surrogate["y"]
+
+
+def test_a_surrogate_of_the_terms_is_exact_in_the_costs():
+    surrogate = surrogate_with_nine_costs(f"(1 - availability) * abs({ALL_COSTS} - 9) + cp + cf")
+    assert surrogate["points"] < 200 and surrogate["error"] < 0.01  # no polynomial in the costs has that kink
+
+
+def test_terms_are_given_up_where_the_measure_magnifies_their_errors():
+    surrogate = surrogate_with_nine_costs(f"sin(1e9 * availability) / 5 + {ALL_COSTS} + cp + cf")
+    assert surrogate["points"] > 200

@@ -52,7 +52,7 @@ from optim.uncertainty.information import value_of_information
 from optim.uncertainty.joint import JointLaw
 from optim.uncertainty.menu import menu_size
 from optim.uncertainty.shapley import shapley
-from optim.uncertainty.subject import Subject
+from optim.uncertainty.subject import Subject, stages_of
 from optim.uncertainty.tornado import tornado
 
 _METHODS = ("sobol", "shapley", "morris", "tornado", "value")
@@ -146,7 +146,9 @@ def run_sensitivity(request: Request, given: Values, goal: Values, is_in_a_run: 
     outputs = _optimised(request, goal, decisions, ranges, names) if decisions else _as_they_are(request, ranges, names)
     evaluate = _blaming_the_ranges(options)(outputs.evaluate)
     correlations = law.correlations if method == "shapley" else {}
-    subject = Subject(evaluate, ranges, outputs.effort, request.settings.seed, request.caveats.add, correlations)
+    stages = None if decisions else stages_of(outputs.evaluator, list(ranges))
+    seed = request.settings.seed
+    subject = Subject(evaluate, ranges, outputs.effort, seed, request.caveats.add, correlations, stages)
 
     indices: Indices
     samples = quantiles = surrogate = base = pairs = None
