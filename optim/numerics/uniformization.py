@@ -94,12 +94,12 @@ class SubordinatedChain:
         width = weights.shape[1]
         cells, chances = self._in_cells(set_of, time)
         first = _run_starts(set_of, cells)
-        mixtures = np.array([np.add.reduceat(chances * column, first, axis=1) for column in weights.T])
+        mixtures = _sums_of_runs(first, weights, chances.T)
         set_of = set_of[first]
         # Padded to equally many cells in each set, all the sums are one product of matrices.
         position = np.arange(len(set_of)) - np.searchsorted(set_of, set_of)
         padded = np.zeros((sets, position.max() + 1, width, self._terms))
-        padded[set_of, position] = mixtures.transpose(2, 0, 1)
+        padded[set_of, position] = mixtures
         powers = self._powers[:, :, starts].reshape(sets, self._terms, -1)
         value = padded.reshape(sets, -1, self._terms) @ powers
         value = value.reshape(sets, -1, width * len(starts), self._powers.shape[-1])
@@ -214,3 +214,14 @@ def _bits(cells: Floats) -> int:
 def _run_starts(set_of: Ints, cells: Floats) -> Ints:
     changes = (set_of[1:] != set_of[:-1]) | (cells[1:] != cells[:-1])
     return np.flatnonzero(np.concatenate([[True], changes]))
+
+
+def _sums_of_runs(first: Ints, weights: Floats, values: Floats) -> Floats:
+    """(runs, w, v): over the points from each `first` on, of `weights` (points, w) times `values` (points, v)."""
+    from scipy.sparse import csc_array
+
+    points, width = weights.shape
+    run = np.repeat(np.arange(len(first)), np.diff(first, append=points))
+    rows = run[:, None] * width + np.arange(width)
+    adding = csc_array((weights.ravel(), rows.ravel(), width * np.arange(points + 1)), (len(first) * width, points))
+    return (adding @ values).reshape(len(first), width, -1)

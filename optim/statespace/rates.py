@@ -161,8 +161,16 @@ def _timer_laws(system: System, space: Space, timer: Timer, states: Ints, parame
     scope = space.scope(system, parameters, states).for_copy(timer.copy_in(states))
     law = timer.clock.law(scope).map(lambda array: np.broadcast_to(array, (len(states), array.shape[-1])))
     arguments = np.hstack([np.zeros((len(states), 1)), *(array for array in law.arrays if np.ndim(array))])
-    _, first_states, which = np.unique(arguments, axis=0, return_index=True, return_inverse=True)
-    return [law.map(partial(_in_state, state)) for state in first_states], which.ravel()
+    first_states, which = _distinct_rows(arguments)
+    return [law.map(partial(_in_state, state)) for state in first_states], which
+
+
+def _distinct_rows(table: Floats) -> tuple[Ints, Ints]:
+    """The first of each kind, and the kind of each. As bytes, since NumPy is slow with a batch's many columns."""
+    table = np.ascontiguousarray(table + 0.0)  # which makes -0 into 0
+    as_bytes = table.view(f"V{table[0].nbytes}").ravel()
+    _, first, kind = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return first, kind
 
 
 def _in_state(state: int, array: Floats) -> Floats:

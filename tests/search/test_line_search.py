@@ -7,6 +7,7 @@ import optim
 from optim.model.ranges import read_range
 from optim.search.choose import find_best
 from optim.search.flatness import verdict
+from optim.search.near_optimal import near_optimal
 from optim.search.pareto import undominated
 from optim.search.problem import MINIMIZE, Goal, Problem
 from optim.solver.evaluate import Evaluator
@@ -22,13 +23,14 @@ def test_each_row_finds_its_own_bottom_and_what_is_nearly_as_good():
     centres = np.random.default_rng(0).uniform(-2, 12, 200)
     problem = problem_of("1 + (x - c)^2")
     held = {"c": centres}
-    judged = verdict(problem, held, len(centres), find_best(problem, held, len(centres)))
+    found = find_best(problem, held, len(centres))
+    judged = verdict(problem, held, len(centres), found)
     assert judged.best["x"] == pytest.approx(centres.clip(0, 10), abs=1e-5)
     assert (
         judged.position["x"].tolist() == np.select([centres < 0, centres > 10], ["lower", "upper"], "interior").tolist()
     )
     reach = np.sqrt(1.01 * (1 + (centres.clip(0, 10) - centres) ** 2) - 1)
-    assert judged.near_optimal["x"] == pytest.approx(
+    assert near_optimal(problem, held, found, judged)["x"] == pytest.approx(
         np.column_stack([centres - reach, centres + reach]).clip(0, 10), abs=1e-4
     )
 

@@ -52,7 +52,7 @@ def in_each_case(request: Request, optimum: Optimum, inputs: Columns) -> list[Wh
     kept = optimum.best if is_optimum else optimum.advised
     score, measures = judged(problem, inputs | repeated(kept, rows), evaluator)
     found = []
-    for own, values, is_met in zip(decisions.optima(), by_row(measures.values, rows), score.violation == 0):
+    for own, values, is_met in zip(decisions.without_advice(), by_row(measures.values, rows), score.violation == 0):
         case = WhatIf(
             best=own.best,
             measures=own.measures,

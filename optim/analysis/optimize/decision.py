@@ -22,6 +22,7 @@ from optim.model.notations.components.plant import read_independent
 from optim.model.system import System
 from optim.search.choose import HEURISTIC, Found, find_best
 from optim.search.flatness import verdict
+from optim.search.near_optimal import near_optimal
 from optim.search.noisy import LONG_RUN_EVENTS
 from optim.search.optuna_adapter import Store
 from optim.search.problem import Judged, Point, Problem, is_feasible
@@ -66,53 +67,63 @@ class Decisions:
     def optima(self, assets: list[str] | None = None) -> list[Optimum]:
         """For each row. Those of a fleet have the names of their `assets`."""
         problem = self.problem
-        rows = self._rows
         score = self.best.score
-        merit = self.verdict.lines[list(problem.space)[-1]].best_merit if problem.space else score.merit
-        feasible = is_feasible(merit)
+        near_best = rounded(problem, self._held, self.verdict.best, self._merit, score.error)
+        advised = by_row(near_best.policy, self._rows)
+        levels = self._levels(score.loss + near_best.cost)
+        ends = near_optimal(problem, self._held, self._found, self.verdict)
+        stretches = cast(list[dict[str, list[float]]], by_row(ends, self._rows))
+        feasible = is_feasible(self._merit)
+        binding = binding_constraints(problem, self._held, score, feasible) if problem.constraints else None
+        adviser = Adviser(problem, self._chosen)
+        optima = []
+        for row, bare in enumerate(self.without_advice(assets)):
+            bare = replace(bare, binding=binding[row]) if binding else bare
+            if not feasible[row]:
+                optima.append(replace(bare, advice=self._on_the_nearest(bare, row, adviser)))
+                continue
+            policy = advised[row] if bare.recommended == OPTIMUM else self._policy(str(bare.recommended), row)
+            optimum = replace(bare, advised=whole_where_listed(problem, policy), near_optimal=stretches[row])
+            optima.append(replace(optimum, advice=adviser.sentence(optimum, levels[row])))
+        return optima
+
+    @np.errstate(invalid="ignore")
+    def without_advice(self, assets: list[str] | None = None) -> list[Optimum]:
+        """Likewise, but with no more solves: they lack the advised values, the near-optimal ones, and what binds."""
+        problem = self.problem
+        rows = self._rows
         savings = {title: self._saving(each) for title, each in self._compared.items()}
         recommended = self._recommended(savings)
-        near_best = rounded(problem, self._held, self.verdict.best, merit, score.error)
-        levels = self._levels(score.loss + near_best.cost)
-        binding = binding_constraints(problem, self._held, score, feasible) if problem.constraints else None
-
         best = by_row(self.verdict.best, rows)
-        advised = by_row(near_best.policy, rows)
         measures = by_row(self.best.measures.values, rows)
         errors = by_row(self.best.measures.errors, rows)
         position = cast(list[dict[str, str]], by_row(self.verdict.position, rows))
-        near_optimal = cast(list[dict[str, list[float]]], by_row(self.verdict.near_optimal, rows))
         saving = by_row(savings, rows)
         compare = {title: by_row(each.measures.values, rows) for title, each in self._compared.items()}
 
-        adviser = Adviser(problem, self._chosen)
         relative = problem.relative and problem.relative.in_this_process()
         kept_problem = replace(problem, evaluator=problem.evaluator.in_this_process(), relative=relative)
         method = self._of_the_best.method
         evidence, optimizer = self._grounds()
         optima = []
-        for row in range(rows):
-            is_optimum = recommended[row] == OPTIMUM
+        for row, is_met in enumerate(is_feasible(self._merit).tolist()):
             optimum = Optimum(
                 asset=assets[row] if assets else None,
                 status=OPTIMAL,
                 evidence=evidence,
                 advice="",
-                advised=whole_where_listed(
-                    problem, advised[row] if is_optimum else self._policy(recommended[row], row)
-                ),
+                advised={},
                 best=whole_where_listed(problem, best[row]),
                 measures=measures[row],
                 errors=errors[row],
                 position=position[row],
-                near_optimal=near_optimal[row],
+                near_optimal={},
                 compare={title: table[row] for title, table in compare.items()},
                 saving=saving[row],
                 recommended=recommended[row],
                 optimizer=optimizer,
                 method=method,
                 draws=problem.sample.size if problem.sample else None,
-                binding=binding[row] if binding else None,
                 policy=self._chosen.rows() if self._chosen else None,
                 _uncertain=self._task.uncertain,
                 _chosen=self._chosen,
@@ -120,11 +131,14 @@ class Decisions:
                 _policies=self._task.policies,
                 _lines=None if assets else self.verdict.lines,
             )
-            if feasible[row]:
-                optima.append(replace(optimum, advice=adviser.sentence(optimum, levels[row])))
-            else:
-                optima.append(self._as_infeasible(optimum, row, adviser))
+            optima.append(optimum if is_met else _as_infeasible(optimum))
         return optima
+
+    @property
+    def _merit(self) -> Floats:
+        """Of the best policy, as the search saw it."""
+        space = list(self.problem.space)
+        return self.verdict.lines[space[-1]].best_merit if space else self.best.score.merit
 
     def _grounds(self) -> tuple[str, str]:
         """The evidence, and what searched."""
@@ -224,22 +238,16 @@ class Decisions:
         by_asset = zip((goal.sign * advised_loss).tolist(), error.tolist(), compared, stake.tolist(), level.tolist())
         return [Levels(*each, telling) for each in by_asset]
 
-    def _as_infeasible(self, nearest: Optimum, row: int, adviser: Adviser) -> Optimum:
+    def _on_the_nearest(self, nearest: Optimum, row: int, adviser: Adviser) -> str:
+        """The advice where no policy is feasible."""
         constraints = self.problem.constraints
         broken = [each for each, excess in zip(constraints, self.best.score.excess[:, row]) if excess > 0]
-        is_compared = nearest.recommended != OPTIMUM
-        return replace(
-            nearest,
-            status=INFEASIBLE,
-            advice=adviser.nearest(
-                nearest.best, nearest.measures, broken or constraints, nearest.evidence != HEURISTIC
-            ),
-            advised={},
-            position={},
-            near_optimal={},
-            saving={},
-            recommended=nearest.recommended if is_compared else None,
-        )
+        return adviser.nearest(nearest.best, nearest.measures, broken or constraints, nearest.evidence != HEURISTIC)
+
+
+def _as_infeasible(nearest: Optimum) -> Optimum:
+    recommended = None if nearest.recommended == OPTIMUM else nearest.recommended
+    return replace(nearest, status=INFEASIBLE, position={}, saving={}, recommended=recommended)
 
 
 def _with_a_relative(request: Request, problem: Problem) -> Problem:

@@ -13,9 +13,9 @@ from optim.errors import unknown
 from optim.expressions.tree import Node
 from optim.plots import decisions
 from optim.plots.contours import GridAxis, Outcome
-from optim.search.flatness import NEARLY
 from optim.search.jumps import counters_of, find_jumps, pieces_of
 from optim.search.line_search import Line
+from optim.search.near_optimal import NEARLY
 from optim.search.problem import Point, Problem, Score, is_feasible
 
 if TYPE_CHECKING:
