@@ -15,7 +15,7 @@ _TERMS = 42  # derived: up to that z, the last term z^n / n! is about 1e-16 of t
 _UNDERFLOWING_LOG = -600  # Q loses digits soon after
 _LAST_INVERTIBLE_HAZARD = 705  # exp of minus this is nearly the smallest normal float
 _EARLY_HAZARD = 0.5  # up to which P is the smaller of the two, roughly
-_FRACTION_DEPTH = 30
+_FRACTION_DEPTH = 9  # derived: where Q nearly underflows, level k gains a factor of 1200 / k or more
 _NEWTON_STEPS = 5
 
 
