@@ -8,13 +8,10 @@ from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from optim.plots.canvas import SIZE
 from optim.plots.fonts import USUAL_FAMILY, Fonts, fonts_for
 from optim.report.exhibits import Picture
 from optim.report.font_subsets import quick_subsets
-from optim.report.png import png_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,24 +83,15 @@ def _drawn(picture: Picture) -> Drawn:
     lacking: set[str] = set()
     for kind in picture.formats:
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            files[kind] = _as_png(figure) if kind == "png" else _as_vectors(figure, kind)
+            files[kind] = _saved(figure, kind)
         if kind != "svg":
             matches = (_MISSING_GLYPH.match(str(each.message)) for each in caught)
             lacking |= {chr(int(match[1])) for match in matches if match}
     return Drawn(files, lacking)
 
 
-def _as_vectors(figure: "Figure", kind: str) -> bytes:
+def _saved(figure: "Figure", kind: str) -> bytes:
     out = io.BytesIO()
     with quick_subsets() if kind == "pdf" else nullcontext():
-        figure.savefig(out, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED[kind])
+        figure.savefig(out, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED.get(kind))
     return out.getvalue()
-
-
-def _as_png(figure: "Figure") -> bytes:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    figure.set_dpi(_DOTS_PER_INCH)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return png_bytes(np.asarray(canvas.buffer_rgba()), _DOTS_PER_INCH)

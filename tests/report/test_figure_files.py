@@ -5,16 +5,13 @@ import re
 import zlib
 
 import matplotlib
-import numpy as np
 import pytest
 from fontTools.pens.recordingPen import DecomposingRecordingPen
 from fontTools.ttLib import TTFont
-from PIL import Image
 
 from optim.report import font_subsets
 from optim.report.drawing import Illustrator
 from optim.report.exhibits import Picture
-from optim.report.png import png_bytes
 
 
 def pdf_of(text):
@@ -56,10 +53,3 @@ def test_matplotlib_is_left_as_it_was():
     pdf_of("T")
     backend = matplotlib.backends._backend_pdf_ps
     assert backend.get_glyphs_subset.__module__ == backend.__name__
-
-
-def test_a_png_holds_its_pixels_and_its_resolution():
-    pixels = np.random.default_rng(0).integers(0, 256, (7, 11, 4), np.uint8)
-    image = Image.open(io.BytesIO(png_bytes(pixels, 200)))
-    assert np.array_equal(image, pixels[..., :3])
-    assert image.info["dpi"] == pytest.approx((200, 200), abs=0.01)
