@@ -1,4 +1,4 @@
-"""Fonts and pixels are written by our own code, and checked against what Matplotlib and Pillow would do."""
+"""The fonts in a PDF are cut by our own code, and checked against what Matplotlib would do."""
 
 import io
 import re
