@@ -115,7 +115,7 @@ def curves() -> Iterator[Row]:
 
 def runs() -> Iterator[Row]:
     def whole_process(*arguments: str) -> float:
-        return best_of(lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 1)[0]
+        return best_of(lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 3)[0]
 
     def run(name: str) -> float:
         with tempfile.TemporaryDirectory() as folder:

@@ -3,7 +3,7 @@
 import math
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -67,16 +67,21 @@ def theirs(units: int) -> tuple[float, float]:
     return value, time.perf_counter() - began
 
 
+def _quickest(solver: Callable[[int], tuple[float, float]], units: int) -> tuple[tuple[float, float], float]:
+    """Of three processes: its value and its seconds, and its peak memory."""
+    return min((alone(solver, units) for _ in range(3)), key=lambda measured: measured[0][1])
+
+
 def chain() -> Iterator[Row]:
     measured = {}
     for units in (10, 12, 14):
-        (value, seconds), memory = alone(ours, units)
+        (value, seconds), memory = _quickest(ours, units)
         require(abs(value / _exact(units) - 1) < 1e-9, f"{units} units")
         measured[units] = seconds, memory
     for units, work, must in ((10, "59,049 states", None), (14, "4,782,969 states", 1 / 12)):
         yield Row(f"{work}: time", measured[units][0], "our 531,441", measured[12][0], must)
         yield Row(f"{work}: peak memory", measured[units][1], "our 531,441", measured[12][1], unit="MB")
-    (value, seconds), memory = alone(theirs, 12)
+    (value, seconds), memory = _quickest(theirs, 12)
     require(abs(value / _exact(12) - 1) < 1e-5, "Storm's share")
     peer = f"Storm (off by {abs(value / _exact(12) - 1):.0e})"
     yield Row("531,441 states, build and solve", measured[12][0], peer, seconds, 3)
