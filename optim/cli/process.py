@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 
 _STDOUT = 1
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # tuned: imports and pictures make many, and few are garbage
@@ -19,6 +19,9 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 @contextmanager
 def prepared_process() -> Iterator[None]:
     with ExitStack() as undo:
+        if sys.stdout is None:  # it was closed by the caller
+            nowhere = undo.enter_context(open(os.devnull, "w", encoding="utf-8"))
+            undo.enter_context(redirect_stdout(nowhere))
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a terminal may not be able to show every name
                 undo.callback(_set_errors, stream, stream.errors)
@@ -43,7 +46,7 @@ def prepared_process() -> Iterator[None]:
 @contextmanager
 def muted_output() -> Iterator[None]:
     """HiGHS can print a line of its own past Python, which would spoil the JSON."""
-    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+    if os.name != "posix" or sys.__stdout__ is None or threading.current_thread() is not threading.main_thread():
         yield
         return
     sys.stdout.flush()

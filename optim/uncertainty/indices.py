@@ -80,7 +80,7 @@ def sobol(subject: Subject, samples: int, with_pairs: bool = False) -> SobolAnal
     pairs = {}
     for name, output in outputs.items():
         independent = output.on_design.reshape(samples, -1)[:, [0, -1]]  # A and B; the others are mixed from them
-        quantiles[name] = quantiles_of(independent)
+        quantiles[name] = quantiles_of(output, independent)
         indices[name], pairs[name] = _sobol_indices(subject, name, output, with_pairs)
     return SobolAnalysis(indices, quantiles, summaries, pairs if with_pairs else None)
 

@@ -45,18 +45,18 @@ def outputs_at(subject: Subject, points: Columns) -> tuple[dict[str, Output], di
     return outputs, {name: _summary(output) for name, output in outputs.items()}
 
 
-def _through_terms(subject: Subject, points: Columns, budget: int) -> dict[str, Output] | None:
-    """None unless that takes fewer solves, and fits. An output may magnify its terms' errors, or leave its domain."""
+def _through_terms(subject: Subject, points: Columns, budget: int) -> dict[str, Output]:
+    """Empty unless that takes fewer solves, and fits. An output may magnify its terms' errors, or leave its domain."""
     stages = subject.stages
     if stages is None or (count := points_needed(len(stages.slow_inputs), subject.effort)) >= budget:
-        return None
+        return {}
     try:
-        outputs = _predicted(fit_through_terms(subject, stages, count), points)
+        outputs = _predicted(fit_through_terms(subject, stages, count) or {}, points)
     except InputError:  # if the inputs are to blame and not the fit, solving for the outputs will tell
-        return None
+        return {}
     is_close = all(output.surrogate_miss <= _CLOSE_SURROGATE for output in outputs.values())
     is_finite = all(np.isfinite(output.on_design).all() for output in outputs.values())
-    return outputs if is_close and is_finite else None
+    return outputs if is_close and is_finite else {}
 
 
 def _predicted(surrogates: dict[str, Surrogate], points: Columns) -> dict[str, Output]:
@@ -75,7 +75,11 @@ def solved_at(subject: Subject, points: Columns) -> dict[str, Output]:
     return {name: Output(values, values, found.errors[name]) for name, values in found.values.items()}
 
 
-def quantiles_of(values: Floats) -> Quantiles:
+def quantiles_of(output: Output, independent: Floats) -> Quantiles:
+    """From the `independent` draws among those on the design; or from the solved ones, where a surrogate fails."""
+    is_predicted = output.on_design is not output.solved
+    has_failed = output.surrogate_miss > _ROUGH_SURROGATE or not np.isfinite(output.solved).all()
+    values = output.solved if is_predicted and has_failed else independent
     q05, q50, q95 = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
     return Quantiles(q05=q05, q50=q50, q95=q95)
 

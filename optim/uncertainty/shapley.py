@@ -60,7 +60,10 @@ def shapley(subject: Subject, samples: int) -> ShapleyAnalysis:
     start = law.scores_at(for_start)
     path = [start, *law.path(start, law.scores_at(for_end), orders)]
     outputs, summaries = outputs_at(subject, law.at_scores(np.hstack(path)))
-    quantiles = {name: quantiles_of(each.on_design.reshape(-1, samples)[[0, -1]]) for name, each in outputs.items()}
+    quantiles = {}
+    for name, output in outputs.items():
+        ends = output.on_design.reshape(-1, samples)[[0, -1]]
+        quantiles[name] = quantiles_of(output, ends)
     indices = {name: _indices(subject, name, output, orders) for name, output in outputs.items()}
     return ShapleyAnalysis(indices, quantiles, summaries)
 

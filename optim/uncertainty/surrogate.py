@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optim.arrays import Columns, Floats, pick_rows, row_count
+from optim.expressions.tree import Term
 from optim.numerics.estimate import Estimate
 from optim.search.effort import Effort
 from optim.uncertainty.polynomial import best_polynomial, monomial_count
@@ -20,6 +21,7 @@ from optim.uncertainty.subject import Stages, Subject
 
 # All are tuned.
 _HELD_OUT = 24  # random points, which test the fit and have no part in it
+_PROBES = 16_384  # points that are not solved, at which the misses of terms are passed on to the outputs
 _POINTS_PER_QUADRATIC_MONOMIAL = 1.6  # however slow the model, a quadratic can be fitted
 _SPARE_POINTS = 16
 _MOST_POINTS_INSISTED_ON = 400
@@ -39,7 +41,16 @@ class Surrogate:
 
 class _Fit(NamedTuple):
     predict: Predict
-    unseen: Floats  # what it gives at each of its points without having seen it
+    solved: Floats
+    unseen: Floats  # what it gives at each of those points without having seen it
+
+    def moved(self, predicted: Floats) -> Floats:
+        """Each by one of the misses at the solved points, in turn."""
+        if not _can_be_fitted(self.solved):
+            return predicted
+        if min(self.solved.min(), self.unseen.min()) > 0:
+            return predicted * np.resize(self.solved / self.unseen, len(predicted))
+        return predicted + np.resize(self.solved - self.unseen, len(predicted))
 
 
 def points_needed(inputs: int, effort: Effort) -> int:
@@ -59,10 +70,14 @@ def fit_surrogates(subject: Subject, count: int) -> dict[str, Surrogate]:
     return surrogates
 
 
-def fit_through_terms(subject: Subject, stages: Stages, count: int) -> dict[str, Surrogate]:
-    """Likewise."""
+def fit_through_terms(subject: Subject, stages: Stages, count: int) -> dict[str, Surrogate] | None:
+    """Likewise. None if an output is not finite at all those points, or a term is at only some."""
     points = _sample(subject, stages.slow_inputs, count)
     solved = stages.solve(points)
+    outputs = stages.combine(points, solved)
+    is_finite = all(np.isfinite(output.value).all() for output in outputs.values())
+    if not is_finite or any(np.ptp(np.isfinite(term.value).astype(int)) for term in solved.values()):
+        return None
     fits = {term: _fitted(points, stages.slow_inputs, estimate.value) for term, estimate in solved.items()}
 
     def predict(name: str, where: Columns) -> Floats:
@@ -75,11 +90,28 @@ def fit_through_terms(subject: Subject, stages: Stages, count: int) -> dict[str,
         return values
 
     unseen = stages.combine(points, {term: Estimate.of(fit.unseen) for term, fit in fits.items()})
+    passed_on = _misses_passed_on(stages, fits, _sample(subject, stages.slow_inputs, _PROBES))
     surrogates = {}
-    for name, output in stages.combine(points, solved).items():
-        miss = _miss(unseen[name].value, output.value)
+    for name, output in outputs.items():
+        miss = float(np.maximum(_miss(unseen[name].value, output.value), passed_on[name]))
         surrogates[name] = Surrogate(partial(predict, name), output.value, output.error, miss)
     return surrogates
+
+
+@np.errstate(all="ignore")
+def _misses_passed_on(stages: Stages, fits: dict[Term, _Fit], probes: Columns) -> dict[str, float]:
+    """By output, if its terms missed at the probes as they did at the solved points.
+
+    An output may step at some level of a term. The few solved points can all lie too far from there to show that.
+    """
+    predicted = {term: fit.predict(probes) for term, fit in fits.items()}
+    outputs = stages.combine(probes, {term: Estimate.of(values) for term, values in predicted.items()})
+    moved = stages.combine(probes, {term: Estimate.of(fits[term].moved(each)) for term, each in predicted.items()})
+    misses = {}
+    for name, output in outputs.items():
+        deviation = np.sqrt(np.mean((moved[name].value - output.value) ** 2))
+        misses[name] = float(deviation / output.value.std()) if deviation else 0.0
+    return misses
 
 
 def _sample(subject: Subject, first: list[str], count: int) -> Columns:
@@ -94,11 +126,11 @@ def _sample(subject: Subject, first: list[str], count: int) -> Columns:
 def _fitted(points: Columns, inputs: list[str], values: Floats) -> _Fit:
     if not _can_be_fitted(values):
         level = values.mean()
-        return _Fit(lambda where: np.full(row_count(where), level), np.full(len(values), level))
+        return _Fit(lambda where: np.full(row_count(where), level), values, np.full(len(values), level))
     table = _as_table(points, inputs)
     polynomial = best_polynomial(table[:, :-_HELD_OUT], values[:-_HELD_OUT])
     unseen = np.append(polynomial.if_left_out, polynomial.at(table[:, -_HELD_OUT:]))
-    return _Fit(lambda where: polynomial.at(_as_table(where, inputs)), unseen)
+    return _Fit(lambda where: polynomial.at(_as_table(where, inputs)), values, unseen)
 
 
 def _can_be_fitted(values: Floats) -> bool:

@@ -60,3 +60,9 @@ def test_an_example_is_spelled_as_flags():
 def test_the_library_is_listed_without_numpy():
     program = "import sys, optim.cli.main as m; m.main(['list']); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a POSIX shell")
+def test_a_closed_output_does_not_stop_a_command():
+    command = f"{shlex.quote(sys.executable)} -m optim new mine --from pump >&-"
+    assert subprocess.run(command, shell=True).returncode == 0 and Path("mine.toml").exists()

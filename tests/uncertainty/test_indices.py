@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from optim.model.ranges import read_range
+from optim.numerics.estimate import Estimate
 from optim.search.effort import Effort
 from optim.solver.evaluate import Evaluation
 from optim.uncertainty.indices import morris, sobol
 from optim.uncertainty.sampling import unit_points
-from optim.uncertainty.subject import Subject
-from optim.uncertainty.surrogate import fit_surrogates
+from optim.uncertainty.subject import Stages, Subject
+from optim.uncertainty.surrogate import fit_surrogates, fit_through_terms
 from optim.uncertainty.tornado import tornado
 
 
@@ -57,6 +58,40 @@ def test_a_power_law_is_found_on_logarithmic_scales():
     surrogate = fit_surrogates(subject(lambda a, b: a**1.7 / b, {"a": "1:9", "b": "1:50"}), 60)["y"]
     assert surrogate.predict({"a": np.array([4.0]), "b": np.array([3.0])}) == pytest.approx(4**1.7 / 3)
     assert surrogate.miss < 1e-9
+
+
+def in_two_stages(term, output):
+    """The `term` reads a and b, and the `output` reads that and a cost."""
+
+    def solve(points):
+        return {"term": Estimate.of(term(points["a"], points["b"]))}
+
+    def combine(points, terms):
+        return {"y": Estimate.of(output(terms["term"].value, points["cost"]))}
+
+    whole = subject(lambda a, b, cost: output(term(a, b), cost), {"a": "0:1", "b": "0:1", "cost": "1:2"}, seconds=1)
+    return whole._replace(stages=Stages(["a", "b"], solve, combine))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_miss_holds_for_a_step_in_a_term_that_no_solved_point_is_near(seed):
+    stepped = in_two_stages(lambda a, b: a + np.sin(900 * b) / 300, lambda term, cost: (term > 0.4) + cost / 10)
+    surrogate = fit_through_terms(stepped._replace(seed=seed), stepped.stages, 60)["y"]
+    points = stepped.law.at(np.random.default_rng(seed).random((3, 100_000)))
+    true = stepped.evaluate(points).values["y"]
+    true_miss = np.sqrt(np.mean((surrogate.predict(points) - true) ** 2)) / true.std()
+    assert surrogate.miss == pytest.approx(true_miss, rel=0.4)
+
+
+def test_the_quantiles_of_an_output_that_is_sometimes_infinite_are_those_of_the_solved_points():
+    def per_failure(term, cost):
+        with np.errstate(divide="ignore"):
+            return cost / term
+
+    warnings = []
+    found = sobol(in_two_stages(lambda a, b: np.maximum(a - 0.1, 0), per_failure)._replace(warn=warnings.append), 1024)
+    assert found.surrogate and len(warnings) == 1 and found.indices["y"]["a"]["total"] is None
+    assert found.quantiles["y"] == pytest.approx({"q05": 1.45, "q50": 3.7, "q95": np.inf}, rel=0.3)
 
 
 def test_a_surrogate_owns_up_to_what_it_cannot_follow():
