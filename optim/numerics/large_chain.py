@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from optim.arrays import Floats, Ints
+from optim.errors import NoAnswer
 from optim.numerics.convergence import Convergence
 from optim.numerics.gauss_seidel import LIGHT_DAMPING, SparseChain
 from optim.numerics.gth_banded import solve_banded
@@ -22,6 +23,7 @@ from optim.numerics.over_relaxation import OverRelaxation
 _ERROR_PER_GAP = 10
 _GAPS_PER_TOLERANCE = 30  # so that the error comes out at a third of the tolerance
 _SMALLEST_GAP = 2e-14  # rounding
+_USELESS_ERROR = 0.01  # two starts that stall so far apart may both be wrong by any factor
 _START_SPREAD = 6  # the standard deviation of the second start's logarithm
 
 # The effort, tuned for speed.
@@ -37,6 +39,12 @@ _VISITS_PER_CYCLE = 40  # of each transition
 _FEWEST_CYCLES, _MOST_CYCLES = 20, 600
 _STALL_CYCLES = 30  # the least gap of so many must beat that of as many before, by the next factor
 _STALL_FACTOR = 0.9
+_AGGREGATIONS = 3  # each from the weights that the last one stalled at
+
+_UNSETTLED = (
+    "the iteration for this large chain does not settle, as where some sets of its states are very rarely left. "
+    "Give a horizon, or make the model smaller."
+)
 
 
 class _Band(NamedTuple):
@@ -57,6 +65,8 @@ class LargeChain:
         if band is None or self.size * band.width**2 > _QUICK_BAND_WORK:
             chain = SparseChain.of(self.size, self.src, self.dst, weight)
             weights, error = iterate(chain, tolerance, persist=band is None)
+            if band is None and not error <= max(tolerance, _USELESS_ERROR):
+                raise NoAnswer(_UNSETTLED)
             if band is None or error <= tolerance:
                 return weights, error
         return solve_banded(band.place, band.width, self.src, self.dst, weight), 0.0
@@ -85,7 +95,10 @@ def iterate(chain: SparseChain, tolerance: float, persist: bool) -> tuple[Floats
     wanted = max(tolerance / _GAPS_PER_TOLERANCE, _SMALLEST_GAP)
     distance = _sweep_until_stalled(chain, x, wanted)
     if distance > wanted and persist:
-        distance = _cycle_until_stalled(chain, x, wanted)
+        for _ in range(_AGGREGATIONS):
+            distance = _cycle_until_stalled(chain, x, wanted)
+            if _ERROR_PER_GAP * distance <= max(tolerance, _USELESS_ERROR):
+                break
     return x[:, 0].copy(), _ERROR_PER_GAP * distance
 
 

@@ -15,6 +15,7 @@ from optim.caching import Cache
 from optim.errors import InputError
 from optim.numerics.graphs import components, equal_columns, reachable, sets_of, sum_of_products
 from optim.numerics.gth import IrreducibleChain
+from optim.numerics.wells import check_one_well
 
 ZERO_TIME = "the model can go round for ever in zero time. Give a clock in the loop a time above zero."
 _FINAL_ROUNDING = 1e-15  # derived: of the few operations after the stationary weights
@@ -84,7 +85,9 @@ class Chain:
         rates[classes.passed] = 0
         worst_error = scalar(0)
         for chance, closed in zip(chances, classes.closed):
-            visits, error = closed.chain.stationary(weight[closed.edges], tolerance)
+            within = weight[closed.edges]
+            visits, error = closed.chain.stationary(within, tolerance)
+            check_one_well(closed.chain, within, visits)
             cycle_time = sum_of_products(visits, sojourn[closed.nodes])
             if (cycle_time == 0).any() and not closed.has_start:
                 raise InputError(ZERO_TIME)
