@@ -12,11 +12,10 @@ import numpy as np
 
 from optim.arrays import Floats, Ints
 from optim.numerics.gth_banded import LEAST_WEIGHT
-from optim.numerics.jit import compiled, inlined
+from optim.numerics.jit import compiled
 from optim.numerics.value_codes import coded
 
 LIGHT_DAMPING = 0.02  # tuned: the share of the old value that is kept, so that a periodic chain does not go round
-_LEAST_SHARE = 0.5  # of the value that balances a node; over-relaxation stops there, so that weights stay positive
 
 
 @dataclass
@@ -59,7 +58,7 @@ class SparseChain:
         return chain
 
     def sweep(self, x: Floats, backward: bool = False, damping: float = LIGHT_DAMPING) -> None:
-        """Changes `x` (nodes, 2). A damping below zero is over-relaxation."""
+        """Changes `x` (nodes, 2)."""
         _sweep(self.starts, self.src, self.values, self.codes, self.outflow, x, backward, damping)
 
 
@@ -118,11 +117,6 @@ def _sweep(
             weight = values[edge] if codes is None else values[codes[edge]]
             first += weight * x[src[edge], 0]
             second += weight * x[src[edge], 1]
-        share = 1 / max(outflow[node], LEAST_WEIGHT)
-        x[node, 0] = _relaxed(x[node, 0], first * share, damping)
-        x[node, 1] = _relaxed(x[node, 1], second * share, damping)
-
-
-@inlined
-def _relaxed(old: float, balanced: float, damping: float) -> float:
-    return max((1 - damping) * balanced + damping * old, _LEAST_SHARE * balanced, LEAST_WEIGHT)
+        share = (1 - damping) / max(outflow[node], LEAST_WEIGHT)
+        x[node, 0] = max(first * share + damping * x[node, 0], LEAST_WEIGHT)
+        x[node, 1] = max(second * share + damping * x[node, 1], LEAST_WEIGHT)

@@ -1,7 +1,8 @@
 """Stationary weights of large chains: banded elimination where the band is narrow, and iteration where it is not.
 
-Neither lets numbers cancel, so rare states keep their digits. An iteration runs two far-apart starts, from which
-`convergence` tells its error.
+Both only add, multiply and divide positive numbers, so rare states keep their digits. An iteration runs two far-apart
+starts, from which `convergence` tells its error. Sweeps must not be over-relaxed: where that diverges, both starts come
+to agree on the same wrong weights.
 """
 
 from functools import cached_property
@@ -17,7 +18,6 @@ from optim.numerics.convergence import Convergence
 from optim.numerics.gauss_seidel import LIGHT_DAMPING, SparseChain
 from optim.numerics.gth_banded import solve_banded
 from optim.numerics.multilevel import AndersonAcceleration, MultilevelAggregation
-from optim.numerics.over_relaxation import OverRelaxation
 
 # The error, tuned against product forms.
 _ERROR_PER_GAP = 10
@@ -30,7 +30,7 @@ _START_SPREAD = 6  # the standard deviation of the second start's logarithm
 _QUICK_BAND_WORK = 2e7  # up to which sweeps are not even tried
 _MOST_BAND_WORK = 3e10
 _MOST_BAND_CELLS = 6e7
-_SWEEPS = 5  # in a round, of which the last is damped
+_PLAIN_SWEEPS = 4  # in a round, which ends with a damped one
 _FEWEST_ROUNDS, _MOST_ROUNDS = 7, 119
 _STALL_ROUNDS = 3  # in so many, the gap must shrink to the next share, or sweeps have stalled
 _SHRINKING = 0.6
@@ -105,17 +105,14 @@ def iterate(chain: SparseChain, tolerance: float, persist: bool) -> tuple[Floats
 def _sweep_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> float:
     progress = Convergence(x)
     gaps = progress.gaps
-    relaxation = OverRelaxation(_SWEEPS, _SHRINKING ** (1 / _STALL_ROUNDS))
     for rounds in range(1, _MOST_ROUNDS + 1):
-        for _ in range(_SWEEPS - 1):
-            chain.sweep(x, damping=1 - relaxation.omega)
+        for _ in range(_PLAIN_SWEEPS):
+            chain.sweep(x, damping=0.0)
         chain.sweep(x, damping=LIGHT_DAMPING)
         progress.normalise_and_measure(x)
-        relaxation.adapt(gaps)
         if rounds < _FEWEST_ROUNDS:
             continue
-        can_be_judged = rounds >= relaxation.changed_after + _STALL_ROUNDS
-        has_stalled = can_be_judged and not gaps[-1] < _SHRINKING * gaps[-1 - _STALL_ROUNDS]
+        has_stalled = not gaps[-1] < _SHRINKING * gaps[-1 - _STALL_ROUNDS]
         if progress.distance <= wanted or has_stalled:
             break
     return progress.distance

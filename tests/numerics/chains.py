@@ -86,3 +86,17 @@ def nearly_decomposable(rng, coupling, groups=4, members=60):
     weight[-groups:] *= coupling
     stationary = solve_dense(size, src, dst, weight, 0)
     return Known(size, src, dst, weight, stationary / stationary.sum())
+
+
+def wearing_and_renewed(rng):
+    """Levels that rise by a few at each step, and start anew past the last. Such a chain is nearly periodic."""
+    size = int(rng.integers(60, 300))
+    rises = np.arange(1, rng.integers(3, 6))
+    node = np.repeat(np.arange(size), len(rises))
+    onward = node + np.tile(rises, size)
+    number = rng.permutation(size) if rng.random() < 0.5 else np.arange(size)
+    src = number[node]
+    dst = number[np.where(onward < size, onward, 0)]
+    weight = np.tile(rng.dirichlet(np.ones(len(rises))), size)
+    stationary = solve_dense(size, src, dst, weight, 0)
+    return Known(size, src, dst, weight, stationary / stationary.sum())

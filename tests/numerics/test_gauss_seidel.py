@@ -31,12 +31,6 @@ def test_damping_settles_a_periodic_chain():
     assert relative_error(x[:, 0], known) < 1e-12
 
 
-def test_over_relaxation_keeps_weights_well_above_zero():
-    x = np.array([[1e9, 1e9], [1.0, 1.0]])
-    SparseChain.of(2, np.array([0, 1]), np.array([1, 0]), np.ones(2)).sweep(x, damping=-0.25)
-    assert x.min() > 0.1
-
-
 def test_new_weights_give_new_outflows():
     chain = SparseChain.of(*random_chain(12)[:4])
     weight = np.random.default_rng(1).uniform(size=len(chain.src))
