@@ -92,7 +92,7 @@ def policies() -> Iterator[Row]:
     listed, _ = best_of(lambda: optim.optimize(model, minimize="cost", discount=DISCOUNT), 3)
     yield Row("100,489 states, discounted, once listed", listed, "QuantEcon", their_time, 1)
     yield Row("the same, from the model's text", whole, "QuantEcon", their_time)
-    long_run, found = best_of(lambda: optim.optimize(model, minimize="cost"), 2)
+    long_run, found = best_of(lambda: optim.optimize(model, minimize="cost"), 3)
     low, high = bounds_on_the_gain(317, found.policy)
     require(high - low < 1e-5 and low - 1e-9 <= found.measures["cost"] <= high + 1e-9, "the long run of two units")
     yield Row("the same in the long run, once listed", long_run, "QuantEcon, discounted", their_time, 1)
