@@ -64,9 +64,11 @@ def steps_of(run: Run, spare: Executor) -> Iterator[None]:
 
 def _in_order() -> list[Listing]:
     """The model is shown as soon as it is known to be solvable, since its diagram takes long to draw."""
-    others = [listing for listing in LISTINGS if listing.name != "show"]
-    after_solve = 1 + [listing.name for listing in others].index("solve")
-    return [*others[:after_solve], *(each for each in LISTINGS if each.name == "show"), *others[after_solve:]]
+    listings = list(LISTINGS)
+    names = [listing.name for listing in listings]
+    show = listings.pop(names.index("show"))
+    listings.insert(names.index("solve") + 1, show)
+    return listings
 
 
 def _can_be_shared(solution: Held) -> bool:

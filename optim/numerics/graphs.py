@@ -58,9 +58,8 @@ def add_up(index: Ints, values: Floats, size: int) -> Floats:
 
 def sum_of_products(first: Floats, second: Floats) -> Floats:
     """Over the rows of two arrays (rows, sets), in one pass. Either may have one column for all sets."""
-    if first.shape[1] == second.shape[1] == 1:  # a long column is summed in pairs, with less rounding
-        return (first * second).sum(axis=0)
-    if stand_in_among(first, second) is not None:
+    is_one_column = first.shape[1] == second.shape[1] == 1  # which `sum` adds in pairs, with less rounding
+    if is_one_column or stand_in_among(first, second) is not None:  # einsum cannot be traced
         return (first * second).sum(axis=0)
     return np.einsum("rs,rs->s", first, second)
 

@@ -65,7 +65,7 @@ class LargeChain:
         if band is None or self.size * band.width**2 > _QUICK_BAND_WORK:
             chain = SparseChain.of(self.size, self.src, self.dst, weight)
             weights, error = iterate(chain, tolerance, persist=band is None)
-            if band is None and not error <= max(tolerance, _USELESS_ERROR):
+            if band is None and not _is_usable(error, tolerance):
                 raise NoAnswer(_UNSETTLED)
             if band is None or error <= tolerance:
                 return weights, error
@@ -97,9 +97,13 @@ def iterate(chain: SparseChain, tolerance: float, persist: bool) -> tuple[Floats
     if distance > wanted and persist:
         for _ in range(_AGGREGATIONS):
             distance = _cycle_until_stalled(chain, x, wanted)
-            if _ERROR_PER_GAP * distance <= max(tolerance, _USELESS_ERROR):
+            if _is_usable(_ERROR_PER_GAP * distance, tolerance):
                 break
     return x[:, 0].copy(), _ERROR_PER_GAP * distance
+
+
+def _is_usable(error: float, tolerance: float) -> bool:
+    return error <= max(tolerance, _USELESS_ERROR)
 
 
 def _sweep_until_stalled(chain: SparseChain, x: Floats, wanted: float) -> float:

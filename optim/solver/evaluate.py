@@ -230,8 +230,11 @@ class Evaluator:
         solved = Solved([], Notes())
         if self.terms:
             solved = solve_terms(self.system, self._solved_for(changes), self.terms, self.settings)
-        measures = fresh.combine(self.system.values(changes), dict(zip(self.terms, solved.estimates))).values()
-        return [*(each.value for each in measures), *(each.error for each in measures)], solved.notes
+        estimates = dict(zip(self.terms, solved.estimates))
+        measures = fresh.combine(self.system.values(changes), estimates)
+        values = [measure.value for measure in measures.values()]
+        errors = [measure.error for measure in measures.values()]
+        return [*values, *errors], solved.notes
 
     def _solved_for(self, changes: Columns) -> Columns:
         return {name: changes[name] for name in self.needing_a_solve(changes)}

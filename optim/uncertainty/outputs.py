@@ -51,12 +51,14 @@ def _through_terms(subject: Subject, points: Columns, budget: int) -> dict[str, 
     if stages is None or (count := points_needed(len(stages.slow_inputs), subject.effort)) >= budget:
         return {}
     try:
-        outputs = _predicted(fit_through_terms(subject, stages, count) or {}, points)
+        surrogates = fit_through_terms(subject, stages, count)
+        if not all(surrogate.miss <= _CLOSE_SURROGATE for surrogate in surrogates.values()):
+            return {}
+        outputs = _predicted(surrogates, points)
     except InputError:  # if the inputs are to blame and not the fit, solving for the outputs will tell
         return {}
-    is_close = all(output.surrogate_miss <= _CLOSE_SURROGATE for output in outputs.values())
     is_finite = all(np.isfinite(output.on_design).all() for output in outputs.values())
-    return outputs if is_close and is_finite else {}
+    return outputs if is_finite else {}
 
 
 def _predicted(surrogates: dict[str, Surrogate], points: Columns) -> dict[str, Output]:

@@ -19,7 +19,7 @@ Key = TypeVar("Key")
 
 
 class Stages(NamedTuple):
-    """Outputs that follow quickly from their terms, which are slow to solve. Costs, for one, act only on the former."""
+    """Outputs in two steps: solving for their terms, which is slow, and combining those, where the costs enter."""
 
     slow_inputs: list[str]  # those that a term depends on
     solve: Callable[[Columns], dict[Term, Estimate]]

@@ -70,14 +70,15 @@ def fit_surrogates(subject: Subject, count: int) -> dict[str, Surrogate]:
     return surrogates
 
 
-def fit_through_terms(subject: Subject, stages: Stages, count: int) -> dict[str, Surrogate] | None:
-    """Likewise. None if an output is not finite at all those points, or a term is at only some."""
+def fit_through_terms(subject: Subject, stages: Stages, count: int) -> dict[str, Surrogate]:
+    """Likewise. Empty if an output is not finite at all those points, or a term is at only some."""
     points = _sample(subject, stages.slow_inputs, count)
     solved = stages.solve(points)
     outputs = stages.combine(points, solved)
-    is_finite = all(np.isfinite(output.value).all() for output in outputs.values())
-    if not is_finite or any(np.ptp(np.isfinite(term.value).astype(int)) for term in solved.values()):
-        return None
+    if not all(np.isfinite(output.value).all() for output in outputs.values()):
+        return {}
+    if any(_is_partly_finite(term.value) for term in solved.values()):
+        return {}
     fits = {term: _fitted(points, stages.slow_inputs, estimate.value) for term, estimate in solved.items()}
 
     def predict(name: str, where: Columns) -> Floats:
@@ -119,8 +120,10 @@ def _sample(subject: Subject, first: list[str], count: int) -> Columns:
     inputs = len(subject.ranges)
     training = unit_points(inputs, count - _HELD_OUT, subject.seed)
     held_out = np.random.default_rng(subject.seed).random((inputs, _HELD_OUT))
-    order = np.argsort([name not in first for name in subject.ranges], kind="stable")
-    return subject.law.at(np.hstack([training, held_out])[np.argsort(order)])
+    shares = np.hstack([training, held_out])  # the earlier an axis of Sobol's points, the more even it is
+    in_order = sorted(subject.ranges, key=lambda name: name not in first)
+    axis_of = {name: axis for axis, name in enumerate(in_order)}
+    return subject.law.at(shares[[axis_of[name] for name in subject.ranges]])
 
 
 def _fitted(points: Columns, inputs: list[str], values: Floats) -> _Fit:
@@ -131,6 +134,11 @@ def _fitted(points: Columns, inputs: list[str], values: Floats) -> _Fit:
     polynomial = best_polynomial(table[:, :-_HELD_OUT], values[:-_HELD_OUT])
     unseen = np.append(polynomial.if_left_out, polynomial.at(table[:, -_HELD_OUT:]))
     return _Fit(lambda where: polynomial.at(_as_table(where, inputs)), values, unseen)
+
+
+def _is_partly_finite(values: Floats) -> bool:
+    is_finite = np.isfinite(values)
+    return bool(is_finite.any() and not is_finite.all())
 
 
 def _can_be_fitted(values: Floats) -> bool:
